@@ -1,0 +1,11 @@
+import { z } from 'zod';
+
+export const diagnosticSchema = z.object({
+  file: z.string(),
+  line: z.int(),
+  column: z.int(),
+  code: z.string(),
+  message: z.string(),
+});
+
+export type Diagnostic = z.infer<typeof diagnosticSchema>;

@@ -1,0 +1,60 @@
+import type { JsonObject } from './json.js';
+
+export type ErrorCode =
+  | 'ADMISSION_SATURATED'
+  | 'APPROVAL_CONFLICT'
+  | 'APPROVAL_NOT_FOUND'
+  | 'BRANCH_NOT_FOUND'
+  | 'FOREIGN_HOST'
+  | 'FOREIGN_ORIGIN'
+  | 'IDEMPOTENCY_CONFLICT'
+  | 'INTERNAL_ERROR'
+  | 'REQUEST_BODY_TOO_LARGE'
+  | 'REQUEST_INVALID'
+  | 'ROUTE_NOT_FOUND'
+  | 'RUN_CONFLICT'
+  | 'RUN_NOT_FOUND'
+  | 'RUNTIME_UNAVAILABLE'
+  | 'SETUP_INVALID'
+  | 'SIGNAL_NOT_FOUND'
+  | 'WORKFLOW_INPUT_VALIDATION_ERROR'
+  | 'WORKFLOW_INVALID'
+  | 'WORKFLOW_NOT_FOUND';
+
+/** A request or a command that cannot be carried out. The message says what to do about it. */
+export class PinrunError extends Error {
+  readonly details: JsonObject;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options: { details?: JsonObject; cause?: unknown } = {},
+  ) {
+    super(message, { cause: options.cause });
+    this.details = options.details ?? {};
+  }
+}
+
+export type FieldFault = { field: string; code: string; message: string };
+
+export function describeFields(fields: FieldFault[]): string {
+  const shown = fields.slice(0, 5).map((fault) => fault.message);
+  return (
+    shown.join('; ') + (fields.length > shown.length ? `; and ${fields.length - shown.length} more` : '')
+  );
+}
+
+export function fieldsError(code: ErrorCode, fields: FieldFault[]): PinrunError {
+  return new PinrunError(code, `Correct the request: ${describeFields(fields)}.`, {
+    details: { fields: fields.slice(0, 100) },
+  });
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system or driver error, such as `ENOENT`. */
+export function systemCodeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}

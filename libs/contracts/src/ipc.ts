@@ -1,0 +1,64 @@
+import { z } from 'zod';
+import { jsonObjectSchema, jsonSchema } from './json-schema.js';
+import type { Json, JsonObject } from './json.js';
+
+export const modelRequestSchema = z.strictObject({
+  model: z.string().max(300),
+  messages: z
+    .array(z.strictObject({ role: z.enum(['system', 'user']), content: z.string() }))
+    .min(1)
+    .max(100),
+  schema: jsonObjectSchema.optional(),
+});
+
+export const modelAnswerSchema = z.object({ text: z.string(), truncated: z.boolean() });
+
+const resultSchema = z.strictObject({
+  output: jsonSchema,
+  exit: z.string().max(200).optional(),
+  /** The answer did not have the form that was asked for; `output` is then its text. */
+  violation: z.string().max(1000).optional(),
+});
+
+const grant = z.string().max(100);
+
+/** What a worker may say. The host trusts none of it. */
+export const workerMessageSchema = z.discriminatedUnion('type', [
+  z.strictObject({ type: z.literal('hello'), token: z.string().max(100) }),
+  z.strictObject({ type: z.literal('heartbeat') }),
+  z.strictObject({ type: z.literal('model'), grant, call: z.int(), request: modelRequestSchema }),
+  z.strictObject({ type: z.literal('result'), grant, result: resultSchema }),
+]);
+
+export type ModelRequest = z.infer<typeof modelRequestSchema>;
+export type ModelAnswer = z.infer<typeof modelAnswerSchema>;
+export type WorkerMessage = z.infer<typeof workerMessageSchema>;
+export type BlockResult = z.infer<typeof resultSchema>;
+
+export type LlmJob =
+  | { type: 'linear'; exits?: Record<string, string> }
+  | { type: 'gate'; subject: Json }
+  | { type: 'synthesize'; sources: JsonObject };
+
+/** One attempt at an LLM block, with its templates rendered. */
+export interface LlmRequest {
+  job: LlmJob;
+  model: string;
+  prompt: string;
+  system?: string;
+  schema?: JsonObject;
+  /** What was wrong with the last attempt's answer. */
+  correction?: string;
+}
+
+export type HostMessage =
+  | { type: 'attempt'; grant: string; request: LlmRequest }
+  | { type: 'answer'; call: number; answer: ModelAnswer }
+  | { type: 'refusal'; call: number; reason: string };
+
+/** The content of `PINRUN_IPC_CONFIG_B64`. */
+export interface IpcConfig {
+  socket: string;
+  token: string;
+  heartbeat_ms: number;
+}

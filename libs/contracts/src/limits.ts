@@ -1,0 +1,31 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** Every fixed limit. docs/limits.md lists them for users. */
+export const LIMITS = {
+  fileBytes: MIB,
+  yamlAliases: 1000,
+  yamlExpandedBytes: 8 * MIB,
+  nesting: 64,
+  blocks: 5000,
+  childDepth: 10,
+  diagnostics: 100,
+  nodesInTree: 100_000,
+  templateMs: 1000,
+  templateWork: 20_000_000,
+  patternLength: 1000,
+  outputBytes: 16 * MIB,
+  logBytes: 256 * KIB,
+  codeMemoryBytes: 128 * MIB,
+  ipcMessageBytes: 64 * MIB,
+  pushBytes: 256 * MIB,
+  draftFiles: 100,
+  keptSignals: 1000,
+  waitSeconds: 300,
+  pageSize: 500,
+} as const;
+
+export function formatBytes(bytes: number): string {
+  if (bytes % MIB === 0) return `${bytes / MIB} MiB`;
+  return bytes % KIB === 0 ? `${bytes / KIB} KiB` : `${bytes} bytes`;
+}

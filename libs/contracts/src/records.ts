@@ -1,0 +1,91 @@
+import { z } from 'zod';
+import { FAILURE_CODES } from './failure.js';
+import { jsonObjectSchema, jsonSchema } from './json-schema.js';
+
+export const timeSchema = z.string().meta({ format: 'date-time' });
+export const failureCodeSchema = z.enum(FAILURE_CODES);
+export const runStatusSchema = z.enum(['pending', 'running', 'paused', 'completed', 'failed', 'cancelled']);
+export const sourceSchema = z.enum(['api', 'manual', 'simulation']);
+export const isolationSchema = z.enum(['sandbox', 'process']);
+export const tokensSchema = z.object({ prompt: z.int(), completion: z.int(), total: z.int() });
+
+const costSchema = z
+  .number()
+  .nullable()
+  .describe('The priced calls, in USD. Null if only unpriced ones cost anything.');
+
+export const runSchema = z.object({
+  id: z.string().meta({ format: 'uuid' }),
+  workflow_id: z.string(),
+  workflow_name: z.string(),
+  status: runStatusSchema,
+  branch: z.string(),
+  source: sourceSchema,
+  commit_sha: z.string(),
+  inputs: jsonObjectSchema,
+  outputs: jsonObjectSchema.nullable(),
+  total_cost_usd: costSchema,
+  total_tokens: z.int(),
+  unpriced_calls: z.int(),
+  error: z.string().nullable(),
+  fail_reason: failureCodeSchema.nullable(),
+  failed_node_id: z.string().nullable(),
+  parent_run_id: z.string().nullable(),
+  root_run_id: z.string().nullable(),
+  depth: z.int(),
+  resumed_from: z.string().nullable(),
+  correlation_id: z.string().nullable(),
+  isolation: isolationSchema,
+  created_at: timeSchema,
+  started_at: timeSchema.nullable(),
+  finished_at: timeSchema.nullable(),
+});
+
+export const nodeSchema = z.object({
+  id: z.string(),
+  node_id: z.string(),
+  block_type: z.string(),
+  status: z.enum(['pending', 'running', 'retrying', 'paused', 'completed', 'failed', 'skipped', 'cancelled']),
+  attempt: z.int(),
+  output: jsonSchema,
+  truncated: z.boolean().describe("The model's answer was cut off by the token limit."),
+  error: z.string().nullable(),
+  error_code: failureCodeSchema.nullable(),
+  exit_handle: z.string().nullable(),
+  exit_code: z.int().nullable().describe('Null unless the block runs a process.'),
+  model: z.string().nullable(),
+  cost_usd: costSchema,
+  tokens: tokensSchema,
+  eval_score: z.number().nullable(),
+  eval_passed: z.boolean().nullable(),
+  child_run_id: z.string().nullable(),
+  reused: z.boolean(),
+  undone: z.boolean(),
+  started_at: timeSchema.nullable(),
+  finished_at: timeSchema.nullable(),
+  last_heartbeat_at: timeSchema.nullable(),
+});
+
+export const approvalSchema = z.object({
+  run_id: z.string(),
+  node_id: z.string(),
+  message: z.string(),
+  schema: jsonObjectSchema.nullable(),
+  expires_at: timeSchema.nullable(),
+});
+
+export type Run = z.infer<typeof runSchema>;
+export type RunNode = z.infer<typeof nodeSchema>;
+export type Approval = z.infer<typeof approvalSchema>;
+export type Tokens = z.infer<typeof tokensSchema>;
+export type Isolation = Run['isolation'];
+
+export function isFinished(run: Pick<Run, 'status'>): boolean {
+  return run.status === 'completed' || run.status === 'failed' || run.status === 'cancelled';
+}
+
+export function isoTime(ms: number): string;
+export function isoTime(ms: number | null | undefined): string | null;
+export function isoTime(ms: number | null | undefined): string | null {
+  return ms === null || ms === undefined ? null : new Date(ms).toISOString();
+}

@@ -1,0 +1,99 @@
+import { z } from 'zod';
+import { jsonObjectSchema, jsonSchema } from './json-schema.js';
+import { LIMITS } from './limits.js';
+import { runStatusSchema, sourceSchema } from './records.js';
+
+const name = z.string().min(1).max(255);
+const count = z.coerce
+  .number()
+  .int()
+  .min(0)
+  .max(2 ** 31 - 1);
+const instant = z.union([z.iso.datetime({ offset: true }), z.iso.date()], 'must be an ISO 8601 date or time');
+
+export const directRunBodySchema = z.strictObject({ inputs: jsonObjectSchema });
+
+export const runBodySchema = z.strictObject({
+  workflow_id: name,
+  inputs: jsonObjectSchema,
+  branch: name.optional().describe('`main` (default), or a `sim/*` branch.'),
+});
+
+export const draftBodySchema = z.strictObject({
+  workflow_id: name,
+  yaml_content: z.string(),
+  files: z
+    .record(z.string(), z.string())
+    .refine(
+      (files) => Object.keys(files).length <= LIMITS.draftFiles,
+      `may hold at most ${LIMITS.draftFiles} files`,
+    )
+    .optional()
+    .describe("Path from the repository's root -> text."),
+});
+
+export const cancelBodySchema = z.strictObject({ force: z.boolean().optional() }).default({});
+export const rerunBodySchema = z.strictObject({ branch: name.optional() }).default({});
+export const resumeBodySchema = z
+  .strictObject({ branch: name.optional(), from: z.string().max(2000).optional() })
+  .default({});
+export const answerBodySchema = z.strictObject({ approved: z.boolean(), response: jsonSchema.optional() });
+export const signalBodySchema = z.strictObject({ data: jsonSchema.optional() }).default({});
+
+export const waitQuerySchema = z.strictObject({
+  wait: z.coerce
+    .number()
+    .min(0)
+    .max(LIMITS.waitSeconds)
+    .default(0)
+    .describe('Seconds to wait for the run to finish, or to pause for an approval or a signal.'),
+});
+
+export const pageQuerySchema = z.strictObject({
+  limit: z.coerce.number().int().min(1).max(LIMITS.pageSize).default(50),
+  cursor: name.optional().describe("The last page's `next_cursor`."),
+});
+
+export const runListQuerySchema = pageQuerySchema.extend({
+  workflow_id: name.optional(),
+  status: runStatusSchema.optional(),
+  source: sourceSchema.optional(),
+  commit_sha: name.optional(),
+  since: instant.optional().describe('Created at or after.'),
+  until: instant.optional().describe('Created before.'),
+  root: z.enum(['true', 'false']).optional().describe('`true` leaves child runs out.'),
+});
+
+export const refQuerySchema = z.strictObject({
+  ref: name.optional().describe('A branch or a full commit SHA. Default: main.'),
+});
+
+export const workflowListQuerySchema = pageQuerySchema.extend(refQuerySchema.shape);
+export const resumePointSchema = count;
+export const eventsQuerySchema = pageQuerySchema.extend({
+  cursor: count.optional(),
+  after_event_id: count.optional(),
+});
+export const socketQuerySchema = z.strictObject({
+  run_id: name.optional(),
+  after_event_id: count.optional(),
+});
+export const stateQuerySchema = z.strictObject({
+  at: count.min(1).optional().describe('An `event_id`. Default: the last.'),
+});
+
+export type DirectRunBody = z.infer<typeof directRunBodySchema>;
+export type RunBody = z.infer<typeof runBodySchema>;
+export type Draft = z.infer<typeof draftBodySchema>;
+export type CancelBody = z.infer<typeof cancelBodySchema>;
+export type RerunBody = z.infer<typeof rerunBodySchema>;
+export type ResumeBody = z.infer<typeof resumeBodySchema>;
+export type AnswerBody = z.infer<typeof answerBodySchema>;
+export type SignalBody = z.infer<typeof signalBodySchema>;
+export type WaitQuery = z.infer<typeof waitQuerySchema>;
+export type PageQuery = z.infer<typeof pageQuerySchema>;
+export type RunListQuery = z.infer<typeof runListQuerySchema>;
+export type RefQuery = z.infer<typeof refQuerySchema>;
+export type WorkflowListQuery = z.infer<typeof workflowListQuerySchema>;
+export type EventsQuery = z.infer<typeof eventsQuerySchema>;
+export type StateQuery = z.infer<typeof stateQuerySchema>;

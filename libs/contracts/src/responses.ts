@@ -1,0 +1,113 @@
+import { z } from 'zod';
+import { diagnosticSchema } from './diagnostic.js';
+import { eventFrameSchema } from './events.js';
+import { jsonObjectSchema } from './json-schema.js';
+import { isolationSchema, nodeSchema, runSchema } from './records.js';
+
+export function pageSchema<Item extends z.ZodType>(item: Item) {
+  return z.object({ items: z.array(item), next_cursor: z.string().nullable() });
+}
+
+export interface Page<Item> {
+  items: Item[];
+  next_cursor: string | null;
+}
+
+/** Takes up to `limit + 1` rows: the extra one shows that there is another page. */
+export function toPage<Row, Item>(
+  rows: Row[],
+  limit: number,
+  item: (row: Row) => Item,
+  cursor: (row: Row) => string | number,
+): Page<Item> {
+  const last = rows.length > limit ? rows[limit - 1] : undefined;
+  return {
+    items: rows.slice(0, limit).map(item),
+    next_cursor: last === undefined ? null : String(cursor(last)),
+  };
+}
+
+export const errorBodySchema = z.object({
+  error: z.string(),
+  error_code: z.string(),
+  status_code: z.int(),
+  details: jsonObjectSchema,
+});
+
+const graphSchema = z.object({
+  blocks: z.array(
+    z.object({
+      id: z.string().describe('Inside a loop: `loop.inner`.'),
+      type: z.string(),
+      description: z.string().nullable(),
+      exits: z.array(z.string()),
+      parent: z.string().nullable(),
+    }),
+  ),
+  edges: z.array(z.object({ from: z.string(), to: z.string(), exit: z.string().nullable() })),
+});
+
+export const workflowSummarySchema = z.object({
+  id: z.string(),
+  name: z.string(),
+  description: z.string().nullable(),
+  enabled: z.boolean(),
+  path: z.string(),
+  commit_sha: z.string(),
+  inputs: jsonObjectSchema,
+  diagnostics: z.array(diagnosticSchema),
+});
+
+export const workflowSchema = workflowSummarySchema.extend({
+  yaml_content: z.string().nullable(),
+  graph: graphSchema.nullable(),
+});
+
+export const validationSchema = z.object({
+  diagnostics: z.array(diagnosticSchema),
+  graph: graphSchema.nullable(),
+});
+export const simBranchSchema = z.object({ branch: z.string(), commit_sha: z.string() });
+
+export const definitionSchema = z.object({
+  workflow_id: z.string(),
+  commit_sha: z.string(),
+  path: z.string(),
+  yaml_content: z.string(),
+  graph: graphSchema,
+  files: z.record(z.string(), z.string()).describe('Every other file that the run tree read: path -> text.'),
+});
+
+export const runTreeSchema = runSchema.extend({
+  children: z.array(runSchema.loose()).describe('Each with its own `children`.'),
+});
+
+export const runStateSchema = z.object({ event_id: z.int(), run: runSchema, nodes: z.array(nodeSchema) });
+
+export const reportSchema = z.object({
+  run: runSchema,
+  definition: definitionSchema,
+  nodes: z.array(nodeSchema),
+  logs: z.record(z.string(), z.array(z.string())).describe('Node id -> lines.'),
+  model_calls: z.array(z.looseObject({})).describe('The payloads of the `model.called` events.'),
+  events: z.array(eventFrameSchema).describe('Every other event.'),
+  children: z.array(z.looseObject({})).describe('A report for each child run.'),
+});
+
+export const healthSchema = z.object({
+  status: z.literal('ok'),
+  version: z.string(),
+  isolation: isolationSchema,
+});
+
+export type ErrorBody = z.infer<typeof errorBodySchema>;
+export type GraphView = z.infer<typeof graphSchema>;
+export type WorkflowSummary = z.infer<typeof workflowSummarySchema>;
+export type WorkflowView = z.infer<typeof workflowSchema>;
+export type Validation = z.infer<typeof validationSchema>;
+export type SimBranch = z.infer<typeof simBranchSchema>;
+export type Definition = z.infer<typeof definitionSchema>;
+export type RunTree = z.infer<typeof runSchema> & { children: RunTree[] };
+export type RunStateView = z.infer<typeof runStateSchema>;
+export type Report = Omit<z.infer<typeof reportSchema>, 'children'> & { children: Report[] };
+export type Health = z.infer<typeof healthSchema>;

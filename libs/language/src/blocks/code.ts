@@ -1,0 +1,53 @@
+import { parse } from 'acorn';
+import { z } from 'zod';
+import { messageOf } from '#contracts';
+import type { Reporter } from '../source/problems.js';
+import { blockType, requireEither } from './block-type.js';
+
+function checkJavaScript(text: string, report: Reporter): void {
+  const hint = /\{\{\s*(inputs|blocks|with|upstream|loop)\b/.test(text)
+    ? '; code is no template, so pass values in "with"'
+    : '';
+  try {
+    let hasDefault = false;
+    for (const statement of parse(text, { ecmaVersion: 'latest', sourceType: 'module' }).body) {
+      if ('source' in statement && statement.source)
+        report(statement.start, 'code_syntax', 'a code block cannot import modules');
+      hasDefault ||= statement.type === 'ExportDefaultDeclaration';
+      if (statement.type !== 'ExportNamedDeclaration') continue;
+      hasDefault ||= statement.specifiers.some(
+        ({ exported }) => exported.type === 'Identifier' && exported.name === 'default',
+      );
+    }
+    if (!hasDefault)
+      report(0, 'code_syntax', 'the code must export a function: export default (input) => ...');
+  } catch (error) {
+    const offset = error instanceof SyntaxError && 'pos' in error ? Number(error.pos) : 0;
+    report(
+      offset,
+      'code_syntax',
+      `this is not valid JavaScript: ${messageOf(error).replace(/ \(\d+:\d+\)$/, '')}${hint}`,
+    );
+  }
+}
+
+export const code = blockType({
+  timeoutMs: 30_000,
+  keys: z.strictObject({
+    code: z.string().optional(),
+    code_file: z.string().optional(),
+    language: z.enum(['javascript']).optional(),
+  }),
+  async compile(fields, { site, workflow }) {
+    const key = requireEither(site, 'code', 'code_file');
+    const file = key?.key === 'code_file' ? await workflow.file(key) : undefined;
+    const text = file?.text ?? fields.code;
+    if (!key || text === undefined) return undefined;
+    if (site.get('language').value === fields.language)
+      checkJavaScript(text, file?.report ?? key.reportInside);
+    return {
+      type: 'code',
+      script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.line() },
+    };
+  },
+});

@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { type JsonObject, canonicalJson, isJsonObject } from '#contracts';
+import { compileContract } from '../contract.js';
+import { indexGraph } from '../graph-index.js';
+import type { Block, LlmCall } from '../plan.js';
+import { retryPolicy } from '../policy.js';
+import { nameSchema, readFields } from '../source/fields.js';
+import type { Site } from '../source/site.js';
+import { type BlockContext, blockType, eitherKey } from './block-type.js';
+import { bareBlock } from './defaults.js';
+import { LLM_DEFAULTS, compileCall, compilePrompt, llmKeys } from './llm.js';
+
+/** `output_schema` describes the whole map of answers. A branch is asked for its own part of it. */
+function branchSchema(whole: JsonObject | undefined, name: string): JsonObject | undefined {
+  const { properties, additionalProperties, $defs } = whole ?? {};
+  const part =
+    isJsonObject(properties) && Object.hasOwn(properties, name) ? properties[name] : additionalProperties;
+  return isJsonObject(part) ? { ...part, ...($defs && { $defs }) } : undefined;
+}
+
+async function compileBranch(
+  site: Site,
+  dispatch: BlockContext,
+  inherited: Partial<LlmCall>,
+): Promise<Block> {
+  const { reads, timeoutMs, retry, moderate, onRestart, outputSchema } = dispatch.base;
+  const base = {
+    ...bareBlock(site.key),
+    definition: canonicalJson([dispatch.site.without(['branches']).value, site.value]),
+    outputSchema: compileContract(
+      dispatch.site.get('output_schema'),
+      branchSchema(outputSchema?.schema, site.key),
+    ),
+    reads,
+    timeoutMs,
+    retry,
+    moderate,
+    onRestart,
+  };
+  const call = await compileCall(readFields(site, llmKeys), { ...dispatch, site, base }, inherited);
+  return { ...base, type: 'linear', call, choices: undefined };
+}
+
+export const dispatch = blockType({
+  ...LLM_DEFAULTS,
+  keys: llmKeys.extend({
+    branches: z
+      .record(nameSchema, z.unknown())
+      .refine((branches) => Object.keys(branches).length > 0, 'must not be empty'),
+  }),
+  async compile(fields, context) {
+    const { site } = context;
+    const promptKey = eitherKey(site, 'prompt', 'prompt_file');
+    const inherited: Partial<LlmCall> = {
+      ...(promptKey && { prompt: await compilePrompt(promptKey, context) }),
+      system: await compilePrompt(eitherKey(site, 'system', 'system_file'), context),
+      model: fields.model,
+      temperature: fields.temperature,
+      maxTokens: fields.max_tokens,
+    };
+    const branches: Block[] = [];
+    for (const branch of site.get('branches').entries())
+      branches.push(await compileBranch(branch, context, inherited));
+
+    // The branches took over all that concerns an attempt: one that fails is tried again alone.
+    const own = {
+      timeoutMs: undefined,
+      retry: retryPolicy(undefined, 1),
+      moderate: undefined,
+      onRestart: 'resume',
+    } as const;
+    return { type: 'dispatch', graph: indexGraph(branches), ...own };
+  },
+});

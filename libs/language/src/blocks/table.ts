@@ -1,0 +1,29 @@
+import type { BlockType as TypeName } from '../plan.js';
+import { approval } from './approval.js';
+import type { BlockType } from './block-type.js';
+import { code } from './code.js';
+import { dispatch } from './dispatch.js';
+import { gate } from './gate.js';
+import { linear } from './linear.js';
+import { loop } from './loop.js';
+import { router } from './router.js';
+import { synthesize } from './synthesize.js';
+import { value } from './value.js';
+import { wait } from './wait.js';
+import { workflow } from './workflow.js';
+
+const table: Record<TypeName, BlockType> = {
+  linear,
+  gate,
+  synthesize,
+  dispatch,
+  value,
+  code,
+  router,
+  loop,
+  workflow,
+  approval,
+  wait,
+};
+
+export const BLOCK_TYPES: ReadonlyMap<string, BlockType> = new Map(Object.entries(table));

@@ -1,0 +1,44 @@
+export const WORKFLOW_DIRECTORY = 'workflows';
+
+export type Unreadable = 'missing' | 'link' | 'too_large';
+
+/** The compiler's only way to a file: a commit, a stored snapshot, a draft or a working tree. */
+export interface FileReader {
+  read(path: string): Promise<Uint8Array | Unreadable>;
+  /** Only used to suggest a name. */
+  workflowIds(): Promise<string[]>;
+}
+
+export function workflowPaths(id: string): [string, string] {
+  return [`${WORKFLOW_DIRECTORY}/${id}.yaml`, `${WORKFLOW_DIRECTORY}/${id}.yml`];
+}
+
+/** The id that a file in `workflows/` has. Test files and hidden files have none. */
+export function workflowIdOf(fileName: string): string | undefined {
+  const id = /^([^.].*)\.ya?ml$/.exec(fileName)?.[1];
+  return id?.endsWith('.test') ? undefined : id;
+}
+
+export function workflowIdsIn(fileNames: Iterable<string>): string[] {
+  return [...new Set([...fileNames].flatMap((name) => workflowIdOf(name) ?? []))].toSorted();
+}
+
+export function workflowIdFault(id: string): string | undefined {
+  return /^\w[\w-]{0,99}$/.test(id)
+    ? undefined
+    : 'may hold only letters, digits, "_" and "-", at most 100 of them, and may not start with "-"';
+}
+
+/** Paths have one spelling, so that a file is known by its path alone. */
+export function pathFault(path: string): string | undefined {
+  if (path.length > 1000) return 'is longer than 1000 characters';
+  if (/[\p{Cc}\p{Cs}]/u.test(path)) return 'holds a control character';
+  if (path.includes('\\')) return 'must use "/" between its parts';
+  const parts = path.split('/');
+  if (parts.some((part) => part === '' || part === '.' || part === '..')) {
+    return 'must start at the repository\'s root, as in prompts/review.md, without "/" in front, "." or ".."';
+  }
+  // Some file systems ignore case, invisible characters or a trailing dot, and git refuses all those spellings.
+  const reserved = parts.some((part) => /^(\.git|git~1)[. ]*(:|$)/i.test(part.replaceAll(/\p{Cf}/gu, '')));
+  return reserved ? 'may not lead into .git' : undefined;
+}

@@ -1,0 +1,26 @@
+export { type Compilation, compile } from './compile.js';
+export { type Contract, typeName } from './contract.js';
+export { formatDuration } from './duration.js';
+export {
+  type FileReader,
+  type Unreadable,
+  WORKFLOW_DIRECTORY,
+  pathFault,
+  workflowIdFault,
+  workflowIdOf,
+  workflowIdsIn,
+  workflowPaths,
+} from './files.js';
+export { graphView } from './graph-view.js';
+export type * from './plan.js';
+export { type Budget } from './policy.js';
+export { printDiagnostics } from './print-diagnostics.js';
+export { linearPattern } from './pattern.js';
+export { readFields } from './source/fields.js';
+export { Problems } from './source/problems.js';
+export type { Site } from './source/site.js';
+export { decodeText } from './source/text.js';
+export { readYaml } from './source/yaml.js';
+export { didYouMean } from './suggest.js';
+export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
+export { allBlocks, allPlans } from './walk.js';

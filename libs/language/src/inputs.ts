@@ -1,0 +1,82 @@
+import { type FieldFault, type Json, type JsonObject, isJsonObject } from '#contracts';
+import { type Contract, compileContract } from './contract.js';
+import type { Site } from './source/site.js';
+import { didYouMean } from './suggest.js';
+
+interface Input {
+  contract: Contract | undefined;
+  required: boolean;
+  fallback: Json | undefined;
+}
+
+/** A workflow's declared inputs. */
+export class Inputs {
+  /** As written. */
+  readonly declared: JsonObject = {};
+  private readonly inputs = new Map<string, Input>();
+
+  constructor(site: Site) {
+    for (const entry of site.entries()) this.inputs.set(entry.key, this.declare(entry));
+  }
+
+  get names(): string[] {
+    return [...this.inputs.keys()];
+  }
+
+  /** The faults of one given value, or of its absence. */
+  check(name: string, value: Json | undefined): FieldFault[] {
+    const input = this.inputs.get(name);
+    if (!input)
+      return [
+        {
+          field: name,
+          code: 'unknown',
+          message: `unknown input "${name}"${didYouMean(name, this.inputs.keys())}`,
+        },
+      ];
+    if (value === undefined)
+      return input.required ? [{ field: name, code: 'required', message: `${name} is required` }] : [];
+    // Absent reads as nil, so nil must be able to travel on to a child that has the same optional input.
+    const mayBeNil = !input.required && (input.fallback ?? null) === null;
+    return value === null && mayBeNil ? [] : (input.contract?.faults(value, name) ?? []);
+  }
+
+  /** Fills in the defaults, and finds every fault. */
+  resolve(given: JsonObject): { values: JsonObject; faults: FieldFault[] } {
+    const supplied = new Map(Object.entries(given));
+    const names = [...new Set([...this.inputs.keys(), ...supplied.keys()])].slice(0, this.inputs.size + 100);
+    const values = [...this.inputs].flatMap(([name, input]): [string, Json][] => {
+      const value = supplied.has(name) ? supplied.get(name) : input.fallback;
+      return value === undefined ? [] : [[name, value]];
+    });
+    return {
+      values: Object.fromEntries(values),
+      faults: names.flatMap((name) => this.check(name, supplied.get(name))),
+    };
+  }
+
+  private declare(site: Site): Input {
+    if (!isJsonObject(site.value)) {
+      const type = typeof site.value === 'string' ? site.value : 'string';
+      site.report('invalid_value', `an input is a JSON Schema; write ${site.key}: { type: ${type} }`);
+      return { contract: undefined, required: false, fallback: undefined };
+    }
+    this.declared[site.key] = site.value;
+    const { default: fallback, required, ...schema } = site.value;
+    const contract = compileContract(
+      site,
+      required === undefined || typeof required === 'boolean' ? schema : { ...schema, required },
+    );
+    if (required === true && fallback !== undefined) {
+      site
+        .get('required')
+        .report('invalid_value', 'an input with a default is not required; remove one of the two');
+    }
+    for (const fault of fallback === undefined || fallback === null
+      ? []
+      : (contract?.faults(fallback, site.key) ?? [])) {
+      site.get('default').report('invalid_value', `the default does not fit: ${fault.message}`);
+    }
+    return { contract, required: required !== false && fallback === undefined, fallback };
+  }
+}

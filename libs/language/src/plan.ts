@@ -1,0 +1,132 @@
+import type { FailureCode, JsonObject } from '#contracts';
+import type { Contract } from './contract.js';
+import type { Inputs } from './inputs.js';
+import type { Budget } from './policy.js';
+import type { Condition, Template, ValueTemplate } from './templates/template.js';
+
+/** A workflow compiled: checked, its templates parsed and its edges indexed. */
+export interface Plan {
+  id: string;
+  path: string;
+  name: string;
+  description: string | undefined;
+  enabled: boolean;
+  inputs: Inputs;
+  outputs: MapTemplate;
+  /** The blocks that `outputs` reads. */
+  reads: ReadonlySet<string>;
+  graph: Graph;
+  timeoutMs: number | undefined;
+  budget: Budget | undefined;
+  concurrency: number | undefined;
+  onRestart: 'resume' | 'fail';
+}
+
+export interface MapTemplate extends ValueTemplate<JsonObject> {
+  names: string[];
+}
+
+export interface Graph {
+  /** In the order written. */
+  blocks: ReadonlyMap<string, Block>;
+  roots: Block[];
+  dependents: ReadonlyMap<string, Block[]>;
+  /** Blocks whose refusal some block needs, or an `until` reads. */
+  handledRefusals: Set<string>;
+}
+
+export interface Edge {
+  from: string;
+  /** An exit's name, `error`, or nothing for a plain edge. */
+  exit: string | undefined;
+}
+
+export interface RetryPolicy {
+  attempts: number;
+  backoffMs: number;
+  maxBackoffMs: number;
+  on: readonly FailureCode[];
+  deadlineMs: number | undefined;
+}
+
+export interface Refusal {
+  exit: string;
+  code: FailureCode;
+}
+
+export interface BlockBase {
+  id: string;
+  description: string | undefined;
+  /** Changes whenever the block's YAML does. */
+  definition: string;
+  needs: Edge[];
+  /** The blocks behind `needs`, each once. */
+  neededBlocks: string[];
+  /** The blocks that its templates read. */
+  reads: ReadonlySet<string>;
+  join: 'all' | 'any' | 'always' | 'none_failed';
+  onUpstreamFailure: 'skip' | 'fail';
+  merge: 'concat' | 'last' | 'array' | 'object';
+  when: Condition | undefined;
+  with: MapTemplate;
+  inputSchema: Contract | undefined;
+  outputSchema: Contract | undefined;
+  assertions: Condition[];
+  moderate: 'input' | 'output' | 'both' | undefined;
+  timeoutMs: number | undefined;
+  retry: RetryPolicy;
+  onError: 'fail' | 'continue';
+  onRestart: 'resume' | 'fail';
+  budget: Budget | undefined;
+  undo: Graph | undefined;
+  exits: string[];
+  refusal: Refusal | undefined;
+}
+
+export interface LlmCall {
+  prompt: Template;
+  system: Template | undefined;
+  model: string;
+  temperature: number | undefined;
+  maxTokens: number | undefined;
+  /** The shape that the model is asked for. */
+  shape: JsonObject | undefined;
+}
+
+export interface Script {
+  text: string;
+  /** Where it stands, so that an error can name the line. */
+  file: string;
+  firstLine: number;
+}
+
+export type LoopPasses =
+  | { kind: 'each'; items: ValueTemplate; separator: string; parallel: number }
+  | { kind: 'until'; condition: Condition };
+
+export type BlockSpec =
+  | { type: 'linear'; call: LlmCall; choices: Record<string, string> | undefined }
+  | { type: 'gate'; call: LlmCall; subject: ValueTemplate | undefined }
+  | { type: 'synthesize'; call: LlmCall }
+  | { type: 'dispatch'; graph: Graph }
+  | { type: 'value'; value: ValueTemplate }
+  | { type: 'code'; script: Script }
+  | { type: 'router'; cases: [exit: string, Condition][]; fallback: string | undefined }
+  | {
+      type: 'loop';
+      graph: Graph;
+      passes: LoopPasses;
+      maxPasses: number;
+      output: ValueTemplate | undefined;
+      passReads: ReadonlySet<string>;
+    }
+  | { type: 'workflow'; plan: Plan }
+  | { type: 'approval'; message: Template; form: Contract | undefined }
+  | {
+      type: 'wait';
+      until: { kind: 'time'; ms: number } | { kind: 'signal'; name: string; shape: Contract | undefined };
+    };
+
+export type Block = BlockBase & BlockSpec;
+export type BlockType = Block['type'];
+export type BlockOf<Type extends BlockType> = Extract<Block, { type: Type }>;

@@ -1,0 +1,19 @@
+import type { Block, Graph, Plan } from './plan.js';
+
+/** Every block of one workflow: also branches, the insides of loops, and undos. */
+export function* allBlocks(graph: Graph): Generator<Block> {
+  for (const block of graph.blocks.values()) {
+    yield block;
+    if ('graph' in block) yield* allBlocks(block.graph);
+    if (block.undo) yield* allBlocks(block.undo);
+  }
+}
+
+/** A plan and every plan below it, each once. */
+export function allPlans(root: Plan): Plan[] {
+  const plans = new Set([root]);
+  for (const plan of plans) {
+    for (const block of allBlocks(plan.graph)) if (block.type === 'workflow') plans.add(block.plan);
+  }
+  return [...plans];
+}

@@ -1,0 +1,5 @@
+export { budgetFault } from './budget.js';
+export { Machine } from './machine.js';
+export type * from './protocol.js';
+export { foldTree, stateAt } from './replay.js';
+export type { NodeState, TreeState } from './state.js';

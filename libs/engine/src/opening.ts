@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto';
+import {
+  type BlockResult,
+  Failure,
+  type Json,
+  type JsonObject,
+  type LlmJob,
+  describeFields,
+} from '#contracts';
+import { type BlockOf, type LlmCall, type Scope, typeName } from '#language';
+import type { Task } from './protocol.js';
+import { bounded, completedNeeds, ownWith, scopeOf, upstreamOf } from './scope.js';
+import type { Place } from './state.js';
+
+/** How an attempt begins, once the block's templates are rendered. */
+export type Opening =
+  | { kind: 'result'; result: BlockResult }
+  | { kind: 'task'; task: Task }
+  | { kind: 'child'; block: BlockOf<'workflow'>; inputs: JsonObject }
+  | { kind: 'frames'; items: Json[] | undefined }
+  | { kind: 'approval'; block: BlockOf<'approval'>; message: string }
+  | { kind: 'wait'; block: BlockOf<'wait'> };
+
+function llm(job: LlmJob, call: LlmCall, scope: Scope): Opening {
+  const [prompt, system] = [call.prompt.render(scope), call.system?.render(scope)];
+  bounded([prompt, system ?? '', job], 'the prompt');
+  const request = { job, model: call.model, prompt, system, schema: call.shape };
+  return {
+    kind: 'task',
+    task: { type: 'llm', request, temperature: call.temperature, maxTokens: call.maxTokens },
+  };
+}
+
+function route(block: BlockOf<'router'>, scope: Scope): Opening {
+  const exit = block.cases.find(([, condition]) => condition.holds(scope))?.[0] ?? block.fallback;
+  if (exit === undefined) throw new Failure('no_route', 'none of the cases is true; add a default');
+  return { kind: 'result', result: { output: exit, exit } };
+}
+
+function loopItems({ passes, maxPasses }: BlockOf<'loop'>, scope: Scope): Json[] | undefined {
+  if (passes.kind === 'until') return undefined;
+  const each = bounded(passes.items.render(scope), 'each');
+  const separator = passes.separator === '\n' ? /\r?\n/ : passes.separator;
+  const items = typeof each === 'string' ? each.split(separator).filter((item) => item !== '') : each;
+  if (!Array.isArray(items))
+    throw new Failure('template_error', `each must give an array or text, but gave ${typeName(items)}`);
+  if (items.length > maxPasses)
+    throw new Failure(
+      'limit_exceeded',
+      `each gave ${items.length} items, but max_iterations is ${maxPasses}; raise it`,
+    );
+  return items;
+}
+
+function openBlock(place: Place, values: JsonObject, scope: Scope): Opening {
+  const { block } = place;
+  switch (block.type) {
+    case 'linear':
+      return llm({ type: 'linear', exits: block.choices }, block.call, scope);
+    case 'gate':
+      return llm(
+        { type: 'gate', subject: block.subject ? block.subject.render(scope) : upstreamOf(place) },
+        block.call,
+        scope,
+      );
+    case 'synthesize':
+      return llm(
+        { type: 'synthesize', sources: Object.fromEntries(completedNeeds(place)) },
+        block.call,
+        scope,
+      );
+    case 'dispatch':
+      return { kind: 'frames', items: undefined };
+    case 'value': {
+      const value = bounded(block.value.render(scope), 'the value');
+      // Moderation is outside work, so a value that asks for it takes the way of all such work.
+      return block.moderate
+        ? { kind: 'task', task: { type: 'value', value } }
+        : { kind: 'result', result: { output: value } };
+    }
+    case 'code':
+      return { kind: 'task', task: { type: 'code', script: block.script, input: values } };
+    case 'router':
+      return route(block, scope);
+    case 'loop':
+      return { kind: 'frames', items: loopItems(block, scope) };
+    case 'workflow': {
+      const { values: inputs, faults } = block.plan.inputs.resolve(values);
+      if (faults.length > 0)
+        throw new Failure(
+          'input_contract_violation',
+          `workflow "${block.plan.id}": ${describeFields(faults)}`,
+        );
+      return { kind: 'child', block, inputs };
+    }
+    case 'approval':
+      return { kind: 'approval', block, message: bounded(block.message.render(scope), 'the message') };
+    case 'wait':
+      return { kind: 'wait', block };
+  }
+}
+
+/** What the block was given. A holder has none: the nodes inside it are compared one by one. */
+function resolvedInputs(opening: Opening, scope: Scope): unknown {
+  switch (opening.kind) {
+    case 'result':
+      return opening.result;
+    case 'task':
+      // Where a script stands in its file does not change what it does.
+      return opening.task.type === 'code' ? [opening.task.script.text, opening.task.input] : opening.task;
+    case 'approval':
+      return [
+        opening.message,
+        ...['inputs', 'blocks'].map((name) => Reflect.get(scope, name)),
+        Reflect.get(Object(Reflect.get(scope, 'loop')), 'item'),
+      ];
+    case 'wait':
+    case 'child':
+    case 'frames':
+      return null;
+  }
+}
+
+/** Throws a `Failure` if a template or the input contract fails. */
+export function open(place: Place): { opening: Opening; hash: string } {
+  const values = ownWith(place);
+  const faults = place.block.inputSchema?.faults(values, 'with') ?? [];
+  if (faults.length > 0) throw new Failure('input_contract_violation', describeFields(faults));
+  const scope = scopeOf(place, { with: values });
+  const opening = openBlock(place, values, scope);
+  const hash = createHash('sha256')
+    .update(JSON.stringify([values, resolvedInputs(opening, scope)]))
+    .digest('base64url')
+    .slice(0, 16);
+  return { opening, hash };
+}

@@ -1,0 +1,74 @@
+import { type NodeChange, type Run, type RunNode, isoTime } from '#contracts';
+import { shownStatus } from './node-status.js';
+import { type NodeState, type RunState, lineage, rootOf } from './state.js';
+import { costOf } from './usage.js';
+
+export function runRecord(run: RunState): Run {
+  const { origin, spent, failure } = run;
+  return {
+    id: run.id,
+    workflow_id: run.plan.id,
+    workflow_name: origin.workflow_name,
+    status: run.status,
+    branch: origin.branch,
+    source: origin.source,
+    commit_sha: origin.commit_sha,
+    inputs: origin.inputs,
+    outputs: run.outputs?.value ?? null,
+    total_cost_usd: costOf(spent),
+    total_tokens: spent.prompt + spent.completion,
+    unpriced_calls: spent.unpriced,
+    error: failure?.error ?? null,
+    fail_reason: failure?.fail_reason ?? null,
+    failed_node_id: failure?.failed_node_id ?? null,
+    parent_run_id: origin.parent_run_id,
+    root_run_id: run.parent ? rootOf(run.tree).id : null,
+    depth: lineage(run).length - 1,
+    resumed_from: origin.resumed_from,
+    correlation_id: origin.correlation_id,
+    isolation: origin.isolation,
+    created_at: isoTime(run.createdAt),
+    started_at: isoTime(run.startedAt),
+    finished_at: isoTime(run.finishedAt),
+  };
+}
+
+export function nodeRecord(node: NodeState): RunNode {
+  const { usage, assertions } = node;
+  const score = assertions
+    ? assertions.filter((assertion) => assertion.passed).length / assertions.length
+    : null;
+  return {
+    id: `${node.run.id}:${node.id}`,
+    node_id: node.id,
+    block_type: node.block.type,
+    status: shownStatus(node),
+    attempt: node.attempt,
+    output: node.output?.value ?? null,
+    truncated: node.truncated,
+    error: node.failure?.message ?? null,
+    error_code: node.failure?.code ?? null,
+    exit_handle: node.exit ?? null,
+    exit_code: null,
+    model: node.model ?? null,
+    cost_usd: costOf(usage),
+    tokens: { prompt: usage.prompt, completion: usage.completion, total: usage.prompt + usage.completion },
+    eval_score: score,
+    eval_passed: score === null ? null : score === 1,
+    child_run_id: node.childId ?? null,
+    reused: node.reused,
+    undone: node.undone,
+    started_at: isoTime(node.startedAt),
+    finished_at: isoTime(node.finishedAt),
+    last_heartbeat_at: isoTime(node.heartbeatAt),
+  };
+}
+
+export function nodeChange(node: NodeState): NodeChange {
+  return {
+    node: nodeRecord(node),
+    position: node.position,
+    outputEvent: node.output?.eventId ?? null,
+    approvalEvent: node.approvalEvent ?? null,
+  };
+}

@@ -1,0 +1,20 @@
+import type { DataSource } from 'typeorm';
+import type { RunEvent } from '#contracts';
+import type { EventRow } from './entities.js';
+import { toEvent } from './rows.js';
+
+export class EventQueries {
+  constructor(private readonly source: DataSource) {}
+
+  async after(runSeq: number, eventId: number, limit = Number.MAX_SAFE_INTEGER): Promise<RunEvent[]> {
+    const rows: EventRow[] = await this.source.query(
+      'SELECT * FROM events WHERE run_seq = ? AND event_id > ? ORDER BY event_id LIMIT ?',
+      [runSeq, eventId, limit],
+    );
+    return rows.map(toEvent);
+  }
+
+  async one(runSeq: number, eventId: number | null): Promise<RunEvent | undefined> {
+    return eventId === null ? undefined : (await this.after(runSeq, eventId - 1, 1))[0];
+  }
+}

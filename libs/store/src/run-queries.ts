@@ -1,0 +1,138 @@
+import { type DataSource, In, type SelectQueryBuilder } from 'typeorm';
+import { type Page, type PageQuery, type Run, type RunListQuery, toPage } from '#contracts';
+import { parseCursor } from './cursor.js';
+import { type RunRow, runEntity } from './entities.js';
+import type { EventQueries } from './event-queries.js';
+import { toRun } from './rows.js';
+
+/** What it takes to find a run's tree and journal, without its inputs and outputs. */
+export type RunHead = Pick<
+  RunRow,
+  | 'seq'
+  | 'id'
+  | 'workflow_id'
+  | 'status'
+  | 'source'
+  | 'commit_sha'
+  | 'root_run_id'
+  | 'snapshot_id'
+  | 'resumed_from'
+> & { awaits_answer: number | boolean };
+
+const HEAD =
+  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, awaits_answer FROM runs';
+const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
+
+export class RunQueries {
+  constructor(
+    private readonly source: DataSource,
+    private readonly events: EventQueries,
+  ) {}
+
+  async head(id: string): Promise<RunHead | undefined> {
+    const [head]: RunHead[] = await this.source.query(`${HEAD} WHERE id = ?`, [id]);
+    return head;
+  }
+
+  /** Oldest first, and so parents before their children. */
+  treeHeads(rootId: string): Promise<RunHead[]> {
+    return this.source.query(`${HEAD} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [rootId, rootId]);
+  }
+
+  /** Oldest first. */
+  unfinishedRoots(): Promise<RunHead[]> {
+    return this.source.query(`${HEAD} WHERE status IN (?, ?, ?) AND depth = 0 ORDER BY seq`, UNFINISHED);
+  }
+
+  /** The paused roots whose timers come next. */
+  sleepers(limit: number): Promise<{ id: string; wake_at: number }[]> {
+    return this.source.query(
+      'SELECT id, wake_at FROM runs WHERE wake_at IS NOT NULL ORDER BY wake_at LIMIT ?',
+      [limit],
+    );
+  }
+
+  async byIdempotencyKey(
+    workflowId: string,
+    key: string,
+  ): Promise<Pick<RunRow, 'id' | 'request_hash'> | undefined> {
+    const [row]: RunRow[] = await this.source.query(
+      'SELECT id, request_hash FROM runs WHERE workflow_id = ? AND idempotency_key = ?',
+      [workflowId, key],
+    );
+    return row;
+  }
+
+  async unfinishedResumeOf(id: string): Promise<string | undefined> {
+    return (
+      await this.source.getRepository(runEntity).findOneBy({ resumed_from: id, status: In(UNFINISHED) })
+    )?.id;
+  }
+
+  async get(id: string): Promise<Run | undefined> {
+    const [run] = await this.complete(await this.select().where('run.id = :id', { id }).getMany());
+    return run;
+  }
+
+  async list({ limit, cursor, since, until, root, ...equal }: RunListQuery): Promise<Page<Run>> {
+    const query = this.select().where(
+      Object.fromEntries(Object.entries(equal).filter(([, value]) => value !== undefined)),
+    );
+    const [before] = parseCursor(cursor);
+    if (before !== undefined) query.andWhere('run.seq < :before', { before });
+    if (since) query.andWhere('run.created_at >= :since', { since: Date.parse(since) });
+    if (until) query.andWhere('run.created_at < :until', { until: Date.parse(until) });
+    if (root === 'true') query.andWhere('run.depth = 0');
+    return this.page(query.orderBy('run.seq', 'DESC'), limit);
+  }
+
+  children(id: string, { limit, cursor }: PageQuery): Promise<Page<Run>> {
+    const [after = 0] = parseCursor(cursor);
+    return this.page(
+      this.select().where('run.parent_run_id = :id AND run.seq > :after', { id, after }).orderBy('run.seq'),
+      limit,
+    );
+  }
+
+  /** Oldest first. */
+  async tree(rootId: string): Promise<Run[]> {
+    return this.complete(
+      await this.select()
+        .where('run.id = :rootId OR run.root_run_id = :rootId', { rootId })
+        .orderBy('run.seq')
+        .getMany(),
+    );
+  }
+
+  private select(): SelectQueryBuilder<RunRow> {
+    return this.source.createQueryBuilder(runEntity, 'run');
+  }
+
+  private async page(query: SelectQueryBuilder<RunRow>, limit: number): Promise<Page<Run>> {
+    const { items, next_cursor } = toPage(
+      await query.limit(limit + 1).getMany(),
+      limit,
+      (row) => row,
+      (row) => row.seq,
+    );
+    return { items: await this.complete(items), next_cursor };
+  }
+
+  private async complete(rows: RunRow[]): Promise<Run[]> {
+    const runs: Run[] = [];
+    for (const row of rows) {
+      const created = await this.events.one(row.seq, 1);
+      const completed = await this.events.one(row.seq, row.outputs_event);
+      // It lacks its first event only if it was deleted in between.
+      if (created?.type === 'run.created')
+        runs.push(
+          toRun(
+            row,
+            created.payload.inputs,
+            completed?.type === 'run.completed' ? completed.payload.outputs : null,
+          ),
+        );
+    }
+    return runs;
+  }
+}

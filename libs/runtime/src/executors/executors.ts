@@ -1,0 +1,66 @@
+import PQueue from 'p-queue';
+import type { Logger } from 'pino';
+import { type BlockResult, Failure } from '#contracts';
+import type { Command, Outcome, Task } from '#engine';
+import type { ModerationGateway } from '../models/moderation-gateway.js';
+import type { Attempt, Executor, TaskOf } from './executor.js';
+import { Gathering } from './gathering.js';
+import { runModerated } from './moderated.js';
+
+export type Execution = Extract<Command, { type: 'execute' }>;
+
+type Table = { [Type in Task['type']]: Executor<Type> };
+
+export const valueExecutor: Executor<'value'> = { run: ({ value }) => Promise.resolve({ output: value }) };
+
+function runTask<Type extends Task['type']>(
+  table: Table,
+  type: Type,
+  task: TaskOf<Type>,
+  attempt: Attempt,
+): Promise<BlockResult> {
+  return table[type].run(task, attempt);
+}
+
+/** The table of executors, with what wraps them all: the limit on blocks in flight, moderation, and gathering. */
+export class Executors {
+  private readonly inFlight: PQueue;
+
+  constructor(
+    private readonly table: Table,
+    maxInFlight: number,
+    private readonly moderation: ModerationGateway,
+    private readonly log: Logger,
+  ) {
+    this.inFlight = new PQueue({ concurrency: maxInFlight });
+  }
+
+  /** Calls `work` when there is room for the task. */
+  schedule(task: Task, work: () => Promise<void>): Promise<void> {
+    const { lane } = this.table[task.type];
+    return lane ? lane.add(() => this.inFlight.add(work)) : this.inFlight.add(work);
+  }
+
+  /** Starts nothing more, and settles when what has started has ended. */
+  drain(): Promise<void> {
+    this.inFlight.pause();
+    return this.inFlight.onPendingZero();
+  }
+
+  async run({ task, moderate, ticket }: Execution, given: Attempt): Promise<Outcome> {
+    const gathering = new Gathering((observation) => given.observe(observation));
+    const attempt: Attempt = { ...given, observe: (observation) => gathering.add(observation) };
+    const run = (wrapped: Attempt): Promise<BlockResult> => runTask(this.table, task.type, task, wrapped);
+    try {
+      given.signal.throwIfAborted();
+      return await (moderate ? runModerated(this.moderation, moderate, task, attempt, run) : run(attempt));
+    } catch (error) {
+      if (error instanceof Failure) return error;
+      if (given.signal.aborted) return new Failure('interrupted', 'the attempt was aborted');
+      this.log.error({ err: error, run_id: ticket.runId, node_id: ticket.nodeId }, 'An executor failed');
+      return new Failure('internal_error', "Pinrun itself failed; the server's log has the details");
+    } finally {
+      gathering.flush();
+    }
+  }
+}

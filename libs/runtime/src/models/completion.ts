@@ -1,0 +1,24 @@
+import type { ModelAnswer, ModelRequest } from '#contracts';
+
+export interface Completion extends Omit<ModelRequest, 'model'> {
+  temperature: number | undefined;
+  maxTokens: number | undefined;
+}
+
+export interface TokenCount {
+  /** All of the prompt, the cached parts included. */
+  input: number;
+  cacheRead: number;
+  cacheWrite: number;
+  output: number;
+}
+
+export interface CompletionHooks {
+  signal: AbortSignal;
+  /** The provider took the request, so it may bill it, whatever happens next. */
+  accepted(): void;
+  delta(text: string): void;
+  counted(tokens: TokenCount): void;
+}
+
+export type Complete = (completion: Completion, hooks: CompletionHooks) => Promise<ModelAnswer>;

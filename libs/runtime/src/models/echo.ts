@@ -1,0 +1,93 @@
+import { type Json, type JsonObject, isJsonObject } from '#contracts';
+import type { Complete } from './completion.js';
+
+const FORMATS: Record<string, string | undefined> = {
+  date: '2000-01-01',
+  time: '00:00:00Z',
+  'date-time': '2000-01-01T00:00:00Z',
+  duration: 'P1D',
+  email: 'echo@example.com',
+  hostname: 'example.com',
+  ipv4: '192.0.2.1',
+  ipv6: '2001:db8::1',
+  uri: 'https://example.com/',
+  uuid: '00000000-0000-4000-8000-000000000000',
+};
+
+function numberAt(schema: JsonObject, keyword: string): number | undefined {
+  const value = schema[keyword];
+  return typeof value === 'number' ? value : undefined;
+}
+
+function fillNumber(schema: JsonObject): number {
+  const low = numberAt(schema, 'minimum') ?? numberAt(schema, 'exclusiveMinimum') ?? -Infinity;
+  const high = numberAt(schema, 'maximum') ?? numberAt(schema, 'exclusiveMaximum') ?? Infinity;
+  const fits = (value: number): boolean =>
+    value >= low &&
+    value <= high &&
+    value !== schema['exclusiveMinimum'] &&
+    value !== schema['exclusiveMaximum'];
+  return (
+    [1, Math.ceil(low), Math.ceil(low) + 1, Math.floor(high), Math.floor(high) - 1]
+      .filter(Number.isFinite)
+      .find(fits) ?? (low + high) / 2
+  );
+}
+
+/** `room` bounds the whole value, as a small schema can ask for a vast one. */
+function fill(
+  schema: Json | undefined,
+  context: { root: JsonObject; text: string; room: number },
+  depth: number,
+): Json {
+  if (!isJsonObject(schema) || depth > 16 || context.room-- <= 0) return null;
+  const inner = (part: Json | undefined): Json => fill(part, context, depth + 1);
+  const { $ref, properties, format } = schema;
+  if ('const' in schema) return schema['const'] ?? null;
+  const [example] = [schema['enum'] ?? schema['examples'] ?? []].flat();
+  if (example !== undefined) return example;
+  const [variant] = [schema['anyOf'] ?? schema['oneOf'] ?? schema['allOf'] ?? []].flat();
+  if (variant !== undefined && !schema['type']) return inner(variant);
+  if (typeof $ref === 'string') {
+    return inner(
+      $ref
+        .split('/')
+        .slice(1)
+        .reduce<Json | undefined>((at, key) => (isJsonObject(at) ? at[key] : undefined), context.root),
+    );
+  }
+
+  const [type = properties ? 'object' : 'string'] = [schema['type'] ?? []].flat();
+  if (type === 'boolean') return true;
+  if (type === 'number' || type === 'integer') return fillNumber(schema);
+  if (type === 'object')
+    return Object.fromEntries(
+      Object.entries(isJsonObject(properties) ? properties : {}).map(([name, part]) => [name, inner(part)]),
+    );
+  if (type === 'array') {
+    const length = Math.min(
+      numberAt(schema, 'minItems') || (depth > 8 ? 0 : 1),
+      numberAt(schema, 'maxItems') ?? 100,
+      100,
+    );
+    return Array.from({ length }, () => inner(schema['items'] ?? {}));
+  }
+  if (type !== 'string') return null;
+  const text = context.text
+    .padEnd(Math.min(numberAt(schema, 'minLength') ?? 0, 10_000), '.')
+    .slice(0, numberAt(schema, 'maxLength'));
+  context.room -= text.length / 100;
+  return (typeof format === 'string' && FORMATS[format]) || text;
+}
+
+/** `offline/echo`: repeats the prompt, passes gates and fills schemas. Its tokens are a quarter of the characters. */
+export const echo: Complete = ({ messages, schema }, hooks) => {
+  const prompt = messages.at(-1)?.content ?? '';
+  const text = schema
+    ? JSON.stringify(fill(schema, { root: schema, text: prompt, room: 20_000 }, 0))
+    : prompt;
+  const input = messages.reduce((sum, message) => sum + Math.ceil(message.content.length / 4), 0);
+  hooks.delta(text);
+  hooks.counted({ input, cacheRead: 0, cacheWrite: 0, output: Math.ceil(text.length / 4) });
+  return Promise.resolve({ text, truncated: false });
+};

@@ -1,0 +1,215 @@
+import { createHash, randomUUID } from 'node:crypto';
+import {
+  type Isolation,
+  type JsonObject,
+  type Payload,
+  PinrunError,
+  type ResumeBody,
+  type Run,
+  type RunBody,
+  canonicalJson,
+  fieldsError,
+  isFinished,
+} from '#contracts';
+import { Machine, type TreeState } from '#engine';
+import { type Repository, isSimBranch } from '#git';
+import { didYouMean } from '#language';
+import type { Idempotency, Store } from '#store';
+import type { Catalog, Pinned } from '../workflows/catalog.js';
+import { requireWorkflow } from '../workflows/workflow-reader.js';
+import type { Admission } from './admission.js';
+import { now } from './tree-driver.js';
+import { type Trees, requireRun } from './trees.js';
+
+/** What a request says about itself. */
+export interface Caller {
+  correlationId: string | undefined;
+  idempotencyKey: string | undefined;
+}
+
+type Origin = Payload<'run.created'>;
+
+interface Order extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
+  pinned: Pinned;
+  previous?: { id: string; tree: TreeState };
+}
+
+interface Parts {
+  repository: Repository;
+  catalog: Catalog;
+  store: Store;
+  trees: Trees;
+  admission: Admission;
+  isolation: Isolation;
+}
+
+/** Every way in which a root run comes to be. Each gives the run once it is on disk. */
+export class RunStarter {
+  /** By workflow and key: requests that have not been answered yet. */
+  private readonly unanswered = new Map<string, Promise<unknown>>();
+
+  constructor(private readonly parts: Parts) {}
+
+  /** The Direct API: what is committed on main and enabled there. */
+  direct(workflowId: string, inputs: JsonObject, caller: Caller): Promise<Run> {
+    return this.once(workflowId, { inputs }, caller, async () => ({
+      ...(await this.fromBranch(workflowId, undefined, true)),
+      inputs,
+      source: 'api',
+    }));
+  }
+
+  manual(body: RunBody, caller: Caller): Promise<Run> {
+    return this.once(body.workflow_id, body, caller, async () => ({
+      ...(await this.fromBranch(body.workflow_id, body.branch, false)),
+      inputs: body.inputs,
+    }));
+  }
+
+  async rerun(id: string, branch: string | undefined, caller: Caller): Promise<Run> {
+    const old = await this.oldRoot(id, 'rerun');
+    return this.once(old.workflow_id, { rerun: id, branch }, caller, () => this.again(old, branch));
+  }
+
+  async resume(id: string, { branch, from }: ResumeBody, caller: Caller): Promise<Run> {
+    const old = await this.oldRoot(id, 'resume');
+    if (!isFinished(old))
+      throw new PinrunError(
+        'RUN_CONFLICT',
+        `Run ${id} is ${old.status}; only a finished run can be resumed, so wait for it or cancel it.`,
+      );
+    return this.once(old.workflow_id, { resume: id, branch, from }, caller, async () => {
+      const order = await this.again(old, branch);
+      const tree = await this.parts.trees.fold(await requireRun(this.parts.store, id));
+      const { blocks } = order.pinned.plan.graph;
+      const known = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
+        blocks.has(node.replace(/\[.*/, '')),
+      );
+      if (from !== undefined && !known.includes(from)) {
+        throw fieldsError('REQUEST_INVALID', [
+          {
+            field: 'from',
+            code: 'unknown',
+            message: `there is no node "${from}" to resume from${didYouMean(from, known)}`,
+          },
+        ]);
+      }
+      return { ...order, previous: { id, tree }, resume_from_node: from };
+    });
+  }
+
+  private async oldRoot(id: string, verb: string): Promise<Run> {
+    const { root_run_id } = await requireRun(this.parts.store, id);
+    const run = root_run_id === null ? await this.parts.store.runs.get(id) : undefined;
+    if (!run)
+      throw new PinrunError('RUN_CONFLICT', `Run ${id} is a child; ${verb} its root, ${root_run_id}.`);
+    return run;
+  }
+
+  private async again(old: Run, branch: string | undefined): Promise<Order> {
+    const { catalog, store } = this.parts;
+    const { inputs, commit_sha } = old;
+    if (branch !== undefined) return { ...(await this.fromBranch(old.workflow_id, branch, false)), inputs };
+    const pinned = await catalog.stored(await requireRun(store, old.id));
+    return {
+      pinned,
+      inputs,
+      commit_sha,
+      branch: old.branch,
+      source: old.source === 'simulation' ? 'simulation' : 'manual',
+    };
+  }
+
+  private async fromBranch(
+    workflowId: string,
+    asked: string | undefined,
+    mustBeEnabled: boolean,
+  ): Promise<Omit<Order, 'inputs'>> {
+    const { repository, catalog } = this.parts;
+    const branch = asked === undefined || asked === 'main' ? repository.mainBranch : asked;
+    const isMain = branch === repository.mainBranch;
+    if (!isMain && !isSimBranch(branch)) {
+      const message = `branch must be "${repository.mainBranch}" or a sim/* branch from POST /api/git/sim-branch`;
+      throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'branch', code: 'invalid', message }]);
+    }
+    const commit = await (isMain ? repository.main() : repository.branch(branch));
+    if (!commit)
+      throw new PinrunError(
+        'BRANCH_NOT_FOUND',
+        `There is no branch ${branch}; make a new one with POST /api/git/sim-branch.`,
+      );
+
+    const pinned = catalog.pin(await requireWorkflow(catalog, commit, workflowId, branch));
+    if (mustBeEnabled && !pinned.plan.enabled) {
+      throw new PinrunError(
+        'WORKFLOW_NOT_FOUND',
+        `Workflow "${workflowId}" is not enabled on ${branch}; commit "enabled: true" there, or start it with POST /api/runs.`,
+      );
+    }
+    return { pinned, branch, commit_sha: commit.sha, source: isMain ? 'manual' : 'simulation' };
+  }
+
+  /** With an idempotency key, requests take turns, and only the first makes a run. */
+  private async once(
+    workflowId: string,
+    request: object,
+    caller: Caller,
+    prepare: () => Promise<Order>,
+  ): Promise<Run> {
+    const { store } = this.parts;
+    const key = caller.idempotencyKey;
+    if (key === undefined) return this.create(await prepare(), caller);
+
+    const requestHash = createHash('sha256').update(canonicalJson(request)).digest('base64url');
+    const attempt = async (): Promise<Run> => {
+      const first = await store.runs.byIdempotencyKey(workflowId, key);
+      const run = first && (await store.runs.get(first.id));
+      if (!run) return this.create(await prepare(), caller, { key, requestHash });
+      if (first.request_hash === requestHash) return run;
+      throw new PinrunError(
+        'IDEMPOTENCY_CONFLICT',
+        `This Idempotency-Key started run ${run.id} with other inputs; send a new key.`,
+        { details: { run_id: run.id } },
+      );
+    };
+    const name = `${workflowId} ${key}`;
+    const turn = (this.unanswered.get(name) ?? Promise.resolve()).then(attempt, attempt);
+    this.unanswered.set(name, turn);
+    return turn.finally(() => this.unanswered.get(name) === turn && this.unanswered.delete(name));
+  }
+
+  private async create(
+    { pinned, previous, ...order }: Order,
+    caller: Caller,
+    idempotency?: Idempotency,
+  ): Promise<Run> {
+    const { store, trees, admission, isolation } = this.parts;
+    const { plan, snapshot } = pinned;
+    const { values: inputs, faults } = plan.inputs.resolve(order.inputs);
+    if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
+
+    const id = randomUUID();
+    const origin: Origin = {
+      ...order,
+      inputs,
+      isolation,
+      workflow_name: plan.name,
+      parent_run_id: null,
+      resumed_from: previous?.id ?? null,
+      correlation_id: caller.correlationId ?? null,
+    };
+    admission.reserve(id);
+    const machine = Machine.create(id, plan, origin, now(), previous?.tree);
+    const run = machine.record(id);
+    return trees.withNew(id, machine, pinned, async () => {
+      await store
+        .create({ changes: machine.takeChanges(), snapshot, idempotency })
+        .catch((error: unknown) => {
+          admission.unreserve(id);
+          throw error;
+        });
+      admission.admit(run, plan.concurrency);
+      return run;
+    });
+  }
+}

@@ -1,0 +1,182 @@
+import { PinrunError, type Run } from '#contracts';
+import type { Input, Machine, Moment } from '#engine';
+import type { Store } from '#store';
+import type { Executors } from '../executors/executors.js';
+import type { Tenant } from '../workers/worker-pool.js';
+import type { Pinned } from '../workflows/catalog.js';
+import { Attempts } from './attempts.js';
+
+/** How long the engine may go on before other requests get a turn. */
+const SLICE_MS = 8;
+const HEARTBEAT_MS = 10_000;
+/** Timers are set again this often, which also catches a clock that jumped. */
+export const LONGEST_TIMER_MS = 30_000;
+
+export function now(): Moment {
+  return { now: Date.now(), jitter: Math.random() };
+}
+
+export interface DriverServices {
+  store: Store;
+  executors: Executors;
+  needsSlot(driver: TreeDriver): void;
+  /** Everything is on disk, and the tree is pending, paused or finished. */
+  rested(driver: TreeDriver): void;
+  broke(driver: TreeDriver, error: unknown): void;
+}
+
+/** Connects one tree's machine to the world: the clock, the store and the executors. */
+export class TreeDriver {
+  readonly tenant: Tenant;
+  private readonly attempts: Attempts;
+  private slot: 'none' | 'asked' | { release(): void; heartbeat: NodeJS.Timeout } = 'none';
+  private timer: { at: number; handle: NodeJS.Timeout } | undefined;
+  private nextSlice: NodeJS.Immediate | undefined;
+  private lastWrite = Promise.resolve();
+  private writes = 0;
+  /** The last write has yet to collect its changes, so later ones can still join it. */
+  private writeIsOpen = false;
+  private halted = false;
+
+  constructor(
+    root: Run,
+    readonly machine: Machine,
+    readonly pinned: Pinned,
+    private readonly services: DriverServices,
+  ) {
+    this.tenant = { treeId: root.id, affinity: `${root.commit_sha} ${root.source === 'simulation'}` };
+    this.attempts = new Attempts(this, services.executors, (error) => this.break(error));
+  }
+
+  get isAtRest(): boolean {
+    return this.halted || (this.machine.status !== 'running' && this.writes === 0 && !this.nextSlice);
+  }
+
+  /** Throws what the engine refuses. Any other error takes the tree out of service. */
+  feed(input: Input): void {
+    if (this.halted) return;
+    try {
+      this.machine.accept(input, now());
+    } catch (error) {
+      if (error instanceof PinrunError) throw error;
+      this.break(error);
+    } finally {
+      this.turn();
+    }
+  }
+
+  /** Settles when all that has happened so far is on disk. */
+  async durable(): Promise<void> {
+    await this.lastWrite;
+    if (this.halted)
+      throw new PinrunError(
+        'RUNTIME_UNAVAILABLE',
+        'The run is out of service until the server has started again.',
+      );
+  }
+
+  /** Lets the tree work. Settles when it has come to rest, and needs the slot no more. */
+  occupy(input: Input): Promise<void> {
+    if (typeof this.slot === 'object' || this.halted) return Promise.resolve();
+    return new Promise((release) => {
+      this.slot = { release, heartbeat: setInterval(() => this.feed({ type: 'heartbeat' }), HEARTBEAT_MS) };
+      this.feed(input);
+    });
+  }
+
+  /** Drops all work and records nothing more, which leaves the tree as a crash would. */
+  halt(): void {
+    this.halted = true;
+    clearImmediate(this.nextSlice);
+    this.setTimer(undefined);
+    this.attempts.abortAll();
+    this.vacate();
+  }
+
+  private break(error: unknown): void {
+    if (this.halted) return;
+    this.halt();
+    this.services.broke(this, error);
+  }
+
+  private turn(): void {
+    if (this.halted) return;
+    try {
+      if (!this.nextSlice) this.think();
+    } catch (error) {
+      return this.break(error);
+    }
+    for (const command of this.machine.takeCommands()) {
+      if (command.type === 'execute') this.attempts.add(command);
+      else this.attempts.abort(command.runId, command.nodeId);
+    }
+    this.write();
+    // A paused tree's timer is in the store, where the alarm finds it.
+    const isRunning = this.machine.status === 'running';
+    this.setTimer(isRunning ? this.machine.wakeAt : undefined);
+    if (typeof this.slot === 'object') this.attempts.release();
+    if (isRunning && this.slot === 'none') {
+      this.slot = 'asked';
+      this.services.needsSlot(this);
+    }
+    this.checkRest();
+  }
+
+  private think(): void {
+    let moment = now();
+    const until = performance.now() + SLICE_MS;
+    while (this.machine.advance(moment)) {
+      moment = now();
+      if (performance.now() < until) continue;
+      this.nextSlice = setImmediate(() => {
+        this.nextSlice = undefined;
+        this.turn();
+      });
+      return;
+    }
+  }
+
+  private write(): void {
+    if (!this.machine.hasChanges || this.writeIsOpen) return;
+    this.writeIsOpen = true;
+    this.writes++;
+    this.lastWrite = this.services.store
+      .append(() => {
+        this.writeIsOpen = false;
+        return { changes: this.machine.takeChanges(), snapshot: this.pinned.snapshot };
+      })
+      .then(
+        () => {
+          this.writes--;
+          return this.checkRest();
+        },
+        (error: unknown) => this.break(error),
+      );
+  }
+
+  private setTimer(at: number | undefined): void {
+    if (at === this.timer?.at) return;
+    clearTimeout(this.timer?.handle);
+    const fire = (): void => {
+      this.timer = undefined;
+      this.feed({ type: 'tick' });
+    };
+    this.timer =
+      at === undefined
+        ? undefined
+        : { at, handle: setTimeout(fire, Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS)) };
+  }
+
+  private checkRest(): void {
+    if (!this.isAtRest || this.halted) return;
+    this.vacate();
+    this.services.rested(this);
+  }
+
+  private vacate(): void {
+    if (typeof this.slot !== 'object') return;
+    clearInterval(this.slot.heartbeat);
+    this.slot.release();
+    this.slot = 'none';
+  }
+}

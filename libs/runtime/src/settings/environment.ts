@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+import { z } from 'zod';
+import { PinrunError, messageOf } from '#contracts';
+import { decodeText } from '#language';
+
+export type Environment = Record<string, string | undefined>;
+
+function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
+  const advice = `must be a whole number from ${least} to ${most}`;
+  return z.coerce.number(advice).int(advice).min(least, advice).max(most, advice).default(fallback);
+}
+
+const variables = z.object({
+  PINRUN_HOST: z.string().default('127.0.0.1'),
+  PINRUN_PORT: whole(8000, 0, 65_535),
+  PINRUN_BRANCH: z.string().default('main'),
+  PINRUN_MODEL: z.string().optional(),
+  PINRUN_MAX_CONCURRENT_RUNS: whole(5),
+  PINRUN_MAX_CONCURRENT_NODES: whole(64),
+  PINRUN_MAX_PENDING_RUNS: whole(10_000),
+  PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
+  PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
+  PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
+  PINRUN_DATABASE_URL: z.undefined('is not supported: the store is SQLite, in the data directory').optional(),
+});
+
+export interface Settings extends ReturnType<typeof readSettings> {
+  /** The alias `default`, if neither `PINRUN_MODEL` nor the settings file gives one. */
+  lastResortModel?: string;
+}
+
+/** A variable that is empty counts as unset. */
+export function readSettings(given: Environment) {
+  const environment: Environment = Object.fromEntries(
+    Object.entries(given).map(([name, value]) => [name, value?.trim() || undefined]),
+  );
+  const parsed = variables.safeParse(environment);
+  if (!parsed.success) {
+    throw new PinrunError(
+      'SETUP_INVALID',
+      `${parsed.error.issues.map((issue) => `${issue.path.join('')} ${issue.message}`).join('; ')}.`,
+    );
+  }
+  const { data } = parsed;
+  return {
+    host: data.PINRUN_HOST,
+    port: data.PINRUN_PORT,
+    branch: data.PINRUN_BRANCH,
+    model: data.PINRUN_MODEL,
+    maxConcurrentRuns: data.PINRUN_MAX_CONCURRENT_RUNS,
+    maxConcurrentNodes: data.PINRUN_MAX_CONCURRENT_NODES,
+    maxPendingRuns: data.PINRUN_MAX_PENDING_RUNS,
+    maxBodyBytes: data.PINRUN_MAX_BODY_BYTES,
+    sandbox: data.PINRUN_SANDBOX,
+    workerReuse: data.PINRUN_WORKER_REUSE === 'true',
+    /** Where keys are looked up. */
+    environment,
+  };
+}
+
+export function readEnvFile(path: string): Environment {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path);
+  } catch (cause) {
+    throw new PinrunError(
+      'SETUP_INVALID',
+      `The env file cannot be read (${messageOf(cause)}); check the path.`,
+      { cause },
+    );
+  }
+  const { text, fault } = decodeText(bytes);
+  if (fault)
+    throw new PinrunError(
+      'SETUP_INVALID',
+      `${path}:${text.slice(0, fault.offset).split('\n').length}: ${fault.message}.`,
+    );
+  return { ...parseEnv(text) };
+}

@@ -1,0 +1,97 @@
+import { randomBytes } from 'node:crypto';
+import {
+  type BlockResult,
+  Failure,
+  type LlmRequest,
+  type ModelAnswer,
+  type ModelRequest,
+  type WorkerMessage,
+} from '#contracts';
+import { type Tenant, WorkerPool } from './worker-pool.js';
+import type { WorkerOptions, WorkerProcess } from './worker-process.js';
+
+export interface HarnessAttempt {
+  request: LlmRequest;
+  tenant: Tenant;
+  signal: AbortSignal;
+  callModel(request: ModelRequest): Promise<ModelAnswer>;
+}
+
+/** A worker's right to make one attempt's calls. */
+interface Grant {
+  worker: WorkerProcess;
+  attempt: HarnessAttempt;
+  /** The attempt's one model call, once it is made. */
+  call: Promise<void> | undefined;
+  end(outcome: { result: BlockResult } | { error: unknown }): void;
+}
+
+/** Runs LLM blocks in local worker processes, over Unix sockets, and holds each worker to its grants. */
+export class UnixLocalHarness {
+  private readonly pool: WorkerPool;
+  private readonly grants = new Map<string, Grant>();
+
+  constructor(options: WorkerOptions & { reuse: boolean }) {
+    this.pool = new WorkerPool(options, {
+      message: (worker, message) => this.receive(worker, message),
+      lost: (worker, reason) => {
+        for (const grant of this.grants.values())
+          if (grant.worker === worker)
+            grant.end({ error: new Failure('worker_lost', `the worker ${reason}`) });
+      },
+    });
+  }
+
+  warm(): Promise<void> {
+    return this.pool.warm();
+  }
+
+  async run(attempt: HarnessAttempt): Promise<BlockResult> {
+    const { signal, tenant, request } = attempt;
+    signal.throwIfAborted();
+    const id = randomBytes(18).toString('base64url');
+    const { worker, release } = this.pool.acquire(tenant);
+    const outcome = await new Promise<{ result: BlockResult } | { error: unknown }>((resolve) => {
+      const grant: Grant = {
+        worker,
+        attempt,
+        call: undefined,
+        end: (ending) => {
+          if (!this.grants.delete(id)) return;
+          // A call under way is seen through even if its worker is gone: it is paid for, and the retry gets its answer.
+          void Promise.resolve(grant.call).then(() => resolve(ending));
+        },
+      };
+      this.grants.set(id, grant);
+      signal.addEventListener('abort', () => grant.end({ error: signal.reason }), { once: true });
+      worker.send({ type: 'attempt', grant: id, request });
+    });
+    release();
+    if ('error' in outcome) throw outcome.error;
+    return outcome.result;
+  }
+
+  close(): void {
+    this.pool.close();
+  }
+
+  private receive(worker: WorkerProcess, message: Extract<WorkerMessage, { grant: string }>): void {
+    const found = this.grants.get(message.grant);
+    const grant = found?.worker === worker ? found : undefined;
+    if (message.type === 'result') return grant?.end({ result: message.result });
+
+    const { call, request } = message;
+    const refuse = (reason: string, error: unknown = new Failure('grant_refused', reason)): void => {
+      worker.send({ type: 'refusal', call, reason });
+      grant?.end({ error });
+    };
+    if (!grant) return refuse('the grant is unknown, used or expired');
+    if (request.model !== grant.attempt.request.model)
+      return refuse(`the grant does not allow the model "${request.model}"`);
+    if (grant.call) return refuse('the grant allows one model call');
+    grant.call = grant.attempt.callModel(request).then(
+      (answer) => worker.send({ type: 'answer', call, answer }),
+      (error: unknown) => refuse('the call failed', error),
+    );
+  }
+}

@@ -1,0 +1,110 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { PinrunError, type Snapshot } from '#contracts';
+import type { CommitFiles } from '#git';
+import { type Compilation, type FileReader, type Plan, compile, workflowPaths } from '#language';
+import type { Store } from '#store';
+
+/** All that a run is made from. */
+export interface Pinned {
+  plan: Plan;
+  snapshot: Snapshot;
+  texts: ReadonlyMap<string, string>;
+}
+
+export interface Compiled extends Compilation {
+  snapshot: Snapshot;
+  /** Path -> what stood there. Any commit with the same compiles to the same. */
+  versions: ReadonlyMap<string, string>;
+}
+
+/** A plan takes many times the memory of its text, so the caches are bounded by that text. */
+function cache<Value extends { snapshot: Snapshot }>(): LRUCache<string, Value> {
+  return new LRUCache({
+    maxSize: 8_000_000,
+    sizeCalculation: ({ snapshot }) => snapshot.files.reduce((sum, file) => sum + file.content.length, 2000),
+  });
+}
+
+async function holdsFor(compiled: Compiled, commit: CommitFiles): Promise<boolean> {
+  for (const [path, version] of compiled.versions) if ((await commit.version(path)) !== version) return false;
+  return true;
+}
+
+async function compileAt(commit: CommitFiles, id: string): Promise<Compiled | undefined> {
+  const compilation = await compile(id, commit);
+  if (!compilation) return undefined;
+  const versions = new Map<string, string>();
+  const files: Snapshot['files'] = [];
+  for (const [path, content] of compilation.reads) {
+    const version = await commit.version(path);
+    versions.set(path, version);
+    if (typeof content !== 'string') files.push({ path, blobId: version, content });
+  }
+  const snapshotId = createHash('sha256')
+    .update(JSON.stringify([id, ...versions]))
+    .digest('base64url')
+    .slice(0, 22);
+  return { ...compilation, versions, snapshot: { id: snapshotId, files } };
+}
+
+function readerOf({ files }: Snapshot): FileReader {
+  const contents = new Map(files.map((file) => [file.path, file.content]));
+  return {
+    read: (path) => Promise.resolve(contents.get(path) ?? 'missing'),
+    workflowIds: () => Promise.resolve([]),
+  };
+}
+
+/** Compiles workflows, from a commit or from a stored snapshot, and remembers them by content. */
+export class Catalog {
+  private readonly byContent = cache<Compiled>();
+  private readonly bySnapshot = cache<Pinned>();
+  private readonly compiling = new Map<string, Promise<Compiled | undefined>>();
+
+  constructor(private readonly store: Store) {}
+
+  async at(commit: CommitFiles, id: string): Promise<Compiled | undefined> {
+    const own = await Promise.all(workflowPaths(id).map((path) => commit.version(path)));
+    const key = [id, ...own].join(' ');
+    const known = this.byContent.get(key);
+    if (known && (await holdsFor(known, commit))) return known;
+
+    // Requests that arrive together share one compilation.
+    const task = `${commit.sha} ${id}`;
+    const compiling =
+      this.compiling.get(task) ?? compileAt(commit, id).finally(() => this.compiling.delete(task));
+    this.compiling.set(task, compiling);
+    const compiled = await compiling;
+    if (compiled) this.byContent.set(key, compiled);
+    return compiled;
+  }
+
+  /** Throws if the workflow does not compile. */
+  pin({ plan, snapshot, texts, diagnostics }: Compiled): Pinned {
+    if (!plan) throw invalidWorkflow(diagnostics);
+    const pinned = { plan, snapshot, texts };
+    this.bySnapshot.set(snapshot.id, pinned);
+    return pinned;
+  }
+
+  /** What a stored run was made from. The repository plays no part. */
+  async stored(root: { workflow_id: string; snapshot_id: string }): Promise<Pinned> {
+    const known = this.bySnapshot.get(root.snapshot_id);
+    if (known) return known;
+    const snapshot = await this.store.snapshot(root.snapshot_id);
+    const compilation = await compile(root.workflow_id, readerOf(snapshot));
+    if (!compilation) throw new Error(`the store lacks snapshot ${root.snapshot_id}`);
+    return this.pin({ ...compilation, snapshot, versions: new Map() });
+  }
+}
+
+export function invalidWorkflow(diagnostics: Compilation['diagnostics']): PinrunError {
+  const [first = '', ...more] = diagnostics.map(
+    ({ file, line, column, message }) => `${file}:${line}:${column}: ${message}`,
+  );
+  const rest = more.length > 0 ? ` (and ${more.length} more in details.diagnostics)` : '';
+  return new PinrunError('WORKFLOW_INVALID', `The workflow does not compile: ${first}${rest}`, {
+    details: { diagnostics },
+  });
+}

@@ -1,0 +1,111 @@
+import {
+  type Draft,
+  type FieldFault,
+  LIMITS,
+  type SimBranch,
+  type Validation,
+  fieldsError,
+} from '#contracts';
+import { type CommitFiles, type Repository, createSimBranch } from '#git';
+import {
+  type Compilation,
+  type FileReader,
+  compile,
+  graphView,
+  pathFault,
+  workflowIdFault,
+  workflowIdOf,
+  workflowPaths,
+} from '#language';
+import { invalidWorkflow } from './catalog.js';
+
+type Files = Map<string, Uint8Array>;
+
+function textFault(text: string): string | undefined {
+  const at = text.search(/\p{Cs}/u);
+  return at < 0 ? undefined : `is not valid Unicode in line ${text.slice(0, at).split('\n').length}`;
+}
+
+/** A file may not take the place of a directory, nor the other way round: git would silently drop the old one. */
+async function clashFault(path: string, main: CommitFiles, paths: string[]): Promise<string | undefined> {
+  if (['directory', 'submodule'].includes((await main.entry(path))?.kind ?? '')) return 'is a directory';
+  for (let slash = path.indexOf('/'); slash >= 0; slash = path.indexOf('/', slash + 1)) {
+    const above = path.slice(0, slash);
+    const kind = (await main.entry(above))?.kind ?? 'directory';
+    if (kind !== 'directory' || paths.includes(above)) return `lies below ${above}, which is not a directory`;
+  }
+  return undefined;
+}
+
+async function filesOf(
+  { workflow_id: id, yaml_content, files = {} }: Draft,
+  main: CommitFiles,
+): Promise<Files> {
+  const [yaml, yml] = workflowPaths(id);
+  const own = (await main.version(yml)) === 'missing' ? yaml : yml;
+  const paths = [own, ...Object.keys(files)];
+  const faults: FieldFault[] = [];
+  const check = (field: string, fault: string | undefined): unknown =>
+    fault && faults.push({ field, code: 'invalid', message: `${field} ${fault}` });
+
+  check('workflow_id', workflowIdFault(id) ?? (await clashFault(own, main, [])));
+  check('yaml_content', textFault(yaml_content));
+  for (const [path, text] of Object.entries(files)) {
+    check(
+      `files.${path}`,
+      path === own
+        ? 'is the draft itself; send it as yaml_content alone'
+        : (pathFault(path) ?? textFault(text) ?? (await clashFault(path, main, paths))),
+    );
+  }
+  if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
+  return new Map(
+    [[own, yaml_content], ...Object.entries(files)].map(([path = '', text = '']) => [
+      path,
+      Buffer.from(text),
+    ]),
+  );
+}
+
+function overlay(main: CommitFiles, files: Files): FileReader {
+  return {
+    read(path) {
+      const content = files.get(path);
+      return content
+        ? Promise.resolve(content.length > LIMITS.fileBytes ? 'too_large' : content)
+        : main.read(path);
+    },
+    workflowIds: async () => [
+      ...(await main.workflowIds()),
+      ...[...files.keys()].flatMap(
+        (path) => workflowIdOf(/^workflows\/([^/]+)$/.exec(path)?.[1] ?? '') ?? [],
+      ),
+    ],
+  };
+}
+
+/** Unsaved workflows, read as if they were committed on top of main. */
+export class Drafts {
+  constructor(private readonly repository: Repository) {}
+
+  async validate(draft: Draft): Promise<Validation> {
+    const { diagnostics, plan } = (await this.compile(draft)).compilation;
+    return { diagnostics, graph: plan ? graphView(plan.graph) : null };
+  }
+
+  async commit(draft: Draft): Promise<SimBranch> {
+    const { main, files, compilation } = await this.compile(draft);
+    if (!compilation.plan) throw invalidWorkflow(compilation.diagnostics);
+    return createSimBranch(this.repository, main, draft.workflow_id, files);
+  }
+
+  private async compile(
+    draft: Draft,
+  ): Promise<{ main: CommitFiles; files: Files; compilation: Compilation }> {
+    const main = await this.repository.main();
+    const files = await filesOf(draft, main);
+    const compilation = await compile(draft.workflow_id, overlay(main, files));
+    if (!compilation) throw new Error(`the draft of ${draft.workflow_id} was not found among its own files`);
+    return { main, files, compilation };
+  }
+}

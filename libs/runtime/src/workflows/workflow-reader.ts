@@ -1,0 +1,83 @@
+import {
+  type Page,
+  PinrunError,
+  type WorkflowListQuery,
+  type WorkflowSummary,
+  type WorkflowView,
+  toPage,
+} from '#contracts';
+import type { CommitFiles, Repository } from '#git';
+import { didYouMean, graphView } from '#language';
+import type { Catalog, Compiled } from './catalog.js';
+
+/** `place` says in words where it was looked for. */
+export async function requireWorkflow(
+  catalog: Catalog,
+  commit: CommitFiles,
+  id: string,
+  place: string,
+): Promise<Compiled> {
+  const compiled = await catalog.at(commit, id);
+  if (compiled) return compiled;
+  const hint = didYouMean(id, await commit.workflowIds()) || `; commit it there as workflows/${id}.yaml.`;
+  throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${place}${hint}`);
+}
+
+function summary(id: string, commit: CommitFiles, { outline, path, diagnostics }: Compiled): WorkflowSummary {
+  return {
+    id,
+    name: outline?.name ?? id,
+    description: outline?.description ?? null,
+    enabled: outline?.enabled ?? false,
+    path,
+    commit_sha: commit.sha,
+    inputs: outline?.inputs.declared ?? {},
+    diagnostics,
+  };
+}
+
+/** The workflows of main, or of another branch or commit. */
+export class WorkflowReader {
+  constructor(
+    private readonly repository: Repository,
+    private readonly catalog: Catalog,
+  ) {}
+
+  async list({ ref, limit, cursor = '' }: WorkflowListQuery): Promise<Page<WorkflowSummary>> {
+    const commit = await this.commit(ref);
+    const ids = (await commit.workflowIds()).filter((id) => id > cursor);
+    const page = toPage(
+      ids,
+      limit,
+      (id) => id,
+      (id) => id,
+    );
+    const items: WorkflowSummary[] = [];
+    for (const id of page.items) {
+      const compiled = await this.catalog.at(commit, id);
+      if (compiled) items.push(summary(id, commit, compiled));
+    }
+    return { items, next_cursor: page.next_cursor };
+  }
+
+  async get(id: string, ref: string | undefined): Promise<WorkflowView> {
+    const commit = await this.commit(ref);
+    const compiled = await requireWorkflow(this.catalog, commit, id, ref ?? this.repository.mainBranch);
+    const { texts, path, plan } = compiled;
+    return {
+      ...summary(id, commit, compiled),
+      yaml_content: texts.get(path) ?? null,
+      graph: plan ? graphView(plan.graph) : null,
+    };
+  }
+
+  private async commit(ref: string | undefined): Promise<CommitFiles> {
+    const { repository } = this;
+    const commit = await (ref === undefined
+      ? repository.main()
+      : ((await repository.commit(ref)) ?? repository.branch(ref)));
+    if (!commit)
+      throw new PinrunError('BRANCH_NOT_FOUND', `"${ref}" is neither a branch nor the full SHA of a commit.`);
+    return commit;
+  }
+}

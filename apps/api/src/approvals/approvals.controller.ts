@@ -1,0 +1,46 @@
+import { Body, Controller, Get, Param, Post, Query, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type AnswerBody,
+  type Approval,
+  type Page,
+  type PageQuery,
+  type Run,
+  answerBodySchema,
+  approvalSchema,
+  pageQuerySchema,
+  pageSchema,
+  runSchema,
+} from '#contracts';
+import { RunControl, RunReader } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { Answers } from '../http/openapi.js';
+
+/** Whoever is at this machine: the server takes no other callers, and they do not log in. */
+const LOCAL_CALLER = 'local';
+
+@ApiTags('Approvals')
+@Controller('api')
+export class ApprovalsController {
+  constructor(
+    private readonly reader: RunReader,
+    private readonly control: RunControl,
+  ) {}
+
+  @Get('approvals')
+  @Answers('List the open approvals', pageSchema(approvalSchema))
+  listApprovals(@Query({ schema: pageQuerySchema }) page: PageQuery): Promise<Page<Approval>> {
+    return this.reader.approvals(page);
+  }
+
+  @Post('runs/:id/approvals/:node_id')
+  @UseGuards(AvailableGuard)
+  @Answers('Approve or reject; the first answer wins', runSchema)
+  answerApproval(
+    @Param('id') id: string,
+    @Param('node_id') nodeId: string,
+    @Body({ schema: answerBodySchema }) body: AnswerBody,
+  ): Promise<Run> {
+    return this.control.answer(id, nodeId, body, LOCAL_CALLER);
+  }
+}

@@ -1,0 +1,47 @@
+import { Controller, Get, Inject, Param, Query, Req, Res } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import {
+  type EventsQuery,
+  eventFrameSchema,
+  eventsQuerySchema,
+  pageSchema,
+  resumePointSchema,
+} from '#contracts';
+import { RunFeed, RunReader } from '#runtime';
+import { Answers } from '../http/openapi.js';
+import { parseRequest } from '../http/schema-pipe.js';
+import { SERVER_INFO, type ServerInfo } from '../server-info.js';
+import { streamEvents } from './event-stream.js';
+
+@ApiTags('Reading runs')
+@Controller('api/runs/:id/events')
+export class EventsController {
+  constructor(
+    private readonly reader: RunReader,
+    private readonly feed: RunFeed,
+    @Inject(SERVER_INFO) private readonly info: ServerInfo,
+  ) {}
+
+  @Get()
+  @Answers(
+    "A run's events: server-sent events, or a list with `Accept: application/json`",
+    pageSchema(eventFrameSchema),
+  )
+  async listEvents(
+    @Param('id') id: string,
+    @Query({ schema: eventsQuerySchema }) query: EventsQuery,
+    @Req() { headers }: FastifyRequest,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    const after =
+      query.cursor ??
+      query.after_event_id ??
+      parseRequest(resumePointSchema, headers['last-event-id'] ?? 0, 'Last-Event-ID');
+    const accept = headers.accept ?? '';
+    if (accept.includes('application/json') && !accept.includes('text/event-stream'))
+      await reply.send(await this.reader.events(id, after, query.limit));
+    else if (await this.reader.isExhausted(id, after)) await reply.code(204).send();
+    else await streamEvents(reply.hijack().raw, this.feed, id, after, this.info.closing);
+  }
+}

@@ -1,0 +1,23 @@
+import { Controller, Get, Inject, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { type Health, healthSchema } from '#contracts';
+import { Runtime } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { Answers } from '../http/openapi.js';
+import { SERVER_INFO, type ServerInfo } from '../server-info.js';
+
+@ApiTags('Server')
+@Controller('health')
+export class HealthController {
+  constructor(
+    private readonly runtime: Runtime,
+    @Inject(SERVER_INFO) private readonly info: ServerInfo,
+  ) {}
+
+  @Get()
+  @UseGuards(AvailableGuard)
+  @Answers('200 while the server can take runs, else 503', healthSchema)
+  getHealth(): Health {
+    return { status: 'ok', version: this.info.version, isolation: this.runtime.sandbox.isolation };
+  }
+}

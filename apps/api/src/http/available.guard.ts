@@ -1,0 +1,13 @@
+import { type CanActivate, Injectable } from '@nestjs/common';
+import { Runtime } from '#runtime';
+
+/** For routes that take on work: refuses them while the server is stopping, or cannot write. */
+@Injectable()
+export class AvailableGuard implements CanActivate {
+  constructor(private readonly runtime: Runtime) {}
+
+  canActivate(): boolean {
+    if (this.runtime.unavailable) throw this.runtime.unavailable;
+    return true;
+  }
+}

@@ -1,0 +1,68 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } from '#contracts';
+import type { Runtime } from '#runtime';
+
+const STATUS: Record<ErrorCode, number> = {
+  FOREIGN_HOST: 403,
+  FOREIGN_ORIGIN: 403,
+  APPROVAL_NOT_FOUND: 404,
+  BRANCH_NOT_FOUND: 404,
+  ROUTE_NOT_FOUND: 404,
+  RUN_NOT_FOUND: 404,
+  SIGNAL_NOT_FOUND: 404,
+  WORKFLOW_NOT_FOUND: 404,
+  APPROVAL_CONFLICT: 409,
+  IDEMPOTENCY_CONFLICT: 409,
+  RUN_CONFLICT: 409,
+  REQUEST_BODY_TOO_LARGE: 413,
+  REQUEST_INVALID: 422,
+  WORKFLOW_INPUT_VALIDATION_ERROR: 422,
+  WORKFLOW_INVALID: 422,
+  ADMISSION_SATURATED: 429,
+  INTERNAL_ERROR: 500,
+  SETUP_INVALID: 500,
+  RUNTIME_UNAVAILABLE: 503,
+};
+
+function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
+  if (error instanceof PinrunError) return error;
+  const status =
+    error instanceof HttpException ? error.getStatus() : Number(Reflect.get(Object(error), 'statusCode'));
+  if (status === 404)
+    return new PinrunError('ROUTE_NOT_FOUND', `${messageOf(error)}; /api/docs lists the routes.`);
+  if (status === 413) {
+    return new PinrunError(
+      'REQUEST_BODY_TOO_LARGE',
+      `The body is larger than ${formatBytes(runtime.settings.maxBodyBytes)}; send less, or raise PINRUN_MAX_BODY_BYTES.`,
+    );
+  }
+  if (status >= 400 && status < 500)
+    return new PinrunError('REQUEST_INVALID', `Correct the request: ${messageOf(error)}.`);
+  runtime.log.error({ err: error }, 'A request failed');
+  return (
+    runtime.unavailable ??
+    new PinrunError('INTERNAL_ERROR', "Pinrun itself failed; the server's log has the details.")
+  );
+}
+
+/** The one place where an error becomes HTTP. */
+export function errorBody(error: unknown, runtime: Runtime): ErrorBody {
+  const { code, message, details } = asPinrunError(error, runtime);
+  return { error: message, error_code: code, status_code: STATUS[code], details };
+}
+
+export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime): void {
+  const body = errorBody(error, runtime);
+  if (body.status_code === 429 || body.status_code === 503) reply.header('retry-after', '1');
+  reply.code(body.status_code).type('application/json').send(body);
+}
+
+@Catch()
+export class ErrorFilter implements ExceptionFilter {
+  constructor(private readonly runtime: Runtime) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    sendError(host.switchToHttp().getResponse<FastifyReply>(), error, this.runtime);
+  }
+}

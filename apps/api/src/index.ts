@@ -1,0 +1,2 @@
+export { isLoopback } from './http/foreign-requests.js';
+export { listen } from './server.js';

@@ -1,0 +1,79 @@
+import { Body, Controller, Param, Post, Query, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type DirectRunBody,
+  type RerunBody,
+  type ResumeBody,
+  type Run,
+  type RunBody,
+  type WaitQuery,
+  directRunBodySchema,
+  rerunBodySchema,
+  resumeBodySchema,
+  runBodySchema,
+  runSchema,
+  waitQuerySchema,
+} from '#contracts';
+import { type Caller, RunFeed, RunStarter } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { FromCaller, TakesIdempotencyKey, TakesRequestId } from '../http/caller.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Starting runs')
+@TakesIdempotencyKey
+@TakesRequestId
+@UseGuards(AvailableGuard)
+@Controller('api')
+export class RunStartController {
+  constructor(
+    private readonly starter: RunStarter,
+    private readonly feed: RunFeed,
+  ) {}
+
+  @Post('workflows/:id/runs')
+  @Answers('The Direct API: run an enabled workflow as it is committed on main', runSchema)
+  async runWorkflow(
+    @Param('id') id: string,
+    @Body({ schema: directRunBodySchema }) body: DirectRunBody,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @FromCaller() caller: Caller,
+  ): Promise<Run> {
+    return this.waited(await this.starter.direct(id, body.inputs, caller), query);
+  }
+
+  @Post('runs')
+  @Answers('Run a workflow by hand on main, or as a simulation on a sim branch', runSchema)
+  async startRun(
+    @Body({ schema: runBodySchema }) body: RunBody,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @FromCaller() caller: Caller,
+  ): Promise<Run> {
+    return this.waited(await this.starter.manual(body, caller), query);
+  }
+
+  @Post('runs/:id/resume')
+  @Answers('Start a new run that reuses what is unchanged of a finished one', runSchema)
+  async resumeRun(
+    @Param('id') id: string,
+    @Body({ schema: resumeBodySchema }) body: ResumeBody,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @FromCaller() caller: Caller,
+  ): Promise<Run> {
+    return this.waited(await this.starter.resume(id, body, caller), query);
+  }
+
+  @Post('runs/:id/rerun')
+  @Answers('Run the same inputs again from the start', runSchema)
+  async rerunRun(
+    @Param('id') id: string,
+    @Body({ schema: rerunBodySchema }) body: RerunBody,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @FromCaller() caller: Caller,
+  ): Promise<Run> {
+    return this.waited(await this.starter.rerun(id, body.branch, caller), query);
+  }
+
+  private waited(run: Run, { wait }: WaitQuery): Run | Promise<Run> {
+    return wait > 0 ? this.feed.wait(run.id, wait) : run;
+  }
+}

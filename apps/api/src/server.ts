@@ -1,0 +1,80 @@
+import 'reflect-metadata';
+import { setMaxListeners } from 'node:events';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { FastifyReply } from 'fastify';
+import { PinrunError, systemCodeOf } from '#contracts';
+import type { Runtime } from '#runtime';
+import { ApiModule } from './api.module.js';
+import { acceptEventSockets } from './events/event-socket.js';
+import { readBodies } from './http/bodies.js';
+import { ErrorFilter, sendError } from './http/errors.js';
+import { foreignRequestFault } from './http/foreign-requests.js';
+import { SchemaPipe } from './http/schema-pipe.js';
+import { serveOpenApi } from './http/openapi.js';
+
+/** How long a stop waits for answers that are still being sent. */
+const CLOSE_GRACE_MS = 2000;
+
+export interface Server {
+  url: string;
+  close(): Promise<void>;
+}
+
+function listenFault(error: unknown, host: string, port: number): unknown {
+  const reason = {
+    EADDRINUSE: 'is in use',
+    EACCES: 'needs more rights',
+    EADDRNOTAVAIL: 'is not an address of this machine',
+  }[systemCodeOf(error) ?? ''];
+  return reason
+    ? new PinrunError('SETUP_INVALID', `${host}:${port} ${reason}; choose another with --port or --host.`, {
+        cause: error,
+      })
+    : error;
+}
+
+export async function listen(runtime: Runtime, version: string): Promise<Server> {
+  const { host, port, maxBodyBytes } = runtime.settings;
+  const adapter = new FastifyAdapter({
+    bodyLimit: maxBodyBytes,
+    // A node's id grows with each loop around it.
+    routerOptions: { maxParamLength: 4000 },
+    return503OnClosing: false,
+    frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) =>
+      sendError(reply, error, runtime),
+  });
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const app = await NestFactory.create<NestFastifyApplication>(
+    ApiModule.of(runtime, { version, closing: closing.signal }),
+    adapter,
+    { logger: false, bodyParser: false, abortOnError: false },
+  );
+  const fastify = app.getHttpAdapter().getInstance();
+
+  fastify.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-content-type-options', 'nosniff');
+    const fault = foreignRequestFault(request.headers);
+    if (fault) sendError(reply, fault, runtime);
+    else done();
+  });
+  readBodies(fastify);
+  app.useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorFilter(runtime));
+  serveOpenApi(app, version);
+  acceptEventSockets(fastify.server, runtime, closing.signal);
+
+  await app.listen(port, host).catch((error: unknown) => Promise.reject(listenFault(error, host, port)));
+  const address = fastify.server.address();
+  return {
+    url: `http://${host.includes(':') ? `[${host}]` : host}:${typeof address === 'object' ? address?.port : port}`,
+    async close() {
+      closing.abort();
+      const sweeper = setInterval(() => fastify.server.closeIdleConnections(), 20);
+      const impatience = setTimeout(() => fastify.server.closeAllConnections(), CLOSE_GRACE_MS);
+      await app.close();
+      clearInterval(sweeper);
+      clearTimeout(impatience);
+    },
+  };
+}

@@ -1,0 +1,52 @@
+import { Body, Controller, Get, Param, Post, Query } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type Draft,
+  type Page,
+  type RefQuery,
+  type Validation,
+  type WorkflowListQuery,
+  type WorkflowSummary,
+  type WorkflowView,
+  draftBodySchema,
+  pageSchema,
+  refQuerySchema,
+  validationSchema,
+  workflowListQuerySchema,
+  workflowSchema,
+  workflowSummarySchema,
+} from '#contracts';
+import { Drafts, WorkflowReader } from '#runtime';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Workflows')
+@Controller('api/workflows')
+export class WorkflowsController {
+  constructor(
+    private readonly workflows: WorkflowReader,
+    private readonly drafts: Drafts,
+  ) {}
+
+  @Get()
+  @Answers('List the workflows, with their diagnostics', pageSchema(workflowSummarySchema))
+  listWorkflows(
+    @Query({ schema: workflowListQuerySchema }) query: WorkflowListQuery,
+  ): Promise<Page<WorkflowSummary>> {
+    return this.workflows.list(query);
+  }
+
+  @Get(':id')
+  @Answers('Get a workflow, with its YAML and graph', workflowSchema)
+  getWorkflow(
+    @Param('id') id: string,
+    @Query({ schema: refQuerySchema }) query: RefQuery,
+  ): Promise<WorkflowView> {
+    return this.workflows.get(id, query.ref);
+  }
+
+  @Post('validate')
+  @Answers('Compile a draft as if it were on main', validationSchema)
+  validateWorkflow(@Body({ schema: draftBodySchema }) draft: Draft): Promise<Validation> {
+    return this.drafts.validate(draft);
+  }
+}

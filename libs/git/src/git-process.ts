@@ -23,14 +23,22 @@ export function gitEnvironment(config: Record<string, string> = {}): Record<stri
 }
 
 /** Runs git to its end and gives its output. A failure's message is what git said. */
-export function git(args: string[], input: Uint8Array = new Uint8Array()): Promise<string> {
+export function git(
+  args: string[],
+  { input, env }: { input?: Uint8Array; env?: Record<string, string | undefined> } = {},
+): Promise<string> {
   return new Promise((resolve, reject) => {
-    const child = execFile('git', args, { env: gitEnvironment() }, (error, stdout, stderr) => {
-      if (!error) resolve(stdout.trimEnd());
-      else if (systemCodeOf(error) === 'ENOENT')
-        reject(new PinrunError('SETUP_INVALID', 'Pinrun needs git; install it, or add it to the PATH.'));
-      else reject(new Error(stderr.trim() || error.message, { cause: error }));
-    });
+    const child = execFile(
+      'git',
+      args,
+      { env: { ...gitEnvironment(), ...env }, maxBuffer: 64 << 20 },
+      (error, stdout, stderr) => {
+        if (!error) resolve(stdout.trimEnd());
+        else if (systemCodeOf(error) === 'ENOENT')
+          reject(new PinrunError('SETUP_INVALID', 'Pinrun needs git; install it, or add it to the PATH.'));
+        else reject(new Error(stderr.trim() || error.message, { cause: error }));
+      },
+    );
     // If git stops reading early, its exit status says why.
     child.stdin?.on('error', () => undefined).end(input);
   });

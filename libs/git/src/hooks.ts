@@ -13,9 +13,7 @@ test "$verdict" = accept
   // Keeps a checkout of the pushed branch in step. Unlike git's default, this minds only edits that are in the way.
   'push-to-checkout': `#!/bin/sh
 git update-index -q --refresh
-git read-tree -u -m HEAD "$1" && exit 0
-echo "The served checkout has uncommitted edits to files that this push changes; commit or stash them there." >&2
-exit 1
+git read-tree -u -m HEAD "$1"
 `,
 };
 

@@ -77,13 +77,11 @@ class Batch {
     body.left -= part.length;
     if (body.left === 0) {
       this.body = undefined;
-      this.requests
-        .shift()
-        ?.resolve({
-          id: body.id,
-          type: body.type,
-          content: body.parts && Buffer.concat(body.parts).subarray(0, -1),
-        });
+      this.requests.shift()?.resolve({
+        id: body.id,
+        type: body.type,
+        content: body.parts && Buffer.concat(body.parts).subarray(0, -1),
+      });
     }
     return part.length;
   }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Duplex, type Readable } from 'node:stream';
 import { LIMITS, messageOf } from '#contracts';
+import { checkoutObstacle } from './checkout.js';
 import { CommitFiles } from './commit-files.js';
 import { gitEnvironment } from './git-process.js';
 import { installHooks } from './hooks.js';
@@ -122,16 +123,20 @@ export class SmartHttp {
       // Compared without case, as some file systems would take refs/heads/MAIN for main.
       if (ref?.toLowerCase() !== `refs/heads/${mainBranch}`.toLowerCase()) continue;
       if (/^0+$/.test(newId)) return `${mainBranch} is what runs in production, and cannot be deleted.\n`;
-      const objects = new ObjectReader(gitDir, {
+      const quarantine = {
         GIT_OBJECT_DIRECTORY: first.slice('quarantine '.length),
         GIT_ALTERNATE_OBJECT_DIRECTORIES: `"${join(gitDir, 'objects').replaceAll(/["\\]/g, '\\$&')}"`,
-      });
+      };
+      const objects = new ObjectReader(gitDir, quarantine);
       try {
         const after = await CommitFiles.open(objects, newId);
         const refusal = after
           ? await this.judge(await this.repository.commit(oldId), after)
           : `${mainBranch} must point to a commit.\n`;
         if (refusal !== undefined) return refusal;
+        // Git would refuse this too, but without telling the pusher why.
+        const obstacle = await checkoutObstacle(this.repository, newId, quarantine);
+        if (obstacle !== undefined) return `${obstacle}\n`;
       } finally {
         objects.close();
       }

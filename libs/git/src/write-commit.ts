@@ -28,8 +28,7 @@ export async function writeCommit(
     ]),
     Buffer.from('\nget-mark :1\ndone\n'),
   ];
-  return git(
-    ['--git-dir', gitDir, 'fast-import', '--quiet', '--done', '--date-format=now'],
-    Buffer.concat(stream),
-  );
+  return git(['--git-dir', gitDir, 'fast-import', '--quiet', '--done', '--date-format=now'], {
+    input: Buffer.concat(stream),
+  });
 }

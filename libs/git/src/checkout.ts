@@ -1,0 +1,34 @@
+import { messageOf } from '#contracts';
+import { git } from './git-process.js';
+import type { Repository } from './repository.js';
+
+/** The working tree that has main checked out, if one has. */
+async function checkoutOfMain({ gitDir, mainBranch }: Repository): Promise<string | undefined> {
+  const listing = await git(['--git-dir', gitDir, 'worktree', 'list', '--porcelain', '-z']);
+  const worktrees = listing.split('\0\0').map((entry) => entry.split('\0'));
+  const found = worktrees.find(
+    (lines) =>
+      lines.includes(`branch refs/heads/${mainBranch}`) && !lines.some((line) => line.startsWith('prunable')),
+  );
+  return found?.[0]?.slice('worktree '.length);
+}
+
+/** Says why main's checkout could not follow it to a commit. `env` shows git where that commit's objects are. */
+export async function checkoutObstacle(
+  repository: Repository,
+  sha: string,
+  env: Record<string, string> = {},
+): Promise<string | undefined> {
+  const checkout = await checkoutOfMain(repository);
+  if (checkout === undefined) return undefined;
+  try {
+    await git(['-C', checkout, 'update-index', '-q', '--refresh']);
+    await git(['-C', checkout, 'read-tree', '--dry-run', '-u', '-m', 'HEAD', sha], { env });
+    return undefined;
+  } catch (error) {
+    const reason = messageOf(error)
+      .replace(/^\w+: /, '')
+      .split('\n')[0];
+    return `The served checkout has uncommitted edits that are in the way (${reason}); commit or stash them in ${checkout}.`;
+  }
+}

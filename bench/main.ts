@@ -1,0 +1,27 @@
+import { cpus } from 'node:os';
+import { eventLatency } from './event-latency.js';
+import { pausedRuns, readiness } from './footprint.js';
+import type { Figure } from './measure.js';
+import { scaling } from './scaling.js';
+
+const PARTS: Record<string, () => Promise<Figure[]>> = {
+  readiness,
+  scaling,
+  paused: pausedRuns,
+  events: eventLatency,
+};
+
+const asked = process.argv.slice(2);
+const unknown = asked.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) throw new Error(`There is no part "${unknown}"; use any of: ${Object.keys(PARTS).join(', ')}`);
+
+console.log(
+  `${cpus().length} x ${cpus()[0]?.model}, Node ${process.version}\n\n| Figure | Measured | Target | Holds |\n|---|---|---|---|`,
+);
+for (const [name, part] of Object.entries(PARTS)) {
+  for (const figure of asked.length === 0 || asked.includes(name) ? await part() : []) {
+    console.log(
+      `| ${figure.name} | ${figure.measured} | ${figure.target} | ${figure.holds ? 'yes' : 'NO'} |`,
+    );
+  }
+}

@@ -1,0 +1,118 @@
+import { EventEmitter, once } from 'node:events';
+import { type IncomingHttpHeaders, type ServerResponse, createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+
+interface ChatBody {
+  model: string;
+  messages: { role: string; content: string }[];
+  [other: string]: unknown;
+}
+
+const USAGE = { prompt_tokens: 100, completion_tokens: 10 };
+
+/** One request in OpenAI's format, which the test answers when and how it likes. */
+export class Call {
+  /** Settles when the connection is gone: true if the answer had not ended by then. */
+  readonly wasCut: Promise<boolean>;
+
+  constructor(
+    readonly body: ChatBody,
+    readonly headers: IncomingHttpHeaders,
+    readonly response: ServerResponse,
+  ) {
+    this.wasCut = once(response, 'close').then(() => !response.writableEnded);
+  }
+
+  get prompt(): string {
+    return this.body.messages.findLast((message) => message.role === 'user')?.content ?? '';
+  }
+
+  stream(content: string): void {
+    this.send({ choices: [{ index: 0, delta: { content } }] });
+  }
+
+  answer(
+    content: string | object,
+    { usage = USAGE, reason = 'stop' }: { usage?: object; reason?: string } = {},
+  ): void {
+    this.stream(typeof content === 'string' ? content : JSON.stringify(content));
+    this.send({ choices: [{ index: 0, delta: {}, finish_reason: reason }], usage });
+    this.response.end('data: [DONE]\n\n');
+  }
+
+  refuse(status: number, message: string, headers: Record<string, string> = {}): void {
+    this.response
+      .writeHead(status, { 'content-type': 'application/json', ...headers })
+      .end(JSON.stringify({ error: { message } }));
+  }
+
+  send(chunk: object): void {
+    if (!this.response.headersSent) this.response.writeHead(200, { 'content-type': 'text/event-stream' });
+    this.response.write(`data: ${JSON.stringify(chunk)}\n\n`);
+  }
+}
+
+/** A model on loopback. It repeats the prompt in capitals, unless a test has taken the prompt over. */
+export class ModelServer {
+  readonly calls: Call[] = [];
+  url = '';
+  private readonly scripts = new Map<string, (call: Call, count: number) => void>();
+  private readonly arrivals = new EventEmitter().setMaxListeners(0);
+  private readonly server = createServer((request, response) => {
+    json(request).then(
+      (body) => this.receive(new Call(Object(body), request.headers, response)),
+      () => response.destroy(),
+    );
+  });
+
+  /** The variables that point a server's default model here. */
+  get env(): Record<string, string> {
+    return {
+      OPENAI_API_KEY: 'sk-test-3f9a1c7e55b2d804',
+      OPENAI_BASE_URL: this.url,
+      PINRUN_MODEL: 'openai/gpt-4.1-mini',
+    };
+  }
+
+  async start(): Promise<this> {
+    await once(this.server.listen(0, '127.0.0.1'), 'listening');
+    this.url = `http://127.0.0.1:${Object(this.server.address()).port}/v1`;
+    return this;
+  }
+
+  stop(): void {
+    this.server.close().closeAllConnections();
+  }
+
+  /** Takes over the prompts that start with `start`. `count` is 1 for the first of them. */
+  on(start: string, script: (call: Call, count: number) => void): void {
+    let count = 0;
+    this.scripts.set(start, (call) => script(call, ++count));
+  }
+
+  /** Leaves those prompts unanswered, for the test to answer. */
+  hold(start: string): void {
+    this.on(start, () => undefined);
+  }
+
+  callsOf(start: string): Call[] {
+    return this.calls.filter((call) => call.prompt.startsWith(start));
+  }
+
+  /** The nth call whose prompt starts so, once it has come. */
+  async call(start: string, nth = 1): Promise<Call> {
+    for (;;) {
+      const call = this.callsOf(start)[nth - 1];
+      if (call) return call;
+      await once(this.arrivals, 'call');
+    }
+  }
+
+  private receive(call: Call): void {
+    this.calls.push(call);
+    const script = [...this.scripts].findLast(([start]) => call.prompt.startsWith(start))?.[1];
+    if (script) script(call, 0);
+    else call.answer(call.prompt.toUpperCase());
+    this.arrivals.emit('call');
+  }
+}

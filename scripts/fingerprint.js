@@ -21,5 +21,13 @@ export function fingerprint(paths) {
 }
 
 export function sourceFingerprint() {
-  return fingerprint(['apps', 'libs', 'bench', 'scripts', 'tsconfig.json', 'package-lock.json']);
+  return fingerprint([
+    'apps',
+    'libs',
+    'bench',
+    'test/support',
+    'scripts',
+    'tsconfig.json',
+    'package-lock.json',
+  ]);
 }

@@ -9,7 +9,7 @@ export interface Level {
   reader: string | undefined;
 }
 
-export interface LoopNames {
+interface LoopNames {
   item: boolean;
   previous: boolean;
   blocks: string[];

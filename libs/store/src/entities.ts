@@ -135,18 +135,18 @@ export const nodeEntity = new EntitySchema<NodeRow>({
   indices: [whereSet('open_approvals', ['run_seq', 'position', 'approval_event'])],
 });
 
-export const eventEntity = new EntitySchema<EventRow>({
+const eventEntity = new EntitySchema<EventRow>({
   name: 'events',
   columns: { run_seq: key(integer), event_id: key(integer), type: text, at: time, payload: text },
 });
 
-export const snapshotFileEntity = new EntitySchema<{ snapshot_id: string; path: string; blob_id: string }>({
+const snapshotFileEntity = new EntitySchema<{ snapshot_id: string; path: string; blob_id: string }>({
   name: 'snapshot_files',
   withoutRowid: true,
   columns: { snapshot_id: key(text), path: key(text), blob_id: text },
 });
 
-export const blobEntity = new EntitySchema<{ id: string; content: Uint8Array }>({
+const blobEntity = new EntitySchema<{ id: string; content: Uint8Array }>({
   name: 'blobs',
   columns: { id: key(text), content: { type: 'blob' } },
 });

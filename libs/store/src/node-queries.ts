@@ -15,13 +15,11 @@ export class NodeQueries {
   /** In the order in which the run reached them. */
   async list(run: RunHead, { limit, cursor }: PageQuery): Promise<Page<RunNode>> {
     const [after = -1] = parseCursor(cursor);
-    const rows = await this.source
-      .getRepository(nodeEntity)
-      .find({
-        where: { run_seq: run.seq, position: MoreThan(after) },
-        order: { position: 'ASC' },
-        take: limit + 1,
-      });
+    const rows = await this.source.getRepository(nodeEntity).find({
+      where: { run_seq: run.seq, position: MoreThan(after) },
+      order: { position: 'ASC' },
+      take: limit + 1,
+    });
     const page = toPage(
       rows,
       limit,

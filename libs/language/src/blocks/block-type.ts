@@ -22,7 +22,7 @@ export const exitNameSchema = nameSchema.refine(
 );
 
 /** The keys of every block. */
-export const commonKeys = z.strictObject({
+const commonKeys = z.strictObject({
   type: z.string(),
   description: z.string().optional(),
   needs: z.union([needSchema, z.array(needSchema)], "must be a block's id, or a list of them").optional(),
@@ -76,7 +76,10 @@ interface Defaults {
 
 export interface BlockType extends Defaults {
   /** Checks the keys. The type's own are compiled in a second step, once the common ones are. */
-  read(site: Site): { common: CommonFields; compile(context: BlockContext): Compiled | Promise<Compiled> };
+  read(site: Site): {
+    common: CommonFields;
+    compile: (context: BlockContext) => Compiled | Promise<Compiled>;
+  };
 }
 
 export function blockType<Shape extends z.ZodRawShape>(

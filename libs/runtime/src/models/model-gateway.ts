@@ -5,7 +5,7 @@ import type { Model, ModelDirectory } from './model-directory.js';
 import { tariffOf } from './prices.js';
 import { providerClient } from './provider-client.js';
 
-export type CallRecord = Pick<
+type CallRecord = Pick<
   Payload<'model.called'>,
   'model' | 'answer' | 'error' | 'tokens' | 'cached_tokens' | 'cost_usd' | 'duration_ms'
 >;

@@ -8,7 +8,7 @@ const SYSTEM_FOLDERS = ['/usr', '/bin', '/lib', '/lib32', '/lib64', '/nix/store'
 const SANDBOX_SOCKET = '/run/pinrun.sock';
 
 /** How to start a worker, and the path at which it will find the socket. */
-export interface Launch {
+interface Launch {
   command: string;
   args: string[];
   socket: string;
@@ -21,18 +21,21 @@ export interface Sandbox {
   launch(bundle: string, socket: string): Launch;
 }
 
+function knows(flag: string): boolean {
+  return process.allowedNodeEnvironmentFlags.has(flag);
+}
+
 /** No files but the bundle, no child processes, no threads, no native addons. */
 function nodeArguments(bundle: string): string[] {
-  const knows = (flag: string): boolean => process.allowedNodeEnvironmentFlags.has(flag);
   return [
     knows('--permission') ? '--permission' : '--experimental-permission',
     `--allow-fs-read=${bundle}`,
     // Where Node can deny the network, that takes Unix sockets with it.
     ...(knows('--allow-net') ? ['--allow-net'] : []),
     '--no-warnings',
-    '--disable-sigusr1',
+    ...['--disable-sigusr1'].filter(knows),
     bundle,
-  ].filter((argument) => argument !== '--disable-sigusr1' || knows(argument));
+  ];
 }
 
 function bubblewrapArguments(hidden: string[]): string[] {

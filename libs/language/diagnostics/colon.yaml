@@ -1,0 +1,4 @@
+blocks:
+  a:
+    type: linear
+    prompt: Answer this: why?

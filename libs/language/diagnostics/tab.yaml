@@ -1,0 +1,2 @@
+blocks:
+	a: { type: value, value: 1 }

@@ -1,0 +1,59 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { scratch } from './fixtures.js';
+import { Repo, finish } from './support/repo.js';
+import { CLI } from './support/server.js';
+
+const pinrun = (cwd, args, env?) => finish(process.execPath, [CLI, ...args], cwd, env);
+
+test('init makes a repository whose example is valid, and overwrites nothing', async () => {
+  const directory = scratch();
+  expect((await pinrun(directory, ['init'])).stdout).toContain('Wrote workflows/hello.yaml');
+  expect(await pinrun(directory, ['validate'])).toMatchObject({
+    code: 0,
+    stdout: '1 workflow, no problems\n',
+  });
+  expect((await pinrun(directory, ['init'])).stdout).toContain('left as it is');
+});
+
+test('validate prints problems as text, JSON or GitHub annotations', async () => {
+  const { path } = Repo.create(scratch(), { 'workflows/a.yaml': 'blocks:\n  a: { type: value }' });
+  const [text, json, github] = await Promise.all(
+    ['text', 'json', 'github'].map((format) =>
+      pinrun(join(path, 'workflows'), ['validate', 'a.yaml', '--format', format]),
+    ),
+  );
+  expect([text.code, json.code, github.code]).toEqual([1, 1, 1]);
+  expect(text.stdout).toBe(
+    'workflows/a.yaml:2:3: "value" is missing\n  2 |   a: { type: value }\n    |   ^\n1 workflow, 1 problem\n',
+  );
+  expect(JSON.parse(json.stdout).diagnostics).toMatchObject([
+    { file: 'workflows/a.yaml', line: 2, column: 3, code: 'missing_key' },
+  ]);
+  expect(github.stdout).toContain('::error file=workflows/a.yaml,line=2,col=3,title=missing_key::');
+});
+
+test.each([
+  ['no repository', [], () => {}, 'is not a git repository'],
+  ['no commits', [], (path) => new Repo(path).git('init'), 'has no commits yet'],
+  [
+    'a branch named master',
+    [],
+    (path) => Repo.create(path, { a: 'a' }).git('branch', '-m', 'master'),
+    'set PINRUN_BRANCH=master',
+  ],
+  ['an address beyond loopback', ['--host', '0.0.0.0'], () => {}, 'will not listen on 0.0.0.0'],
+  ['a port that is no number', ['--port', 'http'], () => {}, 'must be a whole number'],
+  [
+    'a bad settings file',
+    ['--demo', '--data', 'data'],
+    (path) => (mkdirSync(join(path, 'data')), writeFileSync(join(path, 'data/config.yaml'), 'modles: {}')),
+    'config.yaml:1:1: unknown key "modles"; did you mean "models"?',
+  ],
+])('serve with %s says what to do, in one line', async (_what, args, prepare, sentence) => {
+  const directory = scratch();
+  prepare(directory);
+  const { code, stderr } = await pinrun(directory, ['serve', ...args], { PINRUN_PORT: '0' });
+  expect([code, stderr.trim().split('\n')]).toEqual([1, [expect.stringContaining(sentence)]]);
+});

@@ -1,0 +1,64 @@
+import { expect, test } from 'vitest';
+import { sharedStage } from './fixtures.js';
+
+const stage = sharedStage({
+  files: { 'lib/double.js': 'export default ({ n }) => {\n  return n.x.y;\n};\n' },
+});
+const { server } = stage;
+const script = (code, keys = '') =>
+  `blocks:\n  a:\n    type: code\n    ${keys}\n    code: ${JSON.stringify(code)}\noutputs: { a: "{{ blocks.a.output }}" }`;
+
+test('code gets its input, may be async, and prints to the log', async () => {
+  const run = await stage.run(
+    script(
+      'export default async ({ n }) => { console.log("n is", n); return { twice: await n.v * 2 }; }',
+      'with: { n: { v: 21 } }',
+    ),
+  );
+  expect(run.outputs).toEqual({ a: { twice: 42 } });
+  expect((await server.get(`/api/runs/${run.id}/report`)).logs).toEqual({ a: ['n is {"v":21}'] });
+});
+
+test('code sees nothing of the host, nor of an earlier attempt', async () => {
+  const id = stage.add(
+    script(
+      'export default () => [typeof process, typeof require, typeof fetch, globalThis.seen = (globalThis.seen ?? 0) + 1]',
+    ),
+  );
+  await server.run(id);
+  expect((await server.run(id)).outputs.a).toEqual(['undefined', 'undefined', 'undefined', 1]);
+});
+
+test('an error names its file and line', async () => {
+  const run = await stage.run('blocks:\n  a: { type: code, code_file: lib/double.js, with: { n: 1 } }');
+  expect(run).toMatchObject({
+    fail_reason: 'code_error',
+    error: expect.stringMatching(/TypeError.*lib\/double.js:2/),
+  });
+});
+
+test.each([
+  ['const keep = []; for (;;) keep.push(new Uint8Array(1 << 20));', 'code_error', 'ran out of memory'],
+  ['const keep = []; for (;;) keep.push({ a: [keep.length] });', 'code_error', 'ran out of memory'],
+  ['const f = () => f() + 1; return f();', 'code_error', 'stack overflow'],
+  ['return new Promise(() => {});', 'code_error', 'nothing will settle'],
+  ['return 0 / 0;', 'code_error', 'NaN'],
+  ['throw "plain";', 'code_error', 'plain'],
+  ['return "x".repeat(17 << 20);', 'limit_exceeded', '16 MiB'],
+])('%s fails alone', async (body, code, sentence) => {
+  expect(await stage.run(script(`export default () => { ${body} }`))).toMatchObject({
+    fail_reason: code,
+    error: expect.stringContaining(sentence),
+  });
+  expect((await stage.run(script('export default () => 1'))).outputs).toEqual({ a: 1 });
+});
+
+test('endless code ends at its timeout or a cancel, while the API and other code go on', async () => {
+  const endless = 'export default () => { console.log("spinning"); for (;;); }';
+  const spinning = await stage.begin(script(endless));
+  await server.event(spinning, 'node.log');
+  expect((await server.get('/health')).status).toBe('ok');
+  expect((await stage.run(script('export default () => 1'))).status).toBe('completed');
+  expect((await stage.run(script(endless, 'timeout: 300ms'))).fail_reason).toBe('timeout');
+  expect((await server.post(`/api/runs/${spinning.id}/cancel`)).status).toBe('cancelled');
+});

@@ -1,0 +1,103 @@
+import { expect, test } from 'vitest';
+import { sharedStage } from './fixtures.js';
+import { descendants, isAlive, workersOf } from './support/processes.js';
+import { Server } from './support/server.js';
+
+const stage = sharedStage();
+const { server, model } = stage;
+const chain = (name, workflowKeys = '', blockKeys = '') => `${workflowKeys}
+blocks:
+  a: { type: linear, prompt: ${name} first }
+  b: { type: linear, needs: a, prompt: ${name} second${blockKeys} }
+outputs: { b: "{{ blocks.b.output }}" }`;
+
+test('after kill -9 each run goes on as its on_restart says, and no process is left', async () => {
+  const names = ['plain', 'strict-run', 'strict-block'];
+  for (const name of names) model.on(`${name} second`, (call, count) => count > 1 && call.answer('again'));
+  const plain = await stage.begin(chain('plain'));
+  const strictRun = await stage.begin(chain('strict-run', 'on_restart: fail'));
+  const strictBlock = await stage.begin(chain('strict-block', '', ', on_restart: fail'));
+  await Promise.all(names.map((name) => model.call(`${name} second`)));
+  const children = descendants(server.pid);
+
+  await server.restart('SIGKILL');
+  expect(children.length).toBeGreaterThan(3);
+  expect(children.filter(isAlive)).toEqual([]);
+  expect(await server.get(`/api/runs/${strictRun.id}`)).toMatchObject({
+    status: 'failed',
+    error: 'API server restarted during execution',
+  });
+  expect(await server.wait(strictBlock)).toMatchObject({ fail_reason: 'interrupted', failed_node_id: 'b' });
+  expect((await server.wait(plain)).outputs).toEqual({ b: 'again' });
+  expect(names.map((name) => model.callsOf(name).length)).toEqual([3, 2, 2]);
+  expect(await server.events(plain, 'run.recovered')).toHaveLength(1);
+});
+
+test('SIGTERM lets a call in flight end, starts nothing new, and leaves the run to resume', async () => {
+  model.hold('term first');
+  const run = await stage.begin(chain('term'));
+  const call = await model.call('term first');
+  const stopped = server.stop('SIGTERM');
+  await expect.poll(async () => (await server.request('GET', '/health')).status).toBe(503);
+  call.answer('in time');
+  expect(await stopped).toBe(0);
+  expect(model.callsOf('term')).toHaveLength(1);
+
+  await server.start();
+  expect((await server.wait(run)).outputs).toEqual({ b: 'TERM SECOND' });
+  expect(model.callsOf('term')).toHaveLength(2);
+  expect(server.output).not.toContain('"level":"error"');
+});
+
+test('a lost worker is retried, and is served the answer that was already paid for', async () => {
+  model.hold('lost second');
+  const run = await stage.begin(chain('lost'));
+  const call = await model.call('lost second');
+  const workers = workersOf(server.pid);
+  for (const pid of workers) process.kill(pid, 'SIGKILL');
+  await expect.poll(() => workers.some(isAlive)).toBe(false);
+  call.answer('paid once');
+  expect((await server.wait(run)).outputs).toEqual({ b: 'paid once' });
+  expect(await server.events(run, 'node.retried')).toMatchObject([
+    { payload: { error_code: 'worker_lost' } },
+  ]);
+  expect(model.callsOf('lost second')).toHaveLength(1);
+});
+
+test('timers, deadlines, approvals and early signals outlive a restart', async () => {
+  model.on('limited', (call, count) =>
+    count === 1 ? call.refuse(429, 'later', { 'retry-after': '2' }) : call.answer('ok'),
+  );
+  const asking = await stage.run(
+    'blocks:\n  ok: { type: approval }\n  s: { type: wait, needs: ok, signal: go }\noutputs: { s: "{{ blocks.s.output }}" }',
+  );
+  await server.post(`/api/runs/${asking.id}/signals/go`, { data: 7 });
+  const retrying = await stage.begin('blocks:\n  a: { type: linear, prompt: limited }');
+  await server.event(retrying, 'node.retried');
+  const sleeping = await stage.begin('blocks:\n  w: { type: wait, for: 2s }');
+  const expiring = await stage.run('blocks:\n  ok: { type: approval, timeout: 2s }');
+  const overdue = await stage.run('timeout: 500ms\nblocks:\n  ok: { type: approval }');
+
+  await server.restart('SIGKILL');
+  const lasted = async (run, type) =>
+    Date.parse((await server.event(run, type)).timestamp) - Date.parse(run.created_at);
+  expect(await lasted(sleeping, 'run.completed')).toBeGreaterThanOrEqual(2000);
+  expect(await lasted(retrying, 'run.completed')).toBeGreaterThanOrEqual(2000);
+  expect((await server.event(expiring, 'run.failed')).payload).toMatchObject({
+    fail_reason: 'timeout',
+    failed_node_id: 'ok',
+  });
+  expect((await server.event(overdue, 'run.failed')).payload).toMatchObject({
+    fail_reason: 'timeout',
+    failed_node_id: null,
+  });
+  expect(await server.list('/api/approvals')).toMatchObject([{ run_id: asking.id, node_id: 'ok' }]);
+  await server.post(`/api/runs/${asking.id}/approvals/ok`, { approved: true });
+  expect((await server.wait(asking)).outputs).toEqual({ s: 7 });
+});
+
+test('a second server on the same data directory is refused by name', async () => {
+  await expect(new Server(server.options).start()).rejects.toThrow(
+    `Another Pinrun server (process ${server.pid}) is using ${stage.data}`,
+  );
+});

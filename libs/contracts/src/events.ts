@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { modelAnswerSchema, modelRequestSchema } from './ipc.js';
+import { messageSchema, modelAnswerSchema, modelRequestSchema } from './ipc.js';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import {
   approvalSchema,
@@ -17,6 +17,10 @@ function event<Type extends string, Shape extends z.ZodRawShape>(type: Type, sha
 const node = { node_id: z.string() };
 const attempt = { ...node, attempt: z.int() };
 const failure = { error_code: failureCodeSchema, error: z.string() };
+const attemptFailure = {
+  ...failure,
+  process: z.object({ exit_code: z.int(), stderr: z.string() }).optional(),
+};
 const runFailure = {
   error: z.string(),
   fail_reason: failureCodeSchema,
@@ -64,17 +68,24 @@ export const eventSchema = z.discriminatedUnion('type', [
   }),
   event('node.stream.delta', { ...attempt, delta_index: z.int(), text: z.string() }),
   event('node.log', { ...attempt, lines: z.array(z.string()) }),
-  event('node.retried', { ...attempt, ...failure, delay_ms: z.int(), message: z.string() }),
+  event('node.retried', { ...attempt, ...attemptFailure, delay_ms: z.int(), message: z.string() }),
   event('node.blocked', { ...node, signal: z.string().optional(), until: timeSchema.nullable() }),
   event('node.completed', {
     ...node,
     output: jsonSchema,
     exit: z.string().optional(),
-    reused: z.object({ model: z.string().nullable(), truncated: z.boolean() }).optional(),
+    reused: z
+      .object({ model: z.string().nullable(), truncated: z.boolean(), workspace: z.string().optional() })
+      .optional(),
     assertions: z.array(z.object({ expression: z.string(), passed: z.boolean() })).optional(),
     signal: z.object({ run_id: z.string(), event_id: z.int() }).optional(),
   }),
-  event('node.failed', { ...node, ...failure, output: jsonSchema.optional(), exit: z.string().optional() }),
+  event('node.failed', {
+    ...node,
+    ...attemptFailure,
+    output: jsonSchema.optional(),
+    exit: z.string().optional(),
+  }),
   event('node.skipped', {
     ...node,
     cause: z.enum(['passed_over', 'refusal', 'failure']),
@@ -85,7 +96,7 @@ export const eventSchema = z.discriminatedUnion('type', [
   event('node.undone', { ...node, error: z.string().nullable() }),
   event('node.invalidated', {
     ...node,
-    reason: z.enum(['changed', 'undone', 'from', 'other_source']),
+    reason: z.enum(['changed', 'undone', 'from', 'other_source', 'workspace']),
     message: z.string(),
   }),
 
@@ -100,14 +111,27 @@ export const eventSchema = z.discriminatedUnion('type', [
   event('model.called', {
     ...attempt,
     model: z.string(),
-    request: modelRequestSchema,
+    // Later steps of a tool loop have no messages here: what they add stands in the events before them.
+    request: modelRequestSchema.extend({ messages: z.array(messageSchema) }),
     request_hash: z.string(),
     answer: modelAnswerSchema.nullable(),
     error: z.string().optional(),
     withheld: z.literal(true).optional(),
+    /** For an agent, which must be given the answer in the provider's own format: gzip, in base64. */
+    wire: z.string().optional(),
     tokens: tokensSchema,
     cached_tokens: z.int(),
     cost_usd: z.number().nullable(),
+    duration_ms: z.int(),
+  }),
+  event('tool.called', {
+    ...attempt,
+    name: z.string(),
+    arguments: z.string(),
+    result: z.string(),
+    failed: z.boolean(),
+    request_hash: z.string(),
+    withheld: z.literal(true).optional(),
     duration_ms: z.int(),
   }),
   event('signal.received', { name: z.string(), data: jsonSchema, idempotency_key: z.string().optional() }),
@@ -133,16 +157,22 @@ export type EventFrame = z.infer<typeof eventFrameSchema>;
 /** An event as it stands in a run's journal. */
 export type RunEvent = EventBody & { id: number; at: number };
 
+/** A moderated block's calls are journalled so that a crash does not repeat them, but they are never shown. */
+function shownPayload({ type, payload }: RunEvent): EventFrame['payload'] {
+  if (type === 'tool.called' && payload.withheld) return { ...payload, arguments: null, result: null };
+  if (type !== 'model.called') return payload;
+  const { wire: _wire, ...shown } = payload;
+  return payload.withheld ? { ...shown, answer: null } : shown;
+}
+
 /** The only form in which an event leaves the host. */
 export function toFrame(run: { id: string; workflow_id: string }, stored: RunEvent): EventFrame {
-  // A moderated block's answer is journalled so that a crash does not pay for it twice, but it is never shown.
-  const withheld = stored.type === 'model.called' && stored.payload.withheld;
   return {
     event_id: stored.id,
     type: stored.type,
     run_id: run.id,
     workflow_id: run.workflow_id,
     timestamp: isoTime(stored.at),
-    payload: withheld ? { ...stored.payload, answer: null } : stored.payload,
+    payload: shownPayload(stored),
   };
 }

@@ -2,16 +2,32 @@ import { z } from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import type { Json, JsonObject } from './json.js';
 
+const toolCallSchema = z.strictObject({
+  id: z.string(),
+  name: z.string(),
+  /** JSON, as the model wrote it. */
+  arguments: z.string(),
+  /** What the provider wants back with the call, such as a signature of its reasoning. */
+  provider_data: z.record(z.string(), jsonObjectSchema).optional(),
+});
+
+export const messageSchema = z.discriminatedUnion('role', [
+  z.strictObject({ role: z.enum(['system', 'user']), content: z.string() }),
+  z.strictObject({ role: z.literal('assistant'), content: z.string(), tool_calls: z.array(toolCallSchema) }),
+  z.strictObject({ role: z.literal('tool'), content: z.string(), id: z.string(), name: z.string() }),
+]);
+
 export const modelRequestSchema = z.strictObject({
   model: z.string().max(300),
-  messages: z
-    .array(z.strictObject({ role: z.enum(['system', 'user']), content: z.string() }))
-    .min(1)
-    .max(100),
+  messages: z.array(messageSchema).min(1).max(10_000),
   schema: jsonObjectSchema.optional(),
 });
 
-export const modelAnswerSchema = z.object({ text: z.string(), truncated: z.boolean() });
+export const modelAnswerSchema = z.object({
+  text: z.string(),
+  truncated: z.boolean(),
+  tool_calls: z.array(toolCallSchema).optional(),
+});
 
 const resultSchema = z.strictObject({
   output: jsonSchema,
@@ -27,11 +43,14 @@ export const workerMessageSchema = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('hello'), token: z.string().max(100) }),
   z.strictObject({ type: z.literal('heartbeat') }),
   z.strictObject({ type: z.literal('model'), grant, call: z.int(), request: modelRequestSchema }),
+  // A worker cannot make up a tool call: it can only point at one in the model's last answer.
+  z.strictObject({ type: z.literal('tool'), grant, call: z.int(), index: z.int() }),
   z.strictObject({ type: z.literal('result'), grant, result: resultSchema }),
 ]);
 
 export type ModelRequest = z.infer<typeof modelRequestSchema>;
 export type ModelAnswer = z.infer<typeof modelAnswerSchema>;
+export type ToolCall = z.infer<typeof toolCallSchema>;
 export type WorkerMessage = z.infer<typeof workerMessageSchema>;
 export type BlockResult = z.infer<typeof resultSchema>;
 
@@ -53,6 +72,7 @@ export interface LlmRequest {
 
 export type HostMessage =
   | { type: 'attempt'; grant: string; request: LlmRequest }
+  /** A tool's result is the answer's text. */
   | { type: 'answer'; call: number; answer: ModelAnswer }
   | { type: 'refusal'; call: number; reason: string };
 

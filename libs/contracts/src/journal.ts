@@ -31,5 +31,5 @@ export interface RunJournal {
 /** A workflow with every file that it refers to, read from one commit. */
 export interface Snapshot {
   id: string;
-  files: { path: string; blobId: string; content: Uint8Array }[];
+  files: { path: string; blobId: string; content: Uint8Array; executable: boolean }[];
 }

@@ -51,7 +51,7 @@ export const waitQuerySchema = z.strictObject({
 
 export const pageQuerySchema = z.strictObject({
   limit: z.coerce.number().int().min(1).max(LIMITS.pageSize).default(50),
-  cursor: name.optional().describe("The last page's `next_cursor`."),
+  cursor: z.string().min(1).max(4096).optional().describe("The last page's `next_cursor`."),
 });
 
 export const runListQuerySchema = pageQuerySchema.extend({

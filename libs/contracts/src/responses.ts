@@ -94,6 +94,8 @@ export const reportSchema = z.object({
   children: z.array(z.looseObject({})).describe('A report for each child run.'),
 });
 
+export const artifactSchema = z.object({ path: z.string(), bytes: z.int() });
+
 export const healthSchema = z.object({
   status: z.literal('ok'),
   version: z.string(),
@@ -110,4 +112,5 @@ export type Definition = z.infer<typeof definitionSchema>;
 export type RunTree = z.infer<typeof runSchema> & { children: RunTree[] };
 export type RunStateView = z.infer<typeof runStateSchema>;
 export type Report = Omit<z.infer<typeof reportSchema>, 'children'> & { children: Report[] };
+export type Artifact = z.infer<typeof artifactSchema>;
 export type Health = z.infer<typeof healthSchema>;

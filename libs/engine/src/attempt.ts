@@ -11,6 +11,7 @@ import { scopeOf } from './scope.js';
 import { fail, skip, succeed } from './settle.js';
 import { type NodeState, type Place, isHolder, rootOf } from './state.js';
 import type { Step } from './step.js';
+import { holderOfFiles } from './workspace.js';
 
 export function markStarted(
   step: Step,
@@ -32,7 +33,7 @@ function tryReuse(step: Step, place: Place, hash: string): boolean {
     step.emit(place.run, { type: 'node.invalidated', payload: { node_id: place.id, ...old } });
     return false;
   }
-  const reused = { model: old.model ?? null, truncated: old.truncated };
+  const reused = { model: old.model ?? null, truncated: old.truncated, workspace: holderOfFiles(old) };
   succeed(
     step,
     markStarted(step, place, { attempt: 1, hash }),
@@ -55,7 +56,7 @@ export function beginAttempt(step: Step, place: Place, attempt: number): void {
     case 'task': {
       step.emit(run, { type: 'node.queued', payload: { node_id: id, attempt } });
       const { task } = opening;
-      if (task.type === 'llm') task.request.correction = nodeAt(run, id).correction;
+      if ('request' in task) task.request.correction = nodeAt(run, id).correction;
       step.commands.push({
         type: 'execute',
         ticket: { runId: run.id, nodeId: id, attempt, hash },
@@ -88,7 +89,7 @@ export function beginAttempt(step: Step, place: Place, attempt: number): void {
 export function consider(step: Step, place: Place): void {
   const { run, frame, block } = place;
   if (!isReady(frame, block) || !isOpen(run, frame)) return;
-  if (step.tree.nodeCount >= LIMITS.nodesInTree && frame.kind !== 'undo') {
+  if (step.tree.nodeCount >= LIMITS.nodesInTree && frame.kind !== 'undo' && frame.kind !== 'closing') {
     const error = `a run and its children may have at most ${LIMITS.nodesInTree} nodes; split the work over several runs`;
     return endRun(step, rootOf(step.tree), {
       status: 'failed',

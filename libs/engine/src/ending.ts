@@ -1,6 +1,6 @@
 import { type Ending, Failure, isFinished, orFailure } from '#contracts';
 import { unhandledFailure } from './edges.js';
-import { framesOf, undoFrameOf } from './frames.js';
+import { closingOf, framesOf, undoFrameOf } from './frames.js';
 import { bounded, scopeAfter } from './scope.js';
 import { type Frame, type NodeState, type RunState, childOf, isHolder, isSettled } from './state.js';
 import type { Step } from './step.js';
@@ -18,6 +18,12 @@ function nextToUndo(run: RunState): NodeState | undefined {
     run.undoTrail.pop();
   }
   return undefined;
+}
+
+/** The closing frame, if the run has yet to keep its artifacts. */
+function dueClosing(run: RunState): Frame | undefined {
+  const closing = run.workspace.entered ? closingOf(run) : undefined;
+  return closing?.unsettled === 0 ? undefined : closing;
 }
 
 function isForced(ending: Ending | undefined): boolean {
@@ -68,12 +74,14 @@ export function endRun(step: Step, run: RunState, ending: Ending): void {
   if (run.parent) step.rouse(run.parent.run);
   cancelFrame(step, run.frame, force);
   if (force) {
+    cancelFrame(step, run.closing, force);
+    step.commands.push({ type: 'kill', runId: run.id });
     if (run.ending) cancelFrame(step, nextToUndo(run)?.undoFrame, force);
     for (const child of run.openChildren > 0 ? step.tree.runs.values() : [])
       if (child.parent?.run === run) endRun(step, child, ending);
   }
 
-  const mustWait = run.inFlight > 0 || run.openChildren > 0 || (!force && hasUndo(run));
+  const mustWait = run.inFlight > 0 || run.openChildren > 0 || (!force && (hasUndo(run) || dueClosing(run)));
   if (!mustWait) return finishAs(step, run, ending);
   step.emit(run, { type: 'run.status.changed', payload: { status: 'running', ending } });
   step.later({ do: 'conclude', run });
@@ -88,7 +96,7 @@ function hasUndo(run: RunState): boolean {
 }
 
 function complete(step: Step, run: RunState): void {
-  const fault = unhandledFailure(run.frame);
+  const fault = unhandledFailure(run.frame) ?? (run.closing && unhandledFailure(run.closing));
   const outputs = fault
     ? undefined
     : orFailure(() =>
@@ -111,10 +119,10 @@ function complete(step: Step, run: RunState): void {
 /** Gives a run its final status, once nothing in it is under way and, if it did not complete, all is undone. */
 export function conclude(step: Step, run: RunState): void {
   if (isFinished(run) || run.inFlight > 0 || run.openChildren > 0) return;
-  if (!run.ending) {
-    if (run.frame.unsettled === 0) complete(step, run);
-    return;
-  }
+  if (!run.ending && run.frame.unsettled > 0) return;
+  const closing = isForced(run.ending) ? undefined : dueClosing(run);
+  if (closing) return step.enter(run, closing);
+  if (!run.ending) return complete(step, run);
   const next = isForced(run.ending) ? undefined : nextToUndo(run);
   if (next) step.enter(next.run, undoFrameOf(next));
   else finishAs(step, run, run.ending);

@@ -36,6 +36,8 @@ export function observed(step: Step, ticket: Ticket, { type, payload }: Observat
       return;
     case 'model.called':
       return step.emit(node.run, { type, payload: { ...address, ...payload } });
+    case 'tool.called':
+      return step.emit(node.run, { type, payload: { ...address, ...payload } });
     case 'node.log':
       return step.emit(node.run, { type, payload: { ...address, ...payload } });
     case 'moderation.flagged':
@@ -50,7 +52,7 @@ export function ended(step: Step, ticket: Ticket, outcome: Outcome): void {
     for (const run of lineage(node.run)) if (!isFinished(run)) step.stirred.add(run);
     step.concludeLineage(node.run);
   } else if (outcome instanceof Failure) {
-    fail(step, node, outcome);
+    fail(step, node, outcome, outcome.details);
   } else {
     succeed(step, node, outcome);
   }

@@ -1,8 +1,9 @@
 import type { EventOf, Payload, RunEvent } from '#contracts';
 import { insideOf, newFrame, nodeAt } from './frames.js';
 import { setStatus } from './node-status.js';
-import { type NodeState, type RunState, type TreeState, touch } from './state.js';
+import { type NodeState, type RecordedAnswer, type RunState, type TreeState, touch } from './state.js';
 import { NO_USAGE, charge } from './usage.js';
+import { noteWorkspaceUse, workspaceFor } from './workspace.js';
 
 type NodeEvent = Extract<RunEvent, { payload: { node_id: string } }>;
 
@@ -34,6 +35,8 @@ export function createRun(
     spent: NO_USAGE,
     openChildren: 0,
     undoTrail: [],
+    closing: undefined,
+    workspace: workspaceFor(tree, id, plan, parent),
     signals: [],
     signalKeys: new Map(),
     inFlight: 0,
@@ -82,8 +85,18 @@ function applyCompletion(
   if (addressee) addressee.signals = addressee.signals.filter((kept) => kept.eventId !== signal.event_id);
 }
 
+function remember(
+  node: NodeState,
+  call: { attempt: number; request_hash: string },
+  answer: RecordedAnswer,
+): void {
+  if (node.status === 'running' && call.attempt === node.attempt)
+    (node.answers ??= new Map()).set(call.request_hash, answer);
+}
+
 function applyToNode(node: NodeState, event: NodeEvent): void {
   const { type, payload, at } = event;
+  if (node.block.usesWorkspace) noteWorkspaceUse(node, event);
   switch (type) {
     case 'node.queued':
       setStatus(node, 'pending', at);
@@ -95,7 +108,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'node.retried':
       setStatus(node, 'retrying', at);
       node.dueAt = at + payload.delay_ms;
-      node.failure = { code: payload.error_code, message: payload.error };
+      node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
       node.answer = undefined;
       // A lost worker is no reason to pay for its answers again. Any other retry asks afresh.
       if (payload.error_code !== 'worker_lost') node.answers = undefined;
@@ -117,7 +130,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       break;
     case 'node.failed':
       setStatus(node, 'failed', at);
-      node.failure = { code: payload.error_code, message: payload.error };
+      node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
       node.output = payload.output === undefined ? undefined : { value: payload.output, eventId: event.id };
       node.exit = payload.exit;
       break;
@@ -135,10 +148,10 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       charge(node, payload);
       node.model = payload.model;
       node.truncated = payload.answer?.truncated ?? false;
-      if (payload.answer && node.status === 'running' && payload.attempt === node.attempt) {
-        (node.answers ??= new Map()).set(payload.request_hash, payload.answer);
-      }
+      if (payload.answer) remember(node, payload, { answer: payload.answer, wire: payload.wire });
       break;
+    case 'tool.called':
+      return remember(node, payload, { answer: { text: payload.result, truncated: false } });
     case 'node.stream.delta':
       node.deltaCount = payload.delta_index + 1;
       return;

@@ -5,6 +5,11 @@ import { NO_USAGE } from './usage.js';
 
 const UNDO_SUFFIX = '~undo';
 
+/** The frame that keeps a run's artifacts, if its workflow names any. */
+export function closingOf(run: RunState): Frame | undefined {
+  return (run.closing ??= run.plan.closing && newFrame('closing', run.plan.closing));
+}
+
 export function newFrame(kind: Frame['kind'], graph: Graph, owner?: NodeState, index = 0): Frame {
   return {
     kind,
@@ -56,7 +61,8 @@ function locate(run: RunState, id: string): { frame: Frame; blockId: string } {
   if (id.endsWith(UNDO_SUFFIX))
     return { frame: undoFrameOf(nodeAt(run, id.slice(0, -UNDO_SUFFIX.length))), blockId: 'undo' };
   const open = id.lastIndexOf('[');
-  if (open < 0) return { frame: run.frame, blockId: id };
+  if (open < 0)
+    return { frame: (run.plan.closing?.blocks.has(id) && closingOf(run)) || run.frame, blockId: id };
   const holder = nodeAt(run, id.slice(0, open));
   const close = id.lastIndexOf(']');
   const inBrackets = id.slice(open + 1, close);
@@ -117,6 +123,7 @@ export function nodeAt(run: RunState, id: string): NodeState {
 /** Whether new nodes may start in a frame. */
 export function isOpen(run: RunState, frame: Frame): boolean {
   if (frame.kind === 'undo') return true;
+  if (frame.kind === 'closing') return !isFinished(run);
   return frame.owner ? frame.owner.status === 'running' : !run.ending && !isFinished(run);
 }
 

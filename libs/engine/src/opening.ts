@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import {
   type BlockResult,
   Failure,
@@ -6,11 +5,13 @@ import {
   type JsonObject,
   type LlmJob,
   describeFields,
+  hashOf,
 } from '#contracts';
 import { type BlockOf, type LlmCall, type Scope, typeName } from '#language';
 import type { Task } from './protocol.js';
 import { bounded, completedNeeds, ownWith, scopeOf, upstreamOf } from './scope.js';
 import type { Place } from './state.js';
+import { directTask, talk, taskFingerprint } from './tasks.js';
 
 /** How an attempt begins, once the block's templates are rendered. */
 export type Opening =
@@ -20,16 +21,6 @@ export type Opening =
   | { kind: 'frames'; items: Json[] | undefined }
   | { kind: 'approval'; block: BlockOf<'approval'>; message: string }
   | { kind: 'wait'; block: BlockOf<'wait'> };
-
-function llm(job: LlmJob, call: LlmCall, scope: Scope): Opening {
-  const [prompt, system] = [call.prompt.render(scope), call.system?.render(scope)];
-  bounded([prompt, system ?? '', job], 'the prompt');
-  const request = { job, model: call.model, prompt, system, schema: call.shape };
-  return {
-    kind: 'task',
-    task: { type: 'llm', request, temperature: call.temperature, maxTokens: call.maxTokens },
-  };
-}
 
 function route(block: BlockOf<'router'>, scope: Scope): Opening {
   const exit = block.cases.find(([, condition]) => condition.holds(scope))?.[0] ?? block.fallback;
@@ -54,21 +45,24 @@ function loopItems({ passes, maxPasses }: BlockOf<'loop'>, scope: Scope): Json[]
 
 function openBlock(place: Place, values: JsonObject, scope: Scope): Opening {
   const { block } = place;
+  const llm = (job: LlmJob, call: LlmCall): Opening => ({
+    kind: 'task',
+    task: { type: block.type === 'agent' ? 'agent' : 'llm', ...talk(place, job, call, scope) },
+  });
   switch (block.type) {
+    case 'agent':
+      return llm({ type: 'linear' }, block.call);
+    case 'artifacts':
+      return { kind: 'task', task: { type: 'artifacts', globs: block.globs } };
     case 'linear':
-      return llm({ type: 'linear', exits: block.choices }, block.call, scope);
+      return llm({ type: 'linear', exits: block.choices }, block.call);
     case 'gate':
       return llm(
         { type: 'gate', subject: block.subject ? block.subject.render(scope) : upstreamOf(place) },
         block.call,
-        scope,
       );
     case 'synthesize':
-      return llm(
-        { type: 'synthesize', sources: Object.fromEntries(completedNeeds(place)) },
-        block.call,
-        scope,
-      );
+      return llm({ type: 'synthesize', sources: Object.fromEntries(completedNeeds(place)) }, block.call);
     case 'dispatch':
       return { kind: 'frames', items: undefined };
     case 'value': {
@@ -79,7 +73,9 @@ function openBlock(place: Place, values: JsonObject, scope: Scope): Opening {
         : { kind: 'result', result: { output: value } };
     }
     case 'code':
-      return { kind: 'task', task: { type: 'code', script: block.script, input: values } };
+    case 'shell':
+    case 'http':
+      return { kind: 'task', task: directTask(block, values, scope) };
     case 'router':
       return route(block, scope);
     case 'loop':
@@ -106,8 +102,7 @@ function resolvedInputs(opening: Opening, scope: Scope): unknown {
     case 'result':
       return opening.result;
     case 'task':
-      // Where a script stands in its file does not change what it does.
-      return opening.task.type === 'code' ? [opening.task.script.text, opening.task.input] : opening.task;
+      return taskFingerprint(opening.task);
     case 'approval':
       return [
         opening.message,
@@ -128,9 +123,9 @@ export function open(place: Place): { opening: Opening; hash: string } {
   if (faults.length > 0) throw new Failure('input_contract_violation', describeFields(faults));
   const scope = scopeOf(place, { with: values });
   const opening = openBlock(place, values, scope);
-  const hash = createHash('sha256')
-    .update(JSON.stringify([values, resolvedInputs(opening, scope)]))
-    .digest('base64url')
-    .slice(0, 16);
+  const { seed } = place.run.workspace;
+  const seesFiles = place.block.usesWorkspace || place.block.type === 'approval';
+  const files = seesFiles ? [seed.checkout ? place.run.origin.commit_sha : seed.fingerprint] : [];
+  const hash = hashOf([values, resolvedInputs(opening, scope), ...files]).slice(0, 16);
   return { opening, hash };
 }

@@ -49,7 +49,7 @@ export function nodeRecord(node: NodeState): RunNode {
     error: node.failure?.message ?? null,
     error_code: node.failure?.code ?? null,
     exit_handle: node.exit ?? null,
-    exit_code: null,
+    exit_code: node.failure?.process?.exit_code ?? (node.block.type === 'shell' && node.output ? 0 : null),
     model: node.model ?? null,
     cost_usd: costOf(usage),
     tokens: { prompt: usage.prompt, completion: usage.completion, total: usage.prompt + usage.completion },

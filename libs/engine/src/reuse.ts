@@ -1,7 +1,7 @@
 import type { Payload } from '#contracts';
 import type { Graph } from '#language';
 import { framesOf } from './frames.js';
-import { type Frame, type NodeState, type Place, type RunState, childOf } from './state.js';
+import { type Frame, type NodeState, type Place, type RunState, childOf, lineage } from './state.js';
 
 type Invalidation = Omit<Payload<'node.invalidated'>, 'node_id'>;
 
@@ -57,6 +57,13 @@ function invalidation(place: Place, old: NodeState): Invalidation | undefined {
   }
   if (old.undone) return { reason: 'undone', message: 'it was undone' };
   if (isForced(place)) return { reason: 'from', message: 'the resume starts from it, or from before it' };
+  // Data also flows through files, which no hash covers.
+  if (
+    (place.block.usesWorkspace || place.block.type === 'approval') &&
+    lineage(place.run).some((run) => run.workspace.reworked)
+  ) {
+    return { reason: 'workspace', message: 'a node that can write the workspace ran again before it' };
+  }
   return old.block.definition === place.block.definition
     ? undefined
     : { reason: 'changed', message: 'its definition changed' };
@@ -65,7 +72,8 @@ function invalidation(place: Place, old: NodeState): Invalidation | undefined {
 /** For a node that the resumed run completed: that node, or why its result cannot be taken. */
 export function findReusable(place: Place, hash: string): NodeState | Invalidation | undefined {
   const old = previousNode(place);
-  if (old?.status !== 'completed' || place.frame.kind === 'undo') return undefined;
+  if (old?.status !== 'completed' || place.frame.kind === 'undo' || place.frame.kind === 'closing')
+    return undefined;
   return (
     invalidation(place, old) ??
     (old.hash === hash ? old : { reason: 'changed', message: 'its inputs or files changed' })

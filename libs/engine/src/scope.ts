@@ -11,7 +11,9 @@ function blockView(node: NodeState | undefined): JsonObject {
     output: node?.output?.value ?? null,
     status: node?.status ?? 'skipped',
     exit: node?.exit ?? null,
-    error: failure ? { ...failure, exit_code: null, stderr: null } : null,
+    error: failure
+      ? { code: failure.code, message: failure.message, exit_code: null, stderr: null, ...failure.process }
+      : null,
   };
 }
 
@@ -24,7 +26,7 @@ function blocksView(frame: Frame, ids: Iterable<string>): JsonObject {
   return Object.fromEntries([...ids].map((id) => [id, blockView(findNode(frame, id))]));
 }
 
-export function bounded<Value extends Json>(value: Value, name: string): Value {
+export function bounded<Value>(value: Value, name: string): Value {
   const fault = jsonFault(value);
   if (fault) throw new Failure('limit_exceeded', `${name} ${fault}`);
   return value;

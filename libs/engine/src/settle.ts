@@ -3,6 +3,7 @@ import {
   Failure,
   type Json,
   type Payload,
+  TRANSIENT_CODES,
   asText,
   describeFields,
   isJsonObject,
@@ -43,11 +44,14 @@ export function skip(step: Step, place: Place, why: Omit<Payload<'node.skipped'>
 
 function retryDelay(step: Step, node: NodeState, failure: Failure): number | undefined {
   const { on, attempts, backoffMs, maxBackoffMs, deadlineMs = Infinity } = node.block.retry;
-  if (node.startedAt === undefined || node.attempt >= attempts || !on.includes(failure.code))
-    return undefined;
+  const isRetried =
+    on?.includes(failure.code) ??
+    (TRANSIENT_CODES.some((code) => code === failure.code) && !failure.details.lasting);
+  if (node.startedAt === undefined || node.attempt >= attempts || !isRetried) return undefined;
   const { now, jitter } = step.moment;
   const delay = Math.ceil(
-    failure.retryAfterMs ?? Math.min(maxBackoffMs, backoffMs * 2 ** (node.attempt - 1)) * (0.5 + jitter / 2),
+    failure.details.retryAfterMs ??
+      Math.min(maxBackoffMs, backoffMs * 2 ** (node.attempt - 1)) * (0.5 + jitter / 2),
   );
   return now + delay < node.startedAt + deadlineMs ? delay : undefined;
 }
@@ -57,12 +61,13 @@ export function fail(
   step: Step,
   place: Place,
   failure: Failure,
-  kept?: { output: Json; exit?: string },
+  kept?: { output?: Json; exit?: string },
 ): void {
   const { run, block, id: node_id } = place;
   const node = run.nodes.get(node_id);
   const attempt = node?.attempt ?? 0;
   const error_code = failure.code;
+  const ended = failure.details.process;
   const error =
     failure.message.length > LONGEST_MESSAGE
       ? `${failure.message.slice(0, LONGEST_MESSAGE)}...`
@@ -77,14 +82,14 @@ export function fail(
     const message = `Attempt ${attempt} of ${block.retry.attempts} failed with ${error_code}; trying again in ${formatDuration(delay_ms)}.`;
     step.emit(run, {
       type: 'node.retried',
-      payload: { node_id, attempt, error_code, error, delay_ms, message },
+      payload: { node_id, attempt, error_code, error, process: ended, delay_ms, message },
     });
     step.watch(node);
     return;
   }
   step.emit(run, {
     type: 'node.failed',
-    payload: { node_id, error_code, error, output: kept?.output, exit: kept?.exit },
+    payload: { node_id, error_code, error, process: ended, output: kept?.output, exit: kept?.exit },
   });
   moveOn(step, place);
 }

@@ -11,6 +11,12 @@ import type {
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
 
+/** A model's answer, or a tool's result as its text. */
+export interface RecordedAnswer {
+  answer: ModelAnswer;
+  wire?: string;
+}
+
 export interface Usage {
   usd: number;
   prompt: number;
@@ -65,15 +71,32 @@ export interface RunState {
   openChildren: number;
   /** Nodes that have an undo, and the ids of child runs, in the order in which they finished. */
   undoTrail: (NodeState | string)[];
+  /** The frame that keeps the artifacts, once the run has come to it. */
+  closing: Frame | undefined;
+  /** A child that shares its parent's workspace has the very same object. */
+  workspace: WorkspaceState;
   signals: { eventId: number; name: string; data: Json }[];
   signalKeys: Map<string, Payload<'signal.received'>>;
   /** Derived: attempts in this run and below it that began and have not yet ended. */
   inFlight: number;
 }
 
-/** One execution of a graph: a run's blocks, a dispatch's branches, a loop's pass, or an undo. */
+export interface WorkspaceState {
+  key: string;
+  seed: Plan['seed'];
+  /** A node that can write it has started, or was reused. */
+  entered: boolean;
+  /** Such a node has been run, and not reused. */
+  reworked: boolean;
+  /** A node has worked in it, so it must be there. */
+  written: boolean;
+  /** The key of the workspace that holds what the reused nodes wrote. */
+  inherited: string | undefined;
+}
+
+/** One execution of a graph: a run's blocks, a dispatch's branches, a loop's pass, an undo, or a run's closing. */
 export interface Frame {
-  kind: 'run' | 'branches' | 'pass' | 'undo';
+  kind: 'run' | 'branches' | 'pass' | 'undo' | 'closing';
   graph: Graph;
   owner: NodeState | undefined;
   index: number;
@@ -107,7 +130,7 @@ export interface NodeState extends Place {
   dueAt: number | undefined;
   output: { value: Json; eventId: number } | undefined;
   exit: string | undefined;
-  failure: Fault | undefined;
+  failure: (Fault & Pick<Payload<'node.failed'>, 'process'>) | undefined;
   skipCause: Payload<'node.skipped'>['cause'] | undefined;
   assertions: Payload<'node.completed'>['assertions'];
   reused: boolean;
@@ -119,7 +142,7 @@ export interface NodeState extends Place {
   usage: Usage;
   spent: Usage;
   /** Request hash -> answer, for an attempt that is cut off. */
-  answers: Map<string, ModelAnswer> | undefined;
+  answers: Map<string, RecordedAnswer> | undefined;
   correction: string | undefined;
   deltaCount: number;
 

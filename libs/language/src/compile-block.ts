@@ -1,6 +1,7 @@
 import { canonicalJson, isJsonObject } from '#contracts';
 import type { BlockType, WorkflowContext } from './blocks/block-type.js';
 import { bareBlock } from './blocks/defaults.js';
+import { toolsUseWorkspace } from './blocks/llm.js';
 import { BLOCK_TYPES } from './blocks/table.js';
 import { compileContract } from './contract.js';
 import { indexGraph } from './graph-index.js';
@@ -11,7 +12,7 @@ import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
 
-const UNDO_TYPES = ['code'];
+const UNDO_TYPES = ['http', 'shell', 'code'];
 const NOT_IN_UNDO = ['needs', 'join', 'on_upstream_failure', 'merge', 'on_error', 'undo'];
 
 function typeOf(block: Site): BlockType | undefined {
@@ -88,7 +89,14 @@ export async function compileBlock(
     undo: common.undo && (await compileUndo(site.get('undo'), templates.visible, workflow)),
     exits: type.exits ?? [],
     refusal: type.refusal,
+    usesWorkspace: false,
   };
   const spec = await compile({ site, workflow, templates, base });
-  return spec && { ...base, ...spec };
+  return (
+    spec && {
+      ...base,
+      ...spec,
+      ...('call' in spec && toolsUseWorkspace(spec.call) && { usesWorkspace: true }),
+    }
+  );
 }

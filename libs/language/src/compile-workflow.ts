@@ -3,6 +3,8 @@ import { LIMITS, isJsonObject } from '#contracts';
 import type { WorkflowContext } from './blocks/block-type.js';
 import { blocksSchema } from './blocks/loop.js';
 import { compileGraph } from './compile-graph.js';
+import { compileTools } from './compile-tools.js';
+import { compileClosing, compileSeed, globsSchema } from './compile-workspace.js';
 import { timeLimitSchema } from './duration.js';
 import { Inputs } from './inputs.js';
 import type { Plan } from './plan.js';
@@ -10,6 +12,7 @@ import { budgetSchema, modelSchema, onRestartSchema } from './policy.js';
 import type { Visible } from './references.js';
 import { nameSchema, readFields } from './source/fields.js';
 import type { Site } from './source/site.js';
+import type { Sources } from './source/sources.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
 
 const workflowKeys = z.strictObject({
@@ -24,6 +27,10 @@ const workflowKeys = z.strictObject({
   budget: budgetSchema.optional(),
   concurrency: z.int().min(1).optional(),
   on_restart: onRestartSchema.optional(),
+  files: globsSchema.optional(),
+  checkout: z.boolean().optional(),
+  artifacts: globsSchema.optional(),
+  tools: z.record(nameSchema, z.unknown()).optional(),
 });
 
 function countBlocks(holder: Site): number {
@@ -34,7 +41,8 @@ function countBlocks(holder: Site): number {
 export async function compileWorkflow(
   id: string,
   site: Site,
-  links: Pick<WorkflowContext, 'file' | 'child'>,
+  sources: Sources,
+  child: WorkflowContext['child'],
 ): Promise<Plan | undefined> {
   if (!isJsonObject(site.value)) {
     site.report(
@@ -55,7 +63,9 @@ export async function compileWorkflow(
   const fields = readFields(site, workflowKeys);
   const inputs = new Inputs(site.get('inputs'));
   const context: WorkflowContext = {
-    ...links,
+    child,
+    file: (key) => sources.named(key),
+    tools: new Map(),
     model: fields.model ?? 'default',
     graph: (blocks, outer) => compileGraph(blocks, outer, context),
   };
@@ -67,6 +77,7 @@ export async function compileWorkflow(
     upstream: false,
     output: false,
   };
+  await compileTools(site.get('tools'), visible, context);
   const { graph, level } = await context.graph(site.get('blocks'), visible);
   const atEnd = new TemplateCompiler({ ...visible, levels: [level] });
 
@@ -84,5 +95,7 @@ export async function compileWorkflow(
     budget: fields.budget,
     concurrency: fields.concurrency,
     onRestart: fields.on_restart ?? 'resume',
+    seed: await compileSeed(site, fields, sources),
+    closing: compileClosing(site.get('artifacts')),
   };
 }

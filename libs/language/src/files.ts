@@ -2,9 +2,16 @@ export const WORKFLOW_DIRECTORY = 'workflows';
 
 export type Unreadable = 'missing' | 'link' | 'too_large';
 
+export interface ListedFile {
+  path: string;
+  executable: boolean;
+}
+
 /** The compiler's only way to a file: a commit, a stored snapshot, a draft or a working tree. */
 export interface FileReader {
-  read(path: string): Promise<Uint8Array | Unreadable>;
+  read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable>;
+  /** All files at or below a path; the root's is empty. */
+  list(path: string): Promise<ListedFile[]>;
   /** Only used to suggest a name. */
   workflowIds(): Promise<string[]>;
 }

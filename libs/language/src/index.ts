@@ -1,8 +1,10 @@
+export { headerNameSchema, methodSchema } from './blocks/http.js';
 export { type Compilation, compile } from './compile.js';
 export { type Contract, typeName } from './contract.js';
 export { formatDuration } from './duration.js';
 export {
   type FileReader,
+  type ListedFile,
   type Unreadable,
   WORKFLOW_DIRECTORY,
   pathFault,
@@ -11,7 +13,9 @@ export {
   workflowIdsIn,
   workflowPaths,
 } from './files.js';
+export { Glob } from './glob.js';
 export { graphView } from './graph-view.js';
+export { overlay } from './overlay.js';
 export type * from './plan.js';
 export { type Budget } from './policy.js';
 export { printDiagnostics } from './print-diagnostics.js';
@@ -23,4 +27,5 @@ export { decodeText } from './source/text.js';
 export { readYaml } from './source/yaml.js';
 export { didYouMean } from './suggest.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
+export { Pieces, type Sealed } from './templates/pieces.js';
 export { allBlocks, allPlans } from './walk.js';

@@ -2,6 +2,7 @@ import type { FailureCode, JsonObject } from '#contracts';
 import type { Contract } from './contract.js';
 import type { Inputs } from './inputs.js';
 import type { Budget } from './policy.js';
+import type { Pieces, Sealed } from './templates/pieces.js';
 import type { Condition, Template, ValueTemplate } from './templates/template.js';
 
 /** A workflow compiled: checked, its templates parsed and its edges indexed. */
@@ -20,6 +21,17 @@ export interface Plan {
   budget: Budget | undefined;
   concurrency: number | undefined;
   onRestart: 'resume' | 'fail';
+  seed: WorkspaceSeed;
+  /** The block that keeps the `artifacts`, which runs after all others however the run ends. */
+  closing: Graph | undefined;
+}
+
+/** What a new workspace is filled with. */
+export interface WorkspaceSeed {
+  checkout: boolean;
+  files: { path: string; executable: boolean; content: Uint8Array }[];
+  /** Changes whenever `files` does. */
+  fingerprint: string;
 }
 
 export interface MapTemplate extends ValueTemplate<JsonObject> {
@@ -45,7 +57,8 @@ export interface RetryPolicy {
   attempts: number;
   backoffMs: number;
   maxBackoffMs: number;
-  on: readonly FailureCode[];
+  /** Without a list, passing faults are retried. */
+  on: readonly FailureCode[] | undefined;
   deadlineMs: number | undefined;
 }
 
@@ -81,6 +94,8 @@ export interface BlockBase {
   undo: Graph | undefined;
   exits: string[];
   refusal: Refusal | undefined;
+  /** It can read and write the workspace, by itself or through a tool. */
+  usesWorkspace: boolean;
 }
 
 export interface LlmCall {
@@ -91,6 +106,28 @@ export interface LlmCall {
   maxTokens: number | undefined;
   /** The shape that the model is asked for. */
   shape: JsonObject | undefined;
+  tools: ToolChoice[];
+  maxSteps: number;
+}
+
+export type ToolChoice =
+  | { kind: 'own'; block: Block; parameters: Contract }
+  | { kind: 'files' | 'http' }
+  | { kind: 'mcp'; server: string; tool: string | undefined };
+
+export interface HttpTemplate {
+  method: string;
+  url: ValueTemplate<Pieces>;
+  headers: [name: string, ValueTemplate<Pieces>][];
+  query: MapTemplate;
+  body: ValueTemplate<Sealed> | undefined;
+}
+
+export interface ShellTemplate {
+  run: string;
+  env: [name: string, ValueTemplate<Pieces>][];
+  stdin: ValueTemplate | undefined;
+  network: boolean;
 }
 
 export interface Script {
@@ -110,7 +147,11 @@ export type BlockSpec =
   | { type: 'synthesize'; call: LlmCall }
   | { type: 'dispatch'; graph: Graph }
   | { type: 'value'; value: ValueTemplate }
-  | { type: 'code'; script: Script }
+  | { type: 'agent'; call: LlmCall }
+  | { type: 'code'; language: 'javascript' | 'python'; script: Script }
+  | { type: 'shell'; command: ShellTemplate; secrets: ReadonlySet<string> }
+  | { type: 'http'; request: HttpTemplate; secrets: ReadonlySet<string> }
+  | { type: 'artifacts'; globs: string[] }
   | { type: 'router'; cases: [exit: string, Condition][]; fallback: string | undefined }
   | {
       type: 'loop';
@@ -120,7 +161,7 @@ export type BlockSpec =
       output: ValueTemplate | undefined;
       passReads: ReadonlySet<string>;
     }
-  | { type: 'workflow'; plan: Plan }
+  | { type: 'workflow'; plan: Plan; sharesWorkspace: boolean }
   | { type: 'approval'; message: Template; form: Contract | undefined }
   | {
       type: 'wait';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { RETRYABLE_CODES, TRANSIENT_CODES } from '#contracts';
+import { RETRYABLE_CODES } from '#contracts';
 import { durationSchema, timeLimitSchema } from './duration.js';
 import type { RetryPolicy } from './plan.js';
 
@@ -33,7 +33,7 @@ export function retryPolicy(
     attempts: written?.attempts ?? defaultAttempts,
     backoffMs,
     maxBackoffMs: written?.max_backoff ?? Math.max(backoffMs, 8000),
-    on: written?.on ?? TRANSIENT_CODES,
+    on: written?.on,
     deadlineMs: written?.deadline,
   };
 }

@@ -24,6 +24,8 @@ export interface Visible {
   with: string[];
   upstream: boolean;
   output: boolean;
+  /** In a tool: the names of its parameters, or `any` if its schema does not list them all. */
+  args?: string[] | 'any';
 }
 
 const BLOCK_FIELDS = ['output', 'status', 'exit', 'error'];
@@ -96,6 +98,11 @@ export function referenceFault([root = '', ...rest]: string[], visible: Visible)
       return loopFault(rest, visible.loops);
     case 'upstream':
       return visible.upstream ? undefined : 'there is no upstream here: only a block with needs has one';
+    case 'args':
+      if (!visible.args) return 'only a tool has args';
+      return visible.args === 'any' ? undefined : among(rest[0], visible.args, 'parameter');
+    case 'secrets':
+      return "a secret may stand only in an http block's url, headers and body, and in a shell block's env, as {{ secrets.NAME }} without filters or conditions";
     case 'output':
       return visible.output ? undefined : 'only assert and undo can read output; use blocks.<id>.output';
     default: {

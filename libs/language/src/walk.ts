@@ -1,10 +1,11 @@
 import type { Block, Graph, Plan } from './plan.js';
 
-/** Every block of one workflow: also branches, the insides of loops, and undos. */
+/** Every block of one workflow: also branches, the insides of loops, undos, and the tools that they list. */
 export function* allBlocks(graph: Graph): Generator<Block> {
   for (const block of graph.blocks.values()) {
     yield block;
     if ('graph' in block) yield* allBlocks(block.graph);
+    for (const tool of 'call' in block ? block.call.tools : []) if (tool.kind === 'own') yield tool.block;
     if (block.undo) yield* allBlocks(block.undo);
   }
 }

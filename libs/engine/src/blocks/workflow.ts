@@ -1,5 +1,4 @@
-import { createHash } from 'node:crypto';
-import { Failure, isFinished } from '#contracts';
+import { Failure, isFinished, uuidOf } from '#contracts';
 import { budgetFault } from '../budget.js';
 import type { Opening } from '../opening.js';
 import type { Outcome } from '../protocol.js';
@@ -9,8 +8,7 @@ import type { Step } from '../step.js';
 
 /** As random as the root's id, from which it follows. */
 export function childRunId(place: Place, attempt: number): string {
-  const hex = createHash('sha256').update(`${place.run.id}:${place.id}:${attempt}`).digest('hex');
-  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-4${hex.slice(12, 15)}-8${hex.slice(15, 18)}-${hex.slice(18, 30)}`;
+  return uuidOf(`${place.run.id}:${place.id}:${attempt}`);
 }
 
 export function startRun(step: Step, run: RunState): void {

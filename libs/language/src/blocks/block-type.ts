@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { jsonObjectSchema } from '#contracts';
 import { timeLimitSchema } from '../duration.js';
-import type { BlockBase, BlockSpec, Graph, Plan, Refusal } from '../plan.js';
+import type { BlockBase, BlockSpec, Graph, Plan, Refusal, ToolChoice } from '../plan.js';
 import { budgetSchema, onRestartSchema, retrySchema } from '../policy.js';
 import type { Level, Visible } from '../references.js';
 import { nameSchema, readFields } from '../source/fields.js';
@@ -16,13 +16,14 @@ export const conditionSchema = z.union(
   "must be an expression, such as inputs.mode == 'fast'",
 );
 
+export const scalarSchema = z.union([z.string(), z.number(), z.boolean()], 'must be text');
 export const exitNameSchema = nameSchema.refine(
   (name) => name !== 'error',
   'is kept for the edge that a failure takes',
 );
 
 /** The keys of every block. */
-const commonKeys = z.strictObject({
+export const commonKeys = z.strictObject({
   type: z.string(),
   description: z.string().optional(),
   needs: z.union([needSchema, z.array(needSchema)], "must be a block's id, or a list of them").optional(),
@@ -50,6 +51,8 @@ export type CommonFields = Partial<z.output<typeof commonKeys>>;
 /** What the blocks of one workflow share while they are compiled. */
 export interface WorkflowContext {
   model: string;
+  /** The workflow's own, by name. One that could not be compiled has no value. */
+  tools: Map<string, ToolChoice | undefined>;
   /** Each of these reports at the site, and gives nothing, if what it names cannot be used. */
   file(site: Site): Promise<SourceFile | undefined>;
   child(site: Site): Promise<Plan | undefined>;

@@ -31,22 +31,30 @@ function checkJavaScript(text: string, report: Reporter): void {
   }
 }
 
+function checkPython(text: string, report: Reporter): void {
+  if (!/\bmain\b/.test(text)) report(0, 'code_syntax', 'the code must define a function: def main(input)');
+}
+
 export const code = blockType({
   timeoutMs: 30_000,
   keys: z.strictObject({
     code: z.string().optional(),
     code_file: z.string().optional(),
-    language: z.enum(['javascript']).optional(),
+    language: z.enum(['javascript', 'python']).optional(),
   }),
   async compile(fields, { site, workflow }) {
     const key = requireEither(site, 'code', 'code_file');
     const file = key?.key === 'code_file' ? await workflow.file(key) : undefined;
     const text = file?.text ?? fields.code;
     if (!key || text === undefined) return undefined;
-    if (site.get('language').value === fields.language)
-      checkJavaScript(text, file?.report ?? key.reportInside);
+    const { language = 'javascript' } = fields;
+    const report = file?.report ?? key.reportInside;
+    if (language === 'python') checkPython(text, report);
+    else if (site.get('language').value === fields.language) checkJavaScript(text, report);
     return {
       type: 'code',
+      language,
+      usesWorkspace: language === 'python',
       script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.line() },
     };
   },

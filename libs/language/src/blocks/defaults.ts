@@ -27,5 +27,6 @@ export function bareBlock(id: string): BlockBase {
     undo: undefined,
     exits: [],
     refusal: undefined,
+    usesWorkspace: false,
   };
 }

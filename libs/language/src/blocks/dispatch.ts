@@ -8,7 +8,7 @@ import { nameSchema, readFields } from '../source/fields.js';
 import type { Site } from '../source/site.js';
 import { type BlockContext, blockType, eitherKey } from './block-type.js';
 import { bareBlock } from './defaults.js';
-import { LLM_DEFAULTS, compileCall, compilePrompt, llmKeys } from './llm.js';
+import { LLM_DEFAULTS, chooseTools, compileCall, compilePrompt, llmKeys, toolsUseWorkspace } from './llm.js';
 
 /** `output_schema` describes the whole map of answers. A branch is asked for its own part of it. */
 function branchSchema(whole: JsonObject | undefined, name: string): JsonObject | undefined {
@@ -38,7 +38,7 @@ async function compileBranch(
     onRestart,
   };
   const call = await compileCall(readFields(site, llmKeys), { ...dispatch, site, base }, inherited);
-  return { ...base, type: 'linear', call, choices: undefined };
+  return { ...base, type: 'linear', call, choices: undefined, usesWorkspace: toolsUseWorkspace(call) };
 }
 
 export const dispatch = blockType({
@@ -57,6 +57,8 @@ export const dispatch = blockType({
       model: fields.model,
       temperature: fields.temperature,
       maxTokens: fields.max_tokens,
+      tools: chooseTools(fields, context),
+      maxSteps: fields.max_steps,
     };
     const branches: Block[] = [];
     for (const branch of site.get('branches').entries())

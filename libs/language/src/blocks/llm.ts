@@ -1,7 +1,9 @@
 import { z } from 'zod';
-import type { LlmCall } from '../plan.js';
+import { LIMITS } from '#contracts';
+import type { LlmCall, ToolChoice } from '../plan.js';
 import { modelSchema } from '../policy.js';
 import type { Site } from '../source/site.js';
+import { orOneOf } from '../suggest.js';
 import type { Template } from '../templates/template.js';
 import { type BlockContext, eitherKey, requireEither } from './block-type.js';
 
@@ -13,6 +15,8 @@ export const llmKeys = z.strictObject({
   model: modelSchema.optional(),
   temperature: z.number().min(0).max(2).optional(),
   max_tokens: z.int().positive().optional(),
+  tools: z.array(z.string()).optional(),
+  max_steps: z.int().min(1).max(LIMITS.steps).optional(),
 });
 
 export const LLM_DEFAULTS = { timeoutMs: 600_000, attempts: 3 };
@@ -27,6 +31,37 @@ export async function compilePrompt(
   if (!key?.key.endsWith('_file')) return key && templates.text(key);
   const file = await workflow.file(key);
   return file && templates.file(file);
+}
+
+function chooseTool(site: Site, own: BlockContext['workflow']['tools']): ToolChoice[] {
+  const name = site.written ?? '';
+  if (name === 'files' || name === 'http') return [{ kind: name }];
+  const [, server, tool] = /^mcp:([\w.-]+)(?:\/(.+))?$/.exec(name) ?? [];
+  if (server) return [{ kind: 'mcp', server, tool }];
+  if (!own.has(name))
+    site.report(
+      'unknown_tool',
+      `unknown tool "${name}"${orOneOf(name, [...own.keys(), 'files', 'http', 'mcp:<server>'])}`,
+    );
+  const choice = own.get(name);
+  return choice ? [choice] : [];
+}
+
+export function chooseTools(
+  { tools }: LlmFields,
+  { site, workflow }: BlockContext,
+): ToolChoice[] | undefined {
+  return (
+    tools &&
+    site
+      .get('tools')
+      .items()
+      .flatMap((item) => chooseTool(item, workflow.tools))
+  );
+}
+
+export function toolsUseWorkspace({ tools }: LlmCall): boolean {
+  return tools.some((tool) => (tool.kind === 'own' ? tool.block.usesWorkspace : tool.kind === 'files'));
 }
 
 /** `inherited` holds what a dispatch gives its branches. */
@@ -44,5 +79,7 @@ export async function compileCall(
     temperature: fields.temperature ?? inherited.temperature,
     maxTokens: fields.max_tokens ?? inherited.maxTokens,
     shape: base.outputSchema?.schema,
+    tools: chooseTools(fields, context) ?? inherited.tools ?? [],
+    maxSteps: fields.max_steps ?? inherited.maxSteps ?? 10,
   };
 }

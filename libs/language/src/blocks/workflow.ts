@@ -19,12 +19,21 @@ function checkInputs(block: Site, child: Plan): void {
 }
 
 export const workflow = blockType({
-  keys: z.strictObject({ workflow: z.string() }),
+  keys: z.strictObject({ workflow: z.string(), workspace: z.literal('shared').optional() }),
   refuses: { moderate: NO_TEXT_OF_ITS_OWN },
   async compile(fields, context) {
     const plan =
       fields.workflow === undefined ? undefined : await context.workflow.child(context.site.get('workflow'));
     if (plan) checkInputs(context.site, plan);
-    return plan && { type: 'workflow', plan };
+    const sharesWorkspace = fields.workspace === 'shared';
+    if (sharesWorkspace && plan && (plan.seed.checkout || plan.seed.files.length > 0)) {
+      context.site
+        .get('workspace')
+        .report(
+          'conflicting_keys',
+          `workflow "${plan.id}" fills a workspace of its own with files or checkout, so it cannot share this one; declare them here instead`,
+        );
+    }
+    return plan && { type: 'workflow', plan, sharesWorkspace };
   },
 });

@@ -15,6 +15,8 @@ import { liquid } from './liquid.js';
 export interface Reference {
   path: string[];
   offset: number;
+  /** It is the whole of a `{{ }}`. */
+  bare?: boolean;
 }
 
 export function tokenizerFor(text: string, range?: [number, number]): Tokenizer {
@@ -26,6 +28,8 @@ type FilterCall = Pick<Value['filters'][number], 'name' | 'args'>;
 /** Walks parsed Liquid for the names that it reads, and for what Liquid would accept and then get wrong. */
 export class Inspection {
   readonly references: Reference[] = [];
+  /** The name and the offset of each tag. */
+  readonly tags: [name: string, offset: number][] = [];
   private readonly locals: string[] = [];
   private readonly assigned = new Set<string>();
 
@@ -37,6 +41,10 @@ export class Inspection {
         if (argument instanceof Value) this.value(argument);
         else this.token(argument);
       }
+      const last = this.references.at(-1);
+      if (last && /^\{\{-?\s*[\w.]+\s*-?\}\}$/.test(template.token.getText()))
+        last.bare ||= last.offset > template.token.begin;
+      if (is.isTagToken(template.token)) this.tags.push([template.token.name, template.token.begin]);
       for (const name of template.localScope?.() ?? []) this.assigned.add(name.content);
       const inner = template.children?.(false, true).next();
       if (inner?.done) this.within([...(template.blockScope?.() ?? [])], () => this.templates(inner.value));

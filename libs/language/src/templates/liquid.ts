@@ -3,6 +3,16 @@ import { LIMITS, asText, messageOf, parseJson } from '#contracts';
 import { linearPattern } from '../pattern.js';
 import { operators } from './operators.js';
 
+/** What a `{{ }}` gave. Where it matters, this keeps it apart from the text that was written around it. */
+export class Inserted {
+  constructor(
+    readonly kind: 'value' | 'secret',
+    readonly text: string,
+  ) {}
+}
+
+export const contextsInPieces = new WeakSet<Context>();
+
 export const liquid = new Liquid({
   templates: {},
   operators,
@@ -14,10 +24,15 @@ export const liquid = new Liquid({
   locale: 'en-US',
   renderLimit: LIMITS.templateMs,
   memoryLimit: LIMITS.templateWork,
+});
+
+// Set afterwards, as Liquid's types do not know that what it gives goes to the emitter as it is.
+Object.assign(liquid.options, {
   outputEscape(this: { context: Context }, value: unknown) {
+    if (value instanceof Inserted) return value;
     const text = asText(toValue(value));
     this.context.memoryLimit.use(text.length);
-    return text;
+    return contextsInPieces.has(this.context) ? new Inserted('value', text) : text;
   },
 });
 

@@ -4,6 +4,7 @@ import { type Visible, blocksRead, referenceFault } from '../references.js';
 import type { Reporter, SourceFile } from '../source/problems.js';
 import type { Site } from '../source/site.js';
 import type { Reference } from './inspect.js';
+import { type Pieces, type Sealed, compilePieces } from './pieces.js';
 import {
   type Condition,
   type Template,
@@ -59,6 +60,27 @@ export class TemplateCompiler {
       render: (scope) =>
         Object.fromEntries(entries.map(([name, template]): [string, Json] => [name, template.render(scope)])),
     };
+  }
+
+  /** Text that may hold secrets, whose names are added to `secrets`. */
+  pieces(site: Site, secrets: Set<string>, label = site.key): ValueTemplate<Pieces> {
+    return this.checked(
+      compilePieces(site.written ?? '', label, site.reportInside, secrets),
+      site.reportInside,
+    );
+  }
+
+  /** As `value`, but its texts may hold secrets. */
+  sealed(site: Site, secrets: Set<string>, label = site.key): ValueTemplate<Sealed> {
+    const { value } = site;
+    if (!/\{\{-?\s*secrets\./.test(JSON.stringify(value ?? null).replaceAll(/\\[nt]/g, ' ')))
+      return this.value(site, label);
+    if (typeof value === 'string') return this.pieces(site, secrets, label);
+    const parts = (Array.isArray(value) ? site.items() : site.entries()).map(
+      (part) => [part.key, this.sealed(part, secrets, `${label}.${part.key}`)] as const,
+    );
+    if (Array.isArray(value)) return { render: (scope) => parts.map(([, part]) => part.render(scope)) };
+    return { render: (scope) => Object.fromEntries(parts.map(([name, part]) => [name, part.render(scope)])) };
   }
 
   private checked<Result>(compiled: { result: Result; references: Reference[] }, report: Reporter): Result {

@@ -28,7 +28,7 @@ export interface Condition {
   holds(scope: Scope): boolean;
 }
 
-interface Compiled<Result> {
+export interface Compiled<Result> {
   result: Result;
   references: Reference[];
 }
@@ -38,7 +38,7 @@ function reasonOf(error: unknown): string {
   return messageOf(error).replace(/, line:\d+, col:\d+$/, '');
 }
 
-function evaluate<Result>(label: string, work: () => Result): Result {
+export function evaluate<Result>(label: string, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
@@ -81,15 +81,15 @@ function reportSyntax(error: unknown, report: Reporter): void {
   report(error instanceof LiquidError ? error.token.begin : 0, 'template_syntax', message);
 }
 
-function parse(source: string, report: Reporter): Compiled<Parsed[]> {
+export function parse(source: string, report: Reporter): Compiled<Parsed[]> & Pick<Inspection, 'tags'> {
   try {
     const result = liquid.parse(source);
     const inspection = new Inspection(report);
     inspection.templates(result);
-    return { result, references: inspection.references };
+    return { result, references: inspection.references, tags: inspection.tags };
   } catch (error) {
     reportSyntax(error, report);
-    return { result: [], references: [] };
+    return { result: [], references: [], tags: [] };
   }
 }
 

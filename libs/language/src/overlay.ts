@@ -1,0 +1,35 @@
+import { type FileReader, WORKFLOW_DIRECTORY, workflowIdsIn } from './files.js';
+
+/** Files in memory, alone or on top of others. One that does not say if it is executable is as the one below it. */
+export function overlay(
+  files: { path: string; content: Uint8Array; executable?: boolean }[],
+  below?: FileReader,
+): FileReader {
+  const contents = new Map(files.map(({ path, content }) => [path, content]));
+  return {
+    async read(path, maxBytes) {
+      const content = contents.get(path);
+      if (!content) return below?.read(path, maxBytes) ?? 'missing';
+      return content.length > maxBytes ? 'too_large' : content;
+    },
+    async list(start) {
+      const listed = new Map((await below?.list(start))?.map(({ path, executable }) => [path, executable]));
+      for (const { path, executable } of files) {
+        if (start === '' || `${path}/`.startsWith(`${start}/`))
+          listed.set(path, executable ?? listed.get(path) ?? false);
+      }
+      return [...listed].map(([path, executable]) => ({ path, executable }));
+    },
+    async workflowIds() {
+      const names = files
+        .map(({ path }) => path.split('/'))
+        .filter((parts) => parts.length === 2 && parts[0] === WORKFLOW_DIRECTORY);
+      return [
+        ...new Set([
+          ...((await below?.workflowIds()) ?? []),
+          ...workflowIdsIn(names.map(([, name = '']) => name)),
+        ]),
+      ];
+    },
+  };
+}

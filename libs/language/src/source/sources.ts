@@ -1,0 +1,59 @@
+import { LIMITS, formatBytes } from '#contracts';
+import { type FileReader, type ListedFile, type Unreadable, pathFault } from '../files.js';
+import { Problems, type SourceFile } from './problems.js';
+import type { Site } from './site.js';
+
+type Report = (code: string, message: string) => void;
+
+const UNREADABLE: Record<Exclude<Unreadable, 'too_large'>, string> = {
+  missing: "does not exist; paths start at the repository's root, and a run sees only what is committed",
+  link: 'is a symbolic link; use the file that it points to',
+};
+
+/** The files of one compilation. Its result depends on `reads` and `listings`, and on nothing else. */
+export class Sources {
+  readonly problems = new Problems();
+  /** Every path that was asked for, also in vain. */
+  readonly reads = new Map<string, Uint8Array | Unreadable>();
+  readonly listings = new Map<string, ListedFile[]>();
+
+  constructor(readonly reader: FileReader) {}
+
+  async read(path: string, maxBytes: number = LIMITS.fileBytes): Promise<Uint8Array | Unreadable> {
+    const known = this.reads.get(path);
+    const content =
+      known === undefined || known === 'too_large' ? await this.reader.read(path, maxBytes) : known;
+    this.reads.set(path, content);
+    return typeof content !== 'string' && content.length > maxBytes ? 'too_large' : content;
+  }
+
+  async list(path: string): Promise<ListedFile[]> {
+    const files = this.listings.get(path) ?? (await this.reader.list(path));
+    this.listings.set(path, files);
+    return files;
+  }
+
+  /** This and the two below report why a file cannot be used, and then give nothing. */
+  async bytes(path: string, maxBytes: number, report: Report): Promise<Uint8Array | undefined> {
+    const content = await this.read(path, maxBytes);
+    if (typeof content !== 'string') return content;
+    if (content === 'too_large') report('limit_exceeded', `${path} is larger than ${formatBytes(maxBytes)}`);
+    else report('unreadable_file', `${path} ${UNREADABLE[content]}`);
+    return undefined;
+  }
+
+  async open(path: string, report: Report): Promise<SourceFile | undefined> {
+    const content = await this.bytes(path, LIMITS.fileBytes, report);
+    return content && this.problems.open(path, content);
+  }
+
+  /** The file that a key such as `prompt_file` names. */
+  async named(site: Site): Promise<SourceFile | undefined> {
+    if (typeof site.value !== 'string') return undefined;
+    const path = site.value.replace(/^\.\//, '');
+    const fault = pathFault(path);
+    if (!fault) return this.open(path, (code, message) => site.report(code, message));
+    site.report('invalid_path', `the path "${site.value}" ${fault}`);
+    return undefined;
+  }
+}

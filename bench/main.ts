@@ -3,12 +3,14 @@ import { eventLatency } from './event-latency.js';
 import { pausedRuns, readiness } from './footprint.js';
 import type { Figure } from './measure.js';
 import { scaling } from './scaling.js';
+import { shellOverhead } from './shell.js';
 
 const PARTS: Record<string, () => Promise<Figure[]>> = {
   readiness,
   scaling,
   paused: pausedRuns,
   events: eventLatency,
+  shell: shellOverhead,
 };
 
 const asked = process.argv.slice(2);

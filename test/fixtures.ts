@@ -1,4 +1,8 @@
-import { rmSync } from 'node:fs';
+import { once } from 'node:events';
+import { readFileSync, readdirSync, rmSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { scratchDirectory } from './support/repo.js';
 import { Stage, type StageOptions } from './support/stage.js';
@@ -16,6 +20,32 @@ export function ownStage(options?: StageOptions): Promise<Stage> {
   const stage = new Stage(options);
   onTestFinished(() => stage.stop());
   return stage.start();
+}
+
+/** A web server on loopback for all the tests of a file. It answers with what it was sent, unless a route is set. */
+export async function site() {
+  const requests = [];
+  const routes = new Map();
+  const server = createServer((request, response) => {
+    void text(request).then((body) => {
+      const seen = { method: request.method, url: request.url, headers: request.headers, body };
+      requests.push(seen);
+      const route = routes.get(request.url.split('?')[0]);
+      return route
+        ? route(response, seen)
+        : response.setHeader('content-type', 'application/json').end(JSON.stringify(seen));
+    });
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterAll(() => server.close().closeAllConnections());
+  const host = `127.0.0.1:${server.address().port}`;
+  return { host, url: `http://${host}`, requests, routes };
+}
+
+/** All that a server has stored or printed. */
+export function everythingKeptBy({ data, server }: Stage): string {
+  const files = readdirSync(data, { withFileTypes: true }).filter((entry) => entry.isFile());
+  return [...files.map(({ name }) => readFileSync(join(data, name), 'latin1')), server.output].join('\n');
 }
 
 export function scratch(): string {

@@ -1,8 +1,6 @@
-import { readFileSync, readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
 import { LLMock } from '@copilotkit/aimock';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { sharedStage } from './fixtures.js';
+import { everythingKeptBy, sharedStage } from './fixtures.js';
 import { descendants, environmentOf, workersOf } from './support/processes.js';
 
 const stage = sharedStage({ env: { OTHER_KEY: 'other-key-91b2' } });
@@ -23,17 +21,13 @@ test('the provider gets the key; workers, the store, the API and the log never h
   expect(workersOf(server.pid).length).toBeGreaterThan(0);
   for (const pid of workersOf(server.pid))
     expect(environmentOf(pid).map((entry) => entry.split('=')[0])).toEqual(['PINRUN_IPC_CONFIG_B64']);
-  const stored = readdirSync(stage.data)
-    .map((name) => join(stage.data, name))
-    .filter((path) => statSync(path).isFile());
   const everything = [
     ...descendants(server.pid).flatMap(environmentOf),
-    ...stored.map((path) => readFileSync(path, 'latin1')),
+    everythingKeptBy(stage),
     JSON.stringify([
       await server.get(`/api/runs/${good.id}/report`),
       await server.get(`/api/runs/${bad.id}/report`),
     ]),
-    server.output,
   ].join('\n');
   expect(everything).toContain('HELLO');
   expect(everything).not.toContain(key);

@@ -40,6 +40,22 @@ export class Call {
     this.response.end('data: [DONE]\n\n');
   }
 
+  /** The results of the tool calls so far. */
+  get results(): string[] {
+    return this.body.messages.filter(({ role }) => role === 'tool').map(({ content }) => content);
+  }
+
+  callTools(...calls: [name: string, args: object | string][]): void {
+    const tool_calls = calls.map(([name, args], index) => ({
+      index,
+      id: `call_${this.body.messages.length}_${index}`,
+      type: 'function',
+      function: { name, arguments: typeof args === 'string' ? args : JSON.stringify(args) },
+    }));
+    this.send({ choices: [{ index: 0, delta: { tool_calls } }] });
+    this.answer('', { reason: 'tool_calls' });
+  }
+
   refuse(status: number, message: string, headers: Record<string, string> = {}): void {
     this.response
       .writeHead(status, { 'content-type': 'application/json', ...headers })
@@ -88,6 +104,13 @@ export class ModelServer {
   on(start: string, script: (call: Call, count: number) => void): void {
     let count = 0;
     this.scripts.set(start, (call) => script(call, ++count));
+  }
+
+  /** Has the model call these tools, and then answer with their results as a JSON list. */
+  useTools(start: string, ...calls: Parameters<Call['callTools']>): void {
+    this.on(start, (call) =>
+      call.results.length > 0 ? call.answer(call.results) : call.callTools(...calls),
+    );
   }
 
   /** Leaves those prompts unanswered, for the test to answer. */

@@ -29,12 +29,16 @@ export function descendants(pid: number): number[] {
   return found.slice(1);
 }
 
+export function commandOf(pid: number): string {
+  return read(pid, 'cmdline').replaceAll('\0', ' ');
+}
+
 export function environmentOf(pid: number): string[] {
   return read(pid, 'environ').split('\0').filter(Boolean);
 }
 
 export function workersOf(pid: number): number[] {
-  return descendants(pid).filter((id) => read(id, 'cmdline').startsWith(process.execPath));
+  return descendants(pid).filter((id) => commandOf(id).startsWith(process.execPath));
 }
 
 /** The proportional set size, which counts a page that several processes share once among them. */

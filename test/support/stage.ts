@@ -53,6 +53,14 @@ export class Stage {
     return this.server.begin(this.add(yaml), inputs);
   }
 
+  async simulate(yaml: string): Promise<Run> {
+    const { branch } = await this.server.post('/api/git/sim-branch', {
+      workflow_id: 'draft',
+      yaml_content: yaml,
+    });
+    return this.server.post('/api/runs?wait=120', { workflow_id: 'draft', inputs: {}, branch });
+  }
+
   run(yaml: string, inputs?: object): Promise<Run> {
     return this.server.run(this.add(yaml), inputs);
   }

@@ -129,7 +129,7 @@ export class World {
   private collect(): void {
     for (const command of this.machine.takeCommands()) {
       if (command.type === 'execute') this.work.push({ execution: command, began: false, aborted: false });
-      else
+      else if (command.type === 'abort')
         for (const item of this.work)
           item.aborted ||=
             item.execution.ticket.runId === command.runId && item.execution.ticket.nodeId === command.nodeId;

@@ -6,6 +6,7 @@ import { EventsController } from './events/events.controller.js';
 import { SimBranchController } from './git/sim-branch.controller.js';
 import { SmartHttpController } from './git/smart-http.controller.js';
 import { HealthController } from './health/health.controller.js';
+import { ArtifactsController } from './runs/artifacts.controller.js';
 import { RunControlController } from './runs/run-control.controller.js';
 import { RunStartController } from './runs/run-start.controller.js';
 import { RunsController } from './runs/runs.controller.js';
@@ -16,6 +17,7 @@ import { WorkflowsController } from './workflows/workflows.controller.js';
   controllers: [
     RunStartController,
     RunsController,
+    ArtifactsController,
     RunControlController,
     EventsController,
     ApprovalsController,

@@ -1,9 +1,8 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { PinrunError, messageOf, systemCodeOf } from '#contracts';
+import { PinrunError, VERSION, messageOf, systemCodeOf } from '#contracts';
 import type { ServeOptions } from './commands/serve.js';
 import type { Format } from './commands/validate.js';
-import { VERSION } from './package.js';
 
 // Each command is loaded when it is called, so that `validate` does not pay for the server.
 const program = new Command('pinrun').description('Runs LLM workflows that live in git.').version(VERSION);

@@ -9,7 +9,12 @@ import {
   parseJson,
 } from '#contracts';
 
-export type CallModel = (request: ModelRequest) => Promise<ModelAnswer>;
+/** The calls that the host makes for an attempt. It also ends a loop that goes on for too many steps. */
+export interface Host {
+  model(request: ModelRequest): Promise<ModelAnswer>;
+  /** By its place among those of the model's last answer. */
+  tool(index: number): Promise<ModelAnswer>;
+}
 
 /** The answer does not have the form that was asked for. */
 export class Unreadable extends Error {
@@ -48,7 +53,7 @@ function parseObject({ text, truncated }: ModelAnswer): JsonObject {
 export class Conversation {
   constructor(
     private readonly request: LlmRequest,
-    private readonly callModel: CallModel,
+    private readonly host: Host,
   ) {}
 
   /** Asks for text, or for a value of the given shape. */
@@ -74,7 +79,7 @@ export class Conversation {
     return value;
   }
 
-  private ask(prompt: string, schema?: JsonObject): Promise<ModelAnswer> {
+  private async ask(prompt: string, schema?: JsonObject): Promise<ModelAnswer> {
     const { model, system, correction } = this.request;
     const form = schema && `Answer with JSON alone, fitting this JSON Schema: ${JSON.stringify(schema)}`;
     const instructions = [system, form].filter(Boolean).join('\n\n');
@@ -83,6 +88,13 @@ export class Conversation {
       : prompt;
     const messages: ModelRequest['messages'] = [{ role: 'user', content }];
     if (instructions) messages.unshift({ role: 'system', content: instructions });
-    return this.callModel({ model, messages, schema });
+    for (;;) {
+      const answer = await this.host.model({ model, messages, schema });
+      const { text, tool_calls } = answer;
+      if (!tool_calls) return answer;
+      messages.push({ role: 'assistant', content: text, tool_calls });
+      for (const [index, { id, name }] of tool_calls.entries())
+        messages.push({ role: 'tool', id, name, content: (await this.host.tool(index)).text });
+    }
   }
 }

@@ -25,16 +25,19 @@ function send(message: WorkerMessage): void {
   socket.write(encodeFrame(message));
 }
 
+function ask(message: Extract<WorkerMessage, { call: number }>): Promise<ModelAnswer> {
+  return new Promise((resolve, reject) => {
+    calls.set(message.call, (answer) => (answer ? resolve(answer) : reject(new Refused())));
+    send(message);
+  });
+}
+
 async function attempt({ grant, request }: Extract<HostMessage, { type: 'attempt' }>): Promise<void> {
   try {
-    const result = await runBlock(
-      request,
-      (modelRequest) =>
-        new Promise((resolve, reject) => {
-          calls.set(++lastCall, (answer) => (answer ? resolve(answer) : reject(new Refused())));
-          send({ type: 'model', grant, call: lastCall, request: modelRequest });
-        }),
-    );
+    const result = await runBlock(request, {
+      model: (asked) => ask({ type: 'model', grant, call: ++lastCall, request: asked }),
+      tool: (index) => ask({ type: 'tool', grant, call: ++lastCall, index }),
+    });
     send({ type: 'result', grant, result });
   } catch (error) {
     // A refusal has already ended the attempt on the host. Anything else is a bug, and ends this worker.

@@ -2,10 +2,10 @@ import type { BlockResult, LlmRequest } from '#contracts';
 import { gate } from './blocks/gate.js';
 import { linear } from './blocks/linear.js';
 import { synthesize } from './blocks/synthesize.js';
-import { type CallModel, Conversation, Unreadable } from './conversation.js';
+import { Conversation, type Host, Unreadable } from './conversation.js';
 
-export async function runBlock(request: LlmRequest, callModel: CallModel): Promise<BlockResult> {
-  const conversation = new Conversation(request, callModel);
+export async function runBlock(request: LlmRequest, host: Host): Promise<BlockResult> {
+  const conversation = new Conversation(request, host);
   const { job, prompt, schema } = request;
   try {
     switch (job.type) {

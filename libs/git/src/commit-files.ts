@@ -1,6 +1,12 @@
 import { LRUCache } from 'lru-cache';
-import { LIMITS } from '#contracts';
-import { type FileReader, type Unreadable, WORKFLOW_DIRECTORY, workflowIdsIn } from '#language';
+import { LIMITS, PinrunError } from '#contracts';
+import {
+  type FileReader,
+  type ListedFile,
+  type Unreadable,
+  WORKFLOW_DIRECTORY,
+  workflowIdsIn,
+} from '#language';
 import type { ObjectReader } from './object-reader.js';
 
 interface TreeEntry {
@@ -19,6 +25,9 @@ const KINDS: Record<string, TreeEntry['kind'] | undefined> = {
 
 /** A tree's id is its content, so one cache serves every commit. It is sized by entries. */
 const trees = new LRUCache<string, Tree>({ maxSize: 50_000, sizeCalculation: (tree) => tree.size + 1 });
+
+/** A few trees that name each other can stand for billions of files. */
+const MOST_LISTED = 500_000;
 
 function parseTree(content: Buffer, idBytes: number): Tree {
   const tree = new Map<string, TreeEntry>();
@@ -52,33 +61,52 @@ export class CommitFiles implements FileReader {
 
   async entry(path: string): Promise<TreeEntry | undefined> {
     let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
-    for (const name of path.split('/')) entry = (await this.list(entry)).get(name);
+    for (const name of path === '' ? [] : path.split('/')) entry = (await this.tree(entry)).get(name);
     return entry;
   }
 
-  /** Differs between two commits exactly if reading the path would. */
+  /** Differs between two commits if reading the path would; or, with "/" at its end, listing it. */
   async version(path: string): Promise<string> {
-    const entry = await this.entry(path);
+    const entry = await this.entry(path.replace(/\/$/, ''));
+    if (path.endsWith('/')) return `${entry?.kind} ${entry?.id}`;
     if (entry?.kind === 'link') return 'link';
     return entry?.kind === 'file' || entry?.kind === 'executable' ? entry.id : 'missing';
   }
 
-  async read(path: string): Promise<Uint8Array | Unreadable> {
+  async read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
     const version = await this.version(path);
     if (version === 'link' || version === 'missing') return version;
-    const blob = await this.objects.read(version, LIMITS.fileBytes);
+    const blob = await this.objects.read(version, maxBytes);
     if (!blob) throw new Error(`the repository lacks ${path} of commit ${this.sha}; check it with git fsck`);
     return blob.content ?? 'too_large';
   }
 
+  async list(path: string): Promise<ListedFile[]> {
+    const start = await this.entry(path);
+    const found: [string, TreeEntry][] = start ? [[path, start]] : [];
+    for (const [directory, entry] of found) {
+      if (entry.kind !== 'directory') continue;
+      if (found.length > MOST_LISTED)
+        throw new PinrunError(
+          'WORKFLOW_INVALID',
+          `"${path}/" holds more than ${MOST_LISTED} files; start the glob in "files" further down.`,
+        );
+      for (const [name, child] of await this.tree(entry))
+        found.push([directory ? `${directory}/${name}` : name, child]);
+    }
+    return found
+      .filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule')
+      .map(([name, { kind }]) => ({ path: name, executable: kind === 'executable' }));
+  }
+
   async workflowIds(): Promise<string[]> {
-    const entries = [...(await this.list(await this.entry(WORKFLOW_DIRECTORY)))];
+    const entries = [...(await this.tree(await this.entry(WORKFLOW_DIRECTORY)))];
     return workflowIdsIn(
       entries.filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule').map(([name]) => name),
     );
   }
 
-  private async list(entry: TreeEntry | undefined): Promise<Tree> {
+  private async tree(entry: TreeEntry | undefined): Promise<Tree> {
     if (entry?.kind !== 'directory') return new Map();
     const known = trees.get(entry.id);
     if (known) return known;

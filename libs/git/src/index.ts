@@ -1,3 +1,4 @@
+export { copyCommit } from './copy-commit.js';
 export { CommitFiles } from './commit-files.js';
 export { Repository } from './repository.js';
 export { seedRepository } from './seed.js';

@@ -1,7 +1,13 @@
 import { lstat, readFile, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { LIMITS, systemCodeOf } from '#contracts';
-import { type FileReader, type Unreadable, WORKFLOW_DIRECTORY, workflowIdsIn } from '#language';
+import { PinrunError, systemCodeOf } from '#contracts';
+import {
+  type FileReader,
+  type ListedFile,
+  type Unreadable,
+  WORKFLOW_DIRECTORY,
+  workflowIdsIn,
+} from '#language';
 import { git } from './git-process.js';
 
 function unlessAbsent(error: unknown): undefined {
@@ -24,7 +30,7 @@ export class WorkingTree implements FileReader {
     return new WorkingTree(directory);
   }
 
-  async read(path: string): Promise<Uint8Array | Unreadable> {
+  async read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
     let current = this.root;
     let stats;
     for (const name of path.split('/')) {
@@ -33,7 +39,35 @@ export class WorkingTree implements FileReader {
       if (stats?.isSymbolicLink()) return 'link';
     }
     if (!stats?.isFile()) return 'missing';
-    return stats.size > LIMITS.fileBytes ? 'too_large' : readFile(current);
+    return stats.size > maxBytes ? 'too_large' : readFile(current);
+  }
+
+  /** Leaves out what git ignores, as no commit would have it. */
+  async list(path: string): Promise<ListedFile[]> {
+    const names = await git([
+      '-C',
+      this.root,
+      '--literal-pathspecs',
+      'ls-files',
+      '-z',
+      '--cached',
+      '--others',
+      '--exclude-standard',
+      '--',
+      path || '.',
+    ]).catch((cause: unknown) => {
+      throw new PinrunError(
+        'SETUP_INVALID',
+        `The globs in "files" are matched by git, and ${this.root} is no repository; run "git init" there.`,
+        { cause },
+      );
+    });
+    const files: ListedFile[] = [];
+    for (const name of new Set(names.split('\0').filter(Boolean))) {
+      const stats = await lstat(join(this.root, name)).catch(unlessAbsent);
+      if (stats && !stats.isDirectory()) files.push({ path: name, executable: (stats.mode & 0o100) !== 0 });
+    }
+    return files;
   }
 
   async workflowIds(): Promise<string[]> {

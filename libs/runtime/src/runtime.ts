@@ -3,16 +3,13 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { type Logger, destination, pino, stdTimeFunctions } from 'pino';
 import { PinrunError } from '#contracts';
-import { Repository, SmartHttp } from '#git';
+import { Repository, SmartHttp, copyCommit } from '#git';
 import { Store } from '#store';
-import { CodeExecutor } from './executors/code.js';
-import { Executors, valueExecutor } from './executors/executors.js';
-import { LlmExecutor } from './executors/llm.js';
-import { ModelDirectory } from './models/model-directory.js';
-import { ModelGateway } from './models/model-gateway.js';
-import { ModerationGateway } from './models/moderation-gateway.js';
+import { Executors } from './executors/executors.js';
+import { JavaScriptExecutor } from './executors/javascript.js';
+import { executorTable } from './executors/table.js';
+import { Gateways } from './gateways.js';
 import { Admission } from './runs/admission.js';
-import { preflight } from './runs/preflight.js';
 import { RunControl } from './runs/run-control.js';
 import { RunFeed } from './runs/run-feed.js';
 import { LocalRunQueue } from './runs/run-queue.js';
@@ -20,14 +17,16 @@ import { RunReader } from './runs/run-reader.js';
 import { RunStarter } from './runs/run-starter.js';
 import { Scheduler } from './runs/scheduler.js';
 import { Trees } from './runs/trees.js';
-import { ConfigFile } from './settings/config-file.js';
+import { type Sandbox, openSandbox } from './sandbox/sandbox.js';
 import type { Settings } from './settings/environment.js';
-import { type Sandbox, openSandbox } from './workers/sandbox.js';
 import { UnixLocalHarness } from './workers/unix-local-harness.js';
 import { Catalog } from './workflows/catalog.js';
 import { Drafts } from './workflows/drafts.js';
 import { pushGate } from './workflows/push-gate.js';
 import { WorkflowReader } from './workflows/workflow-reader.js';
+
+import { cleanWorkspaces } from './workspace/cleaner.js';
+import { Workspaces } from './workspace/workspaces.js';
 
 const WORKER_BUNDLE = fileURLToPath(new URL('../../../worker-harness.cjs', import.meta.url));
 const WORKER_HEARTBEAT_MS = 2000;
@@ -38,6 +37,7 @@ interface Places {
   repo: string;
   data: string | undefined;
   config: string | undefined;
+  envFile: string | undefined;
 }
 
 /** The host without its HTTP: every service, wired together once. */
@@ -49,9 +49,8 @@ export class Runtime {
   readonly workflows: WorkflowReader;
   readonly drafts: Drafts;
   readonly git: SmartHttp;
-  readonly models: ModelDirectory;
   private readonly harness: UnixLocalHarness;
-  private readonly code = new CodeExecutor();
+  private readonly javascript = new JavaScriptExecutor();
   private readonly executors: Executors;
   private readonly trees: Trees;
   private readonly scheduler: Scheduler;
@@ -64,22 +63,28 @@ export class Runtime {
     readonly log: Logger,
     private readonly repository: Repository,
     private readonly store: Store,
-    config: ConfigFile,
+    readonly gateways: Gateways,
   ) {
-    const directory = (this.models = new ModelDirectory(settings, config));
-    const moderation = new ModerationGateway(config, directory);
     this.harness = new UnixLocalHarness({
       sandbox,
       bundle: WORKER_BUNDLE,
       heartbeatMs: WORKER_HEARTBEAT_MS,
       reuse: settings.workerReuse,
     });
-    const table = {
-      llm: new LlmExecutor(this.harness, new ModelGateway(directory)),
-      code: this.code,
-      value: valueExecutor,
-    };
-    this.executors = new Executors(table, settings.maxConcurrentNodes, moderation, log);
+    const workspaces = new Workspaces(join(dataDirectory, 'workspaces'), (sha, directory) =>
+      copyCommit(repository.gitDir, sha, directory),
+    );
+    cleanWorkspaces(workspaces, store, log);
+    const table = executorTable({
+      settings,
+      sandbox,
+      workspaces,
+      gateways,
+      harness: this.harness,
+      javascript: this.javascript,
+      artifacts: store.artifacts,
+    });
+    this.executors = new Executors(table, settings.maxConcurrentNodes, gateways.moderation, log);
 
     const catalog = new Catalog(store);
     const queue = new LocalRunQueue(settings.maxConcurrentRuns);
@@ -92,7 +97,7 @@ export class Runtime {
       queue,
       admission,
       log,
-      preflight: (plan) => preflight(plan, directory, moderation),
+      preflight: (plan) => gateways.preflight(plan),
     });
 
     this.feed = new RunFeed(store);
@@ -126,14 +131,20 @@ export class Runtime {
     );
     const repository = await Repository.open(places.repo, settings.branch);
     const data = resolve(places.data ?? join(repository.gitDir, 'pinrun'));
-    const config = new ConfigFile(
-      places.config ?? join(data, 'config.yaml'),
-      places.config !== undefined,
+    const gateways = new Gateways(
+      settings,
+      { path: places.config ?? join(data, 'config.yaml'), mustExist: places.config !== undefined },
       log,
     );
     const store = await Store.open(data);
-    const sandbox = await openSandbox(settings, [places.repo, repository.gitDir, data]);
-    const runtime = new Runtime(settings, data, sandbox, log, repository, store, config);
+    const sandbox = await openSandbox(settings, [
+      places.repo,
+      repository.gitDir,
+      data,
+      places.config ?? data,
+      places.envFile ?? data,
+    ]);
+    const runtime = new Runtime(settings, data, sandbox, log, repository, store, gateways);
     await Promise.all([runtime.harness.warm(), runtime.scheduler.recover()]);
     return runtime;
   }
@@ -162,6 +173,6 @@ export class Runtime {
   async close(): Promise<void> {
     this.harness.close();
     this.repository.close();
-    await Promise.all([this.code.close(), this.store.close()]);
+    await Promise.all([this.javascript.close(), this.gateways.mcp.close(), this.store.close()]);
   }
 }

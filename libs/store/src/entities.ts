@@ -140,10 +140,15 @@ const eventEntity = new EntitySchema<EventRow>({
   columns: { run_seq: key(integer), event_id: key(integer), type: text, at: time, payload: text },
 });
 
-const snapshotFileEntity = new EntitySchema<{ snapshot_id: string; path: string; blob_id: string }>({
+const snapshotFileEntity = new EntitySchema<{
+  snapshot_id: string;
+  path: string;
+  blob_id: string;
+  executable: boolean;
+}>({
   name: 'snapshot_files',
   withoutRowid: true,
-  columns: { snapshot_id: key(text), path: key(text), blob_id: text },
+  columns: { snapshot_id: key(text), path: key(text), blob_id: text, executable: boolean },
 });
 
 const blobEntity = new EntitySchema<{ id: string; content: Uint8Array }>({
@@ -151,4 +156,9 @@ const blobEntity = new EntitySchema<{ id: string; content: Uint8Array }>({
   columns: { id: key(text), content: { type: 'blob' } },
 });
 
-export const ENTITIES = [runEntity, nodeEntity, eventEntity, snapshotFileEntity, blobEntity];
+const artifactEntity = new EntitySchema<{ run_seq: number; path: string; content: Uint8Array }>({
+  name: 'artifacts',
+  columns: { run_seq: key(integer), path: key(text), content: { type: 'blob' } },
+});
+
+export const ENTITIES = [artifactEntity, runEntity, nodeEntity, eventEntity, snapshotFileEntity, blobEntity];

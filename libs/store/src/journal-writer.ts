@@ -67,7 +67,12 @@ async function saveSnapshot(runner: QueryRunner, { id, files }: Snapshot): Promi
   await insert(
     runner,
     'snapshot_files',
-    files.map((file) => ({ snapshot_id: id, path: file.path, blob_id: file.blobId })),
+    files.map((file) => ({
+      snapshot_id: id,
+      path: file.path,
+      blob_id: file.blobId,
+      executable: file.executable,
+    })),
   );
 }
 
@@ -121,7 +126,7 @@ export async function writeJournal(runner: QueryRunner, write: JournalWrite): Pr
 
 export async function deleteTree(runner: QueryRunner, rootId: string): Promise<void> {
   const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
-  for (const table of ['events', 'nodes'])
+  for (const table of ['events', 'nodes', 'artifacts'])
     await runner.query(`DELETE FROM ${table} WHERE run_seq IN (${tree})`, [rootId, rootId]);
   await runner.query(`DELETE FROM runs WHERE seq IN (${tree})`, [rootId, rootId]);
 }

@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { DataSource } from 'typeorm';
 import type { PinrunError, RunChange, RunJournal, Snapshot } from '#contracts';
+import { Artifacts } from './artifacts.js';
 import { lockDirectory } from './directory-lock.js';
 import { EventQueries } from './event-queries.js';
 import { GroupCommit } from './group-commit.js';
@@ -14,6 +15,7 @@ import { openReader, openWriter } from './sqlite.js';
 interface Events {
   /** The change is on disk. */
   committed: [RunChange];
+  deleted: [rootId: string];
   stalled: [PinrunError];
 }
 
@@ -22,6 +24,7 @@ export class Store extends EventEmitter<Events> {
   readonly events: EventQueries;
   readonly runs: RunQueries;
   readonly nodes: NodeQueries;
+  readonly artifacts: Artifacts;
   private readonly commits: GroupCommit;
 
   private constructor(
@@ -34,6 +37,7 @@ export class Store extends EventEmitter<Events> {
     this.runs = new RunQueries(reader, this.events);
     this.nodes = new NodeQueries(reader, this.events);
     this.commits = new GroupCommit(writer.createQueryRunner(), (error) => this.emit('stalled', error));
+    this.artifacts = new Artifacts(reader, this.commits);
   }
 
   static async open(directory: string): Promise<Store> {
@@ -61,8 +65,9 @@ export class Store extends EventEmitter<Events> {
     for (const change of write?.changes ?? []) this.emit('committed', change);
   }
 
-  deleteTree(rootId: string): Promise<void> {
-    return this.commits.submit((runner) => deleteTree(runner, rootId), false);
+  async deleteTree(rootId: string): Promise<void> {
+    await this.commits.submit((runner) => deleteTree(runner, rootId), false);
+    this.emit('deleted', rootId);
   }
 
   /** Parents before their children. Empty if there is no such root. */
@@ -75,11 +80,12 @@ export class Store extends EventEmitter<Events> {
   }
 
   async snapshot(id: string): Promise<Snapshot> {
-    const files: Snapshot['files'] = await this.reader.query(
-      'SELECT path, blob_id AS "blobId", content FROM snapshot_files JOIN blobs ON blobs.id = blob_id WHERE snapshot_id = ?',
-      [id],
-    );
-    return { id, files };
+    const rows: (Omit<Snapshot['files'][number], 'executable'> & { executable: number | boolean })[] =
+      await this.reader.query(
+        'SELECT path, blob_id AS "blobId", content, executable FROM snapshot_files JOIN blobs ON blobs.id = blob_id WHERE snapshot_id = ?',
+        [id],
+      );
+    return { id, files: rows.map((row) => ({ ...row, executable: Boolean(row.executable) })) };
   }
 
   /** Settles when all that was submitted so far is on disk, or is known to be held up. */

@@ -1,8 +1,7 @@
 import { isLoopback, listen } from '#api';
-import { PinrunError } from '#contracts';
+import { PinrunError, VERSION } from '#contracts';
 import { OFFLINE_MODEL, Runtime, readEnvFile, readSettings } from '#runtime';
 import { DEMO_DIRECTORY, prepareDemo } from '../demo.js';
-import { VERSION } from '../package.js';
 
 export interface ServeOptions {
   repo?: string;
@@ -15,7 +14,7 @@ export interface ServeOptions {
 }
 
 function banner(runtime: Runtime, url: string, demo: boolean): string {
-  const model = runtime.models.defaultModel;
+  const model = runtime.gateways.directory.defaultModel;
   const advice = 'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key';
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
@@ -56,7 +55,7 @@ export async function serve({ demo = false, ...options }: ServeOptions): Promise
   const repo = demo && data ? await prepareDemo(data, settings.branch) : (options.repo ?? process.cwd());
   const runtime = await Runtime.open(
     { ...settings, lastResortModel: demo ? OFFLINE_MODEL : undefined },
-    { repo, data, config: options.config },
+    { repo, data, config: options.config, envFile: options.envFile },
   );
   try {
     const server = await listen(runtime, VERSION);

@@ -1,16 +1,31 @@
 import type PQueue from 'p-queue';
-import type { BlockResult, Failure, ModelAnswer } from '#contracts';
-import type { Observation, Task } from '#engine';
+import type { BlockResult, Failure } from '#contracts';
+import type { Observation, RecordedAnswer, Task, WorkspaceState } from '#engine';
 import type { Tenant } from '../workers/worker-pool.js';
 
 /** What an executor may know of, and say about, the attempt that it carries out. */
 export interface Attempt {
+  run: {
+    id: string;
+    commitSha: string;
+    isDraft: boolean;
+    resumedFrom: string | null;
+    workspace: WorkspaceState;
+  };
   tenant: Tenant;
+  /** The same for every attempt at this work, and for no other work. */
+  identity: string;
+  /** It is a tool call: a model asked for it. */
+  byModel: boolean;
   /** On abort, an executor stops its work, reports what that cost, and throws. */
   signal: AbortSignal;
+  /** After `signal`: there is no more time to tidy up. */
+  kill: AbortSignal;
   observe(observation: Observation): void;
+  /** Settles when all that was observed is on disk. */
+  durable(): Promise<void>;
   /** The answer that this attempt was given before it was cut off. */
-  recordedAnswer(requestHash: string): ModelAnswer | undefined;
+  recorded(requestHash: string): RecordedAnswer | undefined;
   budgetFault(unpricedModel: string | undefined): Failure | undefined;
 }
 
@@ -21,4 +36,19 @@ export interface Executor<Type extends Task['type']> {
   lane?: PQueue;
   /** Throws a `Failure` if the work fails. */
   run(task: TaskOf<Type>, attempt: Attempt): Promise<BlockResult>;
+}
+
+export type ExecutorTable<Types extends Task['type'] = Task['type']> = { [Type in Types]: Executor<Type> };
+
+export function runTask<Types extends Task['type'], Type extends Types>(
+  table: ExecutorTable<Types>,
+  type: Type,
+  task: TaskOf<Type>,
+  attempt: Attempt,
+): Promise<BlockResult> {
+  return table[type].run(task, attempt);
+}
+
+export function logTo(attempt: Attempt): (lines: string[]) => void {
+  return (lines) => attempt.observe({ type: 'node.log', payload: { lines } });
 }

@@ -3,31 +3,25 @@ import type { Logger } from 'pino';
 import { type BlockResult, Failure } from '#contracts';
 import type { Command, Outcome, Task } from '#engine';
 import type { ModerationGateway } from '../models/moderation-gateway.js';
-import type { Attempt, Executor, TaskOf } from './executor.js';
+import { type Attempt, type ExecutorTable, runTask } from './executor.js';
 import { Gathering } from './gathering.js';
 import { runModerated } from './moderated.js';
 
 export type Execution = Extract<Command, { type: 'execute' }>;
 
-type Table = { [Type in Task['type']]: Executor<Type> };
-
-export const valueExecutor: Executor<'value'> = { run: ({ value }) => Promise.resolve({ output: value }) };
-
-function runTask<Type extends Task['type']>(
-  table: Table,
-  type: Type,
-  task: TaskOf<Type>,
-  attempt: Attempt,
-): Promise<BlockResult> {
-  return table[type].run(task, attempt);
+/** Carries attempts out. */
+export interface Performer {
+  /** Calls `work` when there is room for the task. */
+  schedule(task: Task, work: () => Promise<void>): Promise<void>;
+  run(execution: Execution, attempt: Attempt): Promise<Outcome>;
 }
 
 /** The table of executors, with what wraps them all: the limit on blocks in flight, moderation, and gathering. */
-export class Executors {
+export class Executors implements Performer {
   private readonly inFlight: PQueue;
 
   constructor(
-    private readonly table: Table,
+    private readonly table: ExecutorTable,
     maxInFlight: number,
     private readonly moderation: ModerationGateway,
     private readonly log: Logger,
@@ -35,7 +29,6 @@ export class Executors {
     this.inFlight = new PQueue({ concurrency: maxInFlight });
   }
 
-  /** Calls `work` when there is room for the task. */
   schedule(task: Task, work: () => Promise<void>): Promise<void> {
     const { lane } = this.table[task.type];
     return lane ? lane.add(() => this.inFlight.add(work)) : this.inFlight.add(work);

@@ -12,7 +12,8 @@ export class Gathering {
 
   add(observation: Observation): void {
     if (observation.type === 'node.stream.delta') this.text += observation.payload.text;
-    else if (observation.type === 'node.log') this.lines.push(...observation.payload.lines);
+    else if (observation.type === 'node.log')
+      for (const line of observation.payload.lines) this.lines.push(line);
     else {
       this.flush();
       return this.emit(observation);

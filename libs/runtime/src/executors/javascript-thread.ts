@@ -81,24 +81,55 @@ function describeThrown(context: QuickJSContext, handle: QuickJSHandle): CodeOut
   };
 }
 
-function printer(context: QuickJSContext, port: MessagePort): QuickJSHandle {
-  let room = LIMITS.logBytes;
-  return context.newFunction('print', (handle) => {
-    if (room <= 0) return;
-    const line = String(JSON.parse(context.getString(handle)));
-    room -= Buffer.byteLength(line) + 1;
-    port.postMessage(line, []);
-    if (room <= 0)
-      port.postMessage(`[the log is cut here: an attempt may print ${formatBytes(LIMITS.logBytes)}]`, []);
-  });
+/** Sends the first lines as they come, and the last ones at the end. */
+class Printer {
+  private room = LIMITS.logBytes / 2;
+  private tail = '';
+  private dropped = 0;
+
+  constructor(private readonly port: MessagePort) {}
+
+  print(line: string): void {
+    if (this.room > 0) this.port.postMessage(line, []);
+    else this.tail += `${line}\n`;
+    this.room -= Buffer.byteLength(line) + 1;
+    if (this.tail.length > LIMITS.logBytes) this.trim();
+  }
+
+  close(): void {
+    this.trim();
+    if (this.dropped > 0)
+      this.port.postMessage(`[the log is cut here: about ${this.dropped} bytes are left out]`, []);
+    for (const line of this.tail.split('\n').slice(0, -1)) this.port.postMessage(line, []);
+    this.port.close();
+  }
+
+  private trim(): void {
+    const excess = Math.max(0, this.tail.length - LIMITS.logBytes / 2);
+    this.dropped += excess;
+    this.tail = this.tail.slice(excess);
+  }
 }
 
-function evaluate(quickjs: QuickJSWASMModule, scope: Scope, { code, input, port }: CodeJob): CodeOutcome {
+function evaluate(
+  quickjs: QuickJSWASMModule,
+  scope: Scope,
+  { code, input }: CodeJob,
+  printer: Printer,
+): CodeOutcome {
   const runtime = scope.manage(quickjs.newRuntime({ maxStackSizeBytes: 1024 * 1024 }));
   const context = scope.manage(runtime.newContext());
   const prelude = scope.manage(context.evalCode(PRELUDE, 'prelude.js').unwrap());
   const call = scope.manage(
-    context.callFunction(prelude, context.undefined, scope.manage(printer(context, port))).unwrap(),
+    context
+      .callFunction(
+        prelude,
+        context.undefined,
+        scope.manage(
+          context.newFunction('print', (line) => printer.print(String(JSON.parse(context.getString(line))))),
+        ),
+      )
+      .unwrap(),
   );
 
   const module = scope.manage(context.evalCode(code, FILE, { type: 'module' }));
@@ -123,16 +154,17 @@ function evaluate(quickjs: QuickJSWASMModule, scope: Scope, { code, input, port 
 export default async function runCode(job: CodeJob): Promise<CodeOutcome> {
   const { quickjs, memory } = (instance ??= await instantiate());
   const scope = new Scope();
+  const printer = new Printer(job.port);
   let outcome: CodeOutcome;
   try {
-    outcome = evaluate(quickjs, scope, job);
+    outcome = evaluate(quickjs, scope, job, printer);
     if (memory.buffer.byteLength === FIRST_BYTES) scope.dispose();
     else instance = undefined;
   } catch (error) {
     instance = undefined;
     outcome = { code: 'code_error', message: String(error) };
   }
-  job.port.close();
+  printer.close();
   // Out of memory, QuickJS may be unable even to make the error that says so.
   const starved =
     'message' in outcome &&

@@ -4,7 +4,7 @@ import PQueue from 'p-queue';
 import type { Piscina } from 'piscina';
 import { type BlockResult, Failure, messageOf, parseJson } from '#contracts';
 import type { Script } from '#language';
-import type { CodeJob, CodeOutcome } from './code-thread.js';
+import type { CodeJob, CodeOutcome } from './javascript-thread.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 
 // More than a small machine has cores, so that a few endless loops do not hold up every other script.
@@ -15,11 +15,11 @@ function where({ file, firstLine }: Script, line: number | undefined): string {
 }
 
 /** Runs JavaScript in QuickJS, on threads of its own. An abort ends the thread, whatever the script is doing. */
-export class CodeExecutor implements Executor<'code'> {
+export class JavaScriptExecutor implements Executor<'javascript'> {
   readonly lane = new PQueue({ concurrency: THREADS });
   private pool: Promise<Piscina<CodeJob, CodeOutcome>> | undefined;
 
-  async run({ script, input }: TaskOf<'code'>, attempt: Attempt): Promise<BlockResult> {
+  async run({ script, input }: TaskOf<'javascript'>, attempt: Attempt): Promise<BlockResult> {
     const pool = await (this.pool ??= this.startPool());
     const { port1: logs, port2: port } = new MessageChannel();
     const log = (line: string): void => attempt.observe({ type: 'node.log', payload: { lines: [line] } });
@@ -48,7 +48,7 @@ export class CodeExecutor implements Executor<'code'> {
   private async startPool(): Promise<Piscina<CodeJob, CodeOutcome>> {
     const { Piscina } = await import('piscina');
     return new Piscina({
-      filename: new URL('code-thread.js', import.meta.url).href,
+      filename: new URL('javascript-thread.js', import.meta.url).href,
       minThreads: 0,
       maxThreads: THREADS,
       idleTimeout: 10_000,

@@ -1,13 +1,14 @@
-import { createHash } from 'node:crypto';
 import {
   type BlockResult,
   Failure,
   type LlmJob,
   type ModelAnswer,
   type ModelRequest,
+  hashOf,
   isJsonObject,
 } from '#contracts';
 import type { ModelGateway } from '../models/model-gateway.js';
+import type { Toolbox, Toolboxes } from '../tools/toolbox.js';
 import type { UnixLocalHarness } from '../workers/unix-local-harness.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 
@@ -29,16 +30,24 @@ export class LlmExecutor implements Executor<'llm'> {
   constructor(
     private readonly harness: UnixLocalHarness,
     private readonly models: ModelGateway,
+    private readonly toolboxes: Toolboxes,
   ) {}
 
   async run(task: TaskOf<'llm'>, attempt: Attempt): Promise<BlockResult> {
-    const { request } = task;
+    const { request, maxSteps } = task;
     const { tenant, signal } = attempt;
+    const toolbox = await this.toolboxes.open(task.tools, attempt);
+    let lastHash = '';
     const result = await this.harness.run({
       request,
       tenant,
       signal,
-      callModel: (asked) => this.call(task, asked, attempt),
+      maxSteps,
+      callModel: (asked) => {
+        lastHash = hashOf([asked, task.temperature, task.maxTokens]);
+        return this.call(task, asked, lastHash, toolbox, attempt);
+      },
+      callTool: (call, index) => toolbox.call(call.name, call.arguments, `${lastHash}.${index}`),
     });
     if (!isPossible(request.job, result))
       throw new Failure(
@@ -51,23 +60,23 @@ export class LlmExecutor implements Executor<'llm'> {
   private async call(
     { temperature, maxTokens }: TaskOf<'llm'>,
     request: ModelRequest,
+    request_hash: string,
+    toolbox: Toolbox,
     attempt: Attempt,
   ): Promise<ModelAnswer> {
-    const request_hash = createHash('sha256')
-      .update(JSON.stringify([request, temperature, maxTokens]))
-      .digest('base64url')
-      .slice(0, 22);
+    const isFirst = request.messages.every(({ role }) => role !== 'assistant');
+    const recorded = isFirst ? request : { model: request.model, messages: [] };
     return (
-      attempt.recordedAnswer(request_hash) ??
-      this.models.call(
+      attempt.recorded(request_hash)?.answer ??
+      this.models.complete(
         request.model,
-        { ...request, temperature, maxTokens },
+        { ...request, temperature, maxTokens, tools: toolbox.descriptions },
         {
           signal: attempt.signal,
           budgetFault: (unpricedModel) => attempt.budgetFault(unpricedModel),
           delta: (text) => attempt.observe({ type: 'node.stream.delta', payload: { text } }),
           record: (call) =>
-            attempt.observe({ type: 'model.called', payload: { ...call, request, request_hash } }),
+            attempt.observe({ type: 'model.called', payload: { ...call, request: recorded, request_hash } }),
         },
       )
     );

@@ -1,6 +1,6 @@
-import { type BlockResult, Failure, type Json } from '#contracts';
+import { type BlockResult, Failure, type Json, parseJson } from '#contracts';
 import type { Observation, Task } from '#engine';
-import type { Block } from '#language';
+import { type Block, Pieces } from '#language';
 import type { ModerationGateway } from '../models/moderation-gateway.js';
 import type { Attempt } from './executor.js';
 
@@ -12,7 +12,19 @@ function textsIn(value: Json | undefined): string[] {
 }
 
 function inputOf(task: Task): Json {
-  if (task.type !== 'llm') return task.type === 'code' ? task.input : task.value;
+  if (task.type === 'value') return task.value;
+  if (task.type === 'artifacts') return null;
+  if ('script' in task) return task.input;
+  if (!('request' in task)) {
+    // Secrets stay names.
+    const sent =
+      task.type === 'shell'
+        ? [task.env, task.stdin, task.loop]
+        : [task.url, task.query, task.headers, task.body];
+    return parseJson(
+      JSON.stringify(sent, (_key, value) => (value instanceof Pieces ? value.join(String) : value)),
+    );
+  }
   const { job, prompt, system = null } = task.request;
   return [system, prompt, job.type === 'gate' ? job.subject : job.type === 'synthesize' ? job.sources : null];
 }
@@ -36,16 +48,25 @@ export async function runModerated(
 
   const lines: string[] = [];
   const observe = (observation: Observation): void => {
-    if (observation.type === 'node.log') lines.push(...observation.payload.lines);
+    if (observation.type === 'node.log') for (const line of observation.payload.lines) lines.push(line);
     if (observation.type === 'model.called')
+      attempt.observe({ ...observation, payload: { ...observation.payload, withheld: true } });
+    if (observation.type === 'tool.called')
       attempt.observe({ ...observation, payload: { ...observation.payload, withheld: true } });
   };
   const result = await run({ ...attempt, observe }).catch((error: unknown) => {
-    // What a script throws is its own text too.
-    if (error instanceof Failure && error.code === 'code_error') return error;
+    // What a script throws, or a server says in refusing, is its own text too.
+    if (
+      error instanceof Failure &&
+      (error.code === 'code_error' || error.details.process || error.details.output !== undefined)
+    )
+      return error;
     throw error;
   });
-  await check('output', [result instanceof Failure ? result.message : result.output, lines]);
+  await check('output', [
+    result instanceof Failure ? [result.message, result.details.output ?? null] : result.output,
+    lines,
+  ]);
   for (const line of lines) attempt.observe({ type: 'node.log', payload: { lines: [line] } });
   if (result instanceof Failure) throw result;
   return result;

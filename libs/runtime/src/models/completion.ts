@@ -1,6 +1,9 @@
 import type { ModelAnswer, ModelRequest } from '#contracts';
 
+import type { ToolDescription } from '../tools/tool.js';
+
 export interface Completion extends Omit<ModelRequest, 'model'> {
+  tools: ToolDescription[];
   temperature: number | undefined;
   maxTokens: number | undefined;
 }

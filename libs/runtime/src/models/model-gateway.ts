@@ -1,5 +1,5 @@
 import { Failure, type ModelAnswer, type Payload, TRANSIENT_CODES } from '#contracts';
-import type { Completion, TokenCount } from './completion.js';
+import type { Completion, CompletionHooks, TokenCount } from './completion.js';
 import { echo } from './echo.js';
 import type { Model, ModelDirectory } from './model-directory.js';
 import { tariffOf } from './prices.js';
@@ -19,7 +19,9 @@ export interface CallHooks {
   record(call: CallRecord): void;
 }
 
-async function callModel(model: Model, completion: Completion, hooks: CallHooks): Promise<ModelAnswer> {
+type Ask = (model: Model, hooks: CompletionHooks) => Promise<ModelAnswer>;
+
+async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<ModelAnswer> {
   const tariff = await tariffOf(model);
   hooks.signal.throwIfAborted();
   const refusal = hooks.budgetFault(tariff ? undefined : model.name);
@@ -46,8 +48,7 @@ async function callModel(model: Model, completion: Completion, hooks: CallHooks)
     });
   };
 
-  const complete = model.provider ? providerClient(model.name, model.id, model.provider) : echo;
-  const answer = await complete(completion, {
+  const answer = await ask(model, {
     signal: hooks.signal,
     accepted: () => (accepted = true),
     delta: (text) => hooks.delta(text),
@@ -67,12 +68,18 @@ async function callModel(model: Model, completion: Completion, hooks: CallHooks)
 export class ModelGateway {
   constructor(private readonly directory: ModelDirectory) {}
 
+  complete(name: string, completion: Completion, hooks: CallHooks): Promise<ModelAnswer> {
+    const ask: Ask = (model, told) =>
+      (model.provider ? providerClient(model.name, model.id, model.provider) : echo)(completion, told);
+    return this.call(name, ask, hooks);
+  }
+
   /** Tries the models behind a name in their order, until one answers. */
-  async call(name: string, completion: Completion, hooks: CallHooks): Promise<ModelAnswer> {
+  async call(name: string, ask: Ask, hooks: CallHooks): Promise<ModelAnswer> {
     const failures: Failure[] = [];
     for (const model of this.directory.resolve(name)) {
       try {
-        return await callModel(model, completion, hooks);
+        return await callModel(model, ask, hooks);
       } catch (error) {
         if (!(error instanceof Failure) || error.code === 'budget_exceeded' || hooks.signal.aborted)
           throw error;
@@ -85,7 +92,7 @@ export class ModelGateway {
     throw new Failure(
       telling?.code ?? 'provider_error',
       failures.map((failure) => failure.message).join('; then '),
-      telling?.retryAfterMs,
+      telling?.details,
     );
   }
 }

@@ -2,9 +2,21 @@ import {
   APICallError,
   type LanguageModelV3,
   type LanguageModelV3CallOptions,
+  type LanguageModelV3Message,
   type LanguageModelV3StreamPart,
 } from '@ai-sdk/provider';
-import { Failure, LIMITS, type ModelAnswer, asText, formatBytes, messageOf } from '#contracts';
+import {
+  Failure,
+  type Json,
+  LIMITS,
+  type ModelAnswer,
+  type ToolCall,
+  asText,
+  formatBytes,
+  isJsonObject,
+  messageOf,
+  parseJson,
+} from '#contracts';
 import type { Complete, Completion, CompletionHooks } from './completion.js';
 import type { Provider } from './model-directory.js';
 import { httpFailure, networkFailure, providerSaid } from './provider-errors.js';
@@ -38,19 +50,62 @@ async function load({ type, baseUrl, key }: Provider, id: string): Promise<Langu
   }
 }
 
+function inputOf(call: ToolCall): Json {
+  try {
+    const input = parseJson(call.arguments);
+    return isJsonObject(input) ? input : {};
+  } catch {
+    // The tool's result says that they were no JSON. Providers take only an object here.
+    return {};
+  }
+}
+
+function toMessage(message: Completion['messages'][number]): LanguageModelV3Message {
+  const { role, content: text } = message;
+  if (role === 'tool')
+    return {
+      role,
+      content: [
+        {
+          type: 'tool-result',
+          toolCallId: message.id,
+          toolName: message.name,
+          output: { type: 'text', value: text || '[no output]' },
+        },
+      ],
+    };
+  if (role !== 'assistant')
+    return role === 'system' ? { role, content: text } : { role, content: [{ type: 'text', text }] };
+  const calls = message.tool_calls.map((call) => ({
+    type: 'tool-call' as const,
+    toolCallId: call.id,
+    toolName: call.name,
+    input: inputOf(call),
+    providerOptions: call.provider_data,
+  }));
+  return { role, content: text.trim() === '' ? calls : [{ type: 'text', text }, ...calls] };
+}
+
 function callOptions(
-  { messages, schema, temperature, maxTokens }: Completion,
+  { messages, schema, temperature, maxTokens, tools }: Completion,
+  { type }: Provider,
   signal: AbortSignal,
 ): LanguageModelV3CallOptions {
+  // Gemini before version 3 refuses a response schema beside tools. The instructions hold the schema all the same.
+  const isShaped = schema && !(type === 'google' && tools.length > 0);
   const strict = isStrictSchema(schema);
   return {
-    prompt: messages.map(({ role, content }) =>
-      role === 'system' ? { role, content } : { role, content: [{ type: 'text', text: content }] },
-    ),
+    prompt: messages.map(toMessage),
+    tools: tools.map(({ name, description, parameters }) => ({
+      type: 'function',
+      name,
+      description,
+      inputSchema: parameters,
+    })),
     temperature,
     maxOutputTokens: maxTokens,
     abortSignal: signal,
-    ...(schema && {
+    ...(isShaped && {
       responseFormat: { type: 'json', schema },
       providerOptions: {
         openai: { strictJsonSchema: strict },
@@ -81,6 +136,7 @@ async function readAnswer(
 ): Promise<ModelAnswer> {
   let text = '';
   let finish: Finish | undefined;
+  const calls: ToolCall[] = [];
   for await (const part of stream) {
     if (part.type === 'error') {
       const words = part.error instanceof Error ? part.error.message : asText(part.error);
@@ -90,6 +146,10 @@ async function readAnswer(
       );
     }
     if (part.type === 'finish') finish = part;
+    if (part.type === 'tool-call') {
+      const provider_data = part.providerMetadata && JSON.parse(JSON.stringify(part.providerMetadata));
+      calls.push({ id: part.toolCallId, name: part.toolName, arguments: part.input, provider_data });
+    }
     if (part.type !== 'text-delta') continue;
     text += part.delta;
     if (text.length > LIMITS.outputBytes)
@@ -107,7 +167,7 @@ async function readAnswer(
   if (unified === 'content-filter') throw new Failure('model_refused', `${name} refused to answer (${raw})`);
   if (unified === 'error')
     throw new Failure('provider_error', `${name} could not finish its answer (${raw})`);
-  return { text, truncated: unified === 'length' };
+  return { text, truncated: unified === 'length', ...(calls.length > 0 && { tool_calls: calls }) };
 }
 
 /** One streamed request. The provider's model is used directly, below the layer where the SDK would retry. */
@@ -116,7 +176,7 @@ export function providerClient(name: string, id: string, provider: Provider): Co
     const model = await load(provider, id);
     let accepted = false;
     try {
-      const { stream } = await model.doStream(callOptions(completion, hooks.signal));
+      const { stream } = await model.doStream(callOptions(completion, provider, hooks.signal));
       accepted = true;
       hooks.accepted();
       return await readAnswer(name, provider, stream, hooks);

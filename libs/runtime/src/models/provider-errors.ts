@@ -37,9 +37,9 @@ export function httpFailure(
   if (status === 401 || status === 403 || body.includes('API_KEY_INVALID'))
     return new Failure('not_configured', `${said}; check ${provider.keySetting}`);
   if (status === 429 && !body.includes('insufficient_quota'))
-    return new Failure('rate_limit', said, retryAfter);
+    return new Failure('rate_limit', said, { retryAfterMs: retryAfter });
   if (status >= 500 || status === 408 || status === 409)
-    return new Failure('provider_error', said, retryAfter);
+    return new Failure('provider_error', said, { retryAfterMs: retryAfter });
   return new Failure(
     'provider_rejected',
     status === 404 || status < 400 ? `${said}; check the model's name and ${provider.urlSetting}` : said,

@@ -1,5 +1,6 @@
-import { type Input, type Machine, budgetFault } from '#engine';
-import type { Execution, Executors } from '../executors/executors.js';
+import { setMaxListeners } from 'node:events';
+import { type Command, type Input, type Machine, budgetFault } from '#engine';
+import type { Execution, Performer } from '../executors/executors.js';
 import type { Tenant } from '../workers/worker-pool.js';
 
 interface Driver {
@@ -9,60 +10,85 @@ interface Driver {
   durable(): Promise<void>;
 }
 
+interface Live {
+  runId: string;
+  abort: AbortController;
+  kill: AbortController;
+  ended: Promise<unknown>;
+}
+
 /** The attempts of one run tree, from the command to execute until they have ended. */
 export class Attempts {
-  /** By node. An entry is removed when its attempt is aborted or has ended. */
-  private readonly live = new Map<string, AbortController>();
+  /** By node, the oldest first. A retry can be ordered while the attempt before it is still stopping. */
+  private readonly live = new Map<string, Live[]>();
   private held: (() => void)[] = [];
 
   constructor(
     private readonly driver: Driver,
-    private readonly executors: Executors,
+    private readonly performer: Performer,
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** The attempt waits until `release`, as its tree may have no slot yet. */
-  add(execution: Execution): void {
-    const key = `${execution.ticket.runId}:${execution.ticket.nodeId}`;
-    const controller = new AbortController();
-    this.live.set(key, controller);
-    this.held.push(() => {
-      void this.executors
-        .schedule(execution.task, () => this.run(execution, controller.signal))
-        .catch(this.onError)
-        .finally(() => this.live.get(key) === controller && this.live.delete(key));
-    });
+  /** A new attempt waits until `release`, as its tree may have no slot yet. */
+  obey(command: Command): void {
+    if (command.type === 'execute') this.add(command);
+    else if (command.type === 'abort')
+      for (const { abort } of this.live.get(`${command.runId}:${command.nodeId}`) ?? []) abort.abort();
+    else
+      for (const { runId, kill } of [...this.live.values()].flat()) if (runId === command.runId) kill.abort();
   }
 
   release(): void {
     for (const schedule of this.held.splice(0)) schedule();
   }
 
-  abort(runId: string, nodeId: string): void {
-    this.live.get(`${runId}:${nodeId}`)?.abort();
-    this.live.delete(`${runId}:${nodeId}`);
-  }
-
-  abortAll(): void {
+  killAll(): void {
     this.held = [];
-    for (const controller of this.live.values()) controller.abort();
+    for (const { abort, kill } of [...this.live.values()].flat())
+      for (const controller of [abort, kill]) controller.abort();
   }
 
-  private async run(execution: Execution, signal: AbortSignal): Promise<void> {
+  private add(execution: Execution): void {
+    const { runId, nodeId } = execution.ticket;
+    const key = `${runId}:${nodeId}`;
+    const ofNode = this.live.get(key) ?? [];
+    const before = ofNode.at(-1)?.ended;
+    const ended = new Promise<void>((go) => this.held.push(go))
+      .then(() => before)
+      .then(() => this.performer.schedule(execution.task, () => this.run(execution, live)))
+      .catch(this.onError)
+      .finally(() => ofNode.shift() && ofNode.length === 0 && this.live.delete(key));
+    const live: Live = { runId, abort: new AbortController(), kill: new AbortController(), ended };
+    ofNode.push(live);
+    this.live.set(key, ofNode);
+  }
+
+  private async run(execution: Execution, { abort: { signal }, kill }: Live): Promise<void> {
     const { driver } = this;
     const { ticket } = execution;
-    // The queue may call this from inside the driver's own turn, which must end before the next input.
-    await Promise.resolve();
     if (signal.aborted) return;
+    // Libraries leave a listener behind for each call of a tool loop.
+    if ('tools' in execution.task) setMaxListeners(0, signal);
     driver.feed({ type: 'began', ticket });
     await driver.durable();
-
     const node = driver.machine.node(ticket);
-    const outcome = await this.executors.run(execution, {
+    const { id, origin, workspace } = node.run;
+    const outcome = await this.performer.run(execution, {
+      run: {
+        id,
+        workspace,
+        commitSha: origin.commit_sha,
+        isDraft: origin.source === 'simulation',
+        resumedFrom: origin.resumed_from,
+      },
       tenant: driver.tenant,
+      identity: `${id}:${node.id}`,
+      byModel: false,
       signal,
+      kill: kill.signal,
       observe: (observation) => driver.feed({ type: 'observed', ticket, observation }),
-      recordedAnswer: (hash) => node.answers?.get(hash),
+      durable: () => driver.durable(),
+      recorded: (hash) => node.answers?.get(hash),
       budgetFault: (unpricedModel) => budgetFault(node, unpricedModel),
     });
     driver.feed({ type: 'ended', ticket, outcome });

@@ -1,6 +1,8 @@
 import {
   type Approval,
+  type Artifact,
   type Definition,
+  PinrunError,
   type EventFrame,
   type Page,
   type PageQuery,
@@ -55,6 +57,20 @@ export class RunReader {
 
   async nodes(id: string, page: PageQuery): Promise<Page<RunNode>> {
     return this.store.nodes.list(await requireRun(this.store, id), page);
+  }
+
+  async artifacts(id: string, page: PageQuery): Promise<Page<Artifact>> {
+    return this.store.artifacts.list((await requireRun(this.store, id)).id, page);
+  }
+
+  async artifact(id: string, path: string): Promise<Buffer> {
+    const content = await this.store.artifacts.read((await requireRun(this.store, id)).id, path);
+    if (!content)
+      throw new PinrunError(
+        'ARTIFACT_NOT_FOUND',
+        `Run ${id} kept no file "${path}"; GET /api/runs/${id}/artifacts lists what it kept.`,
+      );
+    return content;
   }
 
   async children(id: string, page: PageQuery): Promise<Page<Run>> {

@@ -1,7 +1,7 @@
 import { PinrunError, type Run } from '#contracts';
 import type { Input, Machine, Moment } from '#engine';
 import type { Store } from '#store';
-import type { Executors } from '../executors/executors.js';
+import type { Performer } from '../executors/executors.js';
 import type { Tenant } from '../workers/worker-pool.js';
 import type { Pinned } from '../workflows/catalog.js';
 import { Attempts } from './attempts.js';
@@ -18,7 +18,7 @@ export function now(): Moment {
 
 export interface DriverServices {
   store: Store;
-  executors: Executors;
+  executors: Performer;
   needsSlot(driver: TreeDriver): void;
   /** Everything is on disk, and the tree is pending, paused or finished. */
   rested(driver: TreeDriver): void;
@@ -89,7 +89,7 @@ export class TreeDriver {
     this.halted = true;
     clearImmediate(this.nextSlice);
     this.setTimer(undefined);
-    this.attempts.abortAll();
+    this.attempts.killAll();
     this.vacate();
   }
 
@@ -106,10 +106,7 @@ export class TreeDriver {
     } catch (error) {
       return this.break(error);
     }
-    for (const command of this.machine.takeCommands()) {
-      if (command.type === 'execute') this.attempts.add(command);
-      else this.attempts.abort(command.runId, command.nodeId);
-    }
+    for (const command of this.machine.takeCommands()) this.attempts.obey(command);
     this.write();
     // A paused tree's timer is in the store, where the alarm finds it.
     const isRunning = this.machine.status === 'running';

@@ -1,24 +1,52 @@
-import { execFile } from 'node:child_process';
-import { realpathSync } from 'node:fs';
-import { promisify } from 'node:util';
-import { type Isolation, PinrunError, messageOf, systemCodeOf } from '#contracts';
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Isolation, PinrunError } from '#contracts';
 import type { Settings } from '../settings/environment.js';
+import { emptyBox, findBubblewrap, readOnly } from './bubblewrap.js';
 
-const SYSTEM_FOLDERS = ['/usr', '/bin', '/lib', '/lib32', '/lib64', '/nix/store'];
 const SANDBOX_SOCKET = '/run/pinrun.sock';
+export const SANDBOX_NODE = '/pinrun/bin/node';
+const SANDBOX_PATH = '/usr/local/bin:/usr/bin:/bin:/pinrun/bin';
+const FOR_PROGRAMS = ['/etc/alternatives', '/etc/passwd', '/etc/group'];
+const FOR_NETWORK = [
+  '/etc/resolv.conf',
+  '/etc/hosts',
+  '/etc/nsswitch.conf',
+  '/etc/ssl/certs',
+  '/etc/pki/tls/certs',
+  '/etc/pki/ca-trust',
+];
 
 /** How to start a worker, and the path at which it will find the socket. */
-interface Launch {
+interface WorkerLaunch {
   command: string;
   args: string[];
   socket: string;
+}
+
+export interface Program {
+  argv: string[];
+  env: Record<string, string>;
+  workspace: { directory: string; files: string };
+  network?: boolean;
+  /** Path in the sandbox -> path on the host, read-only. */
+  mounts?: Record<string, string>;
+}
+
+interface ProgramLaunch {
+  argv: string[];
+  env: Record<string, string>;
+  cwd: string;
+  /** More arguments, to be sent on descriptor 4. */
+  hiddenArguments?: string[];
 }
 
 export interface Sandbox {
   isolation: Isolation;
   /** What is left open, if anything is. */
   warning: string | undefined;
-  launch(bundle: string, socket: string): Launch;
+  launch(bundle: string, socket: string): WorkerLaunch;
+  confine(program: Program): ProgramLaunch;
 }
 
 function knows(flag: string): boolean {
@@ -31,87 +59,80 @@ function nodeArguments(bundle: string): string[] {
     knows('--permission') ? '--permission' : '--experimental-permission',
     `--allow-fs-read=${bundle}`,
     // Where Node can deny the network, that takes Unix sockets with it.
-    ...(knows('--allow-net') ? ['--allow-net'] : []),
+    ...['--allow-net', '--disable-sigusr1'].filter(knows),
     '--no-warnings',
-    ...['--disable-sigusr1'].filter(knows),
     bundle,
   ];
 }
 
-function bubblewrapArguments(hidden: string[]): string[] {
-  const inSystemFolder = hidden
-    .map((path) => realpathSync(path))
-    .filter((path) => SYSTEM_FOLDERS.some((folder) => path.startsWith(`${folder}/`)));
-  return [
-    ['--unshare-all', '--die-with-parent', '--new-session', '--cap-drop', 'ALL'],
-    ...SYSTEM_FOLDERS.map((folder) => ['--ro-bind-try', folder, folder]),
-    ['--ro-bind-try', '/etc/ld.so.cache', '/etc/ld.so.cache'],
-    ...inSystemFolder.map((path) => ['--tmpfs', path]),
-    ['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp', '--chdir', '/tmp'],
-    ['--ro-bind', process.execPath, process.execPath],
-  ].flat();
-}
-
-// bubblewrap always sets PWD.
-const NODE_IN_SANDBOX = ['/usr/bin/env', '-u', 'PWD', process.execPath];
-
-/** Gives the path of a bubblewrap that works here, or the reason why there is none. */
-async function findBubblewrap(
-  base: string[],
-  path: string | undefined,
-): Promise<{ program: string } | { reason: string }> {
-  for (const folder of (path ?? '/usr/bin').split(':').filter((entry) => entry.startsWith('/'))) {
-    const program = `${folder}/bwrap`;
-    try {
-      await promisify(execFile)(program, [...base, ...NODE_IN_SANDBOX, '--version'], {
-        env: {},
-        timeout: 20_000,
-      });
-      return { program };
-    } catch (error) {
-      if (!['ENOENT', 'ENOTDIR'].includes(systemCodeOf(error) ?? ''))
-        return { reason: `bubblewrap does not work here (${messageOf(error).trim().split('\n').at(-1)})` };
-    }
-  }
-  return { reason: 'bubblewrap is not installed (on Debian: apt install bubblewrap)' };
-}
-
-/** `hidden` are directories that no worker may see, even if they lie in a system folder. */
-export async function openSandbox(
-  settings: Pick<Settings, 'sandbox' | 'environment'>,
-  hidden: string[],
-): Promise<Sandbox> {
-  const base = bubblewrapArguments(hidden);
-  const found =
-    settings.sandbox === 'off'
-      ? { reason: 'PINRUN_SANDBOX is off' }
-      : await findBubblewrap(base, settings.environment['PATH']);
-  if ('program' in found) {
-    return {
-      isolation: 'sandbox',
-      warning: undefined,
-      launch: (bundle, socket) => ({
-        command: found.program,
-        args: [
-          ...base,
+function withBubblewrap(bwrap: string, box: string[]): Sandbox {
+  const forPrograms = [...box, ...readOnly(FOR_PROGRAMS), '--ro-bind', process.execPath, SANDBOX_NODE];
+  return {
+    isolation: 'sandbox',
+    warning: undefined,
+    launch: (bundle, socket) => ({
+      command: bwrap,
+      args: [
+        [
+          ...box,
+          ...readOnly([process.execPath]),
           '--ro-bind',
           bundle,
           '/worker.cjs',
           '--bind',
           socket,
           SANDBOX_SOCKET,
-          ...NODE_IN_SANDBOX,
-          ...nodeArguments('/worker.cjs'),
         ],
-        socket: SANDBOX_SOCKET,
-      }),
-    };
-  }
-  if (settings.sandbox === 'required')
-    throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX is required, but ${found.reason}.`);
+        // bubblewrap always sets PWD.
+        ['/usr/bin/env', '-u', 'PWD', process.execPath, ...nodeArguments('/worker.cjs')],
+      ].flat(),
+      socket: SANDBOX_SOCKET,
+    }),
+    confine: ({ argv, env, workspace, network, mounts = {} }) => ({
+      argv: [
+        [bwrap, ...forPrograms, ...(network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [])],
+        Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
+        ['--bind', workspace.files, '/workspace', '--chdir', '/workspace', '--args', '4', ...argv],
+      ].flat(),
+      cwd: '/',
+      // Not as bubblewrap's own variables, where LD_PRELOAD would act outside the box; nor where `ps` shows them.
+      env: {},
+      hiddenArguments: Object.entries({ PATH: SANDBOX_PATH, HOME: '/tmp', ...env }).flatMap((entry) => [
+        '--setenv',
+        ...entry,
+      ]),
+    }),
+  };
+}
+
+function withProcessesOnly(reason: string, path = SANDBOX_PATH): Sandbox {
   return {
     isolation: 'process',
-    warning: `Workers run without a sandbox: ${found.reason}. They get no key and Node denies them files, but they can reach the network and signal your other processes.`,
+    warning: `There is no sandbox: ${reason}. Workers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
     launch: (bundle, socket) => ({ command: process.execPath, args: nodeArguments(bundle), socket }),
+    confine({ argv, env, workspace }) {
+      const home = join(workspace.directory, 'home');
+      mkdirSync(home, { recursive: true });
+      // The data directory may lie inside a repository, which git would otherwise find.
+      return {
+        argv,
+        cwd: workspace.files,
+        env: { PATH: path, HOME: home, GIT_CEILING_DIRECTORIES: workspace.directory, ...env },
+      };
+    },
   };
+}
+
+/** `hidden` are paths that nothing in the sandbox may see, even if they lie in a system folder. */
+export async function openSandbox(
+  { sandbox, environment }: Pick<Settings, 'sandbox' | 'environment'>,
+  hidden: string[],
+): Promise<Sandbox> {
+  const box = emptyBox(hidden);
+  const found =
+    sandbox === 'off' ? { reason: 'PINRUN_SANDBOX is off' } : await findBubblewrap(box, environment['PATH']);
+  if ('program' in found) return withBubblewrap(found.program, box);
+  if (sandbox === 'required')
+    throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX is required, but ${found.reason}.`);
+  return withProcessesOnly(found.reason, environment['PATH']);
 }

@@ -4,6 +4,12 @@ import { z } from 'zod';
 import { PinrunError, messageOf } from '#contracts';
 import { Problems, linearPattern, printDiagnostics, readFields, readYaml } from '#language';
 
+import { HOST_ADVICE, isHostEntry } from '../outbound/host-list.js';
+
+const variableSchema = z
+  .string()
+  .regex(/^[A-Z_][A-Z\d_]*$/, "must be a variable's name in capitals, not the key itself");
+const urlSchema = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });
 const nameSchema = z.string().regex(/^[\w.-]+$/, 'may hold only letters, digits, "_", "." and "-"');
 const modelSchema = z.string().regex(/^[\w.-]+\/\S+$/, 'must be provider/model');
 const perMillion = z.number().min(0);
@@ -20,15 +26,40 @@ function isPattern(source: string): boolean {
 const providerSchema = z
   .strictObject({
     type: z.enum(['openai', 'anthropic', 'google', 'openai-compatible']),
-    base_url: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
-    api_key_env: z
-      .string()
-      .regex(/^[A-Z_][A-Z\d_]*$/, "must be a variable's name in capitals, not the key itself")
-      .optional(),
+    base_url: urlSchema.optional(),
+    api_key_env: variableSchema.optional(),
   })
   .refine((provider) => provider.type !== 'openai-compatible' || provider.base_url, 'needs a base_url');
 
+const secretSchema = z.strictObject({
+  hosts: z.array(z.string().refine(isHostEntry, HOST_ADVICE)).optional(),
+  simulations: z.boolean().optional(),
+  shell: z.boolean().optional(),
+  after_model_writes: z.boolean().optional(),
+});
+
+const mcpSchema = z
+  .strictObject({
+    url: urlSchema.optional(),
+    api_key_env: variableSchema.optional(),
+    command: z.string().min(1).optional(),
+    args: z.array(z.coerce.string()).optional(),
+    env: z
+      .union(
+        [z.array(variableSchema), z.record(z.string(), z.coerce.string())],
+        "must be a map of values, or a list of the server's variables to pass on",
+      )
+      .optional(),
+    simulations: z.boolean().optional(),
+  })
+  .refine(
+    ({ url, api_key_env, command, args, env }) => (url ? !command && !args && !env : command && !api_key_env),
+    'needs either url (and api_key_env), or command (and args, env)',
+  );
+
 const configSchema = z.strictObject({
+  secrets: z.record(z.string().regex(/^[A-Za-z_]\w*$/, "must be a variable's name"), secretSchema).nullish(),
+  mcp: z.record(nameSchema, mcpSchema).nullish(),
   providers: z.record(nameSchema, providerSchema).nullish(),
   models: z
     .record(

@@ -3,6 +3,7 @@ import { parseEnv } from 'node:util';
 import { z } from 'zod';
 import { PinrunError, messageOf } from '#contracts';
 import { decodeText } from '#language';
+import { HOST_ADVICE, isHostEntry } from '../outbound/host-list.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -22,6 +23,20 @@ const variables = z.object({
   PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
+  PINRUN_HTTP_URL_ALLOWLIST: z
+    .string()
+    .default('')
+    .transform((list) =>
+      list
+        .split(',')
+        .map((entry) => entry.trim())
+        .filter(Boolean),
+    )
+    .refine((entries) => entries.every(isHostEntry), `is a list by commas, and each entry ${HOST_ADVICE}`),
+  PINRUN_SHELL_NETWORK: z
+    .enum(['production', 'always', 'never'], 'must be production, always or never')
+    .default('production'),
+  PINRUN_CLAUDE_PATH: z.string().default('claude'),
   PINRUN_DATABASE_URL: z.undefined('is not supported: the store is SQLite, in the data directory').optional(),
 });
 
@@ -54,6 +69,9 @@ export function readSettings(given: Environment) {
     maxBodyBytes: data.PINRUN_MAX_BODY_BYTES,
     sandbox: data.PINRUN_SANDBOX,
     workerReuse: data.PINRUN_WORKER_REUSE === 'true',
+    allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
+    shellNetwork: data.PINRUN_SHELL_NETWORK,
+    claudePath: data.PINRUN_CLAUDE_PATH,
     /** Where keys are looked up. */
     environment,
   };

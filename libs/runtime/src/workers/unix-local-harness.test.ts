@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { scratch } from '../../../../test/fixtures.js';
-import { openSandbox } from './sandbox.js';
+import { openSandbox } from '../sandbox/sandbox.js';
 import { UnixLocalHarness } from './unix-local-harness.js';
 
 /** A worker gone bad: it runs each prompt as code, and gives what that returns as its result. */
@@ -49,6 +49,7 @@ function rogue({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) 
         request: { job: { type: 'linear' }, model: 'allowed', prompt },
         tenant: { treeId: String(Math.random()), affinity },
         signal,
+        maxSteps: 10,
         callModel,
       })
     ).output;
@@ -90,6 +91,11 @@ describe('grants', () => {
     await expect(run('await ask(grant, "dearer")')).rejects.toMatchObject({ code: 'grant_refused' });
     expect(calls).toEqual([]);
     await expect(run('await ask(grant); await ask(grant)')).rejects.toMatchObject({ code: 'grant_refused' });
+    await expect(
+      run(
+        'send({ type: "tool", grant, call: waiting.push(() => {}) - 1, index: 0 }); await new Promise(() => {})',
+      ),
+    ).rejects.toThrow('only the tool calls that the model asked for');
     expect(calls).toHaveLength(1);
   });
 });

@@ -5,6 +5,7 @@ import {
   type LlmRequest,
   type ModelAnswer,
   type ModelRequest,
+  type ToolCall,
   type WorkerMessage,
 } from '#contracts';
 import { type Tenant, WorkerPool } from './worker-pool.js';
@@ -14,16 +15,47 @@ export interface HarnessAttempt {
   request: LlmRequest;
   tenant: Tenant;
   signal: AbortSignal;
+  /** The most model calls. */
+  maxSteps: number;
   callModel(request: ModelRequest): Promise<ModelAnswer>;
+  callTool(call: ToolCall, index: number): Promise<string>;
 }
 
 /** A worker's right to make one attempt's calls. */
 interface Grant {
   worker: WorkerProcess;
   attempt: HarnessAttempt;
-  /** The attempt's one model call, once it is made. */
+  /** The call under way. They are made one at a time. */
   call: Promise<void> | undefined;
+  steps: number;
+  /** The calls that the model's last answer asked for, less those that were made. None once it asked for none. */
+  asked: Map<number, ToolCall> | undefined;
   end(outcome: { result: BlockResult } | { error: unknown }): void;
+}
+
+async function callModel(grant: Grant, request: ModelRequest): Promise<ModelAnswer> {
+  const { attempt } = grant;
+  if (request.model !== attempt.request.model)
+    throw new Failure('grant_refused', `the grant does not allow the model "${request.model}"`);
+  if (!grant.asked) throw new Failure('grant_refused', 'the grant allows no call after the final answer');
+  const answer = await attempt.callModel(request);
+  grant.asked = answer.tool_calls && new Map(answer.tool_calls.entries());
+  if (++grant.steps < attempt.maxSteps || !grant.asked) return answer;
+  throw new Failure(
+    'max_steps',
+    `the model was still calling tools after ${attempt.maxSteps} steps; raise max_steps`,
+  );
+}
+
+async function callTool({ asked, attempt }: Grant, index: number): Promise<ModelAnswer> {
+  const call = asked?.get(index);
+  if (!call)
+    throw new Failure(
+      'grant_refused',
+      'the grant allows only the tool calls that the model asked for, each once',
+    );
+  asked?.delete(index);
+  return { text: await attempt.callTool(call, index), truncated: false };
 }
 
 /** Runs LLM blocks in local worker processes, over Unix sockets, and holds each worker to its grants. */
@@ -56,6 +88,8 @@ export class UnixLocalHarness {
         worker,
         attempt,
         call: undefined,
+        steps: 0,
+        asked: new Map(),
         end: (ending) => {
           if (!this.grants.delete(id)) return;
           // A call under way is seen through even if its worker is gone: it is paid for, and the retry gets its answer.
@@ -80,17 +114,20 @@ export class UnixLocalHarness {
     const grant = found?.worker === worker ? found : undefined;
     if (message.type === 'result') return grant?.end({ result: message.result });
 
-    const { call, request } = message;
+    const { call } = message;
     const refuse = (reason: string, error: unknown = new Failure('grant_refused', reason)): void => {
       worker.send({ type: 'refusal', call, reason });
       grant?.end({ error });
     };
     if (!grant) return refuse('the grant is unknown, used or expired');
-    if (request.model !== grant.attempt.request.model)
-      return refuse(`the grant does not allow the model "${request.model}"`);
-    if (grant.call) return refuse('the grant allows one model call');
-    grant.call = grant.attempt.callModel(request).then(
-      (answer) => worker.send({ type: 'answer', call, answer }),
+    if (grant.call) return refuse('the grant allows one call at a time');
+    grant.call = (
+      message.type === 'model' ? callModel(grant, message.request) : callTool(grant, message.index)
+    ).then(
+      (answer) => {
+        grant.call = undefined;
+        return worker.send({ type: 'answer', call, answer });
+      },
       (error: unknown) => refuse('the call failed', error),
     );
   }

@@ -15,7 +15,7 @@ import {
   parseJson,
   workerMessageSchema,
 } from '#contracts';
-import type { Sandbox } from './sandbox.js';
+import type { Sandbox } from '../sandbox/sandbox.js';
 
 const MISSED_HEARTBEATS = 5;
 

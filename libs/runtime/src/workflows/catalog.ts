@@ -1,8 +1,7 @@
-import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { PinrunError, type Snapshot } from '#contracts';
+import { PinrunError, type Snapshot, hashOf } from '#contracts';
 import type { CommitFiles } from '#git';
-import { type Compilation, type FileReader, type Plan, compile, workflowPaths } from '#language';
+import { type Compilation, type Plan, compile, overlay, workflowPaths } from '#language';
 import type { Store } from '#store';
 
 /** All that a run is made from. */
@@ -18,11 +17,15 @@ export interface Compiled extends Compilation {
   versions: ReadonlyMap<string, string>;
 }
 
-/** A plan takes many times the memory of its text, so the caches are bounded by that text. */
-function cache<Value extends { snapshot: Snapshot }>(): LRUCache<string, Value> {
+/** A plan takes many times the memory of its text, so a text counts for more than a file that is only kept. */
+function cache<Value extends Pick<Pinned, 'snapshot' | 'texts'>>(): LRUCache<string, Value> {
   return new LRUCache({
-    maxSize: 8_000_000,
-    sizeCalculation: ({ snapshot }) => snapshot.files.reduce((sum, file) => sum + file.content.length, 2000),
+    maxSize: 128_000_000,
+    sizeCalculation: ({ snapshot, texts }) =>
+      snapshot.files.reduce(
+        (sum, { path, content }) => sum + content.length * (texts.has(path) ? 16 : 1),
+        32_000,
+      ),
   });
 }
 
@@ -39,21 +42,17 @@ async function compileAt(commit: CommitFiles, id: string): Promise<Compiled | un
   for (const [path, content] of compilation.reads) {
     const version = await commit.version(path);
     versions.set(path, version);
-    if (typeof content !== 'string') files.push({ path, blobId: version, content });
+    if (typeof content !== 'string')
+      files.push({
+        path,
+        blobId: version,
+        content,
+        executable: (await commit.entry(path))?.kind === 'executable',
+      });
   }
-  const snapshotId = createHash('sha256')
-    .update(JSON.stringify([id, ...versions]))
-    .digest('base64url')
-    .slice(0, 22);
+  const snapshotId = hashOf([id, ...files.map(({ path, blobId, executable }) => [path, blobId, executable])]);
+  for (const path of compilation.listings.keys()) versions.set(`${path}/`, await commit.version(`${path}/`));
   return { ...compilation, versions, snapshot: { id: snapshotId, files } };
-}
-
-function readerOf({ files }: Snapshot): FileReader {
-  const contents = new Map(files.map((file) => [file.path, file.content]));
-  return {
-    read: (path) => Promise.resolve(contents.get(path) ?? 'missing'),
-    workflowIds: () => Promise.resolve([]),
-  };
 }
 
 /** Compiles workflows, from a commit or from a stored snapshot, and remembers them by content. */
@@ -93,7 +92,7 @@ export class Catalog {
     const known = this.bySnapshot.get(root.snapshot_id);
     if (known) return known;
     const snapshot = await this.store.snapshot(root.snapshot_id);
-    const compilation = await compile(root.workflow_id, readerOf(snapshot));
+    const compilation = await compile(root.workflow_id, overlay(snapshot.files));
     if (!compilation) throw new Error(`the store lacks snapshot ${root.snapshot_id}`);
     return this.pin({ ...compilation, snapshot, versions: new Map() });
   }

@@ -1,20 +1,12 @@
-import {
-  type Draft,
-  type FieldFault,
-  LIMITS,
-  type SimBranch,
-  type Validation,
-  fieldsError,
-} from '#contracts';
+import { type Draft, type FieldFault, type SimBranch, type Validation, fieldsError } from '#contracts';
 import { type CommitFiles, type Repository, createSimBranch } from '#git';
 import {
   type Compilation,
-  type FileReader,
   compile,
   graphView,
+  overlay,
   pathFault,
   workflowIdFault,
-  workflowIdOf,
   workflowPaths,
 } from '#language';
 import { invalidWorkflow } from './catalog.js';
@@ -67,23 +59,6 @@ async function filesOf(
   );
 }
 
-function overlay(main: CommitFiles, files: Files): FileReader {
-  return {
-    read(path) {
-      const content = files.get(path);
-      return content
-        ? Promise.resolve(content.length > LIMITS.fileBytes ? 'too_large' : content)
-        : main.read(path);
-    },
-    workflowIds: async () => [
-      ...(await main.workflowIds()),
-      ...[...files.keys()].flatMap(
-        (path) => workflowIdOf(/^workflows\/([^/]+)$/.exec(path)?.[1] ?? '') ?? [],
-      ),
-    ],
-  };
-}
-
 /** Unsaved workflows, read as if they were committed on top of main. */
 export class Drafts {
   constructor(private readonly repository: Repository) {}
@@ -104,7 +79,13 @@ export class Drafts {
   ): Promise<{ main: CommitFiles; files: Files; compilation: Compilation }> {
     const main = await this.repository.main();
     const files = await filesOf(draft, main);
-    const compilation = await compile(draft.workflow_id, overlay(main, files));
+    const compilation = await compile(
+      draft.workflow_id,
+      overlay(
+        [...files].map(([path, content]) => ({ path, content })),
+        main,
+      ),
+    );
     if (!compilation) throw new Error(`the draft of ${draft.workflow_id} was not found among its own files`);
     return { main, files, compilation };
   }

@@ -35,8 +35,10 @@ const STATEMENTS = [
     "run_seq" integer NOT NULL, "event_id" integer NOT NULL, "type" text NOT NULL, "at" bigint NOT NULL,
     "payload" text NOT NULL, PRIMARY KEY ("run_seq", "event_id"))`,
   `CREATE TABLE "snapshot_files" (
-    "snapshot_id" text NOT NULL, "path" text NOT NULL, "blob_id" text NOT NULL,
+    "snapshot_id" text NOT NULL, "path" text NOT NULL, "blob_id" text NOT NULL, "executable" boolean NOT NULL,
     PRIMARY KEY ("snapshot_id", "path")) WITHOUT ROWID`,
+  `CREATE TABLE "artifacts" (
+    "run_seq" integer NOT NULL, "path" text NOT NULL, "content" blob NOT NULL, PRIMARY KEY ("run_seq", "path"))`,
   `CREATE TABLE "blobs" ("id" text PRIMARY KEY NOT NULL, "content" blob NOT NULL)`,
 ];
 
@@ -46,6 +48,7 @@ export class Initial1797552000000 implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    for (const table of ['blobs', 'snapshot_files', 'events', 'nodes', 'runs']) await runner.dropTable(table);
+    for (const table of ['artifacts', 'blobs', 'snapshot_files', 'events', 'nodes', 'runs'])
+      await runner.dropTable(table);
   }
 }

@@ -1,0 +1,51 @@
+import { Controller, Get, Param, Query, Res } from '@nestjs/common';
+import { ApiOperation, ApiProduces, ApiTags } from '@nestjs/swagger';
+import type { FastifyReply } from 'fastify';
+import {
+  type Artifact,
+  type Page,
+  type PageQuery,
+  artifactSchema,
+  pageQuerySchema,
+  pageSchema,
+} from '#contracts';
+import { RunReader } from '#runtime';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Reading runs')
+@Controller('api/runs/:id/artifacts')
+export class ArtifactsController {
+  constructor(private readonly reader: RunReader) {}
+
+  @Get()
+  @Answers('List the files that a run kept', pageSchema(artifactSchema))
+  listArtifacts(
+    @Param('id') id: string,
+    @Query({ schema: pageQuerySchema }) page: PageQuery,
+  ): Promise<Page<Artifact>> {
+    return this.reader.artifacts(id, page);
+  }
+
+  @Get('*')
+  @ApiOperation({ summary: 'Download one of them, by its path' })
+  @ApiProduces('application/octet-stream')
+  async getArtifact(
+    @Param('id') id: string,
+    @Param('*') path: string,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    const content = await this.reader.artifact(id, path);
+    const name = encodeURIComponent(path.split('/').at(-1) ?? '').replaceAll(
+      /['()*]/g,
+      (mark) => `%${mark.charCodeAt(0).toString(16)}`,
+    );
+    // A model may have written it, so no browser may show it as a page of this server.
+    await reply
+      .headers({
+        'content-disposition': `attachment; filename*=UTF-8''${name}`,
+        'content-security-policy': "sandbox; default-src 'none'",
+      })
+      .type('application/octet-stream')
+      .send(content);
+  }
+}

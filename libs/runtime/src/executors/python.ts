@@ -1,0 +1,110 @@
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { type BlockResult, Failure, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
+import { isInSystemFolder } from '../sandbox/bubblewrap.js';
+import { Capture, LogStream } from '../sandbox/output.js';
+import { runProgram } from '../sandbox/run-program.js';
+import { type Attempt, type Executor, type TaskOf, logTo } from './executor.js';
+import { type ProgramParts, runVariables } from './shell.js';
+
+/** Reads the job from stdin, and writes the outcome to descriptor 5, where no print can mix with it. */
+const RUNNER = String.raw`
+import json, os, sys, types
+job = json.load(sys.stdin)
+os.set_inheritable(5, False)
+try:
+    module = sys.modules["block"] = types.ModuleType("block")
+    exec(compile("\n" * (job["firstLine"] - 1) + job["text"], job["file"], "exec"), module.__dict__)
+    result = module.main(job["input"])
+    if isinstance(result, types.CoroutineType):
+        import asyncio
+        result = asyncio.run(result)
+    outcome = json.dumps({"output": result}, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+except BaseException as error:
+    import traceback
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == job["file"]]
+    unparsed = isinstance(error, SyntaxError) and error.filename == job["file"]
+    if unparsed:
+        lines = [error.lineno or job["firstLine"]]
+    where = " (line %d of the code, %s:%d)" % (lines[-1] - job["firstLine"] + 1, job["file"], lines[-1]) if lines else ""
+    outcome = json.dumps({"error": "%s: %s%s" % (type(error).__name__, error.msg if unparsed else error, where)})
+with open(5, "w", errors="replace") as channel:
+    channel.write(outcome)
+`;
+
+const LOCATE = `import os, sys
+print(sys.executable, os.path.realpath(sys.executable), sys.prefix + "/pyvenv.cfg", sys.prefix + "/lib", sys.base_prefix + "/lib", sep="\\n")`;
+
+interface Interpreter {
+  path: string;
+  /** What the sandbox must show besides the system folders, as for a version manager or a virtual environment. */
+  mounts: Record<string, string>;
+}
+
+async function locate({ PATH, HOME }: Record<string, string | undefined>): Promise<Interpreter> {
+  const { stdout } = await promisify(execFile)('python3', ['-I', '-c', LOCATE], {
+    env: { PATH, HOME },
+    cwd: '/',
+    timeout: 20_000,
+  }).catch(() => {
+    throw new Failure(
+      'not_configured',
+      "python3 is not on the server's PATH; install it (on Debian: apt install python3)",
+    );
+  });
+  const paths = stdout.trim().split('\n');
+  const outside = paths.filter((path) => existsSync(path) && !isInSystemFolder(`${path}/`));
+  return { path: paths[0] ?? '', mounts: Object.fromEntries(outside.map((path) => [path, path])) };
+}
+
+export class PythonExecutor implements Executor<'python'> {
+  private interpreter: Interpreter | undefined;
+
+  constructor(private readonly parts: ProgramParts) {}
+
+  async run({ script, input }: TaskOf<'python'>, attempt: Attempt): Promise<BlockResult> {
+    const {
+      sandbox,
+      workspaces,
+      settings,
+      secrets: { mask },
+    } = this.parts;
+    const { path, mounts } = (this.interpreter ??= await locate(settings.environment));
+    const workspace = await workspaces.open(attempt.run);
+    const [captured, out, errors] = [
+      new Capture(),
+      new LogStream(mask, logTo(attempt)),
+      new LogStream(mask, logTo(attempt)),
+    ];
+    const program = {
+      argv: [path, '-B', '-u', '-X', 'utf8', '-c', RUNNER],
+      env: runVariables(attempt),
+      workspace,
+      mounts,
+    };
+    const streams = {
+      stdin: JSON.stringify({ ...script, input }),
+      stdout: (chunk: Buffer) => out.push(chunk),
+      stderr: (chunk: Buffer) => errors.push(chunk),
+      result: (chunk: Buffer) => captured.push(chunk),
+    };
+    const exit_code = await workspace
+      .use(attempt, () => runProgram(sandbox, program, streams, attempt))
+      .finally(() => [out, errors].map((stream) => stream.end()));
+
+    const outcome = await Promise.resolve(captured.text)
+      .then(parseJson)
+      .catch(() => null);
+    const { output, error = `Python ended with code ${exit_code} and no result` } = isJsonObject(outcome)
+      ? outcome
+      : {};
+    if (output === undefined)
+      throw new Failure('code_error', mask.text(asText(error)), {
+        process: { exit_code: exit_code || 1, stderr: errors.lastWords },
+      });
+    const fault = jsonFault(output);
+    if (fault) throw new Failure('limit_exceeded', `the output ${fault}`);
+    return { output: mask.json(output) };
+  }
+}

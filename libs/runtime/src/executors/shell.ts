@@ -1,0 +1,122 @@
+import { type BlockResult, Failure, LIMITS, formatBytes } from '#contracts';
+import { Capture, LogStream } from '../sandbox/output.js';
+import { runProgram } from '../sandbox/run-program.js';
+import type { Sandbox } from '../sandbox/sandbox.js';
+import { type Secret, type Secrets, secretDenied } from '../secrets/secrets.js';
+import type { Settings } from '../settings/environment.js';
+import type { Workspaces } from '../workspace/workspaces.js';
+import { type Attempt, type Executor, type TaskOf, logTo } from './executor.js';
+
+/** What every executor that starts a program needs. */
+export interface ProgramParts {
+  settings: Settings;
+  sandbox: Sandbox;
+  workspaces: Workspaces;
+  secrets: Secrets;
+}
+
+export function runVariables({ run }: Attempt): Record<string, string> {
+  return {
+    LANG: 'C.UTF-8',
+    EMAIL: 'pinrun@localhost',
+    PINRUN_RUN_ID: run.id,
+    PINRUN_COMMIT_SHA: run.commitSha,
+  };
+}
+
+function checkVariables(env: Record<string, string>): void {
+  let total = 0;
+  for (const [name, value] of Object.entries(env)) {
+    const size = Buffer.byteLength(value);
+    total += size + name.length;
+    if (value.includes('\0'))
+      throw new Failure(
+        'template_error',
+        `env.${name} holds a NUL character, which no variable can; pass it through stdin`,
+      );
+    if (size > LIMITS.variableBytes)
+      throw new Failure(
+        'limit_exceeded',
+        `env.${name} is larger than ${formatBytes(LIMITS.variableBytes)}; pass it through stdin`,
+      );
+  }
+  if (total > LIMITS.environmentBytes)
+    throw new Failure(
+      'limit_exceeded',
+      `env is larger than ${formatBytes(LIMITS.environmentBytes)} in all; pass it through stdin`,
+    );
+}
+
+export class ShellExecutor implements Executor<'shell'> {
+  constructor(private readonly parts: ProgramParts) {}
+
+  async run(
+    { run, env: written, stdin, network, loop }: TaskOf<'shell'>,
+    attempt: Attempt,
+  ): Promise<BlockResult> {
+    const { sandbox, workspaces } = this.parts;
+    if (network) this.checkNetwork(attempt);
+    const secrets = written.flatMap(([, value]) => value.secrets).map((name) => this.secret(name, attempt));
+    const values = written.map(([name, value]): [string, string] => [
+      name,
+      value.join((secret) => this.secret(secret, attempt).value),
+    ]);
+    const env = { ...runVariables(attempt), ...loop, ...Object.fromEntries(values) };
+    checkVariables(env);
+
+    const workspace = await workspaces.open(attempt.run);
+    const { mask } = this.parts.secrets;
+    const [captured, out, errors] = [
+      new Capture(),
+      new LogStream(mask, logTo(attempt)),
+      new LogStream(mask, logTo(attempt)),
+    ];
+    const stdout = (chunk: Buffer): void => {
+      out.push(chunk);
+      captured.push(chunk);
+    };
+    // bash reads its start-up files if it thinks that a remote shell started it.
+    const program = {
+      argv: ['bash', '--norc', '-eo', 'pipefail', '-c', run, 'run'],
+      env,
+      workspace,
+      network,
+    };
+    const use = {
+      byModel: attempt.byModel,
+      guarded: secrets.find((secret) => !secret.after_model_writes)?.name,
+    };
+    const exit_code = await workspace
+      .use(use, () =>
+        runProgram(sandbox, program, { stdin, stdout, stderr: (chunk) => errors.push(chunk) }, attempt),
+      )
+      .finally(() => [out, errors].map((stream) => stream.end()));
+
+    const output = mask.text(captured.text).replace(/\n$/, '');
+    if (exit_code === 0) return { output };
+    const stderr = errors.lastWords.trimEnd();
+    const reason = stderr === '' ? '' : `: ${stderr.split('\n').at(-1)?.slice(-500)}`;
+    throw new Failure('exit_code', `the script ended with code ${exit_code}${reason}`, {
+      output,
+      process: { exit_code, stderr },
+    });
+  }
+
+  private checkNetwork({ run }: Attempt): void {
+    const { shellNetwork } = this.parts.settings;
+    if (shellNetwork === 'always' || (shellNetwork === 'production' && !run.isDraft)) return;
+    throw new Failure(
+      'network_denied',
+      `network: true is refused${run.isDraft ? ' in a simulation' : ''}, as PINRUN_SHELL_NETWORK is ${shellNetwork}`,
+    );
+  }
+
+  private secret(name: string, { run }: Attempt): Secret {
+    const secret = this.parts.secrets.open(name, run);
+    if (!secret.shell)
+      throw secretDenied(
+        `a shell block does not get the secret ${name}, unless its entry in the settings says shell: true`,
+      );
+    return secret;
+  }
+}

@@ -1,0 +1,56 @@
+import { expect, test } from 'vitest';
+import { allowedAddresses, isPublicAddress } from './address-guard.js';
+import { isListed } from './host-list.js';
+
+test.each([
+  '127.0.0.1',
+  '0.0.0.0',
+  '10.1.2.3',
+  '172.16.0.1',
+  '192.168.1.1',
+  '169.254.1.1',
+  '100.64.0.1',
+  '224.0.0.1',
+  '::1',
+  '::',
+  'fe80::1',
+  'fd00::1',
+  '::ffff:10.0.0.1',
+  '::a00:1',
+  '64:ff9b::a00:1',
+  '2002:a00:1::',
+])('%s is not public', (address) => {
+  expect(isPublicAddress(address)).toBe(false);
+});
+
+test.each([
+  ['example.com', 'https://EXAMPLE.com.:8443/x', true],
+  ['example.com', 'https://example.com.evil.test', false],
+  ['example.com', 'https://example.com@evil.test', false],
+  ['example.com:443', 'https://example.com', true],
+  ['example.com:443', 'http://example.com', false],
+  ['*.example.com', 'https://a.b.example.com', true],
+  ['*.example.com', 'https://example.com', false],
+  ['*.example.com', 'https://badexample.com', false],
+  ['[::1]:80', 'http://[0::1]', true],
+])('the entry %s for %s is %s', (entry, url, expected) => {
+  expect(isListed([entry], new URL(url))).toBe(expected);
+});
+
+test.each([
+  [true, [], ['93.184.216.34', '2606:2800:220:1::1'], 'allowed'],
+  [true, [], ['93.184.216.34', '10.0.0.1'], 'http_denied'],
+  [false, [], ['93.184.216.34'], 'http_denied'],
+  [false, ['shop.test'], ['10.0.0.1'], 'allowed'],
+])(
+  'a host (literal: %s, allowlist: %j) that resolves to %j is %s',
+  async (isLiteral, allowlist, found, verdict) => {
+    const lookup = () => Promise.resolve(found.map((address) => ({ address })));
+    expect(
+      await allowedAddresses({ url: new URL('https://shop.test'), isLiteral }, allowlist, lookup).then(
+        () => 'allowed',
+        (error) => error.code,
+      ),
+    ).toBe(verdict);
+  },
+);

@@ -1,0 +1,18 @@
+import type { Json, JsonObject } from '#contracts';
+import type { Attempt } from '../executors/executor.js';
+
+/** What a model is told about a tool. */
+export interface ToolDescription {
+  name: string;
+  description: string;
+  parameters: JsonObject;
+}
+
+export interface Tool extends ToolDescription {
+  timeoutMs?: number | undefined;
+  /** What it gives is masked already. What it throws goes back to the model. */
+  run(args: JsonObject, attempt: Attempt): Promise<Json>;
+}
+
+/** A call that the model got wrong, or that did not work. */
+export class ToolFault extends Error {}

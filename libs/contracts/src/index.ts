@@ -1,3 +1,5 @@
+export * from './backtest.js';
+export * from './data-directories.js';
 export * from './diagnostic.js';
 export * from './errors.js';
 export * from './events.js';

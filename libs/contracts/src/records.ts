@@ -5,7 +5,7 @@ import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 export const timeSchema = z.string().meta({ format: 'date-time' });
 export const failureCodeSchema = z.enum(FAILURE_CODES);
 export const runStatusSchema = z.enum(['pending', 'running', 'paused', 'completed', 'failed', 'cancelled']);
-export const sourceSchema = z.enum(['api', 'manual', 'simulation']);
+export const sourceSchema = z.enum(['api', 'manual', 'simulation', 'schedule', 'webhook', 'mcp']);
 export const isolationSchema = z.enum(['sandbox', 'process']);
 export const tokensSchema = z.object({ prompt: z.int(), completion: z.int(), total: z.int() });
 

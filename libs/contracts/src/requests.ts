@@ -32,6 +32,30 @@ export const draftBodySchema = z.strictObject({
     .describe("Path from the repository's root -> text."),
 });
 
+const commitSha = z.string().regex(/^[\da-f]{7,64}$/, 'must be the SHA of a commit');
+const message = z
+  .string()
+  .trim()
+  .min(1)
+  .max(10_000)
+  .regex(/^[^\0]*$/, 'must be text')
+  .optional()
+  .describe("The commit's message.");
+
+export const saveBodySchema = draftBodySchema.omit({ workflow_id: true }).extend({
+  message,
+  base_sha: commitSha
+    .optional()
+    .describe('The commit at which the workflow was read. Without it, the workflow must be new.'),
+});
+export const deleteBodySchema = z.strictObject({ message, base_sha: commitSha });
+export const rollbackBodySchema = z.strictObject({ commit_sha: commitSha });
+export const backtestBodySchema = z.strictObject({
+  branch: name.describe('A `sim/*` branch.'),
+  last: z.int().min(1).max(LIMITS.backtestRuns).default(10),
+  live: z.boolean().default(false).describe('Whether a changed LLM node calls its model.'),
+});
+
 export const cancelBodySchema = z.strictObject({ force: z.boolean().optional() }).default({});
 export const rerunBodySchema = z.strictObject({ branch: name.optional() }).default({});
 export const resumeBodySchema = z
@@ -55,6 +79,10 @@ export const pageQuerySchema = z.strictObject({
 });
 
 export const runListQuerySchema = pageQuerySchema.extend({
+  id_prefix: z
+    .string()
+    .regex(/^[\da-f-]{1,36}$/, "must be the start of a run's id")
+    .optional(),
   workflow_id: name.optional(),
   status: runStatusSchema.optional(),
   source: sourceSchema.optional(),
@@ -65,7 +93,7 @@ export const runListQuerySchema = pageQuerySchema.extend({
 });
 
 export const refQuerySchema = z.strictObject({
-  ref: name.optional().describe('A branch or a full commit SHA. Default: main.'),
+  ref: name.optional().describe("A branch or a commit's SHA. Default: main."),
 });
 
 export const workflowListQuerySchema = pageQuerySchema.extend(refQuerySchema.shape);
@@ -85,6 +113,10 @@ export const stateQuerySchema = z.strictObject({
 export type DirectRunBody = z.infer<typeof directRunBodySchema>;
 export type RunBody = z.infer<typeof runBodySchema>;
 export type Draft = z.infer<typeof draftBodySchema>;
+export type SaveBody = z.infer<typeof saveBodySchema>;
+export type DeleteBody = z.infer<typeof deleteBodySchema>;
+export type RollbackBody = z.infer<typeof rollbackBodySchema>;
+export type BacktestBody = z.infer<typeof backtestBodySchema>;
 export type CancelBody = z.infer<typeof cancelBodySchema>;
 export type RerunBody = z.infer<typeof rerunBodySchema>;
 export type ResumeBody = z.infer<typeof resumeBodySchema>;

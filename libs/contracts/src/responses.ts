@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { diagnosticSchema } from './diagnostic.js';
 import { eventFrameSchema } from './events.js';
 import { jsonObjectSchema } from './json-schema.js';
-import { isolationSchema, nodeSchema, runSchema } from './records.js';
+import { isolationSchema, nodeSchema, runSchema, timeSchema } from './records.js';
 
 export function pageSchema<Item extends z.ZodType>(item: Item) {
   return z.object({ items: z.array(item), next_cursor: z.string().nullable() });
@@ -55,6 +55,13 @@ export const workflowSummarySchema = z.object({
   path: z.string(),
   commit_sha: z.string(),
   inputs: jsonObjectSchema,
+  triggers: z.array(
+    z.object({
+      name: z.string(),
+      kind: z.enum(['cron', 'every', 'at', 'webhook']),
+      next_firing_at: timeSchema.nullable(),
+    }),
+  ),
   diagnostics: z.array(diagnosticSchema),
 });
 
@@ -68,6 +75,39 @@ export const validationSchema = z.object({
   graph: graphSchema.nullable(),
 });
 export const simBranchSchema = z.object({ branch: z.string(), commit_sha: z.string() });
+
+export const committedSchema = z.object({
+  commit_sha: z.string(),
+  changed: z.array(z.string()).describe('The paths. If there are none, no commit was made.'),
+});
+
+export const revisionSchema = z.object({
+  commit_sha: z.string(),
+  message: z.string(),
+  author: z.string(),
+  committed_at: timeSchema,
+  runs: z.int().describe('Finished production runs, from this commit until the next one listed.'),
+  success_rate: z.number().nullable(),
+  average_cost_usd: z.number().nullable(),
+  average_duration_ms: z.number().nullable(),
+});
+
+export const gitStatusSchema = z.object({
+  branch: z.string(),
+  commit_sha: z.string().describe('What production runs.'),
+  remote: z
+    .object({
+      url: z.string(),
+      state: z.enum(['in_sync', 'refused', 'unreachable']),
+      commit_sha: z.string().nullable(),
+      fetched_at: timeSchema.nullable(),
+      reason: z
+        .string()
+        .nullable()
+        .describe('Why it is refused or unreachable; or that it was force-pushed.'),
+    })
+    .nullable(),
+});
 
 export const definitionSchema = z.object({
   workflow_id: z.string(),
@@ -108,6 +148,9 @@ export type WorkflowSummary = z.infer<typeof workflowSummarySchema>;
 export type WorkflowView = z.infer<typeof workflowSchema>;
 export type Validation = z.infer<typeof validationSchema>;
 export type SimBranch = z.infer<typeof simBranchSchema>;
+export type Committed = z.infer<typeof committedSchema>;
+export type Revision = z.infer<typeof revisionSchema>;
+export type GitStatus = z.infer<typeof gitStatusSchema>;
 export type Definition = z.infer<typeof definitionSchema>;
 export type RunTree = z.infer<typeof runSchema> & { children: RunTree[] };
 export type RunStateView = z.infer<typeof runStateSchema>;

@@ -43,11 +43,22 @@ function tryReuse(step: Step, place: Place, hash: string): boolean {
   return true;
 }
 
+function tryStandIn(step: Step, place: Place, attempt: number, hash: string): boolean {
+  const outcome = step.tree.standIn?.(place, attempt, hash);
+  if (!outcome) return false;
+  const node = markStarted(step, place, { attempt, hash });
+  if (outcome === 'hold')
+    step.emit(place.run, { type: 'node.blocked', payload: { node_id: node.id, until: null } });
+  else if (outcome instanceof Failure) fail(step, node, outcome, outcome.details);
+  else succeed(step, node, outcome);
+  return true;
+}
+
 export function beginAttempt(step: Step, place: Place, attempt: number): void {
   const opened = orFailure(() => open(place));
   if (opened instanceof Failure) return fail(step, place, opened);
   const { opening, hash } = opened;
-  if (tryReuse(step, place, hash)) return;
+  if (step.tree.standIn ? tryStandIn(step, place, attempt, hash) : tryReuse(step, place, hash)) return;
 
   const { run, id } = place;
   switch (opening.kind) {

@@ -2,4 +2,19 @@ export { budgetFault } from './budget.js';
 export { Machine } from './machine.js';
 export type * from './protocol.js';
 export { foldTree, stateAt } from './replay.js';
-export type { NodeState, RecordedAnswer, TreeState, WorkspaceState } from './state.js';
+export { runRecord } from './records.js';
+export { previousNode } from './reuse.js';
+export { blockView } from './scope.js';
+export {
+  type NodeState,
+  type Place,
+  type RecordedAnswer,
+  type RunState,
+  type StandIn,
+  type TreeState,
+  type WorkspaceState,
+  holderOf,
+  isHolder,
+  isSettled,
+  rootOf,
+} from './state.js';

@@ -12,6 +12,7 @@ export function foldTree(plan: Plan, journals: RunJournal[], previous?: TreeStat
     nodeCount: 0,
     signalWaits: new Set(),
     previous,
+    standIn: undefined,
     unsaved: new Map(),
   };
   for (const { runId, events } of journals) {

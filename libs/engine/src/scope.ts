@@ -5,7 +5,7 @@ import type { Frame, NodeState, Place, RunState } from './state.js';
 
 // What templates read. Each part is a getter, so that a template pays only for the names in it.
 
-function blockView(node: NodeState | undefined): JsonObject {
+export function blockView(node: NodeState | undefined): JsonObject {
   const failure = node?.status === 'failed' ? node.failure : undefined;
   return {
     output: node?.output?.value ?? null,
@@ -110,7 +110,8 @@ function scope(
         commit_sha,
         branch,
         source,
-        started_at: isoTime(run.startedAt),
+        // A backtest replays a run under its own id, and must render what that run rendered.
+        started_at: isoTime((run.tree.previous?.runs.get(run.id) ?? run).startedAt),
       };
     },
     get blocks() {

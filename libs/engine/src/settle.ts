@@ -48,6 +48,7 @@ function retryDelay(step: Step, node: NodeState, failure: Failure): number | und
     on?.includes(failure.code) ??
     (TRANSIENT_CODES.some((code) => code === failure.code) && !failure.details.lasting);
   if (node.startedAt === undefined || node.attempt >= attempts || !isRetried) return undefined;
+  if (step.tree.standIn) return 0;
   const { now, jitter } = step.moment;
   const delay = Math.ceil(
     failure.details.retryAfterMs ??

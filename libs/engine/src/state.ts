@@ -10,6 +10,7 @@ import type {
   RunNode,
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
+import type { Outcome } from './protocol.js';
 
 /** A model's answer, or a tool's result as its text. */
 export interface RecordedAnswer {
@@ -36,6 +37,9 @@ export interface Fault {
   message: string;
 }
 
+/** Takes the place of an attempt: gives its outcome, or holds the node for good. Nothing lets the block run. */
+export type StandIn = (place: Place, attempt: number, hash: string) => Outcome | 'hold' | undefined;
+
 /** A root run with all its descendants. Everything in it follows from their journals, unless marked as derived. */
 export interface TreeState {
   plan: Plan;
@@ -45,6 +49,8 @@ export interface TreeState {
   signalWaits: Set<NodeState>;
   /** The tree that this one resumes. */
   previous: TreeState | undefined;
+  /** Set in a test or a backtest. Such a tree reuses nothing by itself, and its retries do not wait. */
+  standIn: StandIn | undefined;
   /** What changed since it was last handed to the store. */
   unsaved: Map<RunState, { events: RunEvent[]; nodes: Set<NodeState> }>;
 }

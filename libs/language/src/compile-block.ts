@@ -12,7 +12,7 @@ import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
 
-const UNDO_TYPES = ['http', 'shell', 'code'];
+export const UNDO_TYPES = ['http', 'shell', 'code'];
 const NOT_IN_UNDO = ['needs', 'join', 'on_upstream_failure', 'merge', 'on_error', 'undo'];
 
 function typeOf(block: Site): BlockType | undefined {

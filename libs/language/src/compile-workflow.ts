@@ -4,6 +4,7 @@ import type { WorkflowContext } from './blocks/block-type.js';
 import { blocksSchema } from './blocks/loop.js';
 import { compileGraph } from './compile-graph.js';
 import { compileTools } from './compile-tools.js';
+import { compileTrigger } from './compile-trigger.js';
 import { compileClosing, compileSeed, globsSchema } from './compile-workspace.js';
 import { timeLimitSchema } from './duration.js';
 import { Inputs } from './inputs.js';
@@ -15,7 +16,7 @@ import type { Site } from './source/site.js';
 import type { Sources } from './source/sources.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
 
-const workflowKeys = z.strictObject({
+export const workflowKeys = z.strictObject({
   name: z.string().min(1).optional(),
   description: z.string().optional(),
   enabled: z.boolean().optional(),
@@ -31,6 +32,7 @@ const workflowKeys = z.strictObject({
   checkout: z.boolean().optional(),
   artifacts: globsSchema.optional(),
   tools: z.record(nameSchema, z.unknown()).optional(),
+  triggers: z.record(nameSchema, z.unknown()).optional(),
 });
 
 function countBlocks(holder: Site): number {
@@ -95,6 +97,10 @@ export async function compileWorkflow(
     budget: fields.budget,
     concurrency: fields.concurrency,
     onRestart: fields.on_restart ?? 'resume',
+    triggers: site
+      .get('triggers')
+      .entries()
+      .flatMap((trigger) => compileTrigger(trigger, inputs) ?? []),
     seed: await compileSeed(site, fields, sources),
     closing: compileClosing(site.get('artifacts')),
   };

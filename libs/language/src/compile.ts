@@ -1,6 +1,6 @@
 import { type Diagnostic, LIMITS } from '#contracts';
 import { compileWorkflow } from './compile-workflow.js';
-import { type FileReader, pathFault, workflowIdFault, workflowPaths } from './files.js';
+import { type FileReader, workflowIdFault, workflowPaths } from './files.js';
 import type { Plan } from './plan.js';
 import { Sources } from './source/sources.js';
 import type { Site } from './source/site.js';
@@ -33,10 +33,7 @@ class Session {
   async workflow(id: string, callers: string[]): Promise<Unit | undefined> {
     const known = this.units.get(id);
     if (known) return known;
-    const present: string[] = [];
-    for (const path of workflowPaths(id))
-      if (!pathFault(path) && (await this.sources.read(path)) !== 'missing') present.push(path);
-    const [path, twin] = present;
+    const [path, twin] = await this.sources.present(workflowPaths(id));
     if (path === undefined) return undefined;
 
     const unit: Unit = { path, plan: undefined, height: 0 };

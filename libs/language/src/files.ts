@@ -20,6 +20,10 @@ export function workflowPaths(id: string): [string, string] {
   return [`${WORKFLOW_DIRECTORY}/${id}.yaml`, `${WORKFLOW_DIRECTORY}/${id}.yml`];
 }
 
+export function testPaths(id: string): [string, string] {
+  return workflowPaths(`${id}.test`);
+}
+
 /** The id that a file in `workflows/` has. Test files and hidden files have none. */
 export function workflowIdOf(fileName: string): string | undefined {
   const id = /^([^.].*)\.ya?ml$/.exec(fileName)?.[1];

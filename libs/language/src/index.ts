@@ -1,7 +1,10 @@
 export { headerNameSchema, methodSchema } from './blocks/http.js';
 export { type Compilation, compile } from './compile.js';
 export { type Contract, typeName } from './contract.js';
-export { formatDuration } from './duration.js';
+export { type Mock, type Suite, type TestCase, compileSuite } from './compile-suite.js';
+export { editorSchemas } from './editor-schemas.js';
+export { type Survey, survey } from './survey.js';
+export { durationSchema, formatDuration } from './duration.js';
 export {
   type FileReader,
   type ListedFile,
@@ -12,6 +15,7 @@ export {
   workflowIdOf,
   workflowIdsIn,
   workflowPaths,
+  testPaths,
 } from './files.js';
 export { Glob } from './glob.js';
 export { graphView } from './graph-view.js';

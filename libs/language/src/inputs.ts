@@ -41,6 +41,21 @@ export class Inputs {
     return value === null && mayBeNil ? [] : (input.contract?.faults(value, name) ?? []);
   }
 
+  /** Reports what is wrong with inputs that a file gives, as far as that is known before templates are rendered. */
+  checkWritten(given: Site, owner: Site, prefix: string): void {
+    for (const name of new Set([...this.names, ...given.entries().map((entry) => entry.key)])) {
+      const site = given.get(name);
+      const isTemplate = /\{[{%]/.test(JSON.stringify(site.value ?? null));
+      for (const fault of this.check(name, site.value)) {
+        const message = prefix + fault.message;
+        if (!this.inputs.has(name)) site.reportKey('invalid_inputs', message);
+        else if (site.value === undefined)
+          owner.report('invalid_inputs', `${message}; pass it in "${given.key}"`);
+        else if (!isTemplate) site.report('invalid_inputs', message);
+      }
+    }
+  }
+
   /** Fills in the defaults, and finds every fault. */
   resolve(given: JsonObject): { values: JsonObject; faults: FieldFault[] } {
     const supplied = new Map(Object.entries(given));

@@ -21,10 +21,33 @@ export interface Plan {
   budget: Budget | undefined;
   concurrency: number | undefined;
   onRestart: 'resume' | 'fail';
+  triggers: Trigger[];
   seed: WorkspaceSeed;
   /** The block that keeps the `artifacts`, which runs after all others however the run ends. */
   closing: Graph | undefined;
 }
+
+export interface Schedule {
+  kind: 'cron' | 'every' | 'at';
+  name: string;
+  /** Changes whenever its times do. */
+  spec: string;
+  /** The first firing after a time, if there is one. */
+  next(after: number): number | undefined;
+  overlap: 'skip' | 'allow';
+  inputs: MapTemplate;
+}
+
+export interface Webhook {
+  kind: 'webhook';
+  name: string;
+  /** The variable that holds the key of its signatures. */
+  secret: string;
+  when: Condition | undefined;
+  inputs: MapTemplate;
+}
+
+export type Trigger = Schedule | Webhook;
 
 /** What a new workspace is filled with. */
 export interface WorkspaceSeed {

@@ -26,14 +26,21 @@ export interface Visible {
   output: boolean;
   /** In a tool: the names of its parameters, or `any` if its schema does not list them all. */
   args?: string[] | 'any';
+  /** Where other names hold than in a workflow's blocks: says why one cannot be read. */
+  instead?: (path: string[]) => string | undefined;
 }
 
-const BLOCK_FIELDS = ['output', 'status', 'exit', 'error'];
+export const BLOCK_FIELDS = ['output', 'status', 'exit', 'error'];
 const ERROR_FIELDS = ['code', 'message', 'exit_code', 'stderr'];
 const RUN_FIELDS = ['id', 'workflow_id', 'commit_sha', 'branch', 'source', 'started_at'];
 const LOOP_FIELDS = ['item', 'index', 'count', 'previous', 'history', 'parent'];
 
-function among(name: string | undefined, known: string[], what: string): string | undefined {
+/** Nothing but what `instead` allows. */
+export function seeingOnly(instead: Visible['instead']): Visible {
+  return { inputs: [], levels: [], loops: [], with: [], upstream: false, output: false, instead };
+}
+
+export function among(name: string | undefined, known: string[], what: string): string | undefined {
   return name === undefined || known.includes(name)
     ? undefined
     : `unknown ${what} "${name}"${orOneOf(name, known)}`;
@@ -85,6 +92,7 @@ function loopFault([field, ...rest]: string[], [loop, ...outer]: LoopNames[]): s
 
 /** Says why a name cannot be read here. */
 export function referenceFault([root = '', ...rest]: string[], visible: Visible): string | undefined {
+  if (visible.instead) return visible.instead([root, ...rest]);
   switch (root) {
     case 'inputs':
       return among(rest[0], visible.inputs, 'input');

@@ -78,6 +78,9 @@ interface Defaults {
 }
 
 export interface BlockType extends Defaults {
+  /** The type's own keys. */
+  keys: z.ZodObject;
+  refuses?: object;
   /** Checks the keys. The type's own are compiled in a second step, once the common ones are. */
   read(site: Site): {
     common: CommonFields;

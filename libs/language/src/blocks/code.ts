@@ -55,7 +55,7 @@ export const code = blockType({
       type: 'code',
       language,
       usesWorkspace: language === 'python',
-      script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.line() },
+      script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.position().line },
     };
   },
 });

@@ -4,9 +4,12 @@ import { decodeText } from './text.js';
 /** Reports a problem at an offset into some text. */
 export type Reporter = (offset: number, code: string, message: string) => void;
 
+export type Position = Pick<Diagnostic, 'file' | 'line' | 'column'>;
+
 export interface SourceFile {
   path: string;
   text: string;
+  positionOf(offset: number): Position;
   report: Reporter;
 }
 
@@ -31,18 +34,20 @@ export class Problems {
   open(path: string, bytes: Uint8Array): SourceFile | undefined {
     const { text, fault } = decodeText(bytes);
     this.texts.set(path, text);
-    const report: Reporter = (offset, code, message) => {
-      if (this.full) return;
-      const lines = text.slice(0, offset).split('\n');
-      this.add({
+    let lineStarts: number[] | undefined;
+    const positionOf = (offset: number): Position => {
+      lineStarts ??= [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
+      const line = lineStarts.findLastIndex((start) => start <= offset);
+      return {
         file: path,
-        line: lines.length,
-        column: Array.from(lines.at(-1) ?? '').length + 1,
-        code,
-        message,
-      });
+        line: line + 1,
+        column: Array.from(text.slice(lineStarts[line], offset)).length + 1,
+      };
     };
-    if (!fault) return { path, text, report };
+    const report: Reporter = (offset, code, message) => {
+      if (!this.full) this.add({ ...positionOf(offset), code, message });
+    };
+    if (!fault) return { path, text, positionOf, report };
     report(fault.offset, 'invalid_encoding', fault.message);
     return undefined;
   }

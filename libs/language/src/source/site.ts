@@ -1,5 +1,5 @@
 import { type Json, isJsonObject } from '#contracts';
-import type { Reporter, SourceFile } from './problems.js';
+import type { Position, Reporter, SourceFile } from './problems.js';
 import type { Spot } from './spots.js';
 
 /** A value in a YAML file, with the means to point at it. An absent value points at the map that lacks it. */
@@ -60,13 +60,13 @@ export class Site {
     return this.spot.written;
   }
 
-  /** The line on which the value's text begins. */
-  line(): number {
-    const { text } = this.file;
-    let line = 1;
-    for (let at = text.indexOf('\n'); at >= 0 && at < this.spot.start; at = text.indexOf('\n', at + 1))
-      line++;
-    return line;
+  /** Where the value's text begins. */
+  position(): Position {
+    return this.file.positionOf(this.spot.start);
+  }
+
+  keyPosition(): Position {
+    return this.file.positionOf(this.spot.keyStart);
   }
 
   report(code: string, message: string): void {

@@ -27,6 +27,13 @@ export class Sources {
     return typeof content !== 'string' && content.length > maxBytes ? 'too_large' : content;
   }
 
+  /** Those of the paths at which something stands. */
+  async present(paths: string[]): Promise<string[]> {
+    const found: string[] = [];
+    for (const path of paths) if (!pathFault(path) && (await this.read(path)) !== 'missing') found.push(path);
+    return found;
+  }
+
   async list(path: string): Promise<ListedFile[]> {
     const files = this.listings.get(path) ?? (await this.reader.list(path));
     this.listings.set(path, files);

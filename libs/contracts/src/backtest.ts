@@ -1,0 +1,47 @@
+import { z } from 'zod';
+import { jsonObjectSchema, jsonSchema } from './json-schema.js';
+import { timeSchema } from './records.js';
+
+const outcomeSchema = z.object({
+  status: z.string(),
+  output: jsonSchema,
+  exit: z.string().nullable(),
+  assertions: z.array(z.object({ expression: z.string(), passed: z.boolean() })),
+});
+
+const caseSchema = z.object({
+  run_id: z.string(),
+  inputs: jsonObjectSchema,
+  status_before: z.string(),
+  status_after: z.string().describe('`stopped` if the replay could not go on.'),
+  stopped: z.array(z.object({ node_id: z.string().nullable(), reason: z.string() })),
+  differences: z.array(
+    z.object({
+      node_id: z.string().describe('Inside a child: `block/node`.'),
+      before: outcomeSchema.nullable(),
+      after: outcomeSchema.nullable(),
+    }),
+  ),
+  cost_before_usd: z.number().nullable(),
+  cost_after_usd: z
+    .number()
+    .nullable()
+    .describe('What the run would have cost. Null if it stopped, or has no price.'),
+  spent_usd: z.number().nullable().describe('What the live calls of this replay cost.'),
+});
+
+export const backtestSchema = z.object({
+  id: z.string(),
+  workflow_id: z.string(),
+  branch: z.string(),
+  commit_sha: z.string(),
+  live: z.boolean(),
+  status: z.enum(['running', 'completed', 'interrupted']),
+  created_at: timeSchema,
+  total_cases: z.int(),
+  cases: z.array(caseSchema),
+});
+
+export type Backtest = z.infer<typeof backtestSchema>;
+export type BacktestCase = z.infer<typeof caseSchema>;
+export type NodeOutcome = z.infer<typeof outcomeSchema>;

@@ -1,5 +1,6 @@
 import 'reflect-metadata';
-import { setMaxListeners } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
+import type { ServerResponse } from 'node:http';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
@@ -18,6 +19,8 @@ const CLOSE_GRACE_MS = 2000;
 
 export interface Server {
   url: string;
+  /** Settles when no request is being answered. */
+  quiet(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -35,7 +38,7 @@ function listenFault(error: unknown, host: string, port: number): unknown {
 }
 
 export async function listen(runtime: Runtime, version: string): Promise<Server> {
-  const { host, port, maxBodyBytes } = runtime.settings;
+  const { host, port, maxBodyBytes } = runtime.workshop.settings;
   const adapter = new FastifyAdapter({
     bodyLimit: maxBodyBytes,
     // A node's id grows with each loop around it.
@@ -55,10 +58,17 @@ export async function listen(runtime: Runtime, version: string): Promise<Server>
 
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
-    const fault = foreignRequestFault(request.headers);
+    // A webhook comes through a tunnel or a proxy under another name, and its signature vouches for it.
+    const fault = request.routeOptions.url?.startsWith('/api/hooks/')
+      ? undefined
+      : foreignRequestFault(request.headers);
     if (fault) sendError(reply, fault, runtime);
     else done();
   });
+  const open = new Set<ServerResponse>();
+  fastify.server.on('request', (_request, response) =>
+    open.add(response.once('close', () => open.delete(response))),
+  );
   readBodies(fastify);
   app.useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorFilter(runtime));
   serveOpenApi(app, version);
@@ -68,6 +78,9 @@ export async function listen(runtime: Runtime, version: string): Promise<Server>
   const address = fastify.server.address();
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${typeof address === 'object' ? address?.port : port}`,
+    async quiet() {
+      while (open.size > 0) await Promise.all(Array.from(open, (response) => once(response, 'close')));
+    },
     async close() {
       closing.abort();
       const sweeper = setInterval(() => fastify.server.closeIdleConnections(), 20);

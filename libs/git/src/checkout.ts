@@ -1,4 +1,4 @@
-import { messageOf } from '#contracts';
+import { PinrunError, messageOf } from '#contracts';
 import { git } from './git-process.js';
 import type { Repository } from './repository.js';
 
@@ -11,6 +11,25 @@ async function checkoutOfMain({ gitDir, mainBranch }: Repository): Promise<strin
       lines.includes(`branch refs/heads/${mainBranch}`) && !lines.some((line) => line.startsWith('prunable')),
   );
   return found?.[0]?.slice('worktree '.length);
+}
+
+/** Moves main from one commit to another, with its checkout. False if main was no longer at the first. */
+export async function moveMain(repository: Repository, from: string, to: string): Promise<boolean> {
+  if ((await repository.main()).sha !== from) return false;
+  const obstacle = await checkoutObstacle(repository, to);
+  if (obstacle !== undefined) throw new PinrunError('CHECKOUT_DIRTY', obstacle);
+  const checkout = await checkoutOfMain(repository);
+  const switchFiles = async (...shas: string[]): Promise<unknown> =>
+    checkout !== undefined && git(['-C', checkout, 'read-tree', '-u', '-m', ...shas]);
+  await switchFiles(from, to);
+  try {
+    await repository.git(['update-ref', `refs/heads/${repository.mainBranch}`, to, from]);
+    return true;
+  } catch (error) {
+    await switchFiles(to, from);
+    if ((await repository.main()).sha === from) throw error;
+    return false;
+  }
 }
 
 /** Says why main's checkout could not follow it to a commit. `env` shows git where that commit's objects are. */

@@ -7,6 +7,7 @@ import {
   WORKFLOW_DIRECTORY,
   workflowIdsIn,
 } from '#language';
+import { copyCommit } from './copy-commit.js';
 import type { ObjectReader } from './object-reader.js';
 
 interface TreeEntry {
@@ -57,6 +58,11 @@ export class CommitFiles implements FileReader {
         ? /^tree (\w+)/.exec(commit.content?.toString('latin1', 0, 80) ?? '')?.[1]
         : undefined;
     return commit && treeId ? new CommitFiles(objects, commit.id, treeId) : undefined;
+  }
+
+  /** Makes a directory a working copy of this commit. */
+  copyTo(directory: string): Promise<void> {
+    return copyCommit(this.objects.gitDir, this.sha, directory, this.objects.env);
   }
 
   async entry(path: string): Promise<TreeEntry | undefined> {

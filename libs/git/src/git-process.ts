@@ -4,9 +4,11 @@ import { PinrunError, systemCodeOf } from '#contracts';
 /** What git needs to find its helpers and the user's own configuration. No key is among these. */
 const INHERITED = ['PATH', 'HOME', 'XDG_CONFIG_HOME', 'TMPDIR', 'GIT_EXEC_PATH'];
 
-export function gitEnvironment(config: Record<string, string> = {}): Record<string, string | undefined> {
+export function gitEnvironment(
+  config: [key: string, value: string][] = [],
+): Record<string, string | undefined> {
   // An acknowledged commit must outlive a power cut, and git does not sync loose objects or refs by default.
-  const entries = Object.entries({ 'core.fsync': 'all', ...config });
+  const entries = [['core.fsync', 'all'], ...config];
   return {
     ...Object.fromEntries(INHERITED.map((name) => [name, process.env[name]])),
     LC_ALL: 'C',
@@ -25,13 +27,22 @@ export function gitEnvironment(config: Record<string, string> = {}): Record<stri
 /** Runs git to its end and gives its output. A failure's message is what git said. */
 export function git(
   args: string[],
-  { input, env }: { input?: Uint8Array; env?: Record<string, string | undefined> } = {},
+  {
+    input,
+    env,
+    ...limits
+  }: {
+    input?: Uint8Array;
+    env?: Record<string, string | undefined>;
+    timeout?: number;
+    signal?: AbortSignal;
+  } = {},
 ): Promise<string> {
   return new Promise((resolve, reject) => {
     const child = execFile(
       'git',
       args,
-      { env: { ...gitEnvironment(), ...env }, maxBuffer: 64 << 20 },
+      { env: { ...gitEnvironment(), ...env }, maxBuffer: 64 << 20, ...limits },
       (error, stdout, stderr) => {
         if (!error) resolve(stdout.trimEnd());
         else if (systemCodeOf(error) === 'ENOENT')

@@ -90,19 +90,24 @@ class Batch {
 /** Reads objects and resolves refs through git itself, so every layout that git knows works, a push's quarantine too. */
 export class ObjectReader {
   private batch: Batch | undefined;
+  private closed = false;
 
   constructor(
-    private readonly gitDir: string,
-    private readonly env: Record<string, string> = {},
+    readonly gitDir: string,
+    /** Shows git where further objects are. */
+    readonly env: Record<string, string> = {},
   ) {}
 
   /** `name` is an object id or a full ref name, which the caller has checked. */
   read(name: string, maxBytes = Infinity): Promise<GitObject | undefined> {
+    // A new git would keep a stopping server alive.
+    if (this.closed) return Promise.reject(new Error(`${this.gitDir} has been closed`));
     const batch = this.batch?.alive ? this.batch : (this.batch = new Batch(this.gitDir, this.env));
     return new Promise((resolve, reject) => batch.ask(name, { maxBytes, resolve, reject }));
   }
 
   close(): void {
+    this.closed = true;
     this.batch?.end();
   }
 }

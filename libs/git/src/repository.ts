@@ -20,6 +20,13 @@ export class Repository {
     this.objects = new ObjectReader(gitDir);
   }
 
+  /** The git directory of the repository that a path is in, if it is in one. */
+  static locate(path: string): Promise<string | undefined> {
+    return git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
+      () => undefined,
+    );
+  }
+
   static async open(path: string, mainBranch: string): Promise<Repository> {
     const gitDir = await git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
       (cause: unknown) => {
@@ -66,7 +73,12 @@ export class Repository {
   }
 
   async commit(sha: string): Promise<CommitFiles | undefined> {
-    return /^([\da-f]{40}|[\da-f]{64})$/.test(sha) ? CommitFiles.open(this.objects, sha) : undefined;
+    return /^[\da-f]{7,64}$/.test(sha) ? CommitFiles.open(this.objects, sha) : undefined;
+  }
+
+  /** Runs git on this repository. */
+  git(args: string[], options?: Parameters<typeof git>[1]): Promise<string> {
+    return git(['--git-dir', this.gitDir, ...args], options);
   }
 
   close(): void {

@@ -81,7 +81,7 @@ export class SmartHttp {
     const child = spawn('git', ['http-backend'], {
       stdio: ['pipe', 'pipe', 'ignore', 'pipe'],
       env: {
-        ...gitEnvironment(this.config),
+        ...gitEnvironment(Object.entries(this.config)),
         GIT_PROJECT_ROOT: this.repository.gitDir,
         GIT_HTTP_EXPORT_ALL: '1',
         REQUEST_METHOD: method,

@@ -2,31 +2,47 @@ import { git } from './git-process.js';
 
 export interface NewFile {
   path: string;
-  content: Uint8Array;
+  /** Without content, the file is deleted. */
+  content: Uint8Array | undefined;
   executable?: boolean;
 }
+
+interface NewCommit {
+  /** Without a ref, nothing points to the commit yet. */
+  ref?: string;
+  parent?: string;
+  message: string;
+  author?: string | undefined;
+  files: NewFile[];
+}
+
+const SCRATCH_REF = 'refs/pinrun/unpublished';
 
 function data(content: Uint8Array): Uint8Array[] {
   return [Buffer.from(`data ${content.length}\n`), content, Buffer.from('\n')];
 }
 
 /**
- * Writes a commit and moves a branch to it, without an index or a working tree. It fails if the branch holds
- * anything that `parent` does not. Paths must have passed `pathFault`.
+ * Writes a commit, without an index or a working tree. It fails if the ref holds anything that `parent` does not.
+ * Paths must have passed `pathFault`.
  */
 export async function writeCommit(
   gitDir: string,
-  commit: { branch: string; parent?: string; message: string; files: NewFile[] },
+  { ref, parent, message, author = 'Pinrun', files }: NewCommit,
 ): Promise<string> {
   const stream = [
-    Buffer.from(`commit refs/heads/${commit.branch}\nmark :1\ncommitter Pinrun <pinrun@localhost> now\n`),
-    ...data(Buffer.from(commit.message)),
-    Buffer.from(commit.parent ? `from ${commit.parent}\n` : ''),
-    ...commit.files.flatMap(({ path, content, executable }) => [
-      Buffer.from(`M ${executable ? '100755' : '100644'} inline "${path.replaceAll('"', '\\"')}"\n`),
-      ...data(content),
-    ]),
-    Buffer.from('\nget-mark :1\ndone\n'),
+    Buffer.from(
+      `commit ${ref ?? SCRATCH_REF}\nmark :1\nauthor ${author.replaceAll(/[<>\n]/g, '')} <pinrun@localhost> now\ncommitter Pinrun <pinrun@localhost> now\n`,
+    ),
+    ...data(Buffer.from(message)),
+    Buffer.from(parent ? `from ${parent}\n` : ''),
+    ...files.flatMap(({ path, content, executable }) => {
+      const quoted = `"${path.replaceAll('"', '\\"')}"\n`;
+      return content
+        ? [Buffer.from(`M ${executable ? '100755' : '100644'} inline ${quoted}`), ...data(content)]
+        : [Buffer.from(`D ${quoted}`)];
+    }),
+    Buffer.from(`\nget-mark :1\n${ref ? '' : `reset ${SCRATCH_REF}\n\n`}done\n`),
   ];
   return git(['--git-dir', gitDir, 'fast-import', '--quiet', '--done', '--date-format=now'], {
     input: Buffer.concat(stream),

@@ -1,14 +1,11 @@
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { type Logger, destination, pino, stdTimeFunctions } from 'pino';
 import { PinrunError } from '#contracts';
-import { Repository, SmartHttp, copyCommit } from '#git';
-import { Store } from '#store';
-import { Executors } from './executors/executors.js';
-import { JavaScriptExecutor } from './executors/javascript.js';
-import { executorTable } from './executors/table.js';
-import { Gateways } from './gateways.js';
+import { SmartHttp, copyCommit, expireSimBranches } from '#git';
+import { Chores } from './chores.js';
+import type { Executors } from './executors/executors.js';
+import { type Places, openPlaces } from './places.js';
+import { Backtester } from './rehearsal/backtester.js';
 import { Admission } from './runs/admission.js';
 import { RunControl } from './runs/run-control.js';
 import { RunFeed } from './runs/run-feed.js';
@@ -17,28 +14,23 @@ import { RunReader } from './runs/run-reader.js';
 import { RunStarter } from './runs/run-starter.js';
 import { Scheduler } from './runs/scheduler.js';
 import { Trees } from './runs/trees.js';
-import { type Sandbox, openSandbox } from './sandbox/sandbox.js';
 import type { Settings } from './settings/environment.js';
-import { UnixLocalHarness } from './workers/unix-local-harness.js';
+import { Schedules } from './triggers/schedules.js';
+import { Webhooks } from './triggers/webhooks.js';
 import { Catalog } from './workflows/catalog.js';
 import { Drafts } from './workflows/drafts.js';
-import { pushGate } from './workflows/push-gate.js';
+import { WorkflowHistory } from './workflows/history.js';
+import { MainBranch } from './workflows/main-branch.js';
+import { PushGate } from './workflows/push-gate.js';
+import { WorkflowEditor } from './workflows/workflow-editor.js';
 import { WorkflowReader } from './workflows/workflow-reader.js';
-
+import { Workshop } from './workshop.js';
 import { cleanWorkspaces } from './workspace/cleaner.js';
 import { Workspaces } from './workspace/workspaces.js';
 
-const WORKER_BUNDLE = fileURLToPath(new URL('../../../worker-harness.cjs', import.meta.url));
-const WORKER_HEARTBEAT_MS = 2000;
 /** How long a stop waits for blocks in flight, whose calls would otherwise be paid for twice. */
 const STOP_GRACE_MS = 3000;
-
-interface Places {
-  repo: string;
-  data: string | undefined;
-  config: string | undefined;
-  envFile: string | undefined;
-}
+const HOUR_MS = 3_600_000;
 
 /** The host without its HTTP: every service, wired together once. */
 export class Runtime {
@@ -47,44 +39,30 @@ export class Runtime {
   readonly reader: RunReader;
   readonly feed: RunFeed;
   readonly workflows: WorkflowReader;
+  readonly history: WorkflowHistory;
+  readonly editor: WorkflowEditor;
   readonly drafts: Drafts;
+  readonly backtester: Backtester;
+  readonly main: MainBranch;
   readonly git: SmartHttp;
-  private readonly harness: UnixLocalHarness;
-  private readonly javascript = new JavaScriptExecutor();
+  readonly schedules: Schedules;
+  readonly webhooks: Webhooks;
   private readonly executors: Executors;
   private readonly trees: Trees;
   private readonly scheduler: Scheduler;
+  private readonly chores: Chores;
   private stopping = false;
 
   private constructor(
-    readonly settings: Settings,
-    readonly dataDirectory: string,
-    readonly sandbox: Sandbox,
-    readonly log: Logger,
-    private readonly repository: Repository,
-    private readonly store: Store,
-    readonly gateways: Gateways,
+    readonly workshop: Workshop,
+    private readonly places: Awaited<ReturnType<typeof openPlaces>>,
   ) {
-    this.harness = new UnixLocalHarness({
-      sandbox,
-      bundle: WORKER_BUNDLE,
-      heartbeatMs: WORKER_HEARTBEAT_MS,
-      reuse: settings.workerReuse,
-    });
-    const workspaces = new Workspaces(join(dataDirectory, 'workspaces'), (sha, directory) =>
+    const { settings, gateways, sandbox, log } = workshop;
+    const { repository, remote, store, data } = places;
+    const workspaces = new Workspaces(join(data, 'workspaces'), (sha, directory) =>
       copyCommit(repository.gitDir, sha, directory),
     );
-    cleanWorkspaces(workspaces, store, log);
-    const table = executorTable({
-      settings,
-      sandbox,
-      workspaces,
-      gateways,
-      harness: this.harness,
-      javascript: this.javascript,
-      artifacts: store.artifacts,
-    });
-    this.executors = new Executors(table, settings.maxConcurrentNodes, gateways.moderation, log);
+    this.executors = workshop.executors(workspaces, store.artifacts);
 
     const catalog = new Catalog(store);
     const queue = new LocalRunQueue(settings.maxConcurrentRuns);
@@ -99,22 +77,30 @@ export class Runtime {
       log,
       preflight: (plan) => gateways.preflight(plan),
     });
-
     this.feed = new RunFeed(store);
-    this.starter = new RunStarter({
+    const starter = (this.starter = new RunStarter({
       repository,
       catalog,
       store,
       trees,
       admission,
       isolation: sandbox.isolation,
-    });
+    }));
     this.control = new RunControl(store, trees, this.feed);
     this.reader = new RunReader(store, catalog);
-    this.workflows = new WorkflowReader(repository, catalog);
-    this.drafts = new Drafts(repository);
-    this.git = new SmartHttp(repository, join(dataDirectory, 'hooks'), pushGate(catalog));
 
+    this.main = new MainBranch(repository, new PushGate(catalog, workshop), remote);
+    this.git = new SmartHttp(repository, join(data, 'hooks'), this.main.judgePush);
+    this.workflows = new WorkflowReader(repository, catalog);
+    this.history = new WorkflowHistory(repository, catalog, store);
+    this.editor = new WorkflowEditor(repository, catalog, this.main);
+    this.drafts = new Drafts(repository);
+    this.backtester = new Backtester({ repository, catalog, store, trees, workshop });
+    this.schedules = new Schedules({ repository, catalog, store, starter, log });
+    this.webhooks = new Webhooks(repository, catalog, starter, settings.environment);
+    this.chores = new Chores(log);
+
+    cleanWorkspaces(workspaces, store, log);
     store.on('stalled', (error) => log.error(error.message));
     store.on('committed', (change) => {
       this.scheduler.committed(change);
@@ -122,57 +108,99 @@ export class Runtime {
     });
   }
 
-  /** Opens everything and recovers unfinished runs. They go on at `start`. */
+  /** Opens everything. No run goes on until it is started, in one of two ways. */
   static async open(settings: Settings, places: Places): Promise<Runtime> {
-    // A log that cannot be written, as on a full disk, must not take the server down with it.
-    const log = pino(
-      { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-      destination({ fd: 2, sync: true, maxLength: 1_000_000 }).on('error', () => undefined),
+    const opened = await openPlaces(settings, places);
+    const { data, repository } = opened;
+    const config = {
+      path: places.config ?? join(data, 'config.yaml'),
+      mustExist: places.config !== undefined,
+    };
+    return new Runtime(
+      await Workshop.open(settings, config, [places.repo, repository.gitDir, data, places.envFile ?? data]),
+      opened,
     );
-    const repository = await Repository.open(places.repo, settings.branch);
-    const data = resolve(places.data ?? join(repository.gitDir, 'pinrun'));
-    const gateways = new Gateways(
-      settings,
-      { path: places.config ?? join(data, 'config.yaml'), mustExist: places.config !== undefined },
-      log,
-    );
-    const store = await Store.open(data);
-    const sandbox = await openSandbox(settings, [
-      places.repo,
-      repository.gitDir,
-      data,
-      places.config ?? data,
-      places.envFile ?? data,
-    ]);
-    const runtime = new Runtime(settings, data, sandbox, log, repository, store, gateways);
-    await Promise.all([runtime.harness.warm(), runtime.scheduler.recover()]);
-    return runtime;
+  }
+
+  /** Those that an API calls, each of a class of its own. */
+  get services(): object[] {
+    const {
+      starter,
+      control,
+      reader,
+      feed,
+      workflows,
+      history,
+      editor,
+      drafts,
+      backtester,
+      main,
+      git,
+      webhooks,
+    } = this;
+    return [
+      starter,
+      control,
+      reader,
+      feed,
+      workflows,
+      history,
+      editor,
+      drafts,
+      backtester,
+      main,
+      git,
+      webhooks,
+    ];
+  }
+
+  get dataDirectory(): string {
+    return this.places.data;
   }
 
   /** Why no work can be taken now, if that is so. */
   get unavailable(): PinrunError | undefined {
     return this.stopping
       ? new PinrunError('RUNTIME_UNAVAILABLE', 'The server is shutting down; try again when it is back.')
-      : this.store.stalled;
+      : this.places.store.stalled;
   }
 
-  start(): void {
-    this.scheduler.start();
+  /** Takes up what the last server left unfinished. It goes on at `serve`. */
+  async recover(): Promise<void> {
+    await Promise.all([this.workshop.harness.warm(), this.scheduler.recover()]);
+  }
+
+  serve(): void {
+    const { chores, places } = this;
+    this.scheduler.start(false);
+    chores.repeat('Firing triggers', 1000, () => this.schedules.tick(Date.now()));
+    chores.repeat('Expiring sim branches', HOUR_MS, () => expireSimBranches(places.repository, Date.now()));
+    if (places.remote)
+      chores.repeat('Following the remote', this.workshop.settings.pollMs, () => this.main.sync(false));
+  }
+
+  /** For a command without a server: works on the runs that it is asked about, and leaves all else alone. */
+  workAlone(): void {
+    this.scheduler.start(true);
   }
 
   /** Starts nothing more, gives blocks in flight a moment to end, and leaves the rest to the next start. */
   async stop(): Promise<void> {
     this.stopping = true;
+    this.chores.stop();
     this.scheduler.stop();
-    await Promise.race([this.executors.drain(), delay(STOP_GRACE_MS, undefined, { ref: false })]);
+    await Promise.race([
+      Promise.all([this.executors.drain(), this.backtester.stop()]),
+      delay(STOP_GRACE_MS, undefined, { ref: false }),
+    ]);
     this.trees.haltAll();
-    await this.store.stopWriting();
+    await this.places.store.stopWriting();
     this.feed.close();
   }
 
   async close(): Promise<void> {
-    this.harness.close();
-    this.repository.close();
-    await Promise.all([this.javascript.close(), this.gateways.mcp.close(), this.store.close()]);
+    this.places.remote?.close();
+    this.places.repository.close();
+    await Promise.all([this.workshop.close(), this.places.store.close()]);
   }
 }

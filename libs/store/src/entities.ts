@@ -161,4 +161,31 @@ const artifactEntity = new EntitySchema<{ run_seq: number; path: string; content
   columns: { run_seq: key(integer), path: key(text), content: { type: 'blob' } },
 });
 
-export const ENTITIES = [artifactEntity, runEntity, nodeEntity, eventEntity, snapshotFileEntity, blobEntity];
+export interface ScheduleRow {
+  /** The workflow, the trigger's name and its times. */
+  id: string;
+  /** All firings up to here have happened, or were passed over. */
+  fired_until: number;
+  last_run_id: string | null;
+}
+
+const scheduleEntity = new EntitySchema<ScheduleRow>({
+  name: 'schedules',
+  columns: { id: key(text), fired_until: time, last_run_id: nullable(text) },
+});
+
+const backtestEntity = new EntitySchema<{ id: string; updated_at: number; report: string }>({
+  name: 'backtests',
+  columns: { id: key(text), updated_at: time, report: text },
+});
+
+export const ENTITIES = [
+  scheduleEntity,
+  backtestEntity,
+  artifactEntity,
+  runEntity,
+  nodeEntity,
+  eventEntity,
+  snapshotFileEntity,
+  blobEntity,
+];

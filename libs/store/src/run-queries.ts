@@ -23,6 +23,13 @@ const HEAD =
   'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, awaits_answer FROM runs';
 const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
 
+const PRODUCTION_RESULT = "source <> 'simulation' AND status IN ('completed', 'failed')";
+
+export type CommitTotals = { commit_sha: string } & Record<
+  'runs' | 'completed' | 'priced' | 'cost' | 'duration',
+  number
+>;
+
 export class RunQueries {
   constructor(
     private readonly source: DataSource,
@@ -63,6 +70,24 @@ export class RunQueries {
     return row;
   }
 
+  /** The newest production roots of a workflow that came to a result. */
+  recent(workflowId: string, count: number): Promise<RunHead[]> {
+    return this.source.query(
+      `${HEAD} WHERE workflow_id = ? AND ${PRODUCTION_RESULT} AND depth = 0 ORDER BY seq DESC LIMIT ?`,
+      [workflowId, count],
+    );
+  }
+
+  /** Sums over a workflow's production runs that came to a result, for each commit. */
+  totalsByCommit(workflowId: string): Promise<CommitTotals[]> {
+    return this.source.query(
+      `SELECT commit_sha, count(*) AS runs, sum(CASE status WHEN 'completed' THEN 1 ELSE 0 END) AS completed, count(total_cost_usd) AS priced,
+        coalesce(sum(total_cost_usd), 0) AS cost, sum(finished_at - coalesce(started_at, finished_at)) AS duration
+        FROM runs WHERE workflow_id = ? AND ${PRODUCTION_RESULT} GROUP BY commit_sha`,
+      [workflowId],
+    );
+  }
+
   async unfinishedResumeOf(id: string): Promise<string | undefined> {
     return (
       await this.source.getRepository(runEntity).findOneBy({ resumed_from: id, status: In(UNFINISHED) })
@@ -74,7 +99,7 @@ export class RunQueries {
     return run;
   }
 
-  async list({ limit, cursor, since, until, root, ...equal }: RunListQuery): Promise<Page<Run>> {
+  async list({ limit, cursor, since, until, root, id_prefix, ...equal }: RunListQuery): Promise<Page<Run>> {
     const query = this.select().where(
       Object.fromEntries(Object.entries(equal).filter(([, value]) => value !== undefined)),
     );
@@ -82,6 +107,8 @@ export class RunQueries {
     if (before !== undefined) query.andWhere('run.seq < :before', { before });
     if (since) query.andWhere('run.created_at >= :since', { since: Date.parse(since) });
     if (until) query.andWhere('run.created_at < :until', { until: Date.parse(until) });
+    if (id_prefix)
+      query.andWhere('run.id >= :id_prefix AND run.id < :past', { id_prefix, past: `${id_prefix}~` });
     if (root === 'true') query.andWhere('run.depth = 0');
     return this.page(query.orderBy('run.seq', 'DESC'), limit);
   }

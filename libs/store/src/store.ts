@@ -4,12 +4,14 @@ import { join } from 'node:path';
 import type { DataSource } from 'typeorm';
 import type { PinrunError, RunChange, RunJournal, Snapshot } from '#contracts';
 import { Artifacts } from './artifacts.js';
+import { Backtests } from './backtests.js';
 import { lockDirectory } from './directory-lock.js';
 import { EventQueries } from './event-queries.js';
 import { GroupCommit } from './group-commit.js';
 import { type JournalWrite, deleteTree, writeJournal } from './journal-writer.js';
 import { NodeQueries } from './node-queries.js';
 import { RunQueries } from './run-queries.js';
+import { Schedules } from './schedules.js';
 import { openReader, openWriter } from './sqlite.js';
 
 interface Events {
@@ -25,6 +27,8 @@ export class Store extends EventEmitter<Events> {
   readonly runs: RunQueries;
   readonly nodes: NodeQueries;
   readonly artifacts: Artifacts;
+  readonly schedules: Schedules;
+  readonly backtests: Backtests;
   private readonly commits: GroupCommit;
 
   private constructor(
@@ -38,6 +42,8 @@ export class Store extends EventEmitter<Events> {
     this.nodes = new NodeQueries(reader, this.events);
     this.commits = new GroupCommit(writer.createQueryRunner(), (error) => this.emit('stalled', error));
     this.artifacts = new Artifacts(reader, this.commits);
+    this.schedules = new Schedules(reader, this.commits);
+    this.backtests = new Backtests(reader, this.commits);
   }
 
   static async open(directory: string): Promise<Store> {

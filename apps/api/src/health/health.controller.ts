@@ -18,6 +18,6 @@ export class HealthController {
   @UseGuards(AvailableGuard)
   @Answers('200 while the server can take runs, else 503', healthSchema)
   getHealth(): Health {
-    return { status: 'ok', version: this.info.version, isolation: this.runtime.sandbox.isolation };
+    return { status: 'ok', version: this.info.version, isolation: this.runtime.workshop.sandbox.isolation };
   }
 }

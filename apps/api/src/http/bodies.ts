@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type Json, messageOf, parseJson } from '#contracts';
 import { decodeText } from '#language';
 
@@ -18,6 +18,13 @@ function parseBody(bytes: Uint8Array): Json | MalformedBody | undefined {
   }
 }
 
+const rawBodies = new WeakMap<FastifyRequest, Buffer>();
+
+/** As it was sent, which is what a signature is made over. */
+export function rawBodyOf(request: FastifyRequest): Buffer {
+  return rawBodies.get(request) ?? Buffer.alloc(0);
+}
+
 export function readBodies(fastify: FastifyInstance): void {
   fastify.removeAllContentTypeParsers();
   // Git's requests are streamed to git, which has its own limit.
@@ -26,7 +33,8 @@ export function readBodies(fastify: FastifyInstance): void {
     (_request, _stream, done) => done(null),
   );
   // Whatever type it claims, a body is JSON: `curl -d` calls it a form.
-  fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, bytes: Buffer, done) =>
-    done(null, parseBody(bytes)),
-  );
+  fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (request, bytes: Buffer, done) => {
+    rawBodies.set(request, bytes);
+    done(null, parseBody(bytes));
+  });
 }

@@ -4,18 +4,23 @@ import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } f
 import type { Runtime } from '#runtime';
 
 const STATUS: Record<ErrorCode, number> = {
+  WEBHOOK_SIGNATURE_INVALID: 401,
   FOREIGN_HOST: 403,
   FOREIGN_ORIGIN: 403,
   APPROVAL_NOT_FOUND: 404,
   ARTIFACT_NOT_FOUND: 404,
+  BACKTEST_NOT_FOUND: 404,
   BRANCH_NOT_FOUND: 404,
   ROUTE_NOT_FOUND: 404,
   RUN_NOT_FOUND: 404,
   SIGNAL_NOT_FOUND: 404,
+  TRIGGER_NOT_FOUND: 404,
   WORKFLOW_NOT_FOUND: 404,
   APPROVAL_CONFLICT: 409,
   IDEMPOTENCY_CONFLICT: 409,
   RUN_CONFLICT: 409,
+  CHECKOUT_DIRTY: 409,
+  WORKFLOW_CONFLICT: 409,
   REQUEST_BODY_TOO_LARGE: 413,
   REQUEST_INVALID: 422,
   WORKFLOW_INPUT_VALIDATION_ERROR: 422,
@@ -23,6 +28,7 @@ const STATUS: Record<ErrorCode, number> = {
   ADMISSION_SATURATED: 429,
   INTERNAL_ERROR: 500,
   SETUP_INVALID: 500,
+  REMOTE_REFUSED: 502,
   RUNTIME_UNAVAILABLE: 503,
 };
 
@@ -35,12 +41,12 @@ function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
   if (status === 413) {
     return new PinrunError(
       'REQUEST_BODY_TOO_LARGE',
-      `The body is larger than ${formatBytes(runtime.settings.maxBodyBytes)}; send less, or raise PINRUN_MAX_BODY_BYTES.`,
+      `The body is larger than ${formatBytes(runtime.workshop.settings.maxBodyBytes)}; send less, or raise PINRUN_MAX_BODY_BYTES.`,
     );
   }
   if (status >= 400 && status < 500)
     return new PinrunError('REQUEST_INVALID', `Correct the request: ${messageOf(error)}.`);
-  runtime.log.error({ err: error }, 'A request failed');
+  runtime.workshop.log.error({ err: error }, 'A request failed');
   return (
     runtime.unavailable ??
     new PinrunError('INTERNAL_ERROR', "Pinrun itself failed; the server's log has the details.")

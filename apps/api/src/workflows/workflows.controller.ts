@@ -3,7 +3,11 @@ import { ApiTags } from '@nestjs/swagger';
 import {
   type Draft,
   type Page,
+  type PageQuery,
   type RefQuery,
+  type Revision,
+  pageQuerySchema,
+  revisionSchema,
   type Validation,
   type WorkflowListQuery,
   type WorkflowSummary,
@@ -16,7 +20,7 @@ import {
   workflowSchema,
   workflowSummarySchema,
 } from '#contracts';
-import { Drafts, WorkflowReader } from '#runtime';
+import { Drafts, WorkflowHistory, WorkflowReader } from '#runtime';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Workflows')
@@ -25,6 +29,7 @@ export class WorkflowsController {
   constructor(
     private readonly workflows: WorkflowReader,
     private readonly drafts: Drafts,
+    private readonly history: WorkflowHistory,
   ) {}
 
   @Get()
@@ -42,6 +47,18 @@ export class WorkflowsController {
     @Query({ schema: refQuerySchema }) query: RefQuery,
   ): Promise<WorkflowView> {
     return this.workflows.get(id, query.ref);
+  }
+
+  @Get(':id/history')
+  @Answers(
+    "List the commits that changed a workflow, with its runs' success rate, cost and time",
+    pageSchema(revisionSchema),
+  )
+  listRevisions(
+    @Param('id') id: string,
+    @Query({ schema: pageQuerySchema }) page: PageQuery,
+  ): Promise<Page<Revision>> {
+    return this.history.list(id, page);
   }
 
   @Post('validate')

@@ -9,7 +9,9 @@ const AFTER_FAULT_MS = 1000;
 /** One timer for all paused trees. Their due times are in the store, so they cost no memory and outlive a restart. */
 export class Alarm {
   private timer: { at: number; handle: NodeJS.Timeout } | undefined;
-  private stopped = false;
+  private stopped = true;
+  /** Set if only the runs that this process has touched may be woken: their times, by id. */
+  private own: Map<string, number> | undefined;
 
   constructor(
     private readonly store: Store,
@@ -17,8 +19,21 @@ export class Alarm {
     private readonly log: Logger,
   ) {}
 
+  start(alone: boolean): void {
+    this.stopped = false;
+    this.own = alone ? new Map() : undefined;
+    this.set(Date.now());
+  }
+
+  /** Told of each committed change to a root. */
+  note(rootId: string, wakeAt: number | null): void {
+    if (wakeAt === null) return void this.own?.delete(rootId);
+    this.own?.set(rootId, wakeAt);
+    this.set(wakeAt);
+  }
+
   /** Makes sure that the alarm rings no later than this. */
-  set(at: number): void {
+  private set(at: number): void {
     if (this.stopped || (this.timer && this.timer.at <= at)) return;
     clearTimeout(this.timer?.handle);
     const delay = Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS);
@@ -38,7 +53,10 @@ export class Alarm {
   }
 
   private async wakeDue(): Promise<void> {
-    const sleepers = await this.store.runs.sleepers(BATCH);
+    const own =
+      this.own &&
+      Array.from(this.own, ([id, wake_at]) => ({ id, wake_at })).toSorted((a, b) => a.wake_at - b.wake_at);
+    const sleepers = own ?? (await this.store.runs.sleepers(BATCH));
     const due = sleepers.filter((sleeper) => sleeper.wake_at <= Date.now());
     const wake = ({ id }: { id: string }): Promise<void> =>
       this.trees.with(id, (driver) => {

@@ -78,7 +78,7 @@ export class Attempts {
         id,
         workspace,
         commitSha: origin.commit_sha,
-        isDraft: origin.source === 'simulation',
+        isDraft: origin.source === 'simulation' || node.run.tree.standIn !== undefined,
         resumedFrom: origin.resumed_from,
       },
       tenant: driver.tenant,

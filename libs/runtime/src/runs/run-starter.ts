@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import {
   type Isolation,
   type JsonObject,
@@ -9,6 +9,7 @@ import {
   type RunBody,
   canonicalJson,
   fieldsError,
+  hashOf,
   isFinished,
 } from '#contracts';
 import { Machine, type TreeState } from '#engine';
@@ -23,6 +24,8 @@ import { type Trees, requireRun } from './trees.js';
 
 /** What a request says about itself. */
 export interface Caller {
+  /** Who it is, if the server knows. */
+  name?: string | undefined;
   correlationId: string | undefined;
   idempotencyKey: string | undefined;
 }
@@ -51,12 +54,26 @@ export class RunStarter {
   constructor(private readonly parts: Parts) {}
 
   /** The Direct API: what is committed on main and enabled there. */
-  direct(workflowId: string, inputs: JsonObject, caller: Caller): Promise<Run> {
+  direct(
+    workflowId: string,
+    inputs: JsonObject,
+    caller: Caller,
+    source: 'api' | 'mcp' = 'api',
+  ): Promise<Run> {
     return this.once(workflowId, { inputs }, caller, async () => ({
       ...(await this.fromBranch(workflowId, undefined, true)),
       inputs,
-      source: 'api',
+      source,
     }));
+  }
+
+  /** A trigger's run, at the commit where the trigger was read. All firings with one key are one run. */
+  triggered(order: Omit<Order, 'branch'>, key: string | undefined, correlationId?: string): Promise<Run> {
+    // No header can hold a line break, so no caller's key is ever one of these.
+    const caller = { correlationId, idempotencyKey: key && `\n${key}` };
+    return this.once(order.pinned.plan.id, {}, caller, () =>
+      Promise.resolve({ ...order, branch: this.parts.repository.mainBranch }),
+    );
   }
 
   manual(body: RunBody, caller: Caller): Promise<Run> {
@@ -160,7 +177,7 @@ export class RunStarter {
     const key = caller.idempotencyKey;
     if (key === undefined) return this.create(await prepare(), caller);
 
-    const requestHash = createHash('sha256').update(canonicalJson(request)).digest('base64url');
+    const requestHash = hashOf(canonicalJson(request));
     const attempt = async (): Promise<Run> => {
       const first = await store.runs.byIdempotencyKey(workflowId, key);
       const run = first && (await store.runs.get(first.id));

@@ -41,9 +41,10 @@ export class Scheduler {
     await store.flush();
   }
 
-  start(): void {
+  /** `alone`: only runs that this process has touched are worked on. */
+  start(alone: boolean): void {
     this.parts.queue.start((rootId) => this.deliver(rootId));
-    this.alarm.set(Date.now());
+    this.alarm.start(alone);
   }
 
   stop(): void {
@@ -53,7 +54,7 @@ export class Scheduler {
 
   committed({ run, wakeAt }: RunChange): void {
     if (run.depth === 0) this.parts.admission.changed(run);
-    if (wakeAt !== null) this.alarm.set(wakeAt);
+    if (run.depth === 0) this.alarm.note(run.id, wakeAt);
   }
 
   private async recoverRoot(root: RunHead): Promise<void> {

@@ -17,7 +17,7 @@ export function now(): Moment {
 }
 
 export interface DriverServices {
-  store: Store;
+  store: Pick<Store, 'append'>;
   executors: Performer;
   needsSlot(driver: TreeDriver): void;
   /** Everything is on disk, and the tree is pending, paused or finished. */
@@ -39,7 +39,7 @@ export class TreeDriver {
   private halted = false;
 
   constructor(
-    root: Run,
+    root: Pick<Run, 'id' | 'commit_sha' | 'source'>,
     readonly machine: Machine,
     readonly pinned: Pinned,
     private readonly services: DriverServices,

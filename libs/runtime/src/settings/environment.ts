@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { z } from 'zod';
 import { PinrunError, messageOf } from '#contracts';
-import { decodeText } from '#language';
+import { decodeText, durationSchema } from '#language';
 import { HOST_ADVICE, isHostEntry } from '../outbound/host-list.js';
 
 export type Environment = Record<string, string | undefined>;
@@ -36,6 +36,9 @@ const variables = z.object({
   PINRUN_SHELL_NETWORK: z
     .enum(['production', 'always', 'never'], 'must be production, always or never')
     .default('production'),
+  PINRUN_POLL_INTERVAL: durationSchema
+    .refine((ms) => ms >= 100 && ms <= 86_400_000, 'must be from 100ms to 1d')
+    .default(30_000),
   PINRUN_CLAUDE_PATH: z.string().default('claude'),
   PINRUN_DATABASE_URL: z.undefined('is not supported: the store is SQLite, in the data directory').optional(),
 });
@@ -71,6 +74,7 @@ export function readSettings(given: Environment) {
     workerReuse: data.PINRUN_WORKER_REUSE === 'true',
     allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
     shellNetwork: data.PINRUN_SHELL_NETWORK,
+    pollMs: data.PINRUN_POLL_INTERVAL,
     claudePath: data.PINRUN_CLAUDE_PATH,
     /** Where keys are looked up. */
     environment,

@@ -11,7 +11,7 @@ import {
 } from '#language';
 import { invalidWorkflow } from './catalog.js';
 
-type Files = Map<string, Uint8Array>;
+type Files = { path: string; content: Uint8Array; executable: boolean }[];
 
 function textFault(text: string): string | undefined {
   const at = text.search(/\p{Cs}/u);
@@ -29,7 +29,8 @@ async function clashFault(path: string, main: CommitFiles, paths: string[]): Pro
   return undefined;
 }
 
-async function filesOf(
+/** A draft as files to put on top of main. Throws if a path or a text cannot be one. */
+export async function filesOf(
   { workflow_id: id, yaml_content, files = {} }: Draft,
   main: CommitFiles,
 ): Promise<Files> {
@@ -51,11 +52,12 @@ async function filesOf(
     );
   }
   if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
-  return new Map(
-    [[own, yaml_content], ...Object.entries(files)].map(([path = '', text = '']) => [
+  return Promise.all(
+    Object.entries({ [own]: yaml_content, ...files }).map(async ([path, text]) => ({
       path,
-      Buffer.from(text),
-    ]),
+      content: Buffer.from(text),
+      executable: (await main.entry(path))?.kind === 'executable',
+    })),
   );
 }
 
@@ -79,13 +81,7 @@ export class Drafts {
   ): Promise<{ main: CommitFiles; files: Files; compilation: Compilation }> {
     const main = await this.repository.main();
     const files = await filesOf(draft, main);
-    const compilation = await compile(
-      draft.workflow_id,
-      overlay(
-        [...files].map(([path, content]) => ({ path, content })),
-        main,
-      ),
-    );
+    const compilation = await compile(draft.workflow_id, overlay(files, main));
     if (!compilation) throw new Error(`the draft of ${draft.workflow_id} was not found among its own files`);
     return { main, files, compilation };
   }

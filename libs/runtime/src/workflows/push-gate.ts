@@ -1,25 +1,54 @@
-import type { CommitFiles, PushJudge } from '#git';
+import { type Diagnostic, PinrunError } from '#contracts';
+import type { CommitFiles } from '#git';
 import { printDiagnostics } from '#language';
+import { testWorkflow } from '../rehearsal/workflow-tests.js';
+import type { Workshop } from '../workshop.js';
 import type { Catalog, Compiled } from './catalog.js';
+import { workflowsReached } from './surveys.js';
 
 const MOST_SHOWN = 50;
 
-async function isReached(compiled: Compiled, before: CommitFiles | undefined): Promise<boolean> {
+type Finding = Pick<Compiled, 'diagnostics' | 'texts'>;
+
+async function readsChanged(compiled: Compiled, before: CommitFiles | undefined): Promise<boolean> {
   for (const [path, version] of compiled.versions) if ((await before?.version(path)) !== version) return true;
   return false;
 }
 
-/** Refuses a change that leaves a workflow broken, if it touches any file that the workflow or its children read. */
-export function pushGate(catalog: Catalog): PushJudge {
-  return async (before, after) => {
-    const broken: Compiled[] = [];
-    for (const id of await after.workflowIds()) {
-      const compiled = await catalog.at(after, id);
-      if (compiled && !compiled.plan && (await isReached(compiled, before))) broken.push(compiled);
-    }
-    if (broken.length === 0) return undefined;
-    const printed = printDiagnostics(broken);
+export class Refusal {
+  constructor(private readonly findings: Finding[]) {}
+
+  /** For a terminal. */
+  get text(): string {
+    const printed = printDiagnostics(this.findings);
     const more = printed.length > MOST_SHOWN ? `... and ${printed.length - MOST_SHOWN} more.\n` : '';
-    return `Pinrun refused this push, as it would leave workflows that do not compile:\n\n${printed.slice(0, MOST_SHOWN).join('')}${more}\nMend them and push again. "pinrun validate" makes the same check on your working tree.\n`;
-  };
+    return `${printed.slice(0, MOST_SHOWN).join('')}${more}`;
+  }
+
+  get error(): PinrunError {
+    const diagnostics: Diagnostic[] = this.findings.flatMap((finding) => finding.diagnostics);
+    return new PinrunError('WORKFLOW_INVALID', `The change would break main: ${this.text.split('\n')[0]}`, {
+      details: { diagnostics },
+    });
+  }
+}
+
+/** Refuses a change to main that leaves a workflow not compiling, or its tests failing, if the change reaches it. */
+export class PushGate {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly workshop: Workshop,
+  ) {}
+
+  async judge(before: CommitFiles | undefined, after: CommitFiles): Promise<Refusal | undefined> {
+    const findings: Finding[] = [];
+    for (const id of await workflowsReached(before, after)) {
+      const compiled = await this.catalog.at(after, id);
+      const finding = compiled?.plan
+        ? await testWorkflow(this.workshop, compiled.plan, after)
+        : compiled && (await readsChanged(compiled, before)) && compiled;
+      if (finding && finding.diagnostics.length > 0) findings.push(finding);
+    }
+    return findings.length > 0 ? new Refusal(findings) : undefined;
+  }
 }

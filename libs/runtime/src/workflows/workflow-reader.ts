@@ -4,6 +4,7 @@ import {
   type WorkflowListQuery,
   type WorkflowSummary,
   type WorkflowView,
+  isoTime,
   toPage,
 } from '#contracts';
 import type { CommitFiles, Repository } from '#git';
@@ -23,7 +24,11 @@ export async function requireWorkflow(
   throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${place}${hint}`);
 }
 
-function summary(id: string, commit: CommitFiles, { outline, path, diagnostics }: Compiled): WorkflowSummary {
+function summary(
+  id: string,
+  commit: CommitFiles,
+  { outline, plan, path, diagnostics }: Compiled,
+): WorkflowSummary {
   return {
     id,
     name: outline?.name ?? id,
@@ -32,6 +37,11 @@ function summary(id: string, commit: CommitFiles, { outline, path, diagnostics }
     path,
     commit_sha: commit.sha,
     inputs: outline?.inputs.declared ?? {},
+    triggers: (plan?.triggers ?? []).map((trigger) => ({
+      name: trigger.name,
+      kind: trigger.kind,
+      next_firing_at: isoTime(plan?.enabled && trigger.kind !== 'webhook' ? trigger.next(Date.now()) : null),
+    })),
     diagnostics,
   };
 }
@@ -75,9 +85,9 @@ export class WorkflowReader {
     const { repository } = this;
     const commit = await (ref === undefined
       ? repository.main()
-      : ((await repository.commit(ref)) ?? repository.branch(ref)));
+      : ((await repository.branch(ref)) ?? repository.commit(ref)));
     if (!commit)
-      throw new PinrunError('BRANCH_NOT_FOUND', `"${ref}" is neither a branch nor the full SHA of a commit.`);
+      throw new PinrunError('BRANCH_NOT_FOUND', `"${ref}" is neither a branch nor the SHA of a commit.`);
     return commit;
   }
 }

@@ -81,6 +81,7 @@ export class Workspaces {
     if (written) throw lost('the files that earlier blocks wrote are gone');
     const unfinished = new Workspace(`${directory}.new`);
     await removeTree(unfinished.directory);
+    await mkdir(this.root, { recursive: true, mode: 0o700 });
     await mkdir(unfinished.files, { recursive: true });
     if (inherited !== undefined) {
       const source = new Workspace(join(this.root, inherited));

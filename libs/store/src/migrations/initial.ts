@@ -39,6 +39,8 @@ const STATEMENTS = [
     PRIMARY KEY ("snapshot_id", "path")) WITHOUT ROWID`,
   `CREATE TABLE "artifacts" (
     "run_seq" integer NOT NULL, "path" text NOT NULL, "content" blob NOT NULL, PRIMARY KEY ("run_seq", "path"))`,
+  `CREATE TABLE "schedules" ("id" text PRIMARY KEY NOT NULL, "fired_until" bigint NOT NULL, "last_run_id" text)`,
+  `CREATE TABLE "backtests" ("id" text PRIMARY KEY NOT NULL, "updated_at" bigint NOT NULL, "report" text NOT NULL)`,
   `CREATE TABLE "blobs" ("id" text PRIMARY KEY NOT NULL, "content" blob NOT NULL)`,
 ];
 
@@ -48,7 +50,16 @@ export class Initial1797552000000 implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    for (const table of ['artifacts', 'blobs', 'snapshot_files', 'events', 'nodes', 'runs'])
+    for (const table of [
+      'schedules',
+      'backtests',
+      'artifacts',
+      'blobs',
+      'snapshot_files',
+      'events',
+      'nodes',
+      'runs',
+    ])
       await runner.dropTable(table);
   }
 }

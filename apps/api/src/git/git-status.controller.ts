@@ -1,0 +1,23 @@
+import { Controller, Get, Post } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { type GitStatus, gitStatusSchema } from '#contracts';
+import { MainBranch } from '#runtime';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Server')
+@Controller('api/git')
+export class GitStatusController {
+  constructor(private readonly main: MainBranch) {}
+
+  @Get('status')
+  @Answers("Main's SHA, and how following the remote stands", gitStatusSchema)
+  getGitStatus(): Promise<GitStatus> {
+    return this.main.status();
+  }
+
+  @Post('sync')
+  @Answers('Fetch the remote now', gitStatusSchema)
+  syncGit(): Promise<GitStatus> {
+    return this.main.sync(true);
+  }
+}

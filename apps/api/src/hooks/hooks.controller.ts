@@ -1,0 +1,36 @@
+import { Controller, Param, Post, Query, Req, Res, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { type WaitQuery, runSchema, waitQuerySchema } from '#contracts';
+import { RunFeed, Webhooks } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { rawBodyOf } from '../http/bodies.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Starting runs')
+@Controller('api/hooks')
+export class HooksController {
+  constructor(
+    private readonly webhooks: Webhooks,
+    private readonly feed: RunFeed,
+  ) {}
+
+  @Post(':workflow_id/:trigger')
+  @UseGuards(AvailableGuard)
+  @Answers('A webhook, signed in X-Hub-Signature-256; 202 if its `when` is false', runSchema)
+  async receiveWebhook(
+    @Param('workflow_id') workflowId: string,
+    @Param('trigger') trigger: string,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @Req() request: FastifyRequest,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    const run = await this.webhooks.receive(workflowId, trigger, {
+      bytes: rawBodyOf(request),
+      headers: request.headers,
+    });
+    await (run
+      ? reply.send(await this.feed.wait(run.id, query.wait))
+      : reply.code(202).send({ ignored: true }));
+  }
+}

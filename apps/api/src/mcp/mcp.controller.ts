@@ -1,0 +1,27 @@
+import { Controller, Get, Post, Req, Res } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { type Caller, Runtime } from '#runtime';
+import { FromCaller } from '../http/caller.js';
+
+@ApiExcludeController()
+@Controller('mcp')
+export class McpController {
+  constructor(private readonly runtime: Runtime) {}
+
+  @Post()
+  async serveMcp(
+    @Req() request: FastifyRequest,
+    @Res() reply: FastifyReply,
+    @FromCaller() caller: Caller,
+  ): Promise<void> {
+    const { serveMcp } = await import('./mcp-server.js');
+    await serveMcp(this.runtime, caller, request.raw, reply.hijack().raw, request.body);
+  }
+
+  /** No session is kept, so there is no stream to open. */
+  @Get()
+  async declineMcpStream(@Res() reply: FastifyReply): Promise<void> {
+    await reply.code(405).header('allow', 'POST').send();
+  }
+}

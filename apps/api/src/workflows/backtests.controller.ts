@@ -1,0 +1,39 @@
+import { Body, Controller, Get, Param, Post, Query, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type Backtest,
+  type BacktestBody,
+  type WaitQuery,
+  backtestBodySchema,
+  backtestSchema,
+  waitQuerySchema,
+} from '#contracts';
+import { Backtester } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Workflows')
+@Controller('api')
+export class BacktestsController {
+  constructor(private readonly backtester: Backtester) {}
+
+  @Post('workflows/:id/backtests')
+  @UseGuards(AvailableGuard)
+  @Answers('Replay recent production runs against a sim branch', backtestSchema)
+  async startBacktest(
+    @Param('id') id: string,
+    @Body({ schema: backtestBodySchema }) body: BacktestBody,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+  ): Promise<Backtest> {
+    return this.backtester.wait((await this.backtester.start(id, body)).id, query.wait);
+  }
+
+  @Get('backtests/:id')
+  @Answers('Get a backtest, with its cases so far', backtestSchema)
+  getBacktest(
+    @Param('id') id: string,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+  ): Promise<Backtest> {
+    return this.backtester.wait(id, query.wait);
+  }
+}

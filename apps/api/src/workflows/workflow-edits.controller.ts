@@ -1,0 +1,53 @@
+import { Body, Controller, Delete, Param, Post, Put, UseGuards } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type Committed,
+  type DeleteBody,
+  type RollbackBody,
+  type SaveBody,
+  committedSchema,
+  deleteBodySchema,
+  rollbackBodySchema,
+  saveBodySchema,
+} from '#contracts';
+import { type Caller, WorkflowEditor } from '#runtime';
+import { AvailableGuard } from '../http/available.guard.js';
+import { FromCaller } from '../http/caller.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Workflows')
+@UseGuards(AvailableGuard)
+@Controller('api/workflows/:id')
+export class WorkflowEditsController {
+  constructor(private readonly editor: WorkflowEditor) {}
+
+  @Put()
+  @Answers('Save a workflow, as a commit on main', committedSchema)
+  saveWorkflow(
+    @Param('id') id: string,
+    @Body({ schema: saveBodySchema }) body: SaveBody,
+    @FromCaller() caller: Caller,
+  ): Promise<Committed> {
+    return this.editor.save(id, body, caller.name);
+  }
+
+  @Delete()
+  @Answers('Delete a workflow and its tests, as a commit on main', committedSchema)
+  deleteWorkflow(
+    @Param('id') id: string,
+    @Body({ schema: deleteBodySchema }) body: DeleteBody,
+    @FromCaller() caller: Caller,
+  ): Promise<Committed> {
+    return this.editor.delete(id, body, caller.name);
+  }
+
+  @Post('rollback')
+  @Answers('Restore a workflow and the files that it refers to, as a new commit', committedSchema)
+  rollBackWorkflow(
+    @Param('id') id: string,
+    @Body({ schema: rollbackBodySchema }) body: RollbackBody,
+    @FromCaller() caller: Caller,
+  ): Promise<Committed> {
+    return this.editor.rollback(id, body.commit_sha, caller.name);
+  }
+}

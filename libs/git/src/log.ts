@@ -1,0 +1,31 @@
+import type { Revision } from '#contracts';
+import type { Repository } from './repository.js';
+
+/** A commit and its first parents, the newest first: the commits that main has stood at. */
+export async function mainLine(repository: Repository, sha: string): Promise<string[]> {
+  return (await repository.git(['rev-list', '--first-parent', sha, '--'])).split('\n');
+}
+
+/** Those of the main line that changed any of the paths. */
+export async function commitsTouching(
+  repository: Repository,
+  sha: string,
+  paths: string[],
+): Promise<Pick<Revision, 'commit_sha' | 'author' | 'committed_at' | 'message'>[]> {
+  const args = [
+    '--literal-pathspecs',
+    'rev-list',
+    '--first-parent',
+    '--no-commit-header',
+    '--format=%H%x00%an%x00%ct%x00%s',
+    '--stdin',
+  ];
+  const listing = await repository.git(args, { input: Buffer.from([sha, '--', ...paths, ''].join('\n')) });
+  return listing
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => {
+      const [commit_sha = '', author = '', seconds, message = ''] = line.split('\0');
+      return { commit_sha, author, message, committed_at: new Date(Number(seconds) * 1000).toISOString() };
+    });
+}

@@ -1,0 +1,37 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { DATA_DIRECTORIES } from '#contracts';
+import { Remote, Repository, isRemoteAddress } from '#git';
+import { Store } from '#store';
+import type { Settings } from './settings/environment.js';
+
+export interface Places {
+  /** A path, or the address of a remote. */
+  repo: string;
+  data?: string | undefined;
+  config?: string | undefined;
+  envFile?: string | undefined;
+}
+
+/** Makes a directory that git leaves alone, if it is not there. */
+export function makeUntracked(directory: string): void {
+  if (mkdirSync(directory, { recursive: true, mode: 0o700 }))
+    writeFileSync(join(directory, '.gitignore'), '*\n');
+}
+
+export async function openPlaces(
+  settings: Settings,
+  places: Places,
+): Promise<{ repository: Repository; remote: Remote | undefined; store: Store; data: string }> {
+  if (!isRemoteAddress(places.repo)) {
+    const repository = await Repository.open(places.repo, settings.branch);
+    const data = resolve(places.data ?? join(repository.gitDir, DATA_DIRECTORIES.inGitDirectory));
+    return { repository, remote: undefined, data, store: await Store.open(data) };
+  }
+  const data = resolve(places.data ?? DATA_DIRECTORIES.remote);
+  makeUntracked(data);
+  const store = await Store.open(data);
+  const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
+  await remote.prepare();
+  return { repository: await Repository.open(remote.mirror, settings.branch), remote, data, store };
+}

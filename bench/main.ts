@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { eventLatency } from './event-latency.js';
 import { pausedRuns, readiness } from './footprint.js';
 import type { Figure } from './measure.js';
+import { largeRepository, validateTime } from './repository.js';
 import { scaling } from './scaling.js';
 import { shellOverhead } from './shell.js';
 
@@ -11,6 +12,8 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   paused: pausedRuns,
   events: eventLatency,
   shell: shellOverhead,
+  repository: largeRepository,
+  validate: validateTime,
 };
 
 const asked = process.argv.slice(2);

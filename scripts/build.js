@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
-import { buildSync } from 'esbuild';
+import { chmodSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { build } from 'esbuild';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
 
 const builtFrom = sourceFingerprint();
@@ -9,14 +10,46 @@ rmSync('dist', { recursive: true, force: true });
 const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' });
 if (tsc.status !== 0) process.exit(1);
 
-// One file, so that the sandbox needs nothing else mounted.
-buildSync({
-  entryPoints: ['dist/apps/worker-harness/src/main.js'],
-  outfile: 'dist/worker-harness.cjs',
+/** zod's translations are a third of a bundle, and nothing reads them. @type {import('esbuild').Plugin} */
+const englishOnly = {
+  name: 'english-only',
+  setup: (bundler) => bundler.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({ contents: '' })),
+};
+
+/** @type {import('esbuild').BuildOptions} */
+const bundled = {
   bundle: true,
   platform: 'node',
   target: 'node20',
+  logLevel: 'error',
+  plugins: [englishOnly],
+};
+
+// One file, so that the sandbox needs nothing else mounted.
+await build({
+  ...bundled,
+  entryPoints: ['dist/apps/worker-harness/src/main.js'],
+  outfile: 'dist/worker-harness.cjs',
 });
+
+await build({
+  ...bundled,
+  entryPoints: ['dist/apps/cli/src/commands/validate.js'],
+  outfile: 'dist/apps/cli/src/validate.cjs',
+  minify: true,
+  mainFields: ['module', 'main'],
+});
+const warmUp =
+  "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), 'text').then(cli.keepBytecode))";
+const examples = readdirSync('workflows')
+  .filter((name) => name.endsWith('.yaml'))
+  .map((name) => `workflows/${name}`);
+spawnSync(process.execPath, ['--eval', warmUp, ...examples], { stdio: ['ignore', 'ignore', 'inherit'] });
+
+const { editorSchemas } = await import(pathToFileURL('dist/libs/language/src/editor-schemas.js').href);
+mkdirSync('dist/schemas');
+for (const [name, schema] of Object.entries(editorSchemas()))
+  writeFileSync(`dist/schemas/${name}.json`, `${JSON.stringify(schema)}\n`);
 
 chmodSync('dist/apps/cli/src/main.js', 0o755);
 writeFileSync(BUILD_STAMP, builtFrom);

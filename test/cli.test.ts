@@ -1,11 +1,30 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { scratch } from './fixtures.js';
-import { Repo, finish } from './support/repo.js';
-import { CLI } from './support/server.js';
+import { scratch, site } from './fixtures.js';
+import { pinrun } from './support/cli.js';
+import { Repo } from './support/repo.js';
 
-const pinrun = (cwd, args, env?) => finish(process.execPath, [CLI, ...args], cwd, env);
+const taken = await site();
+
+test("the version is the package's", async () => {
+  expect((await pinrun('/', ['--version'])).stdout.trim()).toBe(
+    JSON.parse(readFileSync('package.json', 'utf8')).version,
+  );
+});
+
+test('doctor says what is missing', async () => {
+  const { path } = Repo.create(scratch(), {
+    'workflows/a.yaml': 'blocks:\n  a: { type: linear, prompt: x }',
+  });
+  const env = { PINRUN_CLAUDE_PATH: join(path, 'absent') };
+  const [without, set] = await Promise.all([
+    pinrun(path, ['doctor'], env),
+    pinrun(path, ['doctor'], { ...env, PINRUN_MODEL: 'offline/echo' }),
+  ]);
+  expect([without.code, set.code]).toEqual([1, 0]);
+  expect(without.stdout).toMatch(/✗ Needs +a: no default model is set; set PINRUN_MODEL/);
+});
 
 test('init makes a repository whose example is valid, and overwrites nothing', async () => {
   const directory = scratch();
@@ -14,6 +33,8 @@ test('init makes a repository whose example is valid, and overwrites nothing', a
     code: 0,
     stdout: '1 workflow, no problems\n',
   });
+  const schema = /\$schema=(.*)/.exec(readFileSync(join(directory, 'workflows/hello.yaml'), 'utf8'))[1];
+  expect(existsSync(join(directory, 'workflows', schema))).toBe(true);
   expect((await pinrun(directory, ['init'])).stdout).toContain('left as it is');
 });
 
@@ -44,6 +65,12 @@ test.each([
     'set PINRUN_BRANCH=master',
   ],
   ['an address beyond loopback', ['--host', '0.0.0.0'], () => {}, 'will not listen on 0.0.0.0'],
+  [
+    'a port in use',
+    ['--demo', '--port', new URL(taken.url).port],
+    () => {},
+    'is in use; choose another with --port',
+  ],
   ['a port that is no number', ['--port', 'http'], () => {}, 'must be a whole number'],
   [
     'a bad settings file',

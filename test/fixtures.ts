@@ -48,6 +48,12 @@ export function everythingKeptBy({ data, server }: Stage): string {
   return [...files.map(({ name }) => readFileSync(join(data, name), 'latin1')), server.output].join('\n');
 }
 
+export function sharedScratch(): string {
+  const directory = scratchDirectory();
+  afterAll(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
+  return directory;
+}
+
 export function scratch(): string {
   const directory = scratchDirectory();
   onTestFinished(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));

@@ -20,6 +20,13 @@ const FILES = {
 test.each([
   ['bare and packed', (repo, path) => repo.git('clone', '--bare', '--no-local', '.', path)],
   ['a linked worktree', (repo, path) => repo.git('worktree', 'add', '-b', 'side', path)],
+  [
+    'a shallow clone',
+    (repo, path) => (
+      repo.commit({ later: 'x' }),
+      repo.git('clone', '--depth=1', `file://${repo.path}`, path)
+    ),
+  ],
   ['borrowing its objects', (repo, path) => repo.git('clone', '--shared', '.', path)],
 ])('a repository that is %s is served', async (_layout, make) => {
   const directory = scratch();

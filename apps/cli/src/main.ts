@@ -1,46 +1,135 @@
 #!/usr/bin/env node
-import { Command, Option } from 'commander';
-import { PinrunError, VERSION, messageOf, systemCodeOf } from '#contracts';
-import type { ServeOptions } from './commands/serve.js';
-import type { Format } from './commands/validate.js';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { VERSION } from '#contracts/version';
 
 // Each command is loaded when it is called, so that `validate` does not pay for the server.
+
 const program = new Command('pinrun').description('Runs LLM workflows that live in git.').version(VERSION);
+const format = new Option('--format <format>', 'how to print problems')
+  .choices(['text', 'json', 'github'])
+  .default('text');
 
-program
-  .command('serve')
-  .description('serve the workflows of a repository')
-  .addOption(new Option('--repo <path>', 'a working or bare repository (default: here)').conflicts('demo'))
-  .option('--data <dir>', 'where runs are stored (default: pinrun/ in the git directory)')
-  .option('--host <host>', 'a loopback address (default: 127.0.0.1)')
+function placed(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option('--repo <path|url>', 'a working or bare repository, or a remote to follow (default: here)')
+    .option('--data <dir>', 'where runs are stored (default: pinrun/ in the git directory)')
+    .option('--config <file>', 'the settings file (default: config.yaml in the data directory)')
+    .option('--env-file <file>', 'read variables from this file too');
+}
+
+/** A command that goes through the server if one is up, and else does the work itself. */
+function connected(name: string, description: string): Command {
+  return placed(name, description).option('--json', "print the API's answer");
+}
+
+function count(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('It must be a whole number above 0.');
+  return Number(text);
+}
+
+placed('serve', 'serve the workflows of a repository')
+  .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
   .option('--port <port>', 'the port; 0 takes a free one (default: 8000)')
-  .option('--config <file>', 'the settings file (default: config.yaml in the data directory)')
-  .option('--env-file <file>', 'read variables from this file too')
-  .option('--demo', 'serve a repository of its own, made from the examples')
-  .action(async (options: ServeOptions) => (await import('./commands/serve.js')).serve(options));
-
-program
-  .command('validate')
-  .description('check the workflows in the working tree')
-  .argument('[files...]', 'workflow files (default: all)')
-  .addOption(
-    new Option('--format <format>', 'how to print problems')
-      .choices(['text', 'json', 'github'])
-      .default('text'),
-  )
-  .action(async (files: string[], options: { format: Format }) =>
-    (await import('./commands/validate.js')).validate(files, options.format),
-  );
+  .addOption(new Option('--demo', 'serve a repository of its own, made from the examples').conflicts('repo'))
+  .action(async (options) => (await import('./commands/serve.js')).serve(options));
 
 program
   .command('init')
-  .description('add an example workflow here')
+  .description('add an example workflow and its test here')
   .action(async () => (await import('./commands/init.js')).init());
+
+program
+  .command('validate [files...]')
+  .description('check the workflows in the working tree')
+  .addOption(format)
+  .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options.format));
+
+program
+  .command('test [id]')
+  .description('run the workflow tests in the working tree')
+  .addOption(format)
+  .action(async (id, options) => (await import('./commands/test.js')).test(id, options.format));
+
+connected('run <id>', 'run a workflow, follow it, and print its outputs')
+  .option(
+    '-i, --input <name=value>',
+    'an input; @file reads a file, @- stdin',
+    (pair: string, pairs?: string[]) => [...(pairs ?? []), pair],
+  )
+  .option('--draft', "simulate the working tree's edits")
+  .option('--detach', "print the run's id, and do not follow it")
+  .action(async (id, options) => (await import('./commands/run.js')).run(id, options));
+
+connected('runs', 'list runs, the newest first')
+  .option('--workflow <id>', 'only those of this workflow')
+  .option('--status <status>', 'only those with this status')
+  .option('--source <source>', 'only those from this source')
+  .option('--limit <count>', 'how many', count, 20)
+  .action(async (options) => (await import('./commands/inspect.js')).runs(options));
+
+connected('show <run>', 'show a run and its nodes').action(async (run, options) =>
+  (await import('./commands/inspect.js')).show(run, options),
+);
+
+connected('logs <run> [node]', "print a run's logs").action(async (run, node, options) =>
+  (await import('./commands/inspect.js')).logs(run, node, options),
+);
+
+connected('cancel <run>', 'cancel a run and all below it')
+  .option('--force', 'kill at once, and undo nothing')
+  .action(async (run, options) => (await import('./commands/steer.js')).cancel(run, options));
+
+connected('resume <run>', 'start a run that reuses what is unchanged of a finished one, and follow it')
+  .option('--branch <branch>', "main or a sim branch (default: the old run's commit)")
+  .option('--from <node>', 'run this node and all after it again')
+  .option('--detach', "print the run's id, and do not follow it")
+  .action(async (run, options) => (await import('./commands/run.js')).resume(run, options));
+
+connected('approve <run> [node]', 'approve')
+  .option('--response <json|@file>', 'the response, if the approval has a form')
+  .action(async (run, node, options) =>
+    (await import('./commands/steer.js')).answer(run, node, true, options),
+  );
+
+connected('reject <run> [node]', 'reject')
+  .option('--response <text|@file>', 'why')
+  .action(async (run, node, options) =>
+    (await import('./commands/steer.js')).answer(run, node, false, options),
+  );
+
+connected('signal <run> <name> [data]', 'send a signal; data is JSON, text or @file').action(
+  async (run, name, data, options) => (await import('./commands/steer.js')).signal(run, name, data, options),
+);
+
+connected('backtest <id>', "replay recent runs against the working tree's edits")
+  .option('--branch <branch>', 'against this sim branch instead')
+  .option('--last <count>', 'how many runs', count, 10)
+  .option('--live', 'let changed LLM blocks call their models')
+  .action(async (id, options) => (await import('./commands/backtest.js')).backtest(id, options));
+
+connected(
+  'rollback <id> [sha]',
+  'restore a workflow as it was at a commit; without one, list its commits',
+).action(async (id, sha, options) => (await import('./commands/rollback.js')).rollback(id, sha, options));
+
+placed('doctor', 'say what is set up and what is missing').action(async (options) =>
+  (await import('./commands/doctor.js')).doctor(options),
+);
+
+placed('mcp', 'speak MCP on stdio').action(async (options) =>
+  (await import('./commands/mcp.js')).mcp(options),
+);
+
+// As with `pinrun logs | head`.
+process.stdout.on('error', () => process.exit(1));
 
 try {
   await program.parseAsync();
 } catch (error) {
-  // A system error names its path and its cause. Anything else that is not ours is a bug, and shows its stack.
-  console.error(error instanceof PinrunError || systemCodeOf(error) ? `pinrun: ${messageOf(error)}` : error);
+  // Ours and the system's have a code, and say what is wrong. Any other is a bug, and shows its stack.
+  const isExplained = error instanceof Error && 'code' in error && typeof error.code === 'string';
+  console.error(isExplained ? `pinrun: ${error.message}` : error);
   process.exit(1);
 }

@@ -1,10 +1,11 @@
-import { copyFileSync, existsSync, mkdirSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { WorkingTree } from '#git';
-import { WORKFLOW_DIRECTORY, workflowPaths } from '#language';
+import { WORKFLOW_DIRECTORY, testPaths, workflowPaths } from '#language';
 import { PACKAGE_ROOT } from '../package.js';
 
 const EXAMPLE = 'hello';
+const SCHEMAS = '.schemas';
 
 export async function init(): Promise<void> {
   const here = process.cwd();
@@ -14,16 +15,29 @@ export async function init(): Promise<void> {
     console.log(`Made a git repository in ${here}`);
   }
   const { root } = tree;
-  const [path] = workflowPaths(EXAMPLE);
-  const existing = workflowPaths(EXAMPLE).find((candidate) => existsSync(join(root, candidate)));
+  const directory = join(root, WORKFLOW_DIRECTORY);
+  mkdirSync(directory, { recursive: true });
+  cpSync(join(PACKAGE_ROOT, 'dist/schemas'), join(directory, SCHEMAS), { recursive: true });
+  console.log(`Wrote ${WORKFLOW_DIRECTORY}/${SCHEMAS}/, for your editor`);
+
+  const existing = [...workflowPaths(EXAMPLE), ...testPaths(EXAMPLE)].find((path) =>
+    existsSync(join(root, path)),
+  );
   if (existing) return console.log(`${existing} is already there, and was left as it is.`);
-
-  mkdirSync(join(root, WORKFLOW_DIRECTORY), { recursive: true });
-  copyFileSync(join(PACKAGE_ROOT, path), join(root, path));
-  console.log(`Wrote ${path}
-
+  for (const [schema, [path]] of Object.entries({
+    workflow: workflowPaths(EXAMPLE),
+    test: testPaths(EXAMPLE),
+  })) {
+    writeFileSync(
+      join(root, path),
+      `# yaml-language-server: $schema=${SCHEMAS}/${schema}.json\n${readFileSync(join(PACKAGE_ROOT, path), 'utf8')}`,
+    );
+    console.log(`Wrote ${path}`);
+  }
+  console.log(`
 Pinrun runs only what is committed, so next:
 
-  git add ${relative(here, join(root, path))} && git commit -m "Add a workflow"
-  PINRUN_MODEL=offline/echo pinrun serve`);
+  git add ${relative(here, directory) || '.'} && git commit -m "Add a workflow"
+  pinrun test
+  PINRUN_MODEL=offline/echo pinrun run ${EXAMPLE} -i name=Ada`);
 }

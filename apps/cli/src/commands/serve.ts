@@ -1,20 +1,12 @@
-import { isLoopback, listen } from '#api';
-import { PinrunError, VERSION } from '#contracts';
-import { OFFLINE_MODEL, Runtime, readEnvFile, readSettings } from '#runtime';
-import { DEMO_DIRECTORY, prepareDemo } from '../demo.js';
-
-export interface ServeOptions {
-  repo?: string;
-  data?: string;
-  host?: string;
-  port?: string;
-  config?: string;
-  envFile?: string;
-  demo?: boolean;
-}
+import { isLoopback } from '#api';
+import { DATA_DIRECTORIES, PinrunError, VERSION } from '#contracts';
+import { OFFLINE_MODEL, type Runtime } from '#runtime';
+import { prepareDemo } from '../demo.js';
+import type { PlaceOptions } from '../discovery.js';
+import { host, settingsFor } from '../hosting.js';
 
 function banner(runtime: Runtime, url: string, demo: boolean): string {
-  const model = runtime.gateways.directory.defaultModel;
+  const model = runtime.workshop.gateways.directory.defaultModel;
   const advice = 'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key';
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
@@ -37,35 +29,31 @@ function stopRequested(): Promise<void> {
   });
 }
 
-export async function serve({ demo = false, ...options }: ServeOptions): Promise<void> {
-  const settings = readSettings({
-    ...(options.envFile === undefined ? {} : readEnvFile(options.envFile)),
-    ...Object.fromEntries(Object.entries(process.env).filter(([, value]) => value)),
-    ...(options.host !== undefined && { PINRUN_HOST: options.host }),
-    ...(options.port !== undefined && { PINRUN_PORT: options.port }),
-  });
+export async function serve({
+  demo = false,
+  ...options
+}: PlaceOptions & { host?: string; port?: string; demo?: boolean }): Promise<void> {
+  const settings = settingsFor(options, { PINRUN_HOST: options.host, PINRUN_PORT: options.port });
   if (!isLoopback(settings.host)) {
     throw new PinrunError(
       'SETUP_INVALID',
       `Pinrun has no login, so it will not listen on ${settings.host}; use 127.0.0.1, and an SSH tunnel to reach it from elsewhere.`,
     );
   }
+  // A remote's password would otherwise show in `ps` for as long as the server runs.
+  if (options.repo?.includes('@')) process.title = 'pinrun serve';
   const stop = stopRequested();
-  const data = options.data ?? (demo ? DEMO_DIRECTORY : undefined);
-  const repo = demo && data ? await prepareDemo(data, settings.branch) : (options.repo ?? process.cwd());
-  const runtime = await Runtime.open(
+  const data = options.data ?? (demo ? DATA_DIRECTORIES.demo : undefined);
+  const repo = demo && data ? await prepareDemo(data, settings.branch) : options.repo;
+  const hosted = await host(
     { ...settings, lastResortModel: demo ? OFFLINE_MODEL : undefined },
-    { repo, data, config: options.config, envFile: options.envFile },
+    { ...options, repo, data },
+    (runtime) => runtime.recover(),
   );
-  try {
-    const server = await listen(runtime, VERSION);
-    runtime.start();
-    if (runtime.sandbox.warning) console.error(`Warning: ${runtime.sandbox.warning}`);
-    console.log(banner(runtime, server.url, demo));
-    await stop;
-    await runtime.stop();
-    await server.close();
-  } finally {
-    await runtime.close();
-  }
+  const { runtime, url } = hosted;
+  runtime.serve();
+  if (runtime.workshop.sandbox.warning) console.error(`Warning: ${runtime.workshop.sandbox.warning}`);
+  console.log(banner(runtime, url, demo));
+  await stop;
+  await hosted.close();
 }

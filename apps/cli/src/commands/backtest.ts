@@ -1,0 +1,102 @@
+import { type Backtest, type BacktestCase, type NodeOutcome, asText } from '#contracts';
+import { type ConnectOptions, withConnection } from '../connection.js';
+import { sendDraft } from '../draft.js';
+import { harmless, money, oneLine, paint, plural, printJson } from '../terminal.js';
+
+const MOST_LINES = 12;
+
+function linesOf(outcome: NodeOutcome | null, width: number): string[] {
+  if (!outcome) return ['(not reached)'];
+  const { status, exit, output, assertions } = outcome;
+  const heading = [
+    status === 'completed' ? '' : status,
+    exit && `exit ${exit}`,
+    ...assertions.map(({ expression, passed }) => `${passed ? '✓' : '✗'} ${expression}`),
+  ];
+  const text = harmless([...heading, asText(output)].filter(Boolean).join('\n')).replaceAll('\t', '  ');
+  return text
+    .split('\n')
+    .flatMap(
+      (line) =>
+        line.match(new RegExp(`.{1,${width}}(?: |$)|.{${width}}`, 'gu'))?.map((part) => part.trimEnd()) ?? [
+          '',
+        ],
+    );
+}
+
+/** Starts just before the first line that differs. */
+function sideBySide(before: NodeOutcome | null, after: NodeOutcome | null, width: number): string[] {
+  const [left, right] = [linesOf(before, width), linesOf(after, width)];
+  const rows = Array.from(
+    { length: Math.max(left.length, right.length) },
+    (_, index) => [left[index] ?? '', right[index] ?? ''] as const,
+  );
+  const start = Math.max(0, rows.findIndex(([one, other]) => one !== other) - 1);
+  const shown = rows
+    .slice(start, start + MOST_LINES)
+    .map(([one, other]) =>
+      one === other
+        ? `${one.padEnd(width)} │ ${other}`
+        : `${paint('red', one.padEnd(width))} │ ${paint('green', other)}`,
+    );
+  return [...(start > 0 ? ['…'] : []), ...shown, ...(rows.length > start + MOST_LINES ? ['…'] : [])];
+}
+
+function describe(
+  {
+    run_id,
+    inputs,
+    status_before,
+    status_after,
+    stopped,
+    differences,
+    cost_before_usd,
+    cost_after_usd,
+  }: BacktestCase,
+  width: number,
+): string[] {
+  const cost = stopped.length > 0 ? '' : `, ${money(cost_before_usd)} → ${money(cost_after_usd)}`;
+  const verdict =
+    stopped.length + differences.length === 0 ? 'the same' : `${status_before} → ${status_after}${cost}`;
+  return [
+    `${paint('bold', run_id.slice(0, 8))} ${oneLine(inputs, width)}: ${verdict}`,
+    ...differences.flatMap(({ node_id, before, after }) => [
+      `  ${paint('dim', `${`${node_id}, before`.padEnd(width)} │ after`)}`,
+      ...sideBySide(before, after, width).map((line) => `  ${line}`.trimEnd()),
+    ]),
+    ...stopped.map(({ node_id, reason }) =>
+      paint('yellow', `  stopped${node_id === null ? '' : ` at ${node_id}`}: ${harmless(reason)}`),
+    ),
+  ];
+}
+
+export function backtest(
+  id: string,
+  options: ConnectOptions & { branch?: string; last: number; live?: boolean },
+): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const { last, live, branch = await sendDraft(connection, id, options) } = options;
+    let report = await connection.send<Backtest>(
+      'POST',
+      `/api/workflows/${encodeURIComponent(id)}/backtests`,
+      { branch, last, live },
+    );
+    while (report.status === 'running')
+      report = await connection.get(`/api/backtests/${report.id}`, { wait: 60 });
+    process.exitCode = report.status === 'completed' ? 0 : 1;
+    if (options.json) return printJson(report);
+
+    const { cases } = report;
+    const width = Math.max(20, Math.floor(((process.stdout.columns || 100) - 6) / 2));
+    for (const each of cases) console.log(`${describe(each, width).join('\n')}\n`);
+    const changed = cases.filter(({ differences }) => differences.length > 0).length;
+    const stopped = cases.filter((each) => each.stopped.length > 0).length;
+    const spent = cases.some(({ spent_usd }) => spent_usd === null)
+      ? null
+      : cases.reduce((sum, { spent_usd }) => sum + (spent_usd ?? 0), 0);
+    console.log(
+      `${plural(cases.length, 'run')} replayed against ${branch}: ${changed} changed, ${stopped} stopped${live ? `; live calls cost ${money(spent)}` : ''}.`,
+    );
+    if (report.status === 'interrupted') console.log('The server stopped before the rest.');
+  });
+}

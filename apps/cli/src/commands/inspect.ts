@@ -1,0 +1,101 @@
+import { type Page, PinrunError, type Report, type Run, type RunNode } from '#contracts';
+import { type ConnectOptions, withConnection } from '../connection.js';
+import { summaryOf } from '../live/follow.js';
+import { elapsed, harmless, money, oneLine, paint, printJson, table } from '../terminal.js';
+
+export function printTable(heading: string[], rows: string[][]): void {
+  const [first = '', ...rest] = table([heading, ...rows]);
+  console.log([paint('dim', first), ...rest].join('\n'));
+}
+
+export function runs(
+  options: ConnectOptions & { workflow?: string; status?: string; source?: string; limit: number },
+): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const { workflow, status, source, limit } = options;
+    const page = await connection.get<Page<Run>>('/api/runs', {
+      workflow_id: workflow,
+      status,
+      source,
+      limit,
+      root: workflow ? undefined : 'true',
+    });
+    if (options.json) return printJson(page);
+    if (page.items.length === 0) return console.log('No runs.');
+    printTable(
+      ['RUN', 'WORKFLOW', 'STATUS', 'SOURCE', 'COMMIT', 'CREATED', 'TIME', 'COST'],
+      page.items.map((run) => [
+        run.id.slice(0, 8),
+        run.workflow_id,
+        run.status,
+        run.source,
+        run.commit_sha.slice(0, 7),
+        run.created_at.replace(/\.\d+/, ''),
+        elapsed(run),
+        money(run.total_cost_usd),
+      ]),
+    );
+  });
+}
+
+export function show(prefix: string, options: ConnectOptions): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const run = await connection.run(prefix);
+    const nodes = await connection.all<RunNode>(`/api/runs/${run.id}/nodes`);
+    if (options.json) return printJson({ ...run, nodes });
+    const facts = {
+      Id: run.id,
+      Workflow: `${run.workflow_id}, on ${run.branch} at ${run.commit_sha.slice(0, 7)}`,
+      Source: run.source,
+      Inputs: run.inputs,
+      Outputs: run.outputs,
+    };
+    console.log(
+      [
+        summaryOf(run),
+        '',
+        ...table(Object.entries(facts).map(([name, value]) => [name, oneLine(value, 200)])),
+        '',
+      ].join('\n'),
+    );
+    printTable(
+      ['NODE', 'TYPE', 'STATUS', 'TIME', 'COST', 'RESULT'],
+      nodes.map((node) => [
+        node.node_id,
+        node.block_type,
+        node.reused ? 'reused' : node.status,
+        elapsed(node),
+        node.model || node.cost_usd ? money(node.cost_usd) : '',
+        oneLine(node.error ?? (node.child_run_id ? `run ${node.child_run_id.slice(0, 8)}` : node.output), 60),
+      ]),
+    );
+  });
+}
+
+function logsOf({ logs: own, nodes, children }: Report, prefix: string): [node: string, lines: string[]][] {
+  const callerOf = (child: Report): string =>
+    nodes.find((node) => node.child_run_id === child.run.id)?.node_id ?? child.run.workflow_id;
+  return [
+    ...nodes.map(({ node_id }): [string, string[]] => [
+      prefix + node_id,
+      Object.hasOwn(own, node_id) ? (own[node_id] ?? []) : [],
+    ]),
+    ...children.flatMap((child) => logsOf(child, `${prefix}${callerOf(child)}/`)),
+  ];
+}
+
+export function logs(prefix: string, node: string | undefined, options: ConnectOptions): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const all = logsOf(
+      await connection.get<Report>(`/api/runs/${(await connection.run(prefix)).id}/report`),
+      '',
+    );
+    const chosen = all.filter(([name, lines]) => (node === undefined ? lines.length > 0 : name === node));
+    if (node !== undefined && chosen.length === 0)
+      throw new PinrunError('REQUEST_INVALID', `The run has no node "${node}"; "pinrun show" lists them.`);
+    if (options.json) return printJson(Object.fromEntries(chosen));
+    for (const [name, lines] of chosen)
+      for (const line of lines)
+        console.log(`${node === undefined ? paint('dim', `${name} | `) : ''}${harmless(line)}`);
+  });
+}

@@ -1,0 +1,54 @@
+import type { Committed, Page, Revision } from '#contracts';
+import { type ConnectOptions, withConnection } from '../connection.js';
+import { duration, harmless, money, oneLine, printJson } from '../terminal.js';
+import { printTable } from './inspect.js';
+
+function rowOf({
+  commit_sha,
+  committed_at,
+  author,
+  message,
+  runs,
+  success_rate,
+  average_cost_usd,
+  average_duration_ms,
+}: Revision): string[] {
+  const figures =
+    runs === 0
+      ? ['', '', '']
+      : [
+          `${Math.round((success_rate ?? 0) * 100)}%`,
+          money(average_cost_usd),
+          duration(average_duration_ms ?? 0),
+        ];
+  return [
+    commit_sha.slice(0, 7),
+    committed_at.slice(0, 10),
+    oneLine(author, 20),
+    String(runs),
+    ...figures,
+    oneLine(message, 60),
+  ];
+}
+
+export function rollback(id: string, sha: string | undefined, options: ConnectOptions): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const path = `/api/workflows/${encodeURIComponent(id)}`;
+    if (sha === undefined) {
+      const page = await connection.get<Page<Revision>>(`${path}/history`);
+      if (options.json) return printJson(page);
+      printTable(
+        ['COMMIT', 'DATE', 'AUTHOR', 'RUNS', 'SUCCESS', 'COST', 'TIME', 'MESSAGE'],
+        page.items.map(rowOf),
+      );
+      return console.log(`\nTo go back to one: pinrun rollback ${id} COMMIT`);
+    }
+    const result = await connection.send<Committed>('POST', `${path}/rollback`, { commit_sha: sha });
+    if (options.json) return printJson(result);
+    console.log(
+      result.changed.length === 0
+        ? `${id} is already as it was at ${sha}.`
+        : `Commit ${result.commit_sha.slice(0, 7)} restores ${harmless(result.changed.join(', '))}.`,
+    );
+  });
+}

@@ -1,0 +1,55 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { WORKFLOW_DIRECTORY } from '#language';
+import { Workshop, readSettings, testWorkflow } from '#runtime';
+import { type Format, reportProblems } from '../problems.js';
+import { harmless, markOf, plural } from '../terminal.js';
+import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
+
+/** A test file whose workflow was renamed would otherwise pass in silence. */
+function orphans(root: string, ids: string[]): Parameters<typeof reportProblems>[0] {
+  const names = readdirSync(join(root, WORKFLOW_DIRECTORY)).filter(
+    (name) => /^[^.].*\.test\.ya?ml$/.test(name) && !ids.includes(name.replace(/\.test\.ya?ml$/, '')),
+  );
+  const diagnostics = names.map((name) => ({
+    file: `${WORKFLOW_DIRECTORY}/${name}`,
+    line: 1,
+    column: 1,
+    code: 'unknown_workflow',
+    message: 'there is no workflow of this name to test',
+  }));
+  return [{ diagnostics, texts: new Map() }];
+}
+
+export async function test(only: string | undefined, format: Format): Promise<void> {
+  const tree = await workingTree();
+  const ids = only === undefined ? await workflowsIn(tree) : [only];
+  const results = only === undefined ? orphans(tree.root, ids) : [];
+  const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
+  // No key and no settings file: a test gets the same here as in the push gate.
+  const { PATH, HOME, PINRUN_SANDBOX } = process.env;
+  const workshop = await Workshop.open(
+    readSettings({ PATH, HOME, PINRUN_SANDBOX }),
+    { path: '', mustExist: false },
+    [tree.root],
+  );
+  try {
+    for (const workflow_id of ids) {
+      const compilation = await compileIn(tree, workflow_id);
+      const result = compilation.plan && (await testWorkflow(workshop, compilation.plan, tree));
+      results.push(result ?? compilation);
+      for (const each of result?.cases ?? []) {
+        cases.push({ workflow_id, ...each });
+        if (format !== 'json')
+          console.log(
+            `${markOf(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${harmless(each.name).replaceAll('\n', ' ')}`,
+          );
+      }
+    }
+  } finally {
+    await workshop.close();
+  }
+  reportProblems(results, format, `${plural(ids.length, 'workflow')}, ${plural(cases.length, 'case')}`, {
+    cases,
+  });
+}

@@ -1,0 +1,59 @@
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DATA_DIRECTORIES } from '#contracts';
+import { Repository, WorkingTree } from '#git';
+
+const NOTE = 'server.json';
+
+export interface PlaceOptions {
+  repo?: string | undefined;
+  data?: string | undefined;
+  config?: string | undefined;
+  envFile?: string | undefined;
+}
+
+export interface Address {
+  url: string;
+  token?: string | undefined;
+}
+
+/** Leaves a note in the data directory. Gives the function that takes it away. */
+export function announce(directory: string, address: Address): () => void {
+  const path = join(directory, NOTE);
+  try {
+    writeFileSync(path, JSON.stringify({ ...address, pid: process.pid }), { mode: 0o600 });
+  } catch {
+    // On a full disk the server must still start. Commands then need PINRUN_URL.
+  }
+  return () => rmSync(path, { force: true });
+}
+
+function announcedIn(directory: string): Address | undefined {
+  try {
+    const { pid, ...address }: Address & { pid: number } = JSON.parse(
+      readFileSync(join(directory, NOTE), 'utf8'),
+    );
+    // Throws if the note was left by a server that was killed.
+    process.kill(pid, 0);
+    return address;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The server for these options: the one named, the one that owns the data, or the one that this is a clone of. */
+export async function findServer({ repo, data }: PlaceOptions): Promise<Address | undefined> {
+  const url = process.env['PINRUN_URL'];
+  if (url) return { url: url.replace(/\/+$/, '') };
+  if (data !== undefined) return announcedIn(data);
+  const gitDir = await Repository.locate(repo ?? '.');
+  const nearby =
+    repo !== undefined && existsSync(repo) ? [] : [DATA_DIRECTORIES.remote, DATA_DIRECTORIES.demo];
+  const announced = [...(gitDir ? [join(gitDir, DATA_DIRECTORIES.inGitDirectory)] : []), ...nearby]
+    .map(announcedIn)
+    .find(Boolean);
+  if (announced || !gitDir) return announced;
+  const origin = await new WorkingTree(repo ?? '.').origin();
+  const [, scheme, authority] = /^(https?:\/\/)(?:[^/]*@)?([^/]+)\/git\/?$/.exec(origin ?? '') ?? [];
+  return authority === undefined ? undefined : { url: `${scheme}${authority}` };
+}

@@ -1,0 +1,95 @@
+import { asText } from '#contracts';
+
+const COLOURS = { red: 31, green: 32, yellow: 33, cyan: 36, dim: 2, bold: 1 };
+const OF_STATUS: Record<string, [mark: string, colour: keyof typeof COLOURS] | undefined> = {
+  completed: ['✓', 'green'],
+  failed: ['✗', 'red'],
+  running: ['●', 'cyan'],
+  retrying: ['↻', 'yellow'],
+  paused: ['?', 'yellow'],
+};
+
+export function isTerminal(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY && process.env['TERM'] !== 'dumb';
+}
+
+export function paint(
+  colour: keyof typeof COLOURS,
+  text: string,
+  stream: NodeJS.WriteStream = process.stdout,
+): string {
+  return isTerminal(stream) && !process.env['NO_COLOR'] ? `\u001B[${COLOURS[colour]}m${text}\u001B[0m` : text;
+}
+
+export function markOf(status: string, stream?: NodeJS.WriteStream): string {
+  const [mark, colour] = OF_STATUS[status] ?? ['·', 'dim'];
+  return paint(colour, mark, stream);
+}
+
+/** A model's or a script's text must not drive the reader's terminal. */
+export function harmless(text: string): string {
+  return text.replaceAll(/(?![\n\t])[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, '?');
+}
+
+export function oneLine(value: unknown, width: number): string {
+  const characters = Array.from(
+    harmless(
+      asText(value)
+        .slice(0, 4 * width)
+        .replaceAll(/\s+/g, ' '),
+    ),
+  );
+  return characters.length > width ? `${characters.slice(0, width - 1).join('')}…` : characters.join('');
+}
+
+export function duration(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)}ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)}s`;
+  return ms < 3_600_000
+    ? `${Math.floor(ms / 60_000)}m${Math.floor(ms / 1000) % 60}s`
+    : `${Math.floor(ms / 3_600_000)}h${Math.floor(ms / 60_000) % 60}m`;
+}
+
+export function elapsed({
+  started_at,
+  finished_at,
+}: {
+  started_at: string | null;
+  finished_at: string | null;
+}): string {
+  return started_at === null
+    ? ''
+    : duration((finished_at === null ? Date.now() : Date.parse(finished_at)) - Date.parse(started_at));
+}
+
+export function money(usd: number | null): string {
+  if (usd === null) return 'no price';
+  return usd === 0 ? '$0' : `$${usd >= 1 ? usd.toFixed(2) : usd.toPrecision(2).replace(/.*e.*/, '0.000001')}`;
+}
+
+export function table(rows: string[][]): string[] {
+  const widths =
+    rows[0]?.map((_cell, column) =>
+      rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
+    ) ?? [];
+  return rows.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+export function printJson(value: unknown): void {
+  // JSON leaves the C1 controls as they are.
+  console.log(
+    JSON.stringify(value, null, 2).replaceAll(
+      /[\u007F-\u009F]/g,
+      (control) => `\\u00${control.charCodeAt(0).toString(16)}`,
+    ),
+  );
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

@@ -1,0 +1,143 @@
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Repository, SmartHttp } from '#git';
+import { sharedScratch } from './fixtures.js';
+import { Repo } from './support/repo.js';
+import { Server } from './support/server.js';
+
+const PASSWORD = 'p@ss/w0rd-31';
+const says = (text) => ({
+  'workflows/say.yaml': `blocks:\n  a: { type: value, value: "${text}" }\noutputs: { said: "{{ blocks.a.output }}" }\n`,
+});
+const directory = sharedScratch();
+const author = Repo.create(join(directory, 'author'), says('one'));
+const origin = new Repo(join(directory, 'origin.git'));
+author.git('clone', '--bare', '.', origin.path);
+const publish = (files, ...flags) => {
+  const sha = author.commit(files);
+  author.git('push', ...flags, origin.path, 'main');
+  return sha;
+};
+
+// A forge: it asks for a password, can be down, and can refuse pushes.
+const forge = { isUp: true, refusal: undefined };
+const repository = await Repository.open(origin.path, 'main');
+const git = new SmartHttp(repository, join(directory, 'hooks'), () => Promise.resolve(forge.refusal));
+const http = createServer(async (request, response) => {
+  if (!forge.isUp) return response.writeHead(503).end();
+  if (request.headers.authorization !== `Basic ${btoa(`bot:${PASSWORD}`)}`)
+    return response.writeHead(401, { 'www-authenticate': 'Basic' }).end();
+  const [path, query = ''] = request.url.replace('/team.git', '').split('?');
+  const { headers, body } = await git.serve({
+    method: request.method,
+    path,
+    query,
+    headers: request.headers,
+    body: request,
+  });
+  return body.pipe(response.writeHead(200, Object.fromEntries(headers)));
+});
+await once(http.listen(0, '127.0.0.1'), 'listening');
+const url = `http://127.0.0.1:${http.address().port}/team.git`;
+const server = new Server({
+  args: ['--repo', url.replace('//', `//bot:${encodeURIComponent(PASSWORD)}@`)],
+  cwd: directory,
+  env: { PINRUN_POLL_INTERVAL: '1h' },
+});
+beforeAll(() => server.start());
+afterAll(async () => (await server.stop(), http.close(), repository.close()));
+
+const sync = async () => (await server.post('/api/git/sync')).remote;
+const said = async () => (await server.run('say')).outputs.said;
+
+test('it follows the remote, stays on the last good commit, and says why', async () => {
+  const good = publish(says('two'));
+  expect([await sync(), await said()]).toMatchObject([{ url, state: 'in_sync', commit_sha: good }, 'two']);
+  const bad = publish(says('{{ nothing }}'));
+  expect([await sync(), await said()]).toMatchObject([
+    { state: 'refused', commit_sha: bad, reason: expect.stringContaining('workflows/say.yaml:2:') },
+    'two',
+  ]);
+  expect((await server.get('/api/git/status')).commit_sha).toBe(good);
+});
+
+test('a force-push is followed only if it passes', async () => {
+  author.git('reset', '--hard', 'HEAD~2');
+  publish(says('{{ still }}'), '--force');
+  expect([(await sync()).state, await said()]).toEqual(['refused', 'two']);
+  publish(says('three'));
+  expect([await sync(), await said()]).toMatchObject([
+    { state: 'in_sync', reason: expect.stringContaining('force-pushed') },
+    'three',
+  ]);
+});
+
+test('saves go to the remote or are refused; sim branches and pushes never do', async () => {
+  const save = async (text, base_sha) =>
+    (
+      await server.request('PUT', '/api/workflows/say', {
+        yaml_content: says(text)['workflows/say.yaml'],
+        base_sha,
+      })
+    ).body;
+  const seen = author.head;
+  const unseen = publish(says('four'));
+  expect((await save('late', seen)).error_code).toBe('WORKFLOW_CONFLICT');
+  forge.refusal = 'main is protected\n';
+  expect(await save('five', unseen)).toMatchObject({
+    status_code: 502,
+    error: expect.stringContaining('main is protected'),
+  });
+  expect(await said()).toBe('four');
+  forge.refusal = undefined;
+  await server.post('/api/git/sim-branch', {
+    workflow_id: 'say',
+    yaml_content: says('draft')['workflows/say.yaml'],
+  });
+  const { commit_sha } = await save('five', unseen);
+  expect([origin.git('for-each-ref', '--format=%(objectname) %(refname)'), await said()]).toEqual([
+    `${commit_sha} refs/heads/main`,
+    'five',
+  ]);
+
+  const clone = await Repo.clone(`${server.url}/git`, join(directory, 'clone'));
+  clone.commit(says('six'));
+  expect((await clone.push()).stderr).toContain(`This server follows ${url}; push there.`);
+});
+
+test('it starts and serves while the remote is down, polls until it is back, and never shows the password', async () => {
+  forge.isUp = false;
+  server.options.env = { PINRUN_POLL_INTERVAL: '100ms' };
+  await server.restart();
+  const status = await sync();
+  expect([status, await said()]).toMatchObject([
+    { state: 'unreachable', reason: expect.stringContaining('503') },
+    'five',
+  ]);
+  author.git('pull', origin.path, 'main');
+  publish(says('seven'));
+  forge.isUp = true;
+  await expect.poll(said, { timeout: 20_000 }).toBe('seven');
+  expect(
+    JSON.stringify(status) +
+      server.output +
+      readFileSync(join(directory, '.pinrun-data/remote.git/config'), 'utf8'),
+  ).not.toContain('w0rd');
+});
+
+test("a remote is reached with the user's own git settings, and one that cannot be reached at first is one sentence", async () => {
+  writeFileSync(
+    join(directory, '.gitconfig'),
+    `[credential]\n\thelper = "!f() { echo username=bot; echo password=${PASSWORD}; }; f"\n`,
+  );
+  const options = { args: ['--repo', url, '--data', 'other'], cwd: directory };
+  await expect(new Server(options).start()).rejects.toThrow(
+    /pinrun: The remote \S+ cannot be fetched \(.*\); check its address and your git credentials\.\n$/,
+  );
+  const other = await new Server({ ...options, env: { HOME: directory } }).start();
+  expect((await other.run('say')).outputs.said).toBe('seven');
+  await other.stop();
+});

@@ -140,6 +140,7 @@ export const healthSchema = z.object({
   status: z.literal('ok'),
   version: z.string(),
   isolation: isolationSchema,
+  default_model: z.string().nullable().describe('What the alias `default` stands for.'),
 });
 
 export type ErrorBody = z.infer<typeof errorBodySchema>;

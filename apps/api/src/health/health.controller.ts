@@ -18,6 +18,12 @@ export class HealthController {
   @UseGuards(AvailableGuard)
   @Answers('200 while the server can take runs, else 503', healthSchema)
   getHealth(): Health {
-    return { status: 'ok', version: this.info.version, isolation: this.runtime.workshop.sandbox.isolation };
+    const { sandbox, gateways } = this.runtime.workshop;
+    return {
+      status: 'ok',
+      version: this.info.version,
+      isolation: sandbox.isolation,
+      default_model: gateways.directory.defaultModel ?? null,
+    };
   }
 }

@@ -87,7 +87,13 @@ function reportIssue(root: Site, schema: z.ZodType, issue: z.core.$ZodIssue, adv
       const hint =
         spelling && known.includes(spelling) ? `; here it is called "${spelling}"` : didYouMean(key, known);
       if (reason) site.get(key).reportKey('unsupported_key', `"${key}" ${reason}`);
-      else site.get(key).reportKey('unknown_key', `unknown key "${key}"${hint}`);
+      else
+        site
+          .get(key)
+          .reportKey(
+            'unknown_key',
+            `unknown key "${key}"${/[^ -~]/.test(key) ? ', which holds a character that is not ASCII, perhaps an invisible one' : ''}${hint}`,
+          );
     }
   } else if (issue.code === 'invalid_key') {
     site.reportKey('invalid_name', `the name "${site.key}" ${issue.issues[0]?.message ?? 'is not allowed'}`);

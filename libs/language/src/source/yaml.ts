@@ -14,7 +14,10 @@ function reportSyntax(file: SourceFile, error: unknown): void {
   const tab = /^ *\t/.exec(line)?.[0].length;
   const template = /^(?:[^"'#]*?: | *- ) *(?=\{\{)/.exec(line)?.[0].length;
 
-  if (tab !== undefined)
+  const fence = file.text.search(/^```/m);
+  if (fence >= 0)
+    file.report(fence, 'yaml_syntax', 'this line is Markdown, not YAML; remove the lines of backticks');
+  else if (tab !== undefined)
     file.report(lineStart + tab - 1, 'tab_indent', 'YAML does not indent with tabs; use spaces');
   else if (template !== undefined) file.report(lineStart + template, 'unquoted_template', UNQUOTED_TEMPLATE);
   else if (/maxAliases|maxDepth|maxTotalMergeKeys/.test(reason))

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { parseEnv } from 'node:util';
+import { parse } from 'dotenv';
 import { z } from 'zod';
 import { PinrunError, messageOf } from '#contracts';
 import { decodeText, durationSchema } from '#language';
@@ -98,5 +98,6 @@ export function readEnvFile(path: string): Environment {
       'SETUP_INVALID',
       `${path}:${text.slice(0, fault.offset).split('\n').length}: ${fault.message}.`,
     );
-  return { ...parseEnv(text) };
+  // Node's own parser loses the variable that follows a line of spaces.
+  return parse(text);
 }

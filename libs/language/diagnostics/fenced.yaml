@@ -1,0 +1,4 @@
+```yaml
+blocks:
+  a: { type: value, value: 1 }
+```

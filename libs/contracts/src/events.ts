@@ -30,7 +30,7 @@ const side = z.enum(['input', 'output']);
 
 const endingSchema = z.discriminatedUnion('status', [
   z.object({ status: z.literal('failed'), ...runFailure }),
-  z.object({ status: z.literal('cancelled'), force: z.boolean() }),
+  z.object({ status: z.literal('cancelled'), force: z.boolean(), cancelled_by: z.string().optional() }),
 ]);
 
 export const eventSchema = z.discriminatedUnion('type', [
@@ -46,6 +46,7 @@ export const eventSchema = z.discriminatedUnion('type', [
       correlation_id: true,
       isolation: true,
     }).shape,
+    started_by: z.string().optional(),
     parent_node_id: z.string().optional(),
     resume_from_node: z.string().optional(),
   }),
@@ -55,7 +56,7 @@ export const eventSchema = z.discriminatedUnion('type', [
   event('run.recovered', {}),
   event('run.completed', { outputs: jsonObjectSchema }),
   event('run.failed', runFailure),
-  event('run.cancelled', {}),
+  event('run.cancelled', { cancelled_by: z.string().optional() }),
   event('run.timed_out', {}),
 
   event('node.queued', attempt),
@@ -134,7 +135,12 @@ export const eventSchema = z.discriminatedUnion('type', [
     withheld: z.literal(true).optional(),
     duration_ms: z.int(),
   }),
-  event('signal.received', { name: z.string(), data: jsonSchema, idempotency_key: z.string().optional() }),
+  event('signal.received', {
+    name: z.string(),
+    data: jsonSchema,
+    idempotency_key: z.string().optional(),
+    sent_by: z.string(),
+  }),
   event('moderation.flagged', { ...attempt, side, reason: z.string() }),
   event('contract.violated', { ...attempt, side, message: z.string() }),
 ]);

@@ -1,3 +1,4 @@
+export * from './access.js';
 export * from './backtest.js';
 export * from './data-directories.js';
 export * from './diagnostic.js';

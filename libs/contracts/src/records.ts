@@ -35,6 +35,7 @@ export const runSchema = z.object({
   depth: z.int(),
   resumed_from: z.string().nullable(),
   correlation_id: z.string().nullable(),
+  started_by: z.string().nullable().describe('The name of the token that started it, or its root.'),
   isolation: isolationSchema,
   created_at: timeSchema,
   started_at: timeSchema.nullable(),

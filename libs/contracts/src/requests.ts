@@ -3,7 +3,11 @@ import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import { LIMITS } from './limits.js';
 import { runStatusSchema, sourceSchema } from './records.js';
 
-const name = z.string().min(1).max(255);
+const name = z
+  .string()
+  .min(1)
+  .max(255)
+  .regex(/^[^\0]*$/, 'must be text');
 const count = z.coerce
   .number()
   .int()

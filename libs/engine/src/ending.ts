@@ -54,7 +54,8 @@ function finish(step: Step, run: RunState): void {
 }
 
 function finishAs(step: Step, run: RunState, ending: Ending): void {
-  if (ending.status === 'cancelled') step.emit(run, { type: 'run.cancelled', payload: {} });
+  if (ending.status === 'cancelled')
+    step.emit(run, { type: 'run.cancelled', payload: { cancelled_by: ending.cancelled_by } });
   else
     step.emit(run, {
       type: 'run.failed',

@@ -91,7 +91,11 @@ export class Machine {
       case 'ended':
         return ended(step, input.ticket, input.outcome);
       case 'cancel':
-        return endRun(step, this.run(input.runId), { status: 'cancelled', force: input.force });
+        return endRun(step, this.run(input.runId), {
+          status: 'cancelled',
+          force: input.force,
+          cancelled_by: input.by,
+        });
       case 'answer':
         return answerApproval(step, this.run(input.runId), input);
       case 'signal':

@@ -92,6 +92,13 @@ export type Input =
   | { type: 'observed'; ticket: Ticket; observation: Observation }
   /** Every attempt that began must end, also one that was aborted: its run waits for that. */
   | { type: 'ended'; ticket: Ticket; outcome: Outcome }
-  | { type: 'cancel'; runId: string; force: boolean }
+  | { type: 'cancel'; runId: string; force: boolean; by: string }
   | { type: 'answer'; runId: string; nodeId: string; approved: boolean; response: Json; by: string }
-  | { type: 'signal'; runId: string; name: string; data: Json; idempotencyKey: string | undefined };
+  | {
+      type: 'signal';
+      runId: string;
+      name: string;
+      data: Json;
+      idempotencyKey: string | undefined;
+      by: string;
+    };

@@ -26,6 +26,7 @@ export function runRecord(run: RunState): Run {
     depth: lineage(run).length - 1,
     resumed_from: origin.resumed_from,
     correlation_id: origin.correlation_id,
+    started_by: origin.started_by ?? null,
     isolation: origin.isolation,
     created_at: isoTime(run.createdAt),
     started_at: isoTime(run.startedAt),

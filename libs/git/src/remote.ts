@@ -25,6 +25,7 @@ export class Remote {
   /** Without its credentials. */
   readonly url: string;
   private readonly env: Record<string, string | undefined>;
+  private fetching = Promise.resolve('');
   private readonly closing = new AbortController();
 
   constructor(
@@ -67,7 +68,12 @@ export class Remote {
   }
 
   /** Gives the SHA of the remote's main. */
-  async fetch(): Promise<string> {
+  fetch(): Promise<string> {
+    // One at a time, as two would race for the ref.
+    return (this.fetching = this.fetching.catch(() => '').then(() => this.fetchNow()));
+  }
+
+  private async fetchNow(): Promise<string> {
     await this.talk(
       'cannot be fetched',
       'fetch',

@@ -10,6 +10,8 @@ function isBranchName(name: string): boolean {
 
 /** A working, bare or linked-worktree repository, with the branch that production runs. */
 export class Repository {
+  /** Given the chance to bring in a branch or a commit that is not here. */
+  supplier: { supply(name: string): Promise<void> } | undefined;
   private readonly objects: ObjectReader;
 
   private constructor(
@@ -59,7 +61,7 @@ export class Repository {
 
   /** The tip of a branch as it is now. */
   async branch(name: string): Promise<CommitFiles | undefined> {
-    return isBranchName(name) ? CommitFiles.open(this.objects, `refs/heads/${name}`) : undefined;
+    return isBranchName(name) ? this.read(name, `refs/heads/${name}`) : undefined;
   }
 
   async main(): Promise<CommitFiles> {
@@ -73,7 +75,14 @@ export class Repository {
   }
 
   async commit(sha: string): Promise<CommitFiles | undefined> {
-    return /^[\da-f]{7,64}$/.test(sha) ? CommitFiles.open(this.objects, sha) : undefined;
+    return /^[\da-f]{7,64}$/.test(sha) ? this.read(sha, sha) : undefined;
+  }
+
+  /** Makes a directory a working copy of a commit. */
+  async copy(sha: string, directory: string): Promise<void> {
+    const commit = await this.commit(sha);
+    if (!commit) throw new Error('it is no longer in the repository');
+    await commit.copyTo(directory);
   }
 
   /** Runs git on this repository. */
@@ -83,5 +92,10 @@ export class Repository {
 
   close(): void {
     this.objects.close();
+  }
+
+  private async read(name: string, object: string): Promise<CommitFiles | undefined> {
+    const open = (): Promise<CommitFiles | undefined> => CommitFiles.open(this.objects, object);
+    return (await open()) ?? this.supplier?.supply(name).then(open);
   }
 }

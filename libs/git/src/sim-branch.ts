@@ -1,10 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import type { SimBranch } from '#contracts';
-import type { CommitFiles } from './commit-files.js';
 import type { Repository } from './repository.js';
 import { type NewFile, writeCommit } from './write-commit.js';
 
-const SIM_BRANCH_LIFE_MS = 7 * 86_400_000;
+export const SIM_BRANCH_LIFE_MS = 7 * 86_400_000;
 
 export function isSimBranch(name: string): boolean {
   return name.startsWith('sim/');
@@ -30,31 +28,42 @@ export async function expireSimBranches(repository: Repository, now: number): Pr
     });
 }
 
-/** Commits a draft's files on top of `base`, as a new `sim/*` branch. */
+/** All that a sim branch's commit follows from. */
+export interface SimCommit {
+  branch: string;
+  parent: string;
+  author: string | undefined;
+  at: number;
+  files: NewFile[];
+}
+
+export function writeSimBranch(repository: Repository, { branch, ...commit }: SimCommit): Promise<string> {
+  return writeCommit(repository.gitDir, {
+    ...commit,
+    ref: `refs/heads/${branch}`,
+    message: `Simulate a draft of ${branch.split('/')[1]}\n`,
+  });
+}
+
+/** Commits a draft's files, as a new `sim/*` branch. */
 export async function createSimBranch(
   repository: Repository,
-  base: CommitFiles,
   workflowId: string,
-  files: NewFile[],
-): Promise<SimBranch> {
+  draft: Omit<SimCommit, 'branch' | 'at'>,
+): Promise<{ commit: SimCommit; sha: string }> {
   const day = new Date().toISOString().slice(0, 10).replaceAll('-', '');
-
   for (;;) {
-    const branch = `sim/${workflowId}/${day}/${randomBytes(3).toString('hex').slice(1)}`;
+    const commit = {
+      ...draft,
+      at: Date.now(),
+      branch: `sim/${workflowId}/${day}/${randomBytes(3).toString('hex').slice(1)}`,
+    };
+    // Five hex digits do repeat. The other draft keeps the name, and this one draws again.
+    if (await repository.branch(commit.branch)) continue;
     try {
-      const message = `Simulate a draft of ${workflowId}\n`;
-      return {
-        branch,
-        commit_sha: await writeCommit(repository.gitDir, {
-          ref: `refs/heads/${branch}`,
-          parent: base.sha,
-          message,
-          files,
-        }),
-      };
+      return { commit, sha: await writeSimBranch(repository, commit) };
     } catch (error) {
-      // Five hex digits do repeat. The other draft keeps the name, and this one draws again.
-      if (!(await repository.branch(branch))) throw error;
+      if (!(await repository.branch(commit.branch))) throw error;
     }
   }
 }

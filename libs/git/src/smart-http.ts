@@ -14,6 +14,8 @@ export interface GitRequest {
   method: 'GET' | 'POST';
   path: '/info/refs' | '/git-upload-pack' | '/git-receive-pack';
   query: string;
+  /** Who is asking. The reflog records it for a push. */
+  user: string;
   headers: Record<string, string | string[] | undefined>;
   body: Readable;
 }
@@ -67,6 +69,7 @@ export class SmartHttp {
     this.config = {
       // In place of the repository's own hooks: those may live in the checkout, where a push could rewrite them.
       'core.hooksPath': hooksDirectory,
+      'core.logAllRefUpdates': 'true',
       'http.receivepack': 'true',
       'http.getanyfile': 'false',
       'receive.denyCurrentBranch': 'updateInstead',
@@ -76,7 +79,7 @@ export class SmartHttp {
     };
   }
 
-  async serve({ method, path, query, headers, body }: GitRequest): Promise<GitResponse> {
+  async serve({ method, path, query, user, headers, body }: GitRequest): Promise<GitResponse> {
     const header = (name: string): string | undefined => headers[name]?.toString();
     const child = spawn('git', ['http-backend'], {
       stdio: ['pipe', 'pipe', 'ignore', 'pipe'],
@@ -84,6 +87,7 @@ export class SmartHttp {
         ...gitEnvironment(Object.entries(this.config)),
         GIT_PROJECT_ROOT: this.repository.gitDir,
         GIT_HTTP_EXPORT_ALL: '1',
+        REMOTE_USER: user,
         REQUEST_METHOD: method,
         PATH_INFO: path,
         QUERY_STRING: query,

@@ -13,6 +13,7 @@ interface NewCommit {
   parent?: string;
   message: string;
   author?: string | undefined;
+  at?: number;
   files: NewFile[];
 }
 
@@ -28,11 +29,11 @@ function data(content: Uint8Array): Uint8Array[] {
  */
 export async function writeCommit(
   gitDir: string,
-  { ref, parent, message, author = 'Pinrun', files }: NewCommit,
+  { ref, parent, message, author = 'Pinrun', at = Date.now(), files }: NewCommit,
 ): Promise<string> {
   const stream = [
     Buffer.from(
-      `commit ${ref ?? SCRATCH_REF}\nmark :1\nauthor ${author.replaceAll(/[<>\n]/g, '')} <pinrun@localhost> now\ncommitter Pinrun <pinrun@localhost> now\n`,
+      `commit ${ref ?? SCRATCH_REF}\nmark :1\nauthor ${author.replaceAll(/[<>\n]/g, '')} <pinrun@localhost> ${Math.floor(at / 1000)} +0000\ncommitter Pinrun <pinrun@localhost> ${Math.floor(at / 1000)} +0000\n`,
     ),
     ...data(Buffer.from(message)),
     Buffer.from(parent ? `from ${parent}\n` : ''),
@@ -44,7 +45,7 @@ export async function writeCommit(
     }),
     Buffer.from(`\nget-mark :1\n${ref ? '' : `reset ${SCRATCH_REF}\n\n`}done\n`),
   ];
-  return git(['--git-dir', gitDir, 'fast-import', '--quiet', '--done', '--date-format=now'], {
+  return git(['--git-dir', gitDir, 'fast-import', '--quiet', '--done'], {
     input: Buffer.concat(stream),
   });
 }

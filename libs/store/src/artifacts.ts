@@ -1,5 +1,5 @@
-import type { DataSource } from 'typeorm';
 import { type Artifact, type Page, type PageQuery, toPage } from '#contracts';
+import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
 const SEQ = '(SELECT seq FROM runs WHERE id = ?)';
@@ -7,13 +7,13 @@ const SEQ = '(SELECT seq FROM runs WHERE id = ?)';
 /** The files that runs kept. */
 export class Artifacts {
   constructor(
-    private readonly source: DataSource,
+    private readonly database: Sql,
     private readonly commits: GroupCommit,
   ) {}
 
   /** In the order of their paths. */
   async list(runId: string, { limit, cursor = '' }: PageQuery): Promise<Page<Artifact>> {
-    const rows: Artifact[] = await this.source.query(
+    const rows: Artifact[] = await this.database.query(
       `SELECT path, length(content) AS bytes FROM artifacts WHERE run_seq = ${SEQ} AND path > ? ORDER BY path LIMIT ?`,
       [runId, cursor, limit + 1],
     );
@@ -26,7 +26,7 @@ export class Artifacts {
   }
 
   async read(runId: string, path: string): Promise<Buffer | undefined> {
-    const rows: { content: Buffer }[] = await this.source.query(
+    const rows: { content: Buffer }[] = await this.database.query(
       `SELECT content FROM artifacts WHERE run_seq = ${SEQ} AND path = ?`,
       [runId, path],
     );
@@ -35,10 +35,10 @@ export class Artifacts {
 
   /** Takes the place of what the run kept before, if its first try was cut off. */
   keep(runId: string, files: { path: string; content: Buffer }[]): Promise<void> {
-    return this.commits.submit(async (runner) => {
-      await runner.query(`DELETE FROM artifacts WHERE run_seq = ${SEQ}`, [runId]);
+    return this.commits.submit(async (transaction) => {
+      await transaction.query(`DELETE FROM artifacts WHERE run_seq = ${SEQ}`, [runId]);
       for (const { path, content } of files)
-        await runner.query(`INSERT INTO artifacts (run_seq, path, content) VALUES (${SEQ}, ?, ?)`, [
+        await transaction.query(`INSERT INTO artifacts (run_seq, path, content) VALUES (${SEQ}, ?, ?)`, [
           runId,
           path,
           content,

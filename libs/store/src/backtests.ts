@@ -1,26 +1,26 @@
-import type { DataSource } from 'typeorm';
 import { type Backtest, backtestSchema, parseJson } from '#contracts';
+import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
 export class Backtests {
   constructor(
-    private readonly source: DataSource,
+    private readonly database: Sql,
     private readonly commits: GroupCommit,
   ) {}
 
   async get(id: string): Promise<{ backtest: Backtest; updatedAt: number } | undefined> {
-    const [row]: { report: string; updated_at: number }[] = await this.source.query(
+    const [row]: { report: string; updated_at: number }[] = await this.database.query(
       'SELECT report, updated_at FROM backtests WHERE id = ?',
       [id],
     );
     return row && { backtest: backtestSchema.parse(parseJson(row.report)), updatedAt: row.updated_at };
   }
 
-  save(backtest: Backtest): Promise<void> {
+  async save(backtest: Backtest): Promise<void> {
     const sql =
       'INSERT INTO backtests (id, updated_at, report) VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET updated_at = excluded.updated_at, report = excluded.report';
-    return this.commits.submit(
-      (runner) => runner.query(sql, [backtest.id, Date.now(), JSON.stringify(backtest)]),
+    await this.commits.submit(
+      (transaction) => transaction.query(sql, [backtest.id, Date.now(), JSON.stringify(backtest)]),
       false,
     );
   }

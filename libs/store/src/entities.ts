@@ -18,6 +18,11 @@ export interface RunRow extends Omit<
   snapshot_id: string;
   idempotency_key: string | null;
   request_hash: string | null;
+  /** On a pending root that its workflow's `concurrency` keeps back: that limit. */
+  kept_back: number | null;
+  /** These two count only on a root; `JournalWrite` explains them. */
+  epoch: number;
+  held: boolean;
 }
 
 export interface NodeRow extends Omit<
@@ -46,11 +51,16 @@ export interface EventRow {
 type Column = EntitySchemaColumnOptions;
 const text: Column = { type: 'text' };
 const integer: Column = { type: 'integer' };
-const time: Column = { type: 'bigint' };
+const long: Column = { type: 'bigint' };
+const time = long;
 const boolean: Column = { type: 'boolean' };
 const real: Column = { type: 'double precision' };
 const nullable = (column: Column): Column => ({ ...column, nullable: true });
 const key = (column: Column): Column => ({ ...column, primary: true });
+const listedBy = (name: string, ...filters: string[]) => ({
+  name,
+  columns: [...filters, 'created_at', 'seq'],
+});
 const whereSet = (name: string, columns: string[]) => ({
   name,
   columns,
@@ -69,7 +79,7 @@ export const runEntity = new EntitySchema<RunRow>({
     source: text,
     commit_sha: text,
     total_cost_usd: nullable(real),
-    total_tokens: integer,
+    total_tokens: long,
     unpriced_calls: integer,
     error: nullable(text),
     fail_reason: nullable(text),
@@ -79,6 +89,7 @@ export const runEntity = new EntitySchema<RunRow>({
     depth: integer,
     resumed_from: nullable(text),
     correlation_id: nullable(text),
+    started_by: nullable(text),
     isolation: text,
     created_at: time,
     started_at: nullable(time),
@@ -89,12 +100,19 @@ export const runEntity = new EntitySchema<RunRow>({
     snapshot_id: text,
     idempotency_key: nullable(text),
     request_hash: nullable(text),
+    kept_back: nullable(integer),
+    epoch: integer,
+    held: boolean,
   },
   indices: [
     { name: 'runs_by_id', columns: ['id'], unique: true },
-    { name: 'runs_by_workflow', columns: ['workflow_id', 'seq'] },
-    { name: 'runs_by_status', columns: ['status', 'seq'] },
-    { name: 'runs_by_commit', columns: ['commit_sha', 'seq'] },
+    listedBy('runs_by_time'),
+    listedBy('runs_by_workflow', 'workflow_id'),
+    listedBy('runs_by_status', 'status'),
+    listedBy('runs_by_source', 'source'),
+    listedBy('runs_by_commit', 'commit_sha'),
+    listedBy('runs_by_workflow_status', 'workflow_id', 'status'),
+    whereSet('runs_kept_back', ['workflow_id', 'seq', 'kept_back']),
     whereSet('runs_by_root', ['root_run_id']),
     whereSet('runs_by_parent', ['parent_run_id']),
     whereSet('runs_by_resumed', ['resumed_from']),
@@ -107,7 +125,7 @@ export const nodeEntity = new EntitySchema<NodeRow>({
   name: 'nodes',
   withoutRowid: true,
   columns: {
-    run_seq: key(integer),
+    run_seq: key(long),
     position: key(integer),
     node_id: text,
     block_type: text,
@@ -122,8 +140,8 @@ export const nodeEntity = new EntitySchema<NodeRow>({
     exit_code: nullable(integer),
     model: nullable(text),
     cost_usd: nullable(real),
-    prompt_tokens: integer,
-    completion_tokens: integer,
+    prompt_tokens: long,
+    completion_tokens: long,
     eval_score: nullable(real),
     child_run_id: nullable(text),
     reused: boolean,
@@ -137,7 +155,7 @@ export const nodeEntity = new EntitySchema<NodeRow>({
 
 const eventEntity = new EntitySchema<EventRow>({
   name: 'events',
-  columns: { run_seq: key(integer), event_id: key(integer), type: text, at: time, payload: text },
+  columns: { run_seq: key(long), event_id: key(integer), type: text, at: time, payload: text },
 });
 
 const snapshotFileEntity = new EntitySchema<{
@@ -151,16 +169,6 @@ const snapshotFileEntity = new EntitySchema<{
   columns: { snapshot_id: key(text), path: key(text), blob_id: text, executable: boolean },
 });
 
-const blobEntity = new EntitySchema<{ id: string; content: Uint8Array }>({
-  name: 'blobs',
-  columns: { id: key(text), content: { type: 'blob' } },
-});
-
-const artifactEntity = new EntitySchema<{ run_seq: number; path: string; content: Uint8Array }>({
-  name: 'artifacts',
-  columns: { run_seq: key(integer), path: key(text), content: { type: 'blob' } },
-});
-
 export interface ScheduleRow {
   /** The workflow, the trigger's name and its times. */
   id: string;
@@ -169,23 +177,59 @@ export interface ScheduleRow {
   last_run_id: string | null;
 }
 
-const scheduleEntity = new EntitySchema<ScheduleRow>({
-  name: 'schedules',
-  columns: { id: key(text), fired_until: time, last_run_id: nullable(text) },
-});
+export interface TokenRow {
+  hash: string;
+  name: string;
+  scopes: string;
+  created_at: number;
+  revoked_at: number | null;
+}
 
-const backtestEntity = new EntitySchema<{ id: string; updated_at: number; report: string }>({
-  name: 'backtests',
-  columns: { id: key(text), updated_at: time, report: text },
-});
+export interface DraftRow {
+  branch: string;
+  commit_sha: string;
+  created_at: number;
+  /** All that it takes to make the same commit again, as JSON. */
+  recipe: string;
+}
 
-export const ENTITIES = [
-  scheduleEntity,
-  backtestEntity,
-  artifactEntity,
-  runEntity,
-  nodeEntity,
-  eventEntity,
-  snapshotFileEntity,
-  blobEntity,
-];
+export interface MessageRow {
+  id: string;
+  root_id: string;
+  created_at: number;
+  input: string;
+  verdict: string | null;
+}
+
+function table(name: string, columns: Record<string, Column>): EntitySchema {
+  return new EntitySchema({ name, columns });
+}
+
+export function entities(binary: 'blob' | 'bytea'): EntitySchema[] {
+  const content: Column = { type: binary };
+  return [
+    runEntity,
+    nodeEntity,
+    eventEntity,
+    snapshotFileEntity,
+    table('blobs', { id: key(text), content }),
+    table('artifacts', { run_seq: key(long), path: key(text), content }),
+    table('schedules', { id: key(text), fired_until: time, last_run_id: nullable(text) }),
+    table('backtests', { id: key(text), updated_at: time, report: text }),
+    table('tokens', {
+      hash: key(text),
+      name: text,
+      scopes: text,
+      created_at: time,
+      revoked_at: nullable(time),
+    }),
+    table('drafts', { branch: key(text), commit_sha: text, created_at: time, recipe: text }),
+    table('messages', {
+      id: key(text),
+      root_id: text,
+      created_at: time,
+      input: text,
+      verdict: nullable(text),
+    }),
+  ];
+}

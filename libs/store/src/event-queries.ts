@@ -1,13 +1,13 @@
-import type { DataSource } from 'typeorm';
 import type { RunEvent } from '#contracts';
+import type { Sql } from './database.js';
 import type { EventRow } from './entities.js';
 import { toEvent } from './rows.js';
 
 export class EventQueries {
-  constructor(private readonly source: DataSource) {}
+  constructor(private readonly database: Sql) {}
 
   async after(runSeq: number, eventId: number, limit = Number.MAX_SAFE_INTEGER): Promise<RunEvent[]> {
-    const rows: EventRow[] = await this.source.query(
+    const rows: EventRow[] = await this.database.query(
       'SELECT * FROM events WHERE run_seq = ? AND event_id > ? ORDER BY event_id LIMIT ?',
       [runSeq, eventId, limit],
     );

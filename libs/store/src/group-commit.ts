@@ -1,16 +1,20 @@
-import type { QueryRunner } from 'typeorm';
 import { PinrunError, messageOf } from '#contracts';
-import { isPassingFault } from './sqlite.js';
+import { type Database, type Transaction, isPassingFault } from './database.js';
 
 const RETRY_MS = 200;
 
 interface Job {
   /** Runs inside the transaction, and again if that has to be repeated. */
-  write(runner: QueryRunner): Promise<void>;
-  /** A patient job waits out a full disk. Any other is refused, so that its caller can be told. */
+  write(transaction: Transaction): Promise<void>;
+  /** A patient job waits out a full disk or a restart of the database. Any other is refused, so that its caller can be told. */
   patient: boolean;
   resolve(): void;
   reject(error: unknown): void;
+}
+
+interface Observer {
+  stalled(error: PinrunError): void;
+  synced(seconds: number): void;
 }
 
 function unavailable(reason: string, cause?: unknown): PinrunError {
@@ -26,11 +30,12 @@ export class GroupCommit {
   private closing = false;
 
   constructor(
-    private readonly runner: QueryRunner,
-    private readonly onStall: (error: PinrunError) => void,
+    private readonly database: Database,
+    private readonly observer: Observer,
   ) {}
 
-  submit(write: Job['write'], patient: boolean): Promise<void> {
+  /** Gives what `write` gave, once that is on disk. */
+  submit<Result>(write: (transaction: Transaction) => Promise<Result>, patient: boolean): Promise<Result> {
     return new Promise((resolve, reject) => {
       const refusal = this.closing
         ? unavailable('The server is shutting down; try again when it is back.')
@@ -38,7 +43,13 @@ export class GroupCommit {
           ? undefined
           : this.stalled;
       if (refusal) return reject(refusal);
-      this.jobs.push({ write, patient, resolve, reject });
+      let result: Result;
+      this.jobs.push({
+        write: async (transaction) => void (result = await write(transaction)),
+        patient,
+        resolve: () => resolve(result),
+        reject,
+      });
       this.working ??= this.work();
     });
   }
@@ -60,45 +71,34 @@ export class GroupCommit {
 
   /** Gives back the jobs that must be tried again. */
   private async commit(group: Job[]): Promise<Job[]> {
+    const startedAt = performance.now();
     try {
-      await this.transact(group);
-      for (const job of group) job.resolve();
-      return [];
+      await this.database.transact(async (transaction) => {
+        for (const job of group) await job.write(transaction);
+      });
     } catch (error) {
       if (isPassingFault(error)) return this.holdBack(group, error);
-      const [only] = group;
-      if (only && group.length === 1) {
-        only.reject(error);
-        return [];
-      }
+      if (group.length === 1) group[0]?.reject(error);
       // One bad write must not take the others with it.
-      for (const [index, job] of group.entries())
-        if ((await this.commit([job])).length > 0) return group.slice(index);
+      else
+        for (const [index, job] of group.entries())
+          if ((await this.commit([job])).length > 0) return group.slice(index);
       return [];
     }
+    this.observer.synced((performance.now() - startedAt) / 1000);
+    for (const job of group) job.resolve();
+    return [];
   }
 
   private holdBack(group: Job[], cause: unknown): Job[] {
-    const error = unavailable(
-      `The store cannot write (${messageOf(cause)}); free some disk space, and work goes on by itself.`,
-      cause,
-    );
-    if (!this.stalled) this.onStall(error);
+    const remedy = this.database.bus
+      ? 'work goes on by itself when PostgreSQL takes writes again'
+      : 'free some disk space, and work goes on by itself';
+    const error = unavailable(`The store cannot write (${messageOf(cause)}); ${remedy}.`, cause);
+    if (!this.stalled) this.observer.stalled(error);
     this.stalled = error;
     const waits = (job: Job): boolean => job.patient && !this.closing;
     for (const job of group) if (!waits(job)) job.reject(error);
     return group.filter(waits);
-  }
-
-  // Plain statements, as TypeORM's own count of open transactions goes wrong once SQLite rolls one back by itself.
-  private async transact(group: Job[]): Promise<void> {
-    await this.runner.query('BEGIN IMMEDIATE');
-    try {
-      for (const job of group) await job.write(this.runner);
-      await this.runner.query('COMMIT');
-    } catch (error) {
-      await this.runner.query('ROLLBACK').catch(() => undefined);
-      throw error;
-    }
   }
 }

@@ -1,27 +1,30 @@
-import type { QueryRunner } from 'typeorm';
 import type { RunChange, Snapshot } from '#contracts';
+import type { Notice } from './bus.js';
+import type { Sql, Transaction } from './database.js';
 import type { RunRow } from './entities.js';
 import { runProgress, toEventRow, toNodeRow } from './rows.js';
 
 // Plain SQL, as this runs for every step of every run and TypeORM's query builder costs more than the write.
 
-export interface Idempotency {
-  key: string;
-  /** Tells a repeated request from another one under the same key. */
-  requestHash: string;
-}
-
 export interface JournalWrite {
+  rootId: string;
+  /** How many writes the tree has had, as far as the writer knows. A writer that is behind is refused. */
+  epoch: number;
+  /** The writer has a slot for the tree, and so may have attempts in flight. */
+  held: boolean;
   changes: RunChange[];
   snapshot: Snapshot;
-  idempotency?: Idempotency;
 }
 
+/** What only a new root has. */
+export type RootColumns = Pick<RunRow, 'idempotency_key' | 'request_hash' | 'kept_back'>;
+
+const NOT_A_ROOT: RootColumns = { idempotency_key: null, request_hash: null, kept_back: null };
 const ROWS_PER_STATEMENT = 32;
 const statements = new Map<string, string>();
 
-async function insert(
-  runner: QueryRunner,
+export async function insert(
+  sql: Sql,
   table: string,
   rows: object[],
   ending: (columns: string[]) => string = () => '',
@@ -29,22 +32,23 @@ async function insert(
   let result: { seq: number }[] = [];
   for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
     const some = rows.slice(at, at + ROWS_PER_STATEMENT);
-    const key = `${table} ${some.length}`;
-    let sql = statements.get(key);
-    if (!sql) {
-      const columns = Object.keys(some[0] ?? {});
+    const columns = Object.keys(some[0] ?? {});
+    const key = `${table} ${some.length} ${columns.join()} ${ending.name}`;
+    let text = statements.get(key);
+    if (!text) {
       const tuple = `(${columns.map(() => '?').join()})`;
-      sql = `INSERT INTO ${table} (${columns.join()}) VALUES ${some.map(() => tuple).join()} ${ending(columns)}`;
-      statements.set(key, sql);
+      text = `INSERT INTO ${table} (${columns.join()}) VALUES ${some.map(() => tuple).join()} ${ending(columns)}`;
+      statements.set(key, text);
     }
     const values: unknown[] = [];
     for (const row of some) values.push(...Object.values(row));
-    result = await runner.query(sql, values);
+    result = await sql.query(text, values);
   }
   return result;
 }
 
 const ignoreKnown = (): string => 'ON CONFLICT DO NOTHING';
+const givingSeq = (): string => 'RETURNING seq';
 
 function replaceNode(columns: string[]): string {
   return `ON CONFLICT (run_seq, position) DO UPDATE SET ${columns
@@ -53,19 +57,17 @@ function replaceNode(columns: string[]): string {
     .join()}`;
 }
 
-async function saveSnapshot(runner: QueryRunner, { id, files }: Snapshot): Promise<void> {
-  const known: unknown[] = await runner.query('SELECT 1 FROM snapshot_files WHERE snapshot_id = ? LIMIT 1', [
-    id,
-  ]);
-  if (known.length > 0) return;
+export async function saveSnapshot(sql: Sql, { id, files }: Snapshot): Promise<void> {
+  if ((await sql.query('SELECT 1 FROM snapshot_files WHERE snapshot_id = ? LIMIT 1', [id])).length > 0)
+    return;
   await insert(
-    runner,
+    sql,
     'blobs',
     files.map((file) => ({ id: file.blobId, content: file.content })),
     ignoreKnown,
   );
   await insert(
-    runner,
+    sql,
     'snapshot_files',
     files.map((file) => ({
       snapshot_id: id,
@@ -76,57 +78,78 @@ async function saveSnapshot(runner: QueryRunner, { id, files }: Snapshot): Promi
   );
 }
 
-async function createRun(
-  runner: QueryRunner,
+function createRun(
+  sql: Sql,
   change: RunChange,
-  { snapshot, idempotency }: JournalWrite,
+  { snapshot, epoch, held }: JournalWrite,
+  own: RootColumns,
 ): Promise<{ seq: number }[]> {
   const { inputs: _inputs, outputs: _outputs, ...run } = change.run;
-  if (run.depth === 0) await saveSnapshot(runner, snapshot);
   const row: Omit<RunRow, 'seq'> = {
     ...run,
     ...runProgress(change),
     created_at: Date.parse(run.created_at),
     snapshot_id: snapshot.id,
-    idempotency_key: (run.depth === 0 && idempotency?.key) || null,
-    request_hash: (run.depth === 0 && idempotency?.requestHash) || null,
+    epoch: epoch + 1,
+    held,
+    ...NOT_A_ROOT,
+    ...own,
   };
-  return insert(runner, 'runs', [row], () => 'RETURNING seq');
+  return insert(sql, 'runs', [row], givingSeq);
 }
 
-function updateRun(runner: QueryRunner, change: RunChange): Promise<{ seq: number }[]> {
+let updating: string | undefined;
+
+function updateRun(sql: Sql, change: RunChange): Promise<{ seq: number }[]> {
   const progress = runProgress(change);
-  const assignments = Object.keys(progress).map((name) => `${name} = ?`);
-  return runner.query(`UPDATE runs SET ${assignments.join()} WHERE id = ? RETURNING seq`, [
-    ...Object.values(progress),
-    change.run.id,
-  ]);
+  updating ??= `UPDATE runs SET ${Object.keys(progress)
+    .map((name) => `${name} = ?`)
+    .join()}, kept_back = CASE WHEN ? THEN kept_back END WHERE id = ? RETURNING seq`;
+  return sql.query(updating, [...Object.values(progress), progress.status === 'pending', change.run.id]);
 }
 
-/** Appends events and brings the projections in step. An event id that is taken fails the write: it has a rival. */
-export async function writeJournal(runner: QueryRunner, write: JournalWrite): Promise<void> {
+/** Appends events and brings the projections in step. False, with nothing written, if the writer is behind. */
+export async function writeJournal(
+  transaction: Transaction,
+  write: JournalWrite,
+  newRoot?: RootColumns,
+): Promise<boolean> {
+  const { rootId, epoch, held } = write;
+  if (!newRoot) {
+    const fenced = await transaction.query(
+      'UPDATE runs SET epoch = ?, held = ? WHERE id = ? AND epoch = ? RETURNING seq',
+      [epoch + 1, held, rootId, epoch],
+    );
+    if (fenced.length === 0) return false;
+  }
   for (const change of write.changes) {
-    const [row] = await (change.events[0]?.type === 'run.created'
-      ? createRun(runner, change, write)
-      : updateRun(runner, change));
-    if (!row) throw new Error(`run ${change.run.id} is no longer in the store`);
+    const { run, events, nodes, awaitsAnswer, wakeAt } = change;
+    const [row] = await (events[0]?.type === 'run.created'
+      ? createRun(transaction, change, write, (run.id === rootId && newRoot) || NOT_A_ROOT)
+      : updateRun(transaction, change));
+    if (!row) throw new Error(`run ${run.id} is no longer in the store`);
     await insert(
-      runner,
+      transaction,
       'events',
-      change.events.map((event) => toEventRow(row.seq, event)),
+      events.map((event) => toEventRow(row.seq, event)),
     );
     await insert(
-      runner,
+      transaction,
       'nodes',
-      change.nodes.map((node) => toNodeRow(row.seq, node)),
+      nodes.map((node) => toNodeRow(row.seq, node)),
       replaceNode,
     );
+    const notice: Notice = {
+      type: 'changed',
+      runId: run.id,
+      rootId,
+      epoch: epoch + 1,
+      status: run.status,
+      awaitsAnswer,
+      wakeAt,
+      events: [(events[0]?.id ?? 1) - 1, events.length],
+    };
+    transaction.announce(notice);
   }
-}
-
-export async function deleteTree(runner: QueryRunner, rootId: string): Promise<void> {
-  const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
-  for (const table of ['events', 'nodes', 'artifacts'])
-    await runner.query(`DELETE FROM ${table} WHERE run_seq IN (${tree})`, [rootId, rootId]);
-  await runner.query(`DELETE FROM runs WHERE seq IN (${tree})`, [rootId, rootId]);
+  return true;
 }

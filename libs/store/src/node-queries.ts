@@ -1,6 +1,7 @@
-import { type DataSource, MoreThan } from 'typeorm';
+import { MoreThan } from 'typeorm';
 import { type Approval, type Page, type PageQuery, type RunNode, toPage } from '#contracts';
 import { parseCursor } from './cursor.js';
+import type { Database } from './database.js';
 import { nodeEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
 import { toNode } from './rows.js';
@@ -8,14 +9,14 @@ import type { RunHead } from './run-queries.js';
 
 export class NodeQueries {
   constructor(
-    private readonly source: DataSource,
+    private readonly database: Database,
     private readonly events: EventQueries,
   ) {}
 
   /** In the order in which the run reached them. */
   async list(run: RunHead, { limit, cursor }: PageQuery): Promise<Page<RunNode>> {
     const [after = -1] = parseCursor(cursor);
-    const rows = await this.source.getRepository(nodeEntity).find({
+    const rows = await this.database.source.getRepository(nodeEntity).find({
       where: { run_seq: run.seq, position: MoreThan(after) },
       order: { position: 'ASC' },
       take: limit + 1,
@@ -37,8 +38,8 @@ export class NodeQueries {
   /** Of the oldest runs first. */
   async openApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
     const [seq = 0, position = 0] = parseCursor(cursor);
-    const rows: { run_seq: number; position: number; approval_event: number }[] = await this.source.query(
-      `SELECT run_seq, position, approval_event FROM nodes INDEXED BY open_approvals
+    const rows: { run_seq: number; position: number; approval_event: number }[] = await this.database.query(
+      `SELECT run_seq, position, approval_event FROM nodes
        WHERE approval_event IS NOT NULL AND (run_seq, position) > (?, ?) ORDER BY run_seq, position LIMIT ?`,
       [seq, position, limit + 1],
     );

@@ -42,6 +42,9 @@ export function toRun(row: RunRow, inputs: Run['inputs'], outputs: Run['outputs'
     snapshot_id: _snapshot,
     idempotency_key: _key,
     request_hash: _hash,
+    kept_back: _keptBack,
+    epoch: _epoch,
+    held: _held,
     ...shown
   } = row;
   return {

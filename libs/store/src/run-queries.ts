@@ -1,6 +1,7 @@
-import { type DataSource, In, type SelectQueryBuilder } from 'typeorm';
+import { In, type SelectQueryBuilder } from 'typeorm';
 import { type Page, type PageQuery, type Run, type RunListQuery, toPage } from '#contracts';
 import { parseCursor } from './cursor.js';
+import type { Database } from './database.js';
 import { type RunRow, runEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
 import { toRun } from './rows.js';
@@ -17,10 +18,13 @@ export type RunHead = Pick<
   | 'root_run_id'
   | 'snapshot_id'
   | 'resumed_from'
-> & { awaits_answer: number | boolean };
+  | 'epoch'
+  | 'kept_back'
+> &
+  Record<'awaits_answer' | 'held', number | boolean>;
 
 const HEAD =
-  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, awaits_answer FROM runs';
+  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, awaits_answer, held FROM runs';
 const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
 
 const PRODUCTION_RESULT = "source <> 'simulation' AND status IN ('completed', 'failed')";
@@ -32,28 +36,44 @@ export type CommitTotals = { commit_sha: string } & Record<
 
 export class RunQueries {
   constructor(
-    private readonly source: DataSource,
+    private readonly database: Database,
     private readonly events: EventQueries,
   ) {}
 
   async head(id: string): Promise<RunHead | undefined> {
-    const [head]: RunHead[] = await this.source.query(`${HEAD} WHERE id = ?`, [id]);
+    const [head]: RunHead[] = await this.database.query(`${HEAD} WHERE id = ?`, [id]);
     return head;
   }
 
   /** Oldest first, and so parents before their children. */
   treeHeads(rootId: string): Promise<RunHead[]> {
-    return this.source.query(`${HEAD} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [rootId, rootId]);
+    return this.database.query(`${HEAD} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [rootId, rootId]);
   }
 
   /** Oldest first. */
-  unfinishedRoots(): Promise<RunHead[]> {
-    return this.source.query(`${HEAD} WHERE status IN (?, ?, ?) AND depth = 0 ORDER BY seq`, UNFINISHED);
+  roots(status: Run['status']): Promise<RunHead[]> {
+    return this.database.query(`${HEAD} WHERE status = ? AND depth = 0 ORDER BY created_at, seq`, [status]);
+  }
+
+  async countRoots(status: Run['status']): Promise<number> {
+    const [row] = await this.database.query<{ count: number }>(
+      'SELECT count(*) AS count FROM runs WHERE status = ? AND depth = 0',
+      [status],
+    );
+    return row?.count ?? 0;
+  }
+
+  /** The pending roots that only wait for a slot. */
+  oldestAdmitted(limit: number): Promise<RunHead[]> {
+    return this.database.query(
+      `${HEAD} WHERE status = 'pending' AND kept_back IS NULL ORDER BY created_at, seq LIMIT ?`,
+      [limit],
+    );
   }
 
   /** The paused roots whose timers come next. */
   sleepers(limit: number): Promise<{ id: string; wake_at: number }[]> {
-    return this.source.query(
+    return this.database.query(
       'SELECT id, wake_at FROM runs WHERE wake_at IS NOT NULL ORDER BY wake_at LIMIT ?',
       [limit],
     );
@@ -63,7 +83,7 @@ export class RunQueries {
     workflowId: string,
     key: string,
   ): Promise<Pick<RunRow, 'id' | 'request_hash'> | undefined> {
-    const [row]: RunRow[] = await this.source.query(
+    const [row]: RunRow[] = await this.database.query(
       'SELECT id, request_hash FROM runs WHERE workflow_id = ? AND idempotency_key = ?',
       [workflowId, key],
     );
@@ -72,17 +92,17 @@ export class RunQueries {
 
   /** The newest production roots of a workflow that came to a result. */
   recent(workflowId: string, count: number): Promise<RunHead[]> {
-    return this.source.query(
-      `${HEAD} WHERE workflow_id = ? AND ${PRODUCTION_RESULT} AND depth = 0 ORDER BY seq DESC LIMIT ?`,
+    return this.database.query(
+      `${HEAD} WHERE workflow_id = ? AND ${PRODUCTION_RESULT} AND depth = 0 ORDER BY created_at DESC, seq DESC LIMIT ?`,
       [workflowId, count],
     );
   }
 
   /** Sums over a workflow's production runs that came to a result, for each commit. */
   totalsByCommit(workflowId: string): Promise<CommitTotals[]> {
-    return this.source.query(
+    return this.database.query(
       `SELECT commit_sha, count(*) AS runs, sum(CASE status WHEN 'completed' THEN 1 ELSE 0 END) AS completed, count(total_cost_usd) AS priced,
-        coalesce(sum(total_cost_usd), 0) AS cost, sum(finished_at - coalesce(started_at, finished_at)) AS duration
+        coalesce(sum(total_cost_usd), 0) AS cost, CAST(sum(finished_at - coalesce(started_at, finished_at)) AS double precision) AS duration
         FROM runs WHERE workflow_id = ? AND ${PRODUCTION_RESULT} GROUP BY commit_sha`,
       [workflowId],
     );
@@ -90,12 +110,16 @@ export class RunQueries {
 
   async unfinishedResumeOf(id: string): Promise<string | undefined> {
     return (
-      await this.source.getRepository(runEntity).findOneBy({ resumed_from: id, status: In(UNFINISHED) })
+      await this.database.source
+        .getRepository(runEntity)
+        .findOneBy({ resumed_from: id, status: In(UNFINISHED) })
     )?.id;
   }
 
   async get(id: string): Promise<Run | undefined> {
-    const [run] = await this.complete(await this.select().where('run.id = :id', { id }).getMany());
+    const [run] = await this.complete(
+      await this.database.query<RunRow>('SELECT * FROM runs WHERE id = ?', [id]),
+    );
     return run;
   }
 
@@ -103,18 +127,18 @@ export class RunQueries {
     const query = this.select().where(
       Object.fromEntries(Object.entries(equal).filter(([, value]) => value !== undefined)),
     );
-    const [before] = parseCursor(cursor);
-    if (before !== undefined) query.andWhere('run.seq < :before', { before });
+    const [at, seq = 0] = parseCursor(cursor);
+    if (at !== undefined) query.andWhere('(run.created_at, run.seq) < (:at, :seq)', { at, seq });
     if (since) query.andWhere('run.created_at >= :since', { since: Date.parse(since) });
     if (until) query.andWhere('run.created_at < :until', { until: Date.parse(until) });
     if (id_prefix)
       query.andWhere('run.id >= :id_prefix AND run.id < :past', { id_prefix, past: `${id_prefix}~` });
     if (root === 'true') query.andWhere('run.depth = 0');
-    return this.page(query.orderBy('run.seq', 'DESC'), limit);
+    return this.page(query.orderBy('run.created_at', 'DESC').addOrderBy('run.seq', 'DESC'), limit);
   }
 
   children(id: string, { limit, cursor }: PageQuery): Promise<Page<Run>> {
-    const [after = 0] = parseCursor(cursor);
+    const [, after = 0] = parseCursor(cursor);
     return this.page(
       this.select().where('run.parent_run_id = :id AND run.seq > :after', { id, after }).orderBy('run.seq'),
       limit,
@@ -132,7 +156,7 @@ export class RunQueries {
   }
 
   private select(): SelectQueryBuilder<RunRow> {
-    return this.source.createQueryBuilder(runEntity, 'run');
+    return this.database.source.createQueryBuilder(runEntity, 'run');
   }
 
   private async page(query: SelectQueryBuilder<RunRow>, limit: number): Promise<Page<Run>> {
@@ -140,7 +164,7 @@ export class RunQueries {
       await query.limit(limit + 1).getMany(),
       limit,
       (row) => row,
-      (row) => row.seq,
+      (row) => `${row.created_at}.${row.seq}`,
     );
     return { items: await this.complete(items), next_cursor };
   }

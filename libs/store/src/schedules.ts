@@ -1,40 +1,40 @@
-import type { DataSource } from 'typeorm';
 import type { ScheduleRow } from './entities.js';
+import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
 /** How far each schedule has fired. */
 export class Schedules {
   constructor(
-    private readonly source: DataSource,
+    private readonly database: Sql,
     private readonly commits: GroupCommit,
   ) {}
 
   all(): Promise<ScheduleRow[]> {
-    return this.source.query('SELECT * FROM schedules');
+    return this.database.query('SELECT * FROM schedules');
   }
 
   async get(id: string): Promise<ScheduleRow | undefined> {
-    const [row]: ScheduleRow[] = await this.source.query('SELECT * FROM schedules WHERE id = ?', [id]);
+    const [row]: ScheduleRow[] = await this.database.query('SELECT * FROM schedules WHERE id = ?', [id]);
     return row;
   }
 
   /** Adds schedules that start now, and removes others. */
   change(added: string[], removed: string[], now: number): Promise<void> {
-    return this.commits.submit(async (runner) => {
+    return this.commits.submit(async (transaction) => {
       for (const id of added)
-        await runner.query('INSERT INTO schedules (id, fired_until) VALUES (?, ?) ON CONFLICT DO NOTHING', [
-          id,
-          now,
-        ]);
-      for (const id of removed) await runner.query('DELETE FROM schedules WHERE id = ?', [id]);
+        await transaction.query(
+          'INSERT INTO schedules (id, fired_until) VALUES (?, ?) ON CONFLICT DO NOTHING',
+          [id, now],
+        );
+      for (const id of removed) await transaction.query('DELETE FROM schedules WHERE id = ?', [id]);
     }, false);
   }
 
   /** Never moves a schedule back, whatever a clock does. */
-  advance({ id, fired_until, last_run_id }: ScheduleRow): Promise<void> {
-    return this.commits.submit(
-      (runner) =>
-        runner.query(
+  async advance({ id, fired_until, last_run_id }: ScheduleRow): Promise<void> {
+    await this.commits.submit(
+      (transaction) =>
+        transaction.query(
           'UPDATE schedules SET fired_until = ?, last_run_id = ? WHERE id = ? AND fired_until < ?',
           [fired_until, last_run_id, id, fired_until],
         ),

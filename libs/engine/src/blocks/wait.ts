@@ -73,7 +73,7 @@ function checkSignal(run: RunState, name: string, data: Json): void {
 export function receiveSignal(
   step: Step,
   run: RunState,
-  { name, data, idempotencyKey }: Extract<Input, { type: 'signal' }>,
+  { name, data, idempotencyKey, by }: Extract<Input, { type: 'signal' }>,
 ): void {
   const earlier = idempotencyKey === undefined ? undefined : run.signalKeys.get(idempotencyKey);
   if (earlier) {
@@ -92,6 +92,9 @@ export function receiveSignal(
       `Run ${run.id} already keeps ${LIMITS.keptSignals} signals that no block has taken; send more later.`,
     );
   }
-  step.emit(run, { type: 'signal.received', payload: { name, data, idempotency_key: idempotencyKey } });
+  step.emit(run, {
+    type: 'signal.received',
+    payload: { name, data, idempotency_key: idempotencyKey, sent_by: by },
+  });
   for (const node of step.tree.signalWaits) if (takeSignal(step, node)) return;
 }

@@ -22,7 +22,7 @@ export function startChild(
   node: NodeState,
   { block, inputs }: Extract<Opening, { kind: 'child' }>,
 ): void {
-  const { branch, source, commit_sha, correlation_id, isolation } = node.run.origin;
+  const { branch, source, commit_sha, correlation_id, isolation, started_by } = node.run.origin;
   // A retry follows a child that failed, and may have undone what it reused, so only a first attempt resumes.
   const old = node.attempt === 1 ? previousNode(node) : undefined;
   const resumed = old && !old.undone ? childOf(old) : undefined;
@@ -34,6 +34,7 @@ export function startChild(
     inputs,
     correlation_id,
     isolation,
+    started_by,
     parent_run_id: node.run.id,
     parent_node_id: node.id,
     resumed_from: resumed?.plan.id === block.plan.id ? resumed.id : null,

@@ -1,0 +1,30 @@
+import type { Transaction } from './database.js';
+
+export async function deleteTree(transaction: Transaction, rootId: string): Promise<void> {
+  const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
+  for (const table of ['events', 'nodes', 'artifacts'])
+    await transaction.query(`DELETE FROM ${table} WHERE run_seq IN (${tree})`, [rootId, rootId]);
+  await transaction.query('DELETE FROM runs WHERE id = ? OR root_run_id = ?', [rootId, rootId]);
+}
+
+/** Deletes some trees that finished before a time and that no resume is using. Gives their roots. */
+export async function deleteOldTrees(transaction: Transaction, before: number): Promise<string[]> {
+  const roots = await transaction.query<{ id: string }>(
+    `SELECT id FROM runs AS old WHERE created_at < ? AND finished_at < ? AND depth = 0
+      AND NOT EXISTS (SELECT 1 FROM runs WHERE resumed_from = old.id AND finished_at IS NULL) ORDER BY created_at LIMIT 50`,
+    [before, before],
+  );
+  for (const { id } of roots) await deleteTree(transaction, id);
+  return roots.map(({ id }) => id);
+}
+
+export async function deleteUnusedSnapshots(transaction: Transaction): Promise<void> {
+  // Else a run that is being stored could count on one that is being deleted.
+  await transaction.exclude();
+  await transaction.query(
+    'DELETE FROM snapshot_files WHERE snapshot_id IN (SELECT snapshot_id FROM snapshot_files EXCEPT SELECT snapshot_id FROM runs)',
+  );
+  await transaction.query(
+    'DELETE FROM blobs WHERE id IN (SELECT id FROM blobs EXCEPT SELECT blob_id FROM snapshot_files)',
+  );
+}

@@ -1,0 +1,95 @@
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { scratch, sharedPostgres } from '../../../test/fixtures.js';
+import { ROOT, World } from '../../../test/support/world.js';
+import { Store } from './store.js';
+
+const postgres = await sharedPostgres();
+const snapshot = {
+  id: 'snap',
+  files: [{ path: 'a', blobId: 'blob', content: Buffer.from([0, 255]), executable: true }],
+};
+const NO_KEY = { idempotency_key: null, request_hash: null, kept_back: null };
+const YAML = `inputs: { text: { default: "é\\0😀" } }
+blocks:
+  v: { type: value, value: "{{ inputs.text }}", assert: output == nil }
+  c: { type: workflow, workflow: child }
+outputs: { v: "{{ blocks.v.output }}" }`;
+const CHILD = {
+  'workflows/child.yaml': 'blocks:\n  ok: { type: approval, timeout: 1h, on_error: continue }',
+};
+
+describe.each([
+  ['SQLite', () => Promise.resolve(undefined)],
+  ['PostgreSQL', () => postgres.newDatabase()],
+])('%s', (_name, database) => {
+  /** A store with the first change of a run that goes on to complete. `upTo` writes more of its changes. */
+  async function begun(own = NO_KEY) {
+    const store = await Store.open(scratch(), await database());
+    onTestFinished(() => store.close());
+    const world = (await World.of(YAML, {}, CHILD)).settle();
+    const write = (epoch) => ({ rootId: ROOT, epoch, held: true, changes: [world.changes[epoch]], snapshot });
+    await store.create(write(0), own, 9);
+    let epoch = 1;
+    const upTo = async (end = world.changes.length) => {
+      for (; epoch < end; epoch++) await store.append(() => write(epoch));
+    };
+    return { store, world, write, upTo };
+  }
+
+  test('what was written is read back: journals, runs, nodes and files', async () => {
+    const { store, world, upTo } = await begun();
+    await upTo();
+    expect(await store.journals(ROOT)).toEqual(JSON.parse(JSON.stringify(world.journals)));
+    expect([
+      await store.runs.get(ROOT),
+      ...(await store.runs.list({ limit: 9, root: 'true' })).items,
+    ]).toEqual([world.run, world.run]);
+    expect((await store.nodes.list(await store.runs.head(ROOT), { limit: 9 })).items).toEqual(
+      Object.values(world.nodes),
+    );
+    expect(await store.snapshot('snap')).toEqual(snapshot);
+    expect(await store.runs.totalsByCommit('a')).toEqual([
+      { commit_sha: 'c0ffee', runs: 1, completed: 1, priced: 1, cost: 0, duration: 3_600_000 },
+    ]);
+  });
+
+  test('a paused tree shows its approval and its timer', async () => {
+    const { store, world, upTo } = await begun();
+    await upTo(world.changes.findIndex(({ wakeAt }) => wakeAt !== null) + 1);
+    expect((await store.nodes.openApprovals({ limit: 9 })).items).toMatchObject([{ node_id: 'ok' }]);
+    expect(await store.runs.sleepers(9)).toEqual([{ id: ROOT, wake_at: 4_600_000 }]);
+  });
+
+  test('a writer that is behind is refused, and writes nothing', async () => {
+    const { store, write } = await begun();
+    expect(
+      await Promise.all([store.append(() => write(1)), store.append(() => ({ ...write(2), epoch: 1 }))]),
+    ).toEqual([true, false]);
+    expect((await store.journals(ROOT))[0].events).toHaveLength(
+      write(0).changes[0].events.length + write(1).changes[0].events.length,
+    );
+  });
+
+  test('a key that is taken, or too many pending runs, store nothing', async () => {
+    const keyed = { ...NO_KEY, idempotency_key: 'k' };
+    const { store, write } = await begun(keyed);
+    expect([await store.create(write(0), keyed, 9), await store.create(write(0), NO_KEY, 0)]).toEqual([
+      'repeated',
+      'saturated',
+    ]);
+  });
+
+  test('only finished trees are forgotten, whole, with their artifacts and snapshots', async () => {
+    const { store, upTo } = await begun();
+    await store.artifacts.keep(ROOT, [{ path: 'b', content: Buffer.from('x') }]);
+    await store.forget(Date.now());
+    await upTo();
+    await store.forget(4_600_000);
+    expect([
+      (await store.runs.tree(ROOT)).length,
+      (await store.artifacts.list(ROOT, { limit: 9 })).items,
+    ]).toEqual([2, [{ path: 'b', bytes: 1 }]]);
+    await store.forget(4_600_001);
+    expect([await store.runs.tree(ROOT), (await store.snapshot('snap')).files]).toEqual([[], []]);
+  });
+});

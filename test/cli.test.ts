@@ -64,7 +64,7 @@ test.each([
     (path) => Repo.create(path, { a: 'a' }).git('branch', '-m', 'master'),
     'set PINRUN_BRANCH=master',
   ],
-  ['an address beyond loopback', ['--host', '0.0.0.0'], () => {}, 'will not listen on 0.0.0.0'],
+  ['an address beyond loopback', ['--demo', '--host', '0.0.0.0'], () => {}, 'will not listen on 0.0.0.0'],
   [
     'a port in use',
     ['--demo', '--port', new URL(taken.url).port],

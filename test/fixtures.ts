@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { Postgres } from './support/postgres.js';
 import { scratchDirectory } from './support/repo.js';
 import { Stage, type StageOptions } from './support/stage.js';
 
@@ -46,6 +47,13 @@ export async function site() {
 export function everythingKeptBy({ data, server }: Stage): string {
   const files = readdirSync(data, { withFileTypes: true }).filter((entry) => entry.isFile());
   return [...files.map(({ name }) => readFileSync(join(data, name), 'latin1')), server.output].join('\n');
+}
+
+/** One PostgreSQL for all the tests of a file. */
+export async function sharedPostgres(): Promise<Postgres> {
+  const postgres = await Postgres.create();
+  afterAll(() => postgres.remove());
+  return postgres;
 }
 
 export function sharedScratch(): string {

@@ -58,11 +58,15 @@ test('with both limits at 1, a tree three deep completes, one block at a time, a
 
 test("a workflow's concurrency counts paused runs, also after a restart, and holds up no other workflow", async () => {
   const stage = await ownStage({
-    files: { 'workflows/one.yaml': 'concurrency: 1\nblocks:\n  ok: { type: approval }' },
+    files: {
+      'workflows/one.yaml':
+        'concurrency: 1\nblocks:\n  ok: { type: approval }\n  w: { type: wait, signal: early, when: false }',
+    },
   });
   const { server } = stage;
   const first = await server.run('one');
   const second = await server.begin('one');
+  await server.post(`/api/runs/${second.id}/signals/early`);
   await server.restart();
   expect((await stage.run('blocks:\n  c: { type: workflow, workflow: one }')).status).toBe('paused');
   expect((await server.get(`/api/runs/${second.id}`)).status).toBe('pending');

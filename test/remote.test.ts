@@ -35,6 +35,7 @@ const http = createServer(async (request, response) => {
     method: request.method,
     path,
     query,
+    user: 'bot',
     headers: request.headers,
     body: request,
   });

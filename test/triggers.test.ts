@@ -13,22 +13,24 @@ const workflow = (trigger, { enabled = true, block = '{ type: value, value: 1 }'
 async function hostWithClock(files) {
   const repo = Repo.create(join(scratch(), 'repo'), files);
   const open = async () => {
-    const opened = await Runtime.open(readSettings({ PINRUN_SANDBOX: 'off' }), { repo: repo.path });
+    const opened = await Runtime.open(readSettings({ PINRUN_SANDBOX: 'off', PINRUN_LOG_LEVEL: 'warn' }), {
+      repo: repo.path,
+    });
     opened.workAlone();
     return opened;
   };
   let runtime = await open();
   const close = () => runtime.stop().then(() => runtime.close());
   onTestFinished(close);
-  const runs = async () => (await runtime.reader.list({ limit: 500 })).items;
+  const runs = async () => (await runtime.services.reader.list({ limit: 500 })).items;
   /** Gives those of the times at which a run started. */
   const at = async (...times) => {
     const fired = [];
     for (const time of times) {
       const before = (await runs()).length;
-      await runtime.schedules.tick(Date.parse(`2027-${time}Z`));
+      await runtime.services.schedules.tick(Date.parse(`2027-${time}Z`));
       for (const run of (await runs()).toReversed().slice(before))
-        fired.push((await runtime.feed.wait(run.id, 30)) && time);
+        fired.push((await runtime.services.feed.wait(run.id, 30)) && time);
     }
     return fired;
   };

@@ -10,7 +10,14 @@ export interface Answer {
 
 /** The HTTP API, as a program would use it. */
 export class Client {
-  constructor(public url: string) {}
+  constructor(
+    public url: string,
+    private readonly token?: string,
+  ) {}
+
+  get credentials(): Record<string, string> {
+    return this.token === undefined ? {} : { authorization: `Bearer ${this.token}` };
+  }
 
   /** A body that is text or bytes goes as it is; any other as JSON. */
   async request(
@@ -23,6 +30,7 @@ export class Client {
     const response = await fetch(this.url + path, {
       method,
       headers: {
+        ...this.credentials,
         accept: 'application/json',
         ...(body !== undefined && { 'content-type': 'application/json' }),
         ...headers,
@@ -94,7 +102,9 @@ export class Client {
   }
 
   socket(query = ''): WebSocket {
-    return new WebSocket(`${this.url.replace('http', 'ws')}/api/events${query}`);
+    return new WebSocket(`${this.url.replace('http', 'ws')}/api/events${query}`, {
+      headers: this.credentials,
+    });
   }
 
   private async succeed(method: string, path: string, body?: unknown): Promise<Answer['body']> {

@@ -38,16 +38,19 @@ export class Server extends Client {
       stdio: ['ignore', 'pipe', 'pipe'],
     }));
     this.ended = once(child, 'close');
-    const from = this.output.length;
+    let untilReady: string | undefined = '';
     this.url = await new Promise((resolve, reject) => {
       const read = (text: string): void => {
         this.output += text;
-        const url = /is ready at (\S+)\n/.exec(this.output.slice(from))?.[1];
-        if (url) resolve(url);
+        if (untilReady === undefined) return;
+        const url = /is ready at (\S+)\n/.exec((untilReady += text))?.[1];
+        if (!url) return;
+        untilReady = undefined;
+        resolve(url);
       };
       child.stdout.setEncoding('utf8').on('data', read);
       child.stderr.setEncoding('utf8').on('data', read);
-      child.on('close', () => reject(new Error(`the server ended:\n${this.output.slice(from)}`)));
+      child.on('close', () => reject(new Error(`the server ended:\n${untilReady}`)));
     });
     return this;
   }

@@ -9,6 +9,8 @@ export interface StageOptions {
   files?: Files;
   env?: Record<string, string>;
   config?: string;
+  /** Gives the URL of an empty PostgreSQL database. Default: SQLite. */
+  database?: () => Promise<string>;
 }
 
 /** A repository, a model and a server that serves the one with the other, all in a scratch directory. */
@@ -28,7 +30,11 @@ export class Stage {
 
   async start(): Promise<this> {
     await this.model.start();
-    this.server.options.env = { ...this.model.env, ...this.options.env };
+    this.server.options.env = {
+      ...this.model.env,
+      PINRUN_DATABASE_URL: (await this.options.database?.()) ?? '',
+      ...this.options.env,
+    };
     await this.server.start();
     return this;
   }

@@ -3,6 +3,7 @@ import {
   type JsonObject,
   type Payload,
   type Run,
+  type RunChange,
   type RunEvent,
   type RunJournal,
   type RunNode,
@@ -31,6 +32,7 @@ export class World {
   now = 1_000_000;
   /** Every event of every run, in the order in which the engine handed them over. */
   readonly log: { runId: string; event: RunEvent }[] = [];
+  readonly changes: RunChange[] = [];
   readonly nodeRecords = new Map<string, RunNode>();
   private machine: Machine;
   private work: { execution: Execution; began: boolean; aborted: boolean }[] = [];
@@ -134,7 +136,9 @@ export class World {
           item.aborted ||=
             item.execution.ticket.runId === command.runId && item.execution.ticket.nodeId === command.nodeId;
     }
-    for (const { run, events, nodes } of this.machine.takeChanges()) {
+    for (const change of this.machine.takeChanges()) {
+      const { run, events, nodes } = change;
+      this.changes.push(change);
       for (const event of events) this.log.push({ runId: run.id, event });
       for (const { node } of nodes) this.nodeRecords.set(node.id, node);
     }

@@ -1,12 +1,17 @@
 import { type DynamicModule, Module } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
 import { Runtime } from '#runtime';
+import { SessionController } from './access/session.controller.js';
+import { TokensController } from './access/tokens.controller.js';
 import { ApprovalsController } from './approvals/approvals.controller.js';
 import { EventsController } from './events/events.controller.js';
 import { GitStatusController } from './git/git-status.controller.js';
 import { SimBranchController } from './git/sim-branch.controller.js';
 import { SmartHttpController } from './git/smart-http.controller.js';
 import { HealthController } from './health/health.controller.js';
+import { MetricsController } from './health/metrics.controller.js';
 import { HooksController } from './hooks/hooks.controller.js';
+import { AccessGuard } from './http/access.js';
 import { McpController } from './mcp/mcp.controller.js';
 import { ArtifactsController } from './runs/artifacts.controller.js';
 import { RunControlController } from './runs/run-control.controller.js';
@@ -34,6 +39,9 @@ import { WorkflowsController } from './workflows/workflows.controller.js';
     SimBranchController,
     SmartHttpController,
     HealthController,
+    MetricsController,
+    SessionController,
+    TokensController,
   ],
 })
 export class ApiModule {
@@ -41,9 +49,13 @@ export class ApiModule {
     return {
       module: ApiModule,
       providers: [
+        { provide: APP_GUARD, useClass: AccessGuard },
         { provide: SERVER_INFO, useValue: info },
         { provide: Runtime, useValue: runtime },
-        ...runtime.services.map((service) => ({ provide: service.constructor, useValue: service })),
+        ...Object.values(runtime.services).map((service) => ({
+          provide: service.constructor,
+          useValue: service,
+        })),
       ],
     };
   }

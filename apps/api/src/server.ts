@@ -3,11 +3,12 @@ import { once, setMaxListeners } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PinrunError, systemCodeOf } from '#contracts';
 import type { Runtime } from '#runtime';
 import { ApiModule } from './api.module.js';
 import { acceptEventSockets } from './events/event-socket.js';
+import { authenticate } from './http/access.js';
 import { readBodies } from './http/bodies.js';
 import { ErrorFilter, sendError } from './http/errors.js';
 import { foreignRequestFault } from './http/foreign-requests.js';
@@ -37,6 +38,19 @@ function listenFault(error: unknown, host: string, port: number): unknown {
     : error;
 }
 
+/** What can be refused before a body is read. Scopes are each route's own matter. */
+function screen(
+  { routeOptions: { url = '' }, headers }: FastifyRequest,
+  { workshop, services }: Runtime,
+): void {
+  // These come through a tunnel or from a load balancer, under any name. A webhook's signature vouches for it.
+  if (url.startsWith('/api/hooks/') || (url === '/health' && services.tokens.isLoginRequired)) return;
+  const fault = foreignRequestFault(headers, workshop.settings);
+  if (fault) throw fault;
+  if (/^\/(api|git|mcp|metrics)\b/.test(url) && url !== '/api/session')
+    authenticate(headers, services.tokens);
+}
+
 export async function listen(runtime: Runtime, version: string): Promise<Server> {
   const { host, port, maxBodyBytes } = runtime.workshop.settings;
   const adapter = new FastifyAdapter({
@@ -58,12 +72,12 @@ export async function listen(runtime: Runtime, version: string): Promise<Server>
 
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
-    // A webhook comes through a tunnel or a proxy under another name, and its signature vouches for it.
-    const fault = request.routeOptions.url?.startsWith('/api/hooks/')
-      ? undefined
-      : foreignRequestFault(request.headers);
-    if (fault) sendError(reply, fault, runtime);
-    else done();
+    try {
+      screen(request, runtime);
+    } catch (error) {
+      return sendError(reply, error, runtime);
+    }
+    done();
   });
   const open = new Set<ServerResponse>();
   fastify.server.on('request', (_request, response) =>

@@ -15,9 +15,10 @@ export class Connection {
   readonly headers: Record<string, string>;
 
   constructor(
-    { url, token = process.env['PINRUN_TOKEN'] }: Address,
+    { url, token: owners }: Address,
     readonly isOwn: boolean,
   ) {
+    const token = process.env['PINRUN_TOKEN'] || owners;
     this.url = url;
     this.headers = token ? { authorization: `Bearer ${token.trim()}` } : {};
   }
@@ -106,7 +107,10 @@ export async function withConnection(
   const address = await findServer(options);
   if (address) return use(new Connection(address, false));
   const { host, settingsFor } = await import('./hosting.js');
-  const hosted = await host({ ...settingsFor(options), host: '127.0.0.1', port: 0 }, options);
+  const hosted = await host(
+    { ...settingsFor(options), host: '127.0.0.1', port: 0, logLevel: 'warn' },
+    options,
+  );
   const { warning } = hosted.runtime.workshop.sandbox;
   if (works) hosted.runtime.workAlone();
   if (works && warning) console.error(`Warning: ${warning}`);

@@ -41,18 +41,21 @@ function announcedIn(directory: string): Address | undefined {
   }
 }
 
+/** Where the data for these options may be, the likeliest first. */
+export async function dataDirectories({ repo, data }: PlaceOptions): Promise<string[]> {
+  if (data !== undefined) return [data];
+  const gitDir = await Repository.locate(repo ?? '.');
+  const nearby =
+    repo !== undefined && existsSync(repo) ? [] : [DATA_DIRECTORIES.remote, DATA_DIRECTORIES.demo];
+  return [...(gitDir ? [join(gitDir, DATA_DIRECTORIES.inGitDirectory)] : []), ...nearby];
+}
+
 /** The server for these options: the one named, the one that owns the data, or the one that this is a clone of. */
 export async function findServer({ repo, data }: PlaceOptions): Promise<Address | undefined> {
   const url = process.env['PINRUN_URL'];
   if (url) return { url: url.replace(/\/+$/, '') };
-  if (data !== undefined) return announcedIn(data);
-  const gitDir = await Repository.locate(repo ?? '.');
-  const nearby =
-    repo !== undefined && existsSync(repo) ? [] : [DATA_DIRECTORIES.remote, DATA_DIRECTORIES.demo];
-  const announced = [...(gitDir ? [join(gitDir, DATA_DIRECTORIES.inGitDirectory)] : []), ...nearby]
-    .map(announcedIn)
-    .find(Boolean);
-  if (announced || !gitDir) return announced;
+  const announced = (await dataDirectories({ repo, data })).map(announcedIn).find(Boolean);
+  if (announced || data !== undefined) return announced;
   const origin = await new WorkingTree(repo ?? '.').origin();
   const [, scheme, authority] = /^(https?:\/\/)(?:[^/]*@)?([^/]+)\/git\/?$/.exec(origin ?? '') ?? [];
   return authority === undefined ? undefined : { url: `${scheme}${authority}` };

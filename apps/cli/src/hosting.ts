@@ -1,11 +1,10 @@
 import { listen } from '#api';
 import { VERSION } from '#contracts';
 import { Runtime, type Settings, readEnvFile, readSettings } from '#runtime';
-import { type PlaceOptions, announce } from './discovery.js';
+import { type Address, type PlaceOptions, announce } from './discovery.js';
 
-export interface Hosted {
+export interface Hosted extends Address {
   runtime: Runtime;
-  url: string;
   /** Settles when no request is being answered. */
   quiet(): Promise<void>;
   close(): Promise<void>;
@@ -33,14 +32,18 @@ export async function host(
   try {
     await prepare?.(runtime);
     const server = await listen(runtime, VERSION);
-    const withdraw = announce(runtime.dataDirectory, { url: server.url });
+    const address = {
+      url: server.url.replace('//0.0.0.0:', '//127.0.0.1:').replace('//[::]:', '//[::1]:'),
+      token: runtime.services.tokens.ownersSecret,
+    };
+    const withdraw = announce(runtime.dataDirectory, address);
     const close = async (): Promise<void> => {
       withdraw();
       await runtime.stop();
       await server.close();
       await runtime.close();
     };
-    return { runtime, url: server.url, quiet: () => server.quiet(), close };
+    return { runtime, ...address, quiet: () => server.quiet(), close };
   } catch (error) {
     await runtime.close();
     throw error;

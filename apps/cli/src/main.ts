@@ -9,8 +9,8 @@ const format = new Option('--format <format>', 'how to print problems')
   .choices(['text', 'json', 'github'])
   .default('text');
 
-function placed(name: string, description: string): Command {
-  return program
+function placed(name: string, description: string, parent = program): Command {
+  return parent
     .command(name)
     .description(description)
     .option('--repo <path|url>', 'a working or bare repository, or a remote to follow (default: here)')
@@ -20,8 +20,8 @@ function placed(name: string, description: string): Command {
 }
 
 /** A command that goes through the server if one is up, and else does the work itself. */
-function connected(name: string, description: string): Command {
-  return placed(name, description).option('--json', "print the API's answer");
+function connected(name: string, description: string, parent = program): Command {
+  return placed(name, description, parent).option('--json', "print the API's answer");
 }
 
 function count(text: string): number {
@@ -113,6 +113,25 @@ connected(
   'rollback <id> [sha]',
   'restore a workflow as it was at a commit; without one, list its commits',
 ).action(async (id, sha, options) => (await import('./commands/rollback.js')).rollback(id, sha, options));
+
+const token = program.command('token').description('make, list and revoke tokens');
+connected('create <name>', 'make a token, and print it this once', token)
+  .requiredOption('--scope <scopes...>', 'any of: read, run, approve, simulate, push, admin')
+  .action(async (name, options) => (await import('./commands/token.js')).create(name, options));
+connected('list', 'list the tokens in use', token).action(async (options) =>
+  (await import('./commands/token.js')).list(options),
+);
+connected('revoke <name>', 'revoke a token', token).action(async (name, options) =>
+  (await import('./commands/token.js')).revoke(name, options),
+);
+
+placed('backup <file>', 'copy the SQLite store, also while a server is using it').action(
+  async (file, options) => (await import('./commands/store.js')).backup(file, options),
+);
+
+placed('copy-store', 'copy the SQLite store into the database at PINRUN_DATABASE_URL').action(
+  async (options) => (await import('./commands/store.js')).copyStore(options),
+);
 
 placed('doctor', 'say what is set up and what is missing').action(async (options) =>
   (await import('./commands/doctor.js')).doctor(options),

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { messageOf } from '#contracts';
 
 /** Work that a server does over and over in the background. */
 export class Chores {
@@ -14,7 +15,7 @@ export class Chores {
       while (!signal.aborted) {
         const pause = await work().catch(
           (error: unknown) =>
-            signal.aborted || this.log.warn({ err: error }, `${name} failed, and is tried again`),
+            signal.aborted || this.log.warn(`${name} failed, and is tried again: ${messageOf(error)}`),
         );
         await delay(typeof pause === 'number' ? pause : pauseMs, undefined, { signal }).catch(
           () => undefined,

@@ -1,5 +1,8 @@
+export { type Identity, may, requireScope } from './access/identity.js';
+export { Tokens } from './access/tokens.js';
 export { findClaude } from './agent/claude-cli.js';
 export { OFFLINE_MODEL } from './models/model-directory.js';
+export { isListed } from './outbound/host-list.js';
 export { type Places, makeUntracked } from './places.js';
 export { Backtester } from './rehearsal/backtester.js';
 export { type SuiteResult, testWorkflow } from './rehearsal/workflow-tests.js';
@@ -9,7 +12,9 @@ export { RunReader } from './runs/run-reader.js';
 export { type Caller, RunStarter } from './runs/run-starter.js';
 export { Runtime } from './runtime.js';
 export { openSandbox } from './sandbox/sandbox.js';
+export type { Services } from './services.js';
 export { type Settings, readEnvFile, readSettings } from './settings/environment.js';
+export { Metrics } from './telemetry/metrics.js';
 export { Webhooks } from './triggers/webhooks.js';
 export { Drafts } from './workflows/drafts.js';
 export { WorkflowHistory } from './workflows/history.js';

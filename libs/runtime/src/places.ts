@@ -19,18 +19,22 @@ export function makeUntracked(directory: string): void {
     writeFileSync(join(directory, '.gitignore'), '*\n');
 }
 
-export async function openPlaces(
-  settings: Settings,
-  places: Places,
-): Promise<{ repository: Repository; remote: Remote | undefined; store: Store; data: string }> {
+export interface OpenPlaces {
+  repository: Repository;
+  remote: Remote | undefined;
+  store: Store;
+  data: string;
+}
+
+export async function openPlaces(settings: Settings, places: Places): Promise<OpenPlaces> {
   if (!isRemoteAddress(places.repo)) {
     const repository = await Repository.open(places.repo, settings.branch);
     const data = resolve(places.data ?? join(repository.gitDir, DATA_DIRECTORIES.inGitDirectory));
-    return { repository, remote: undefined, data, store: await Store.open(data) };
+    return { repository, remote: undefined, data, store: await Store.open(data, settings.databaseUrl) };
   }
   const data = resolve(places.data ?? DATA_DIRECTORIES.remote);
   makeUntracked(data);
-  const store = await Store.open(data);
+  const store = await Store.open(data, settings.databaseUrl);
   const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
   await remote.prepare();
   return { repository: await Repository.open(remote.mirror, settings.branch), remote, data, store };

@@ -13,11 +13,16 @@ import type { Workspaces } from './workspace/workspaces.js';
 const require = createRequire(import.meta.url);
 const WORKER_HEARTBEAT_MS = 2000;
 
-function openLog(): Logger {
+function openLog(level: string): Logger {
   // A log that cannot be written, as on a full disk, must not take the server down with it.
   const output = destination({ fd: 2, sync: true, maxLength: 1_000_000 }).on('error', () => undefined);
   return pino(
-    { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    {
+      level,
+      base: null,
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+    },
     output,
   );
 }
@@ -48,7 +53,7 @@ export class Workshop {
     config: { path: string; mustExist: boolean },
     hidden: string[],
   ): Promise<Workshop> {
-    const log = openLog();
+    const log = openLog(settings.logLevel);
     const gateways = new Gateways(settings, config, log);
     return new Workshop(settings, await openSandbox(settings, [...hidden, config.path]), gateways, log);
   }

@@ -12,12 +12,11 @@ import {
   pageSchema,
   runSchema,
 } from '#contracts';
-import { RunControl, RunReader } from '#runtime';
+import { type Caller, RunControl, RunReader } from '#runtime';
+import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
+import { FromCaller } from '../http/caller.js';
 import { Answers } from '../http/openapi.js';
-
-/** Whoever is at this machine: the server takes no other callers, and they do not log in. */
-const LOCAL_CALLER = 'local';
 
 @ApiTags('Approvals')
 @Controller('api')
@@ -28,19 +27,22 @@ export class ApprovalsController {
   ) {}
 
   @Get('approvals')
+  @Needs('read', 'approve')
   @Answers('List the open approvals', pageSchema(approvalSchema))
   listApprovals(@Query({ schema: pageQuerySchema }) page: PageQuery): Promise<Page<Approval>> {
     return this.reader.approvals(page);
   }
 
   @Post('runs/:id/approvals/:node_id')
+  @Needs('approve')
   @UseGuards(AvailableGuard)
   @Answers('Approve or reject; the first answer wins', runSchema)
   answerApproval(
     @Param('id') id: string,
     @Param('node_id') nodeId: string,
     @Body({ schema: answerBodySchema }) body: AnswerBody,
+    @FromCaller() caller: Caller,
   ): Promise<Run> {
-    return this.control.answer(id, nodeId, body, LOCAL_CALLER);
+    return this.control.answer(id, nodeId, body, caller.identity);
   }
 }

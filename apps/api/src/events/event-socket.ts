@@ -1,8 +1,9 @@
 import { type IncomingMessage, STATUS_CODES, type Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { PinrunError, socketQuerySchema } from '#contracts';
-import type { RunFeed, Runtime } from '#runtime';
+import { type EventFrame, PinrunError, socketQuerySchema } from '#contracts';
+import { type RunFeed, type Runtime, requireScope } from '#runtime';
+import { authenticate } from '../http/access.js';
 import { errorBody } from '../http/errors.js';
 import { foreignRequestFault } from '../http/foreign-requests.js';
 import { parseRequest } from '../http/schema-pipe.js';
@@ -26,11 +27,11 @@ function keepAlive(socket: WebSocket, runId: string | null): void {
 }
 
 function sendAllRuns(socket: WebSocket, feed: RunFeed): void {
-  const unsubscribe = feed.subscribe((frames) => {
+  const deliver = (frames: EventFrame[]): void => {
     if (socket.bufferedAmount > MOST_BUFFERED_BYTES) socket.terminate();
     else for (const frame of frames) socket.send(JSON.stringify(frame));
-  });
-  socket.on('close', unsubscribe);
+  };
+  socket.on('close', feed.subscribe({ deliver, broke: () => socket.terminate() }));
 }
 
 async function sendOneRun(
@@ -56,8 +57,10 @@ export function acceptEventSockets(server: Server, runtime: Runtime, closing: Ab
   });
 
   const upgrade = async (request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> => {
-    const fault = foreignRequestFault(request.headers);
+    const fault = foreignRequestFault(request.headers, runtime.workshop.settings);
     if (fault) throw fault;
+    const identity = authenticate(request.headers, runtime.services.tokens);
+    requireScope(identity, ['read']);
     const [path, search] = (request.url ?? '').split('?');
     if (path !== '/api/events')
       throw new PinrunError('ROUTE_NOT_FOUND', 'The only WebSocket is /api/events.');
@@ -66,12 +69,16 @@ export function acceptEventSockets(server: Server, runtime: Runtime, closing: Ab
       Object.fromEntries(new URLSearchParams(search)),
       'query',
     );
-    if (runId !== undefined) await runtime.feed.wait(runId, 0);
+    if (runId !== undefined) await runtime.services.feed.wait(runId, 0);
 
     sockets.handleUpgrade(request, stream, head, (socket) => {
+      const end = (): void => socket.close(1008, 'Its token is no longer valid.');
+      if (identity.revoked.aborted) return end();
+      identity.revoked.addEventListener('abort', end);
+      socket.on('close', () => identity.revoked.removeEventListener('abort', end));
       keepAlive(socket, runId ?? null);
-      if (runId === undefined) sendAllRuns(socket, runtime.feed);
-      else sendOneRun(socket, runtime.feed, runId, after).catch(() => socket.terminate());
+      if (runId === undefined) sendAllRuns(socket, runtime.services.feed);
+      else sendOneRun(socket, runtime.services.feed, runId, after).catch(() => socket.terminate());
     });
   };
 

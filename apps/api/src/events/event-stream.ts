@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { RunFeed } from '#runtime';
+import { isPassingFault } from '#store';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
 
 const HEADERS = {
@@ -9,19 +10,19 @@ const HEADERS = {
   'x-accel-buffering': 'no',
 };
 
-/** Sends a run's events as server-sent events until the run ends, the reader leaves or falls behind, or the server stops. */
+/** Sends a run's events as server-sent events until the run ends, the reader leaves or falls behind, or one of `endings` aborts. */
 export async function streamEvents(
   response: ServerResponse,
   feed: RunFeed,
   runId: string,
   afterEventId: number,
-  closing: AbortSignal,
+  endings: AbortSignal[],
 ): Promise<void> {
   const over = new AbortController();
   const end = (): void => over.abort();
-  closing.addEventListener('abort', end);
+  for (const ending of endings) ending.addEventListener('abort', end);
   response.on('close', end).writeHead(200, HEADERS).write('retry: 1000\n\n');
-  if (closing.aborted || response.destroyed) end();
+  if (endings.some((ending) => ending.aborted) || response.destroyed) end();
 
   let wasStuck = false;
   response.on('drain', () => (wasStuck = false));
@@ -39,10 +40,11 @@ export async function streamEvents(
       }
     }
   } catch (error) {
-    if (!over.signal.aborted) throw error;
+    // The reader comes back for the rest.
+    if (!over.signal.aborted && !isPassingFault(error)) throw error;
   } finally {
     clearInterval(heartbeat);
-    closing.removeEventListener('abort', end);
+    for (const ending of endings) ending.removeEventListener('abort', end);
     response.end();
   }
 }

@@ -9,12 +9,14 @@ import {
   resumePointSchema,
 } from '#contracts';
 import { RunFeed, RunReader } from '#runtime';
+import { Needs, identityOf } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { SERVER_INFO, type ServerInfo } from '../server-info.js';
 import { streamEvents } from './event-stream.js';
 
 @ApiTags('Reading runs')
+@Needs('read')
 @Controller('api/runs/:id/events')
 export class EventsController {
   constructor(
@@ -31,9 +33,10 @@ export class EventsController {
   async listEvents(
     @Param('id') id: string,
     @Query({ schema: eventsQuerySchema }) query: EventsQuery,
-    @Req() { headers }: FastifyRequest,
+    @Req() request: FastifyRequest,
     @Res() reply: FastifyReply,
   ): Promise<void> {
+    const { headers } = request;
     const after =
       query.cursor ??
       query.after_event_id ??
@@ -42,6 +45,10 @@ export class EventsController {
     if (accept.includes('application/json') && !accept.includes('text/event-stream'))
       await reply.send(await this.reader.events(id, after, query.limit));
     else if (await this.reader.isExhausted(id, after)) await reply.code(204).send();
-    else await streamEvents(reply.hijack().raw, this.feed, id, after, this.info.closing);
+    else
+      await streamEvents(reply.hijack().raw, this.feed, id, after, [
+        this.info.closing,
+        identityOf(request).revoked,
+      ]);
   }
 }

@@ -2,6 +2,7 @@ import { Controller, Get, Post } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type GitStatus, gitStatusSchema } from '#contracts';
 import { MainBranch } from '#runtime';
+import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Server')
@@ -10,12 +11,14 @@ export class GitStatusController {
   constructor(private readonly main: MainBranch) {}
 
   @Get('status')
+  @Needs('read', 'simulate', 'push')
   @Answers("Main's SHA, and how following the remote stands", gitStatusSchema)
   getGitStatus(): Promise<GitStatus> {
     return this.main.status();
   }
 
   @Post('sync')
+  @Needs('push')
   @Answers('Fetch the remote now', gitStatusSchema)
   syncGit(): Promise<GitStatus> {
     return this.main.sync(true);

@@ -2,6 +2,8 @@ import { Controller, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type GitRequest, SmartHttp } from '#git';
+import { requireScope } from '#runtime';
+import { Needs, identityOf } from '../http/access.js';
 
 @ApiExcludeController()
 @Controller('git')
@@ -9,16 +11,19 @@ export class SmartHttpController {
   constructor(private readonly git: SmartHttp) {}
 
   @Get('info/refs')
+  @Needs('read', 'push')
   advertise(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('GET', '/info/refs', request, reply);
   }
 
   @Post('git-upload-pack')
+  @Needs('read', 'push')
   fetch(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('POST', '/git-upload-pack', request, reply);
   }
 
   @Post('git-receive-pack')
+  @Needs('push')
   push(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('POST', '/git-receive-pack', request, reply);
   }
@@ -29,7 +34,12 @@ export class SmartHttpController {
     request: FastifyRequest,
     reply: FastifyReply,
   ): Promise<void> {
+    const identity = identityOf(request);
+    // Git asks for the refs first, and only there shows a pusher why it was refused.
+    if (path === '/info/refs' && request.url.includes('receive-pack'))
+      requireScope(identity, ['push'], 'A push');
     const { headers, body } = await this.git.serve({
+      user: identity.name ?? 'local',
       method,
       path,
       query: request.url.split('?')[1] ?? '',

@@ -2,11 +2,13 @@ import { Controller, Get, Inject, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type Health, healthSchema } from '#contracts';
 import { Runtime } from '#runtime';
+import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { Answers } from '../http/openapi.js';
 import { SERVER_INFO, type ServerInfo } from '../server-info.js';
 
 @ApiTags('Server')
+@Public
 @Controller('health')
 export class HealthController {
   constructor(

@@ -3,11 +3,13 @@ import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type WaitQuery, runSchema, waitQuerySchema } from '#contracts';
 import { RunFeed, Webhooks } from '#runtime';
+import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { rawBodyOf } from '../http/bodies.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Starting runs')
+@Public
 @Controller('api/hooks')
 export class HooksController {
   constructor(

@@ -3,6 +3,7 @@ import { ApiHeader } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { fieldsError } from '#contracts';
 import type { Caller } from '#runtime';
+import { identityOf } from './access.js';
 
 const LONGEST_HEADER = 255;
 
@@ -17,6 +18,7 @@ function header(request: FastifyRequest, name: string): string | undefined {
 export const FromCaller = createParamDecorator((_data: unknown, context: ExecutionContext): Caller => {
   const request = context.switchToHttp().getRequest<FastifyRequest>();
   return {
+    identity: identityOf(request),
     correlationId: header(request, 'X-Request-Id'),
     idempotencyKey: header(request, 'Idempotency-Key'),
   };

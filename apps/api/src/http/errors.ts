@@ -2,9 +2,12 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '
 import type { FastifyReply } from 'fastify';
 import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } from '#contracts';
 import type { Runtime } from '#runtime';
+import { isPassingFault } from '#store';
 
 const STATUS: Record<ErrorCode, number> = {
   WEBHOOK_SIGNATURE_INVALID: 401,
+  UNAUTHENTICATED: 401,
+  FORBIDDEN: 403,
   FOREIGN_HOST: 403,
   FOREIGN_ORIGIN: 403,
   APPROVAL_NOT_FOUND: 404,
@@ -14,11 +17,13 @@ const STATUS: Record<ErrorCode, number> = {
   ROUTE_NOT_FOUND: 404,
   RUN_NOT_FOUND: 404,
   SIGNAL_NOT_FOUND: 404,
+  TOKEN_NOT_FOUND: 404,
   TRIGGER_NOT_FOUND: 404,
   WORKFLOW_NOT_FOUND: 404,
   APPROVAL_CONFLICT: 409,
   IDEMPOTENCY_CONFLICT: 409,
   RUN_CONFLICT: 409,
+  TOKEN_CONFLICT: 409,
   CHECKOUT_DIRTY: 409,
   WORKFLOW_CONFLICT: 409,
   REQUEST_BODY_TOO_LARGE: 413,
@@ -46,6 +51,8 @@ function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
   }
   if (status >= 400 && status < 500)
     return new PinrunError('REQUEST_INVALID', `Correct the request: ${messageOf(error)}.`);
+  if (isPassingFault(error))
+    return new PinrunError('RUNTIME_UNAVAILABLE', 'The store does not answer; try again shortly.');
   runtime.workshop.log.error({ err: error }, 'A request failed');
   return (
     runtime.unavailable ??
@@ -62,6 +69,12 @@ export function errorBody(error: unknown, runtime: Runtime): ErrorBody {
 export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime): void {
   const body = errorBody(error, runtime);
   if (body.status_code === 429 || body.status_code === 503) reply.header('retry-after', '1');
+  // Only git is asked for a password: a browser would put up its own dialog.
+  if (body.error_code === 'UNAUTHENTICATED')
+    reply.header(
+      'www-authenticate',
+      `${reply.request.url.startsWith('/git/') ? 'Basic' : 'Bearer'} realm="Pinrun"`,
+    );
   reply.code(body.status_code).type('application/json').send(body);
 }
 

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { isIPv4 } from 'node:net';
+import { isIP, isIPv4 } from 'node:net';
 import { PinrunError } from '#contracts';
+import { type Settings, isListed } from '#runtime';
 
 export function isLoopback(hostname: string): boolean {
   return (
@@ -9,22 +10,38 @@ export function isLoopback(hostname: string): boolean {
   );
 }
 
-function loopbackPort(authority: string | undefined): string | undefined {
-  const [, hostname = '', port = '80'] = /^(\[[\da-f:]+\]|[^:]+)(?::(\d+))?$/i.exec(authority ?? '') ?? [];
-  return isLoopback(hostname) ? port : undefined;
+function parse(origin: string): URL | undefined {
+  return /^https?:\/\/[^/@?#\\]+$/.test(origin) && URL.canParse(origin) ? new URL(origin) : undefined;
 }
 
 /**
- * Without a login, these two checks are all that keeps a web page from using the server through its visitor's
- * browser: `Host` against a name that was rebound to loopback, `Origin` against a request from another site.
+ * These two checks keep a web page from using the server through its visitor's browser: `Host` against a name that
+ * was rebound to this address, `Origin` against a request from another site.
  */
-export function foreignRequestFault({ host, origin }: IncomingHttpHeaders): PinrunError | undefined {
-  const port = loopbackPort(host);
-  if (port === undefined)
+export function foreignRequestFault(
+  { host, origin }: IncomingHttpHeaders,
+  settings: Pick<Settings, 'host' | 'allowedHosts'>,
+): PinrunError | undefined {
+  const asked = parse(`http://${host}`);
+  const isOwnAddress =
+    asked &&
+    !isLoopback(settings.host) &&
+    (isIP(asked.hostname.replace(/^\[|\]$/g, '')) > 0 || asked.hostname === settings.host);
+  if (!asked || !(isLoopback(asked.hostname) || isOwnAddress || isListed(settings.allowedHosts, asked))) {
     return new PinrunError(
       'FOREIGN_HOST',
-      'This server answers only to a loopback Host, such as 127.0.0.1 or localhost.',
+      'This server does not answer to that Host; use a loopback name, or add it to PINRUN_ALLOWED_HOSTS.',
     );
-  if (origin === undefined || loopbackPort(/^http:\/\/(.*)$/.exec(origin)?.[1]) === port) return undefined;
-  return new PinrunError('FOREIGN_ORIGIN', 'This server takes no requests from pages of another origin.');
+  }
+  if (origin === undefined) return undefined;
+  const page = parse(origin);
+  // A proxy may have put its own Host in the place of the page's.
+  const isOwnPage =
+    page &&
+    (page.host === asked.host ||
+      (isLoopback(asked.hostname) &&
+        (isLoopback(page.hostname) ? page.port === asked.port : isListed(settings.allowedHosts, page))));
+  return isOwnPage
+    ? undefined
+    : new PinrunError('FOREIGN_ORIGIN', 'This server takes no requests from pages of another origin.');
 }

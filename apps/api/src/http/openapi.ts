@@ -25,6 +25,7 @@ export function serveOpenApi(app: NestFastifyApplication, version: string): void
     .setTitle('Pinrun')
     .setDescription('A GitOps runner for LLM workflows.')
     .setVersion(version)
+    .addBearerAuth()
     .build();
   // Made on first request, to keep it out of the start.
   let document: OpenAPIObject | undefined;

@@ -8,7 +8,7 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import { z } from 'zod';
 import { PinrunError, VERSION, jsonObjectSchema } from '#contracts';
-import type { Caller, Runtime } from '#runtime';
+import { type Caller, type Runtime, requireScope } from '#runtime';
 import { errorBody } from '../http/errors.js';
 import { MCP_TOOLS } from './mcp-tools.js';
 
@@ -26,8 +26,9 @@ async function call(runtime: Runtime, caller: Caller, name: string, args: unknow
   try {
     const tool = Object.hasOwn(MCP_TOOLS, name) ? MCP_TOOLS[name] : undefined;
     if (!tool) throw new PinrunError('ROUTE_NOT_FOUND', `There is no tool "${name}".`);
+    requireScope(caller.identity, tool.scopes);
     if (tool.effect !== 'reads' && runtime.unavailable) throw runtime.unavailable;
-    const result = await tool.run(args ?? {}, runtime, { ...caller, idempotencyKey: undefined });
+    const result = await tool.run(args ?? {}, runtime.services, { ...caller, idempotencyKey: undefined });
     return { content: [{ type: 'text', text: JSON.stringify(result) }], structuredContent: { ...result } };
   } catch (error) {
     return { isError: true, content: [{ type: 'text', text: JSON.stringify(errorBody(error, runtime)) }] };

@@ -2,9 +2,11 @@ import { Controller, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Caller, Runtime } from '#runtime';
+import { Needs } from '../http/access.js';
 import { FromCaller } from '../http/caller.js';
 
 @ApiExcludeController()
+@Needs('read', 'run', 'approve', 'simulate', 'push')
 @Controller('mcp')
 export class McpController {
   constructor(private readonly runtime: Runtime) {}

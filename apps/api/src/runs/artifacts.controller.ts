@@ -10,9 +10,11 @@ import {
   pageSchema,
 } from '#contracts';
 import { RunReader } from '#runtime';
+import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Reading runs')
+@Needs('read')
 @Controller('api/runs/:id/artifacts')
 export class ArtifactsController {
   constructor(private readonly reader: RunReader) {}

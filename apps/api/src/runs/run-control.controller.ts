@@ -9,6 +9,7 @@ import {
   signalBodySchema,
 } from '#contracts';
 import { type Caller, RunControl } from '#runtime';
+import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller, TakesIdempotencyKey } from '../http/caller.js';
 import { Answers } from '../http/openapi.js';
@@ -20,12 +21,18 @@ export class RunControlController {
   constructor(private readonly control: RunControl) {}
 
   @Post('cancel')
+  @Needs('run', 'simulate')
   @Answers('Cancel a run and all below it', runSchema)
-  cancelRun(@Param('id') id: string, @Body({ schema: cancelBodySchema }) body: CancelBody): Promise<Run> {
-    return this.control.cancel(id, body.force ?? false);
+  cancelRun(
+    @Param('id') id: string,
+    @Body({ schema: cancelBodySchema }) body: CancelBody,
+    @FromCaller() caller: Caller,
+  ): Promise<Run> {
+    return this.control.cancel(id, body.force ?? false, caller.identity);
   }
 
   @Post('signals/:name')
+  @Needs('approve')
   @TakesIdempotencyKey
   @Answers('Send a signal to a run', runSchema)
   sendSignal(
@@ -34,12 +41,13 @@ export class RunControlController {
     @Body({ schema: signalBodySchema }) body: SignalBody,
     @FromCaller() caller: Caller,
   ): Promise<Run> {
-    return this.control.signal(id, name, body.data ?? null, caller.idempotencyKey);
+    return this.control.signal(id, name, body.data ?? null, caller.idempotencyKey, caller.identity);
   }
 
   @Delete()
+  @Needs('admin')
   @Answers('Cancel a run, then delete its tree', runSchema)
-  deleteRun(@Param('id') id: string): Promise<Run> {
-    return this.control.delete(id);
+  deleteRun(@Param('id') id: string, @FromCaller() caller: Caller): Promise<Run> {
+    return this.control.delete(id, caller.identity);
   }
 }

@@ -15,6 +15,7 @@ import {
   waitQuerySchema,
 } from '#contracts';
 import { type Caller, RunFeed, RunStarter } from '#runtime';
+import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller, TakesIdempotencyKey, TakesRequestId } from '../http/caller.js';
 import { Answers } from '../http/openapi.js';
@@ -23,6 +24,7 @@ import { Answers } from '../http/openapi.js';
 @TakesIdempotencyKey
 @TakesRequestId
 @UseGuards(AvailableGuard)
+@Needs('run', 'simulate')
 @Controller('api')
 export class RunStartController {
   constructor(
@@ -31,6 +33,7 @@ export class RunStartController {
   ) {}
 
   @Post('workflows/:id/runs')
+  @Needs('run')
   @Answers('The Direct API: run an enabled workflow as it is committed on main', runSchema)
   async runWorkflow(
     @Param('id') id: string,

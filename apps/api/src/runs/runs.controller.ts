@@ -25,9 +25,11 @@ import {
   waitQuerySchema,
 } from '#contracts';
 import { RunFeed, RunReader } from '#runtime';
+import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Reading runs')
+@Needs('read')
 @Controller('api/runs')
 export class RunsController {
   constructor(

@@ -8,8 +8,10 @@ import {
   backtestSchema,
   waitQuerySchema,
 } from '#contracts';
-import { Backtester } from '#runtime';
+import { Backtester, type Caller, requireScope } from '#runtime';
+import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
+import { FromCaller } from '../http/caller.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Workflows')
@@ -18,17 +20,21 @@ export class BacktestsController {
   constructor(private readonly backtester: Backtester) {}
 
   @Post('workflows/:id/backtests')
+  @Needs('simulate')
   @UseGuards(AvailableGuard)
   @Answers('Replay recent production runs against a sim branch', backtestSchema)
   async startBacktest(
     @Param('id') id: string,
     @Body({ schema: backtestBodySchema }) body: BacktestBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @FromCaller() caller: Caller,
   ): Promise<Backtest> {
+    requireScope(caller.identity, ['read'], 'A backtest shows production runs, and so also');
     return this.backtester.wait((await this.backtester.start(id, body)).id, query.wait);
   }
 
   @Get('backtests/:id')
+  @Needs('read')
   @Answers('Get a backtest, with its cases so far', backtestSchema)
   getBacktest(
     @Param('id') id: string,

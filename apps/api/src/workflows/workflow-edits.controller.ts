@@ -11,12 +11,14 @@ import {
   saveBodySchema,
 } from '#contracts';
 import { type Caller, WorkflowEditor } from '#runtime';
+import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller } from '../http/caller.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Workflows')
 @UseGuards(AvailableGuard)
+@Needs('push')
 @Controller('api/workflows/:id')
 export class WorkflowEditsController {
   constructor(private readonly editor: WorkflowEditor) {}
@@ -28,7 +30,7 @@ export class WorkflowEditsController {
     @Body({ schema: saveBodySchema }) body: SaveBody,
     @FromCaller() caller: Caller,
   ): Promise<Committed> {
-    return this.editor.save(id, body, caller.name);
+    return this.editor.save(id, body, caller.identity.name);
   }
 
   @Delete()
@@ -38,7 +40,7 @@ export class WorkflowEditsController {
     @Body({ schema: deleteBodySchema }) body: DeleteBody,
     @FromCaller() caller: Caller,
   ): Promise<Committed> {
-    return this.editor.delete(id, body, caller.name);
+    return this.editor.delete(id, body, caller.identity.name);
   }
 
   @Post('rollback')
@@ -48,6 +50,6 @@ export class WorkflowEditsController {
     @Body({ schema: rollbackBodySchema }) body: RollbackBody,
     @FromCaller() caller: Caller,
   ): Promise<Committed> {
-    return this.editor.rollback(id, body.commit_sha, caller.name);
+    return this.editor.rollback(id, body.commit_sha, caller.identity.name);
   }
 }

@@ -21,9 +21,11 @@ import {
   workflowSummarySchema,
 } from '#contracts';
 import { Drafts, WorkflowHistory, WorkflowReader } from '#runtime';
+import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 
 @ApiTags('Workflows')
+@Needs('read')
 @Controller('api/workflows')
 export class WorkflowsController {
   constructor(
@@ -62,6 +64,7 @@ export class WorkflowsController {
   }
 
   @Post('validate')
+  @Needs('read', 'simulate', 'push')
   @Answers('Compile a draft as if it were on main', validationSchema)
   validateWorkflow(@Body({ schema: draftBodySchema }) draft: Draft): Promise<Validation> {
     return this.drafts.validate(draft);

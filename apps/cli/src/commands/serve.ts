@@ -18,8 +18,20 @@ function banner(runtime: Runtime, url: string, demo: boolean): string {
 
 Run a workflow:
 
-  curl '${url}/api/workflows/${workflow}/runs?wait=120' -H 'content-type: application/json' -d '{"inputs": ${inputs}}'
+  curl '${url}/api/workflows/${workflow}/runs?wait=120' ${runtime.services.tokens.isLoginRequired ? '-H "authorization: Bearer $PINRUN_TOKEN" ' : ''}-H 'content-type: application/json' -d '{"inputs": ${inputs}}'
 `;
+}
+
+async function prepare(runtime: Runtime): Promise<void> {
+  const { host: address, allowedHosts } = runtime.workshop.settings;
+  if (!runtime.services.tokens.isLoginRequired && (!isLoopback(address) || allowedHosts.length > 0)) {
+    const refused = isLoopback(address) ? 'answer to PINRUN_ALLOWED_HOSTS' : `listen on ${address}`;
+    throw new PinrunError(
+      'SETUP_INVALID',
+      `Pinrun will not ${refused} without a login; make a token first, with "pinrun token create NAME --scope admin".`,
+    );
+  }
+  await runtime.recover();
 }
 
 /** Settles at the first request to stop. Later ones are ignored: a terminal and npm both pass on one Ctrl-C. */
@@ -34,12 +46,6 @@ export async function serve({
   ...options
 }: PlaceOptions & { host?: string; port?: string; demo?: boolean }): Promise<void> {
   const settings = settingsFor(options, { PINRUN_HOST: options.host, PINRUN_PORT: options.port });
-  if (!isLoopback(settings.host)) {
-    throw new PinrunError(
-      'SETUP_INVALID',
-      `Pinrun has no login, so it will not listen on ${settings.host}; use 127.0.0.1, and an SSH tunnel to reach it from elsewhere.`,
-    );
-  }
   // A remote's password would otherwise show in `ps` for as long as the server runs.
   if (options.repo?.includes('@')) process.title = 'pinrun serve';
   const stop = stopRequested();
@@ -48,7 +54,7 @@ export async function serve({
   const hosted = await host(
     { ...settings, lastResortModel: demo ? OFFLINE_MODEL : undefined },
     { ...options, repo, data },
-    (runtime) => runtime.recover(),
+    prepare,
   );
   const { runtime, url } = hosted;
   runtime.serve();

@@ -34,6 +34,16 @@ export class Executors implements Performer {
     return lane ? lane.add(() => this.inFlight.add(work)) : this.inFlight.add(work);
   }
 
+  get load(): { working: number; waiting: number } {
+    return {
+      working: this.inFlight.pending,
+      waiting: Object.values(this.table).reduce(
+        (sum, { lane }) => sum + (lane?.size ?? 0),
+        this.inFlight.size,
+      ),
+    };
+  }
+
   /** Starts nothing more, and settles when what has started has ended. */
   drain(): Promise<void> {
     this.inFlight.pause();

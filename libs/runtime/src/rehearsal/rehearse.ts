@@ -51,15 +51,16 @@ export async function rehearse(
     { id: tenant, commit_sha: tenant, source: 'simulation' },
     machine,
     { plan, snapshot: { id: '', files: [] }, texts: new Map() },
+    0,
     {
-      store: { append: (collect) => Promise.resolve().then(() => void collect()) },
+      store: { append: (collect) => Promise.resolve().then(() => Boolean(collect())) },
       executors,
-      needsSlot: () => undefined,
+      needsSlot: undefined,
       rested: () => undefined,
       broke: (_driver, error) => faults.push(error),
     },
   );
-  const cancel = (): void => driver.feed({ type: 'cancel', runId: id, force: true });
+  const cancel = (): void => driver.feed({ type: 'cancel', runId: id, force: true, by: 'local' });
   signal.addEventListener('abort', cancel);
   try {
     signal.throwIfAborted();

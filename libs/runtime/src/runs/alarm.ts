@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
-import type { Store } from '#store';
-import { LONGEST_TIMER_MS } from './tree-driver.js';
+import { type Store, isPassingFault } from '#store';
+import { LONGEST_TIMER_MS, Superseded } from './tree-driver.js';
 import type { Trees } from './trees.js';
 
 const BATCH = 50;
@@ -33,14 +33,15 @@ export class Alarm {
   }
 
   /** Makes sure that the alarm rings no later than this. */
-  private set(at: number): void {
+  set(at: number): void {
     if (this.stopped || (this.timer && this.timer.at <= at)) return;
     clearTimeout(this.timer?.handle);
     const delay = Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS);
     const ring = (): void => {
       this.timer = undefined;
       this.wakeDue().catch((error: unknown) => {
-        if (!this.stopped) this.log.error({ err: error }, 'A paused run could not be woken');
+        if (!this.stopped && !(error instanceof Superseded) && !isPassingFault(error))
+          this.log.error({ err: error }, 'A paused run could not be woken');
         this.set(Date.now() + AFTER_FAULT_MS);
       });
     };
@@ -59,10 +60,7 @@ export class Alarm {
     const sleepers = own ?? (await this.store.runs.sleepers(BATCH));
     const due = sleepers.filter((sleeper) => sleeper.wake_at <= Date.now());
     const wake = ({ id }: { id: string }): Promise<void> =>
-      this.trees.with(id, (driver) => {
-        driver.feed({ type: 'tick' });
-        return driver.durable();
-      });
+      this.trees.with(id, (driver) => driver.steer({ type: 'tick' }));
     await Promise.all(due.map(wake));
     const next = due.length === BATCH ? Date.now() : sleepers[due.length]?.wake_at;
     if (next !== undefined) this.set(next);

@@ -1,40 +1,73 @@
+import { randomUUID } from 'node:crypto';
 import { type AnswerBody, type Json, PinrunError, type Run, isFinished } from '#contracts';
-import type { Input } from '#engine';
 import type { Store } from '#store';
+import type { Identity } from '../access/identity.js';
+import type { RunRights } from '../access/run-rights.js';
+import { Courier, type Steering } from '../cluster/courier.js';
 import type { RunFeed } from './run-feed.js';
+import { Superseded } from './tree-driver.js';
 import { type Trees, requireRun } from './trees.js';
 
 /** How long a cancel's answer waits for the run to end. Undoing may take longer, and goes on regardless. */
 const CANCEL_PATIENCE_SECONDS = 10;
+/** Long enough for a dead server's tree to move. */
+const OWNER_PATIENCE_MS = 30_000;
+
+function nameOf(identity: Identity): string {
+  return identity.name ?? 'local';
+}
 
 /** What can be done to a run that exists. Each settles once its effect is on disk. */
 export class RunControl {
+  private readonly courier: Courier | undefined;
+
   constructor(
     private readonly store: Store,
     private readonly trees: Trees,
     private readonly feed: RunFeed,
-  ) {}
+    private readonly rights: RunRights,
+  ) {
+    this.courier = store.exchange && new Courier(store.exchange, (rootId) => trees.heldHere(rootId));
+  }
 
-  async cancel(runId: string, force: boolean): Promise<Run> {
-    if (!isFinished(await requireRun(this.store, runId))) await this.apply({ type: 'cancel', runId, force });
+  async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
+    const head = await requireRun(this.store, runId);
+    const { workflow_id, source } = await requireRun(this.store, head.root_run_id ?? runId);
+    await this.rights.require(identity, { workflow_id, source });
+    if (!isFinished(head)) await this.apply({ type: 'cancel', runId, force, by: nameOf(identity) });
     return this.feed.wait(runId, CANCEL_PATIENCE_SECONDS);
   }
 
-  answer(runId: string, nodeId: string, { approved, response = null }: AnswerBody, by: string): Promise<Run> {
-    return this.apply({ type: 'answer', runId, nodeId, approved, response, by });
+  async answer(
+    runId: string,
+    nodeId: string,
+    { approved, response = null }: AnswerBody,
+    identity: Identity,
+  ): Promise<Run> {
+    await this.apply({ type: 'answer', runId, nodeId, approved, response, by: nameOf(identity) });
+    return this.feed.wait(runId, 0);
   }
 
-  signal(runId: string, name: string, data: Json, idempotencyKey: string | undefined): Promise<Run> {
-    return this.apply({ type: 'signal', runId, name, data, idempotencyKey });
+  async signal(
+    runId: string,
+    name: string,
+    data: Json,
+    key: string | undefined,
+    identity: Identity,
+  ): Promise<Run> {
+    // Between servers it may have to be sent twice.
+    const idempotencyKey = key ?? (this.courier && randomUUID());
+    await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: nameOf(identity) });
+    return this.feed.wait(runId, 0);
   }
 
   /** Gives the run as it last stood. */
-  async delete(runId: string): Promise<Run> {
+  async delete(runId: string, identity: Identity): Promise<Run> {
     const { store } = this;
     const { root_run_id } = await requireRun(store, runId);
     if (root_run_id !== null)
       throw new PinrunError('RUN_CONFLICT', `Run ${runId} is a child; delete its root, ${root_run_id}.`);
-    const run = await this.cancel(runId, false);
+    const run = await this.cancel(runId, false, identity);
     if (!isFinished(run))
       throw new PinrunError(
         'RUN_CONFLICT',
@@ -50,17 +83,19 @@ export class RunControl {
     return run;
   }
 
-  private async apply(input: Extract<Input, { runId: string }>): Promise<Run> {
-    const { id, root_run_id } = await requireRun(this.store, input.runId);
-    if (this.store.stalled) throw this.store.stalled;
-    return this.trees.with(root_run_id ?? id, async (driver) => {
+  private async apply(input: Steering): Promise<void> {
+    const { store, trees, courier } = this;
+    const rootId = (await requireRun(store, input.runId)).root_run_id ?? input.runId;
+    for (const deadline = Date.now() + OWNER_PATIENCE_MS; ;) {
+      if (store.stalled) throw store.stalled;
+      const isElsewhere = courier && !trees.heldHere(rootId) && (await requireRun(store, rootId)).held;
       try {
-        driver.feed(input);
-        return driver.machine.record(id);
-      } finally {
-        // A refusal waits too: it may speak of a rival answer that is not on disk yet.
-        await driver.durable();
+        return await (isElsewhere
+          ? courier.send(rootId, input)
+          : trees.with(rootId, (driver) => driver.steer(input)));
+      } catch (error) {
+        if (!(error instanceof Superseded) || Date.now() > deadline) throw error;
       }
-    });
+    }
   }
 }

@@ -1,32 +1,47 @@
-import { type EventFrame, PinrunError, type Run, type RunChange, isFinished, toFrame } from '#contracts';
-import type { Store } from '#store';
-import { requireRun } from './trees.js';
+import { type EventFrame, PinrunError, type Run, isFinished, toFrame } from '#contracts';
+import type { Notice, Store } from '#store';
 
-type Listener = (change: RunChange) => void;
-
-const ALL_RUNS = '';
 const EVENTS_PER_READ = 100;
+
+/** Told of a change to a run. Without an argument: something may have changed, so look. */
+type Listener = (change?: { isOver: boolean; run?: Run }) => void;
+
+interface Subscriber {
+  deliver(frames: EventFrame[]): void;
+  /** Events were missed. */
+  broke(): void;
+}
 
 function isOver(run: Pick<Run, 'status'>, awaitsAnswer: boolean): boolean {
   return isFinished(run) || (run.status === 'paused' && awaitsAnswer);
 }
 
-/** Tells those who wait about changes, once these are on disk. */
+/** Tells those who wait about changes, once these are on disk, whichever server made them. */
 export class RunFeed {
   private readonly listeners = new Map<string, Set<Listener>>();
-  private readonly waits = new Set<() => void>();
+  private readonly subscribers = new Set<Subscriber>();
+  private relaying = Promise.resolve();
   private closed = false;
 
-  constructor(private readonly store: Store) {}
-
-  publish(change: RunChange): void {
-    for (const key of [change.run.id, ALL_RUNS])
-      for (const listener of this.listeners.get(key) ?? []) listener(change);
+  constructor(private readonly store: Store) {
+    const bus = store.exchange?.bus;
+    store.on('committed', ({ run, events, awaitsAnswer }) => {
+      this.tell(run.id, { isOver: isOver(run, awaitsAnswer), run });
+      // In a cluster, this server's own events come back as notices, in one order with those of the others.
+      if (!bus && this.subscribers.size > 0) this.deliver(events.map((event) => toFrame(run, event)));
+    });
+    store.on('deleted', (rootId) => this.tell(rootId));
+    bus?.on('notice', (notice) => notice.type === 'changed' && this.noticed(notice));
+    bus?.on('reconnected', () => {
+      this.tellAll();
+      this.dropSubscribers();
+    });
   }
 
   /** Every run's events from now on. Gives the function that ends the subscription. */
-  subscribe(deliver: (frames: EventFrame[]) => void): () => void {
-    return this.listen(ALL_RUNS, ({ run, events }) => deliver(events.map((event) => toFrame(run, event))));
+  subscribe(subscriber: Subscriber): () => void {
+    this.subscribers.add(subscriber);
+    return () => this.subscribers.delete(subscriber);
   }
 
   /** The run, as soon as it is finished or paused for an answer; else after that many seconds. */
@@ -71,28 +86,65 @@ export class RunFeed {
   /** Answers all who wait, with their runs as they stand. */
   close(): void {
     this.closed = true;
-    for (const end of this.waits) end();
+    this.tellAll();
   }
 
-  private async waitUntilOver(id: string, seconds: number): Promise<Run | undefined> {
-    let end!: (run?: Run) => void;
-    const ended = new Promise<Run | undefined>((resolve) => (end = resolve));
-    const unlisten = this.listen(id, ({ run, awaitsAnswer }) => isOver(run, awaitsAnswer) && end(run));
-    const timer = setTimeout(end, seconds * 1000);
-    this.waits.add(end);
-    try {
-      const head = await requireRun(this.store, id);
-      return isOver(head, Boolean(head.awaits_answer)) ? undefined : await ended;
-    } finally {
+  private waitUntilOver(id: string, seconds: number): Promise<Run | undefined> {
+    let unlisten: () => void;
+    let timer: NodeJS.Timeout;
+    return new Promise<Run | undefined>((resolve, reject) => {
+      const look = async (): Promise<void> => {
+        const head = await this.store.runs.head(id);
+        if (this.closed || !head || isOver(head, Boolean(head.awaits_answer))) resolve(undefined);
+      };
+      unlisten = this.listen(id, (change) =>
+        change ? change.isOver && resolve(change.run) : void look().catch(reject),
+      );
+      timer = setTimeout(resolve, seconds * 1000, undefined);
+      look().catch(reject);
+    }).finally(() => {
       unlisten();
       clearTimeout(timer);
-      this.waits.delete(end);
-    }
+    });
   }
 
-  private listen(key: string, listener: Listener): () => void {
-    const listeners = this.listeners.get(key) ?? new Set();
-    this.listeners.set(key, listeners.add(listener));
-    return () => listeners.delete(listener) && listeners.size === 0 && this.listeners.delete(key);
+  private noticed({
+    runId,
+    events: [after, count],
+    awaitsAnswer,
+    status,
+  }: Extract<Notice, { type: 'changed' }>): void {
+    this.tell(runId, { isOver: isOver({ status }, awaitsAnswer) });
+    if (this.subscribers.size === 0 || count === 0) return;
+    const relay = async (): Promise<void> => {
+      const head = await this.store.runs.head(runId);
+      if (head)
+        this.deliver(
+          (await this.store.events.after(head.seq, after, count)).map((event) => toFrame(head, event)),
+        );
+    };
+    this.relaying = this.relaying.then(relay).catch(() => this.dropSubscribers());
+  }
+
+  private deliver(frames: EventFrame[]): void {
+    for (const subscriber of this.subscribers) subscriber.deliver(frames);
+  }
+
+  private dropSubscribers(): void {
+    for (const subscriber of this.subscribers) subscriber.broke();
+  }
+
+  private tell(runId: string, change?: Parameters<Listener>[0]): void {
+    for (const listener of this.listeners.get(runId) ?? []) listener(change);
+  }
+
+  private tellAll(): void {
+    for (const runId of this.listeners.keys()) this.tell(runId);
+  }
+
+  private listen(runId: string, listener: Listener): () => void {
+    const listeners = this.listeners.get(runId) ?? new Set();
+    this.listeners.set(runId, listeners.add(listener));
+    return () => listeners.delete(listener) && listeners.size === 0 && this.listeners.delete(runId);
   }
 }

@@ -2,15 +2,21 @@ import PQueue from 'p-queue';
 
 /** Hands run trees to a server, a limited number at a time. It only delivers: the journal says what must run. */
 export interface RunQueue {
-  /** A tree that has begun goes before those that have not. Otherwise they go in order. */
+  /** Whether a tree may be delivered to another server than the one that queued it. */
+  readonly isShared: boolean;
+  /** A tree that has begun goes before those that have not. Otherwise they go in order. One that is waiting stays as it is. */
   enqueue(rootId: string, hasBegun: boolean): void;
   /** The tree holds its slot until `deliver` settles. */
   start(deliver: (rootId: string) => Promise<void>): void;
+  /** Delivers no more. */
   stop(): void;
+  close(): Promise<void>;
 }
 
 export class LocalRunQueue implements RunQueue {
+  readonly isShared = false;
   private readonly queue: PQueue;
+  private readonly waiting = new Set<string>();
   private deliver: ((rootId: string) => Promise<void>) | undefined;
 
   constructor(concurrency: number) {
@@ -18,7 +24,11 @@ export class LocalRunQueue implements RunQueue {
   }
 
   enqueue(rootId: string, hasBegun: boolean): void {
-    void this.queue.add(async () => this.deliver?.(rootId), { priority: hasBegun ? 1 : 0 });
+    if (this.waiting.has(rootId)) return;
+    this.waiting.add(rootId);
+    void this.queue.add(async () => this.waiting.delete(rootId) && this.deliver?.(rootId), {
+      priority: hasBegun ? 1 : 0,
+    });
   }
 
   start(deliver: (rootId: string) => Promise<void>): void {
@@ -28,5 +38,9 @@ export class LocalRunQueue implements RunQueue {
 
   stop(): void {
     this.queue.pause();
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve(this.queue.clear());
   }
 }

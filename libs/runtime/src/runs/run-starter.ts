@@ -15,7 +15,9 @@ import {
 import { Machine, type TreeState } from '#engine';
 import { type Repository, isSimBranch } from '#git';
 import { didYouMean } from '#language';
-import type { Idempotency, Store } from '#store';
+import type { Store } from '#store';
+import type { Identity } from '../access/identity.js';
+import type { RunRights } from '../access/run-rights.js';
 import type { Catalog, Pinned } from '../workflows/catalog.js';
 import { requireWorkflow } from '../workflows/workflow-reader.js';
 import type { Admission } from './admission.js';
@@ -24,17 +26,20 @@ import { type Trees, requireRun } from './trees.js';
 
 /** What a request says about itself. */
 export interface Caller {
-  /** Who it is, if the server knows. */
-  name?: string | undefined;
+  identity: Identity;
   correlationId: string | undefined;
   idempotencyKey: string | undefined;
 }
 
+/** A trigger is nobody, and needs no scope. */
+type Starter = Omit<Caller, 'identity'> & { identity?: Identity };
 type Origin = Payload<'run.created'>;
 
 interface Order extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
   pinned: Pinned;
   previous?: { id: string; tree: TreeState };
+  /** It is an earlier run's commit, and not one that a branch was resolved to now. */
+  isOldCommit?: boolean;
 }
 
 interface Parts {
@@ -43,14 +48,12 @@ interface Parts {
   store: Store;
   trees: Trees;
   admission: Admission;
+  rights: RunRights;
   isolation: Isolation;
 }
 
 /** Every way in which a root run comes to be. Each gives the run once it is on disk. */
 export class RunStarter {
-  /** By workflow and key: requests that have not been answered yet. */
-  private readonly unanswered = new Map<string, Promise<unknown>>();
-
   constructor(private readonly parts: Parts) {}
 
   /** The Direct API: what is committed on main and enabled there. */
@@ -132,6 +135,7 @@ export class RunStarter {
       pinned,
       inputs,
       commit_sha,
+      isOldCommit: true,
       branch: old.branch,
       source: old.source === 'simulation' ? 'simulation' : 'manual',
     };
@@ -166,67 +170,66 @@ export class RunStarter {
     return { pinned, branch, commit_sha: commit.sha, source: isMain ? 'manual' : 'simulation' };
   }
 
-  /** With an idempotency key, requests take turns, and only the first makes a run. */
+  /** Of requests with one idempotency key, only the first makes a run, whichever servers they reach. */
   private async once(
     workflowId: string,
     request: object,
-    caller: Caller,
+    caller: Starter,
     prepare: () => Promise<Order>,
   ): Promise<Run> {
     const { store } = this.parts;
-    const key = caller.idempotencyKey;
-    if (key === undefined) return this.create(await prepare(), caller);
-
-    const requestHash = hashOf(canonicalJson(request));
-    const attempt = async (): Promise<Run> => {
-      const first = await store.runs.byIdempotencyKey(workflowId, key);
-      const run = first && (await store.runs.get(first.id));
-      if (!run) return this.create(await prepare(), caller, { key, requestHash });
-      if (first.request_hash === requestHash) return run;
-      throw new PinrunError(
-        'IDEMPOTENCY_CONFLICT',
-        `This Idempotency-Key started run ${run.id} with other inputs; send a new key.`,
-        { details: { run_id: run.id } },
-      );
-    };
-    const name = `${workflowId} ${key}`;
-    const turn = (this.unanswered.get(name) ?? Promise.resolve()).then(attempt, attempt);
-    this.unanswered.set(name, turn);
-    return turn.finally(() => this.unanswered.get(name) === turn && this.unanswered.delete(name));
+    const { idempotencyKey: idempotency_key = null, identity } = caller;
+    // A key is its token's own: another's would otherwise be a way to read its run.
+    const request_hash = idempotency_key && hashOf([canonicalJson(request), identity?.name]);
+    for (;;) {
+      const first =
+        idempotency_key === null ? undefined : await store.runs.byIdempotencyKey(workflowId, idempotency_key);
+      if (first && first.request_hash !== request_hash) {
+        throw new PinrunError(
+          'IDEMPOTENCY_CONFLICT',
+          `This Idempotency-Key started run ${first.id} with other inputs, or for another token; send a new key.`,
+          { details: { run_id: first.id } },
+        );
+      }
+      const run = await (first
+        ? store.runs.get(first.id)
+        : this.create(await prepare(), caller, { idempotency_key, request_hash }));
+      if (run) return run;
+    }
   }
 
+  /** Gives nothing if its idempotency key was taken meanwhile. */
   private async create(
     { pinned, previous, ...order }: Order,
-    caller: Caller,
-    idempotency?: Idempotency,
-  ): Promise<Run> {
-    const { store, trees, admission, isolation } = this.parts;
+    { identity, correlationId }: Starter,
+    idempotency: { idempotency_key: string | null; request_hash: string | null },
+  ): Promise<Run | undefined> {
+    const { trees, admission, rights, isolation } = this.parts;
     const { plan, snapshot } = pinned;
+    const { source, commit_sha, isOldCommit, ...rest } = order;
+    if (identity)
+      await rights.require(identity, { workflow_id: plan.id, source, ...(isOldCommit && { commit_sha }) });
     const { values: inputs, faults } = plan.inputs.resolve(order.inputs);
     if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
-
     const id = randomUUID();
     const origin: Origin = {
-      ...order,
+      ...rest,
+      source,
+      commit_sha,
       inputs,
       isolation,
       workflow_name: plan.name,
       parent_run_id: null,
       resumed_from: previous?.id ?? null,
-      correlation_id: caller.correlationId ?? null,
+      correlation_id: correlationId ?? null,
+      started_by: identity?.name,
     };
-    admission.reserve(id);
     const machine = Machine.create(id, plan, origin, now(), previous?.tree);
     const run = machine.record(id);
-    return trees.withNew(id, machine, pinned, async () => {
-      await store
-        .create({ changes: machine.takeChanges(), snapshot, idempotency })
-        .catch((error: unknown) => {
-          admission.unreserve(id);
-          throw error;
-        });
-      admission.admit(run, plan.concurrency);
-      return run;
-    });
+    const write = { rootId: id, epoch: 0, held: false, changes: machine.takeChanges(), snapshot };
+    const isNew = await trees.withNew(id, machine, pinned, () =>
+      admission.admit(write, { ...idempotency, kept_back: plan.concurrency ?? null }, plan.id),
+    );
+    return isNew ? run : undefined;
   }
 }

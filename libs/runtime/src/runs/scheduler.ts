@@ -1,12 +1,16 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { type Failure, PinrunError, type RunChange } from '#contracts';
 import type { Plan } from '#language';
-import type { RunHead, Store } from '#store';
+import { type RunHead, type Store, isPassingFault } from '#store';
 import type { Catalog } from '../workflows/catalog.js';
 import type { Admission } from './admission.js';
 import { Alarm } from './alarm.js';
 import type { RunQueue } from './run-queue.js';
+import { Superseded } from './tree-driver.js';
 import type { Trees } from './trees.js';
+
+const PENDING_PER_SWEEP = 50;
 
 interface Parts {
   store: Store;
@@ -25,26 +29,44 @@ export class Scheduler {
 
   constructor(private readonly parts: Parts) {
     this.alarm = new Alarm(parts.store, parts.trees, parts.log);
+    parts.store.on('committed', (change) => this.committed(change));
   }
 
-  /** Takes up what the last process left unfinished. Nothing is executed before `start`. */
+  /** Takes up what the last process left unfinished. In a cluster that is the queue's job: others may be at work. */
   async recover(): Promise<void> {
-    const { store, log } = this.parts;
-    const roots = await store.runs.unfinishedRoots();
-    for (const status of ['paused', 'running', 'pending']) {
-      for (const root of roots.filter((each) => each.status === status)) {
-        await this.recoverRoot(root).catch((error: unknown) =>
-          log.error({ err: error, run_id: root.id }, 'A run could not be recovered'),
-        );
-      }
+    const { store, queue, admission, log } = this.parts;
+    if (queue.isShared) return;
+    for (const root of [...(await store.runs.roots('running')), ...(await store.runs.roots('pending'))]) {
+      await this.recoverRoot(root).catch((error: unknown) =>
+        log.error({ err: error, run_id: root.id }, 'A run could not be recovered'),
+      );
     }
     await store.flush();
+    for (const workflowId of await store.keptBack.workflows()) void admission.release(workflowId);
   }
 
-  /** `alone`: only runs that this process has touched are worked on. */
-  start(alone: boolean): void {
+  /** In a cluster: finds what a server left behind if it died between a commit and what should have followed it. */
+  async sweep(): Promise<void> {
+    const { store, queue, admission } = this.parts;
+    for (const { id } of await store.runs.roots('running')) queue.enqueue(id, true);
+    // Runs start in order, so one that was never queued soon is among the oldest.
+    for (const { id } of await store.runs.oldestAdmitted(PENDING_PER_SWEEP)) queue.enqueue(id, false);
+    for (const workflowId of await store.keptBack.workflows()) await admission.release(workflowId);
+    this.alarm.set(Date.now());
+  }
+
+  start(): void {
     this.parts.queue.start((rootId) => this.deliver(rootId));
-    this.alarm.start(alone);
+    this.alarm.start(false);
+  }
+
+  /** Works only on runs that this process touches. In a cluster it leaves even those to the servers. */
+  startAlone(): void {
+    const { queue, admission } = this.parts;
+    if (queue.isShared) return;
+    admission.leaveOthersAlone();
+    queue.start((rootId) => this.deliver(rootId));
+    this.alarm.start(true);
   }
 
   stop(): void {
@@ -52,32 +74,39 @@ export class Scheduler {
     this.alarm.stop();
   }
 
-  committed({ run, wakeAt }: RunChange): void {
-    if (run.depth === 0) this.parts.admission.changed(run);
-    if (run.depth === 0) this.alarm.note(run.id, wakeAt);
+  private committed({ run, wakeAt }: RunChange): void {
+    if (run.depth > 0) return;
+    this.parts.admission.changed(run);
+    this.alarm.note(run.id, wakeAt);
   }
 
   private async recoverRoot(root: RunHead): Promise<void> {
-    const { catalog, trees, admission } = this.parts;
-    const plan = root.status === 'pending' ? (await catalog.stored(root)).plan : undefined;
-    admission.admit(root, plan?.concurrency);
-    if (root.status === 'running' || plan?.onRestart === 'fail')
-      await trees.with(root.id, () => Promise.resolve(), true);
+    const { catalog, trees, queue } = this.parts;
+    if (root.status === 'running' || (await catalog.stored(root)).plan.onRestart === 'fail')
+      await trees.with(root.id, () => Promise.resolve(), 'recovery');
+    else if (root.kept_back === null) queue.enqueue(root.id, false);
   }
 
   private async deliver(rootId: string): Promise<void> {
     const { trees, log } = this.parts;
     try {
-      await trees.with(rootId, (driver) =>
-        driver.occupy(
-          driver.machine.status === 'pending'
-            ? { type: 'start', fault: this.parts.preflight(driver.pinned.plan) }
-            : { type: 'tick' },
-        ),
+      await trees.with(
+        rootId,
+        (driver) =>
+          driver.occupy(
+            driver.machine.status === 'pending'
+              ? { type: 'start', fault: this.parts.preflight(driver.pinned.plan) }
+              : { type: 'tick' },
+          ),
+        'delivery',
       );
     } catch (error) {
-      const wasDeleted = error instanceof PinrunError && error.code === 'RUN_NOT_FOUND';
-      if (!wasDeleted) log.error({ err: error, run_id: rootId }, 'A run could not be started');
+      const isSettled =
+        error instanceof Superseded || (error instanceof PinrunError && error.code === 'RUN_NOT_FOUND');
+      if (isSettled) return;
+      if (!isPassingFault(error)) log.error({ err: error, run_id: rootId }, 'A run could not be started');
+      // A shared queue delivers it again at once.
+      if (this.parts.queue.isShared) await delay(1000);
     }
   }
 }

@@ -16,10 +16,18 @@ export function now(): Moment {
   return { now: Date.now(), jitter: Math.random() };
 }
 
+/** Another server has the tree, or has written to it since it was read here. */
+export class Superseded extends PinrunError {
+  constructor() {
+    super('RUNTIME_UNAVAILABLE', 'The run is moving between servers; try again.');
+  }
+}
+
 export interface DriverServices {
   store: Pick<Store, 'append'>;
   executors: Performer;
-  needsSlot(driver: TreeDriver): void;
+  /** Without this, a tree that has no slot comes to rest even while it has work to do. */
+  needsSlot: ((driver: TreeDriver) => void) | undefined;
   /** Everything is on disk, and the tree is pending, paused or finished. */
   rested(driver: TreeDriver): void;
   broke(driver: TreeDriver, error: unknown): void;
@@ -29,27 +37,50 @@ export interface DriverServices {
 export class TreeDriver {
   readonly tenant: Tenant;
   private readonly attempts: Attempts;
-  private slot: 'none' | 'asked' | { release(): void; heartbeat: NodeJS.Timeout } = 'none';
+  private slot: 'none' | 'asked' | { release(): void; released: Promise<void>; heartbeat: NodeJS.Timeout } =
+    'none';
   private timer: { at: number; handle: NodeJS.Timeout } | undefined;
   private nextSlice: NodeJS.Immediate | undefined;
   private lastWrite = Promise.resolve();
   private writes = 0;
   /** The last write has yet to collect its changes, so later ones can still join it. */
   private writeIsOpen = false;
-  private halted = false;
+  /** What those are told who still wait for it. */
+  private halted: PinrunError | undefined;
 
   constructor(
     root: Pick<Run, 'id' | 'commit_sha' | 'source'>,
     readonly machine: Machine,
     readonly pinned: Pinned,
+    private epoch: number,
     private readonly services: DriverServices,
   ) {
     this.tenant = { treeId: root.id, affinity: `${root.commit_sha} ${root.source === 'simulation'}` };
     this.attempts = new Attempts(this, services.executors, (error) => this.break(error));
   }
 
+  get hasSlot(): boolean {
+    return typeof this.slot === 'object';
+  }
+
   get isAtRest(): boolean {
-    return this.halted || (this.machine.status !== 'running' && this.writes === 0 && !this.nextSlice);
+    const goesOn =
+      this.machine.status === 'running' && (this.hasSlot || this.services.needsSlot !== undefined);
+    return this.halted !== undefined || (!goesOn && this.writes === 0 && !this.nextSlice);
+  }
+
+  /** Told of each write to the tree, by any server. */
+  hear(epoch: number): void {
+    if (epoch > this.epoch) this.break(new Superseded());
+  }
+
+  /** Settles when the input's effect is on disk. A refusal waits too: it may speak of a rival that is not there yet. */
+  async steer(input: Input): Promise<void> {
+    try {
+      this.feed(input);
+    } finally {
+      await this.durable();
+    }
   }
 
   /** Throws what the engine refuses. Any other error takes the tree out of service. */
@@ -68,25 +99,28 @@ export class TreeDriver {
   /** Settles when all that has happened so far is on disk. */
   async durable(): Promise<void> {
     await this.lastWrite;
-    if (this.halted)
-      throw new PinrunError(
-        'RUNTIME_UNAVAILABLE',
-        'The run is out of service until the server has started again.',
-      );
+    if (this.halted) throw this.halted;
   }
 
   /** Lets the tree work. Settles when it has come to rest, and needs the slot no more. */
   occupy(input: Input): Promise<void> {
-    if (typeof this.slot === 'object' || this.halted) return Promise.resolve();
-    return new Promise((release) => {
-      this.slot = { release, heartbeat: setInterval(() => this.feed({ type: 'heartbeat' }), HEARTBEAT_MS) };
-      this.feed(input);
-    });
+    if (typeof this.slot === 'object') return this.slot.released;
+    if (this.halted) return Promise.resolve();
+    let release!: () => void;
+    const released = new Promise<void>((resolve) => (release = resolve));
+    this.slot = {
+      release,
+      released,
+      heartbeat: setInterval(() => this.feed({ type: 'heartbeat' }), HEARTBEAT_MS),
+    };
+    this.feed(input);
+    return released;
   }
 
   /** Drops all work and records nothing more, which leaves the tree as a crash would. */
-  halt(): void {
-    this.halted = true;
+  halt(reason?: PinrunError): void {
+    this.halted ??=
+      reason ?? new PinrunError('RUNTIME_UNAVAILABLE', 'The run is out of service until it is recovered.');
     clearImmediate(this.nextSlice);
     this.setTimer(undefined);
     this.attempts.killAll();
@@ -95,7 +129,7 @@ export class TreeDriver {
 
   private break(error: unknown): void {
     if (this.halted) return;
-    this.halt();
+    this.halt(error instanceof Superseded ? error : undefined);
     this.services.broke(this, error);
   }
 
@@ -114,7 +148,7 @@ export class TreeDriver {
     if (typeof this.slot === 'object') this.attempts.release();
     if (isRunning && this.slot === 'none') {
       this.slot = 'asked';
-      this.services.needsSlot(this);
+      this.services.needsSlot?.(this);
     }
     this.checkRest();
   }
@@ -140,12 +174,19 @@ export class TreeDriver {
     this.lastWrite = this.services.store
       .append(() => {
         this.writeIsOpen = false;
-        return { changes: this.machine.takeChanges(), snapshot: this.pinned.snapshot };
+        const held = this.hasSlot && this.machine.status === 'running';
+        return {
+          rootId: this.tenant.treeId,
+          epoch: this.epoch++,
+          held,
+          changes: this.machine.takeChanges(),
+          snapshot: this.pinned.snapshot,
+        };
       })
       .then(
-        () => {
+        (isWritten) => {
           this.writes--;
-          return this.checkRest();
+          return isWritten ? this.checkRest() : this.break(new Superseded());
         },
         (error: unknown) => this.break(error),
       );

@@ -2,16 +2,19 @@ import type { Logger } from 'pino';
 import { PinrunError } from '#contracts';
 import { Machine, type TreeState, foldTree } from '#engine';
 import type { RunHead, Store } from '#store';
-import type { Executors } from '../executors/executors.js';
+import type { Performer } from '../executors/executors.js';
 import type { Catalog, Pinned } from '../workflows/catalog.js';
 import type { RunQueue } from './run-queue.js';
-import { type DriverServices, TreeDriver } from './tree-driver.js';
+import { type DriverServices, Superseded, TreeDriver } from './tree-driver.js';
 
 interface Entry {
   loading: Promise<TreeDriver>;
   driver: TreeDriver | undefined;
   users: number;
 }
+
+/** Only a `request` leaves a tree alone that another server is working on. */
+type Purpose = 'request' | 'delivery' | 'recovery';
 
 export async function requireRun(store: Store, id: string): Promise<RunHead> {
   const head = await store.runs.head(id);
@@ -27,49 +30,64 @@ export class Trees {
   constructor(
     private readonly store: Store,
     private readonly catalog: Catalog,
-    executors: Executors,
-    queue: RunQueue,
+    executors: Performer,
+    private readonly queue: RunQueue,
     log: Logger,
   ) {
     this.services = {
       store,
       executors,
-      needsSlot: (driver) => queue.enqueue(driver.tenant.treeId, true),
+      needsSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.tenant.treeId, true),
       rested: (driver) => this.sweep(driver.tenant.treeId),
       broke: (driver, error) => {
-        log.error(
-          { err: error, run_id: driver.tenant.treeId },
-          'A run was taken out of service; it goes on when the server next starts',
-        );
-        this.sweep(driver.tenant.treeId);
+        const run_id = driver.tenant.treeId;
+        if (error instanceof Superseded)
+          log.info({ run_id }, 'Another server has written to a run, so this one lets go of it');
+        else if (!(error instanceof PinrunError))
+          log.error(
+            { err: error, run_id },
+            'A run was taken out of service; it goes on when it is next recovered',
+          );
+        if (this.entries.get(run_id)?.driver === driver) this.entries.delete(run_id);
       },
     };
+    store.exchange?.bus.on(
+      'notice',
+      (notice) => notice.type === 'changed' && this.entries.get(notice.rootId)?.driver?.hear(notice.epoch),
+    );
   }
 
-  /** Does something with a tree, reading it from its journal if need be. `restarted` is for recovery. */
+  /** Does something with a tree, reading it from its journal if need be. */
   with<Result>(
     rootId: string,
     use: (driver: TreeDriver) => Promise<Result>,
-    restarted = false,
+    purpose: Purpose = 'request',
   ): Promise<Result> {
-    return this.using(rootId, this.entries.get(rootId)?.loading ?? this.load(rootId, restarted), use);
+    return this.using(rootId, this.entries.get(rootId)?.loading ?? this.load(rootId, purpose), use);
   }
 
-  /** As `with`, for a tree that was made a moment ago and need not be read back. */
+  /** As `with`, for a tree that `use` is about to store, and that need not be read back if it starts here at once. */
   withNew<Result>(
     rootId: string,
     machine: Machine,
     pinned: Pinned,
     use: () => Promise<Result>,
   ): Promise<Result> {
+    if (this.queue.isShared) return use();
     return this.using(
       rootId,
-      Promise.resolve(new TreeDriver(machine.record(rootId), machine, pinned, this.services)),
+      Promise.resolve(new TreeDriver(machine.record(rootId), machine, pinned, 1, this.services)),
       use,
     );
   }
 
-  /** A stored tree's state, for a run that resumes it. */
+  /** The tree's driver, if this server has the slot for it. */
+  heldHere(rootId: string): TreeDriver | undefined {
+    const driver = this.entries.get(rootId)?.driver;
+    return driver?.hasSlot ? driver : undefined;
+  }
+
+  /** A stored tree's state, for a run that resumes or replays it. */
   async fold(root: RunHead): Promise<TreeState> {
     return foldTree((await this.catalog.stored(root)).plan, await this.store.journals(root.id));
   }
@@ -95,22 +113,28 @@ export class Trees {
     }
   }
 
-  private async load(rootId: string, restarted: boolean): Promise<TreeDriver> {
-    const head = await requireRun(this.store, rootId);
+  private async load(rootId: string, purpose: Purpose): Promise<TreeDriver> {
+    const { store, queue } = this;
+    const head = await requireRun(store, rootId);
+    if (head.held && queue.isShared && purpose === 'request') throw new Superseded();
     const pinned = await this.catalog.stored(head);
-    const resumed = head.resumed_from === null ? undefined : await this.store.runs.head(head.resumed_from);
-    const machine = Machine.restore(
-      pinned.plan,
-      await this.store.journals(rootId),
-      resumed && (await this.fold(resumed)),
-    );
-    const driver = new TreeDriver(machine.record(rootId), machine, pinned, this.services);
-    driver.feed({ type: 'recover', restarted });
+    const resumed = head.resumed_from === null ? undefined : await store.runs.head(head.resumed_from);
+    const journals = await store.journals(rootId);
+    // Read in several queries, the journals fit together only if nobody wrote in between.
+    if (queue.isShared && (await requireRun(store, rootId)).epoch !== head.epoch) throw new Superseded();
+    const machine = Machine.restore(pinned.plan, journals, resumed && (await this.fold(resumed)));
+    const driver = new TreeDriver(machine.record(rootId), machine, pinned, head.epoch, this.services);
+    driver.feed({ type: 'recover', restarted: purpose === 'recovery' || Boolean(head.held) });
     return driver;
   }
 
   private sweep(rootId: string): void {
     const entry = this.entries.get(rootId);
-    if (entry?.users === 0 && (entry.driver?.isAtRest ?? true)) this.entries.delete(rootId);
+    if (entry?.users !== 0 || entry.driver?.isAtRest === false) return;
+    this.entries.delete(rootId);
+    if (!this.queue.isShared || entry.driver?.machine.status !== 'running') return;
+    // Whichever server gets the slot reads it from the journal.
+    entry.driver.halt();
+    this.queue.enqueue(rootId, true);
   }
 }

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { parse } from 'dotenv';
 import { z } from 'zod';
 import { PinrunError, messageOf } from '#contracts';
@@ -12,6 +13,17 @@ function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
   return z.coerce.number(advice).int(advice).min(least, advice).max(most, advice).default(fallback);
 }
 
+const hostList = z
+  .string()
+  .default('')
+  .transform((list) =>
+    list
+      .split(',')
+      .map((entry) => entry.trim())
+      .filter(Boolean),
+  )
+  .refine((entries) => entries.every(isHostEntry), `is a list by commas, and each entry ${HOST_ADVICE}`);
+
 const variables = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
   PINRUN_PORT: whole(8000, 0, 65_535),
@@ -23,16 +35,11 @@ const variables = z.object({
   PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
-  PINRUN_HTTP_URL_ALLOWLIST: z
-    .string()
-    .default('')
-    .transform((list) =>
-      list
-        .split(',')
-        .map((entry) => entry.trim())
-        .filter(Boolean),
-    )
-    .refine((entries) => entries.every(isHostEntry), `is a list by commas, and each entry ${HOST_ADVICE}`),
+  PINRUN_HTTP_URL_ALLOWLIST: hostList,
+  PINRUN_ALLOWED_HOSTS: hostList,
+  PINRUN_RETENTION: durationSchema.refine((ms) => ms >= 1000, 'must be at least 1s').optional(),
+  PINRUN_WORKSPACES: z.string().optional(),
+  PINRUN_LOG_LEVEL: z.enum(['info', 'warn', 'error'], 'must be info, warn or error').default('info'),
   PINRUN_SHELL_NETWORK: z
     .enum(['production', 'always', 'never'], 'must be production, always or never')
     .default('production'),
@@ -40,7 +47,10 @@ const variables = z.object({
     .refine((ms) => ms >= 100 && ms <= 86_400_000, 'must be from 100ms to 1d')
     .default(30_000),
   PINRUN_CLAUDE_PATH: z.string().default('claude'),
-  PINRUN_DATABASE_URL: z.undefined('is not supported: the store is SQLite, in the data directory').optional(),
+  PINRUN_DATABASE_URL: z
+    .string()
+    .regex(/^postgres(ql)?:\/\//, 'must start with postgres://; leave it unset for SQLite')
+    .optional(),
 });
 
 export interface Settings extends ReturnType<typeof readSettings> {
@@ -73,6 +83,11 @@ export function readSettings(given: Environment) {
     sandbox: data.PINRUN_SANDBOX,
     workerReuse: data.PINRUN_WORKER_REUSE === 'true',
     allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
+    allowedHosts: data.PINRUN_ALLOWED_HOSTS,
+    retentionMs: data.PINRUN_RETENTION,
+    workspaces: data.PINRUN_WORKSPACES && resolve(data.PINRUN_WORKSPACES),
+    logLevel: data.PINRUN_LOG_LEVEL,
+    databaseUrl: data.PINRUN_DATABASE_URL,
     shellNetwork: data.PINRUN_SHELL_NETWORK,
     pollMs: data.PINRUN_POLL_INTERVAL,
     claudePath: data.PINRUN_CLAUDE_PATH,

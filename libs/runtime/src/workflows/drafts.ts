@@ -9,6 +9,7 @@ import {
   workflowIdFault,
   workflowPaths,
 } from '#language';
+import type { SharedDrafts } from '../cluster/shared-drafts.js';
 import { invalidWorkflow } from './catalog.js';
 
 type Files = { path: string; content: Uint8Array; executable: boolean }[];
@@ -63,17 +64,26 @@ export async function filesOf(
 
 /** Unsaved workflows, read as if they were committed on top of main. */
 export class Drafts {
-  constructor(private readonly repository: Repository) {}
+  constructor(
+    private readonly repository: Repository,
+    private readonly shared: SharedDrafts | undefined,
+  ) {}
 
   async validate(draft: Draft): Promise<Validation> {
     const { diagnostics, plan } = (await this.compile(draft)).compilation;
     return { diagnostics, graph: plan ? graphView(plan.graph) : null };
   }
 
-  async commit(draft: Draft): Promise<SimBranch> {
+  async commit(draft: Draft, author: string | undefined): Promise<SimBranch> {
     const { main, files, compilation } = await this.compile(draft);
     if (!compilation.plan) throw invalidWorkflow(compilation.diagnostics);
-    return createSimBranch(this.repository, main, draft.workflow_id, files);
+    const { commit, sha } = await createSimBranch(this.repository, draft.workflow_id, {
+      parent: main.sha,
+      author,
+      files,
+    });
+    await this.shared?.keep(commit, sha);
+    return { branch: commit.branch, commit_sha: sha };
   }
 
   private async compile(

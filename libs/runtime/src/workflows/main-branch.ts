@@ -29,6 +29,8 @@ export class MainBranch {
     private readonly repository: Repository,
     private readonly gate: PushGate,
     private readonly remote: Remote | undefined,
+    /** Called when this server has learnt of a new main, which the others of a cluster should hear of. */
+    private readonly moved: () => void,
   ) {
     this.following = {
       url: remote?.url ?? '',
@@ -96,8 +98,8 @@ export class MainBranch {
       return undefined;
     }
     await moveMain(repository, main.sha, sha);
-    following.commit_sha = sha;
-    Object.assign(following, { state: 'in_sync', reason: null });
+    Object.assign(following, { commit_sha: sha, state: 'in_sync', reason: null });
+    this.moved();
     return sha;
   }
 
@@ -118,7 +120,7 @@ export class MainBranch {
         sha,
         reason: `Commit ${sha.slice(0, 7)} would break main:\n${refusal.text}`,
       };
-      if (!refusal) await moveMain(repository, main.sha, sha);
+      if (!refusal && (await moveMain(repository, main.sha, sha))) this.moved();
       const isRewritten =
         (await repository.git(['rev-list', '--max-count=1', main.sha, `^${sha}`, '--'])) !== '';
       reason = isRewritten

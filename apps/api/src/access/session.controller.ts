@@ -1,0 +1,59 @@
+import { Body, Controller, Delete, Get, Post, Req, Res } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { SCOPES, type Session, type SignInBody, sessionSchema, signInBodySchema } from '#contracts';
+import { type Identity, Tokens, may } from '#runtime';
+import { COOKIE, Public, authenticate, identify } from '../http/access.js';
+import { Answers } from '../http/openapi.js';
+
+const MONTH_SECONDS = 30 * 86_400;
+
+function setCookie(reply: FastifyReply, value: string, seconds: number): void {
+  const { origin = '', 'x-forwarded-proto': forwarded } = reply.request.headers;
+  const secure = origin.startsWith('https:') || forwarded === 'https' ? '; Secure' : '';
+  reply.header(
+    'set-cookie',
+    `${COOKIE}=${value}; Path=/; Max-Age=${seconds}; HttpOnly; SameSite=Strict${secure}`,
+  );
+}
+
+/** The console's sign-in. No script of the page can read the cookie. */
+@ApiTags('Access')
+@Public
+@Controller('api/session')
+export class SessionController {
+  constructor(private readonly tokens: Tokens) {}
+
+  @Get()
+  @Answers('Who the caller is', sessionSchema)
+  getSession(@Req() request: FastifyRequest): Session {
+    return this.session(identify(request.headers, this.tokens));
+  }
+
+  @Post()
+  @Answers('Keep a token in a cookie', sessionSchema)
+  signIn(
+    @Body({ schema: signInBodySchema }) body: SignInBody,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Session {
+    const token = body.token.trim();
+    const identity = authenticate({ authorization: `Bearer ${token}` }, this.tokens);
+    if (identity.name !== undefined) setCookie(reply, token, MONTH_SECONDS);
+    return this.session(identity);
+  }
+
+  @Delete()
+  @Answers('Forget the cookie', sessionSchema)
+  signOut(@Res({ passthrough: true }) reply: FastifyReply): Session {
+    setCookie(reply, '', 0);
+    return this.session(identify({}, this.tokens));
+  }
+
+  private session(identity: Identity | undefined): Session {
+    return {
+      login_required: this.tokens.isLoginRequired,
+      name: identity?.name ?? null,
+      scopes: SCOPES.filter((scope) => identity && may(identity, scope)),
+    };
+  }
+}

@@ -1,0 +1,40 @@
+import { Body, Controller, Delete, Get, Param, Post } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import {
+  type NewToken,
+  type Page,
+  type Token,
+  type TokenBody,
+  newTokenSchema,
+  pageSchema,
+  tokenBodySchema,
+  tokenSchema,
+} from '#contracts';
+import { Tokens } from '#runtime';
+import { Needs } from '../http/access.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Access')
+@Needs('admin')
+@Controller('api/tokens')
+export class TokensController {
+  constructor(private readonly tokens: Tokens) {}
+
+  @Get()
+  @Answers('List the tokens in use', pageSchema(tokenSchema))
+  listTokens(): Page<Token> {
+    return { items: this.tokens.list(), next_cursor: null };
+  }
+
+  @Post()
+  @Answers('Make a token; from the first on, every caller needs one', newTokenSchema)
+  createToken(@Body({ schema: tokenBodySchema }) body: TokenBody): Promise<NewToken> {
+    return this.tokens.create(body);
+  }
+
+  @Delete(':name')
+  @Answers('Revoke a token, and end its streams', tokenSchema)
+  revokeToken(@Param('name') name: string): Promise<Token> {
+    return this.tokens.revoke(name);
+  }
+}

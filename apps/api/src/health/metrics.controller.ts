@@ -1,0 +1,18 @@
+import { Controller, Get, Header } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Metrics } from '#runtime';
+import { Needs } from '../http/access.js';
+
+@ApiTags('Server')
+@Needs('read')
+@Controller('metrics')
+export class MetricsController {
+  constructor(private readonly metrics: Metrics) {}
+
+  @Get()
+  @ApiOperation({ summary: 'Metrics, for Prometheus' })
+  @Header('content-type', 'text/plain; version=0.0.4; charset=utf-8')
+  getMetrics(): Promise<string> {
+    return this.metrics.text();
+  }
+}

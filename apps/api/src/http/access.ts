@@ -1,0 +1,78 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import {
+  type CanActivate,
+  type ExecutionContext,
+  Injectable,
+  SetMetadata,
+  applyDecorators,
+} from '@nestjs/common';
+import { Reflector } from '@nestjs/core';
+import { ApiBearerAuth, ApiExtension } from '@nestjs/swagger';
+import type { FastifyRequest } from 'fastify';
+import { type AccessScope, PinrunError } from '#contracts';
+import { type Identity, Tokens, requireScope } from '#runtime';
+
+export const COOKIE = 'pinrun_token';
+export const ACCESS = 'pinrun:access';
+
+/** Any one of these scopes opens the route; its service may ask for more. */
+export function Needs(...anyOf: [AccessScope, ...AccessScope[]]): MethodDecorator & ClassDecorator {
+  return applyDecorators(SetMetadata(ACCESS, anyOf), ApiBearerAuth(), ApiExtension('x-scopes', anyOf));
+}
+
+export const Public = SetMetadata(ACCESS, 'public');
+
+/** As a Bearer token; as the Basic password, which is how git sends it; or in the console's cookie. */
+function secretIn({ authorization = '', cookie = '' }: IncomingHttpHeaders): string | undefined {
+  const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(authorization) ?? [];
+  if (scheme === undefined) return new RegExp(`(?:^|; *)${COOKIE}=([\\w-]+)`).exec(cookie)?.[1];
+  if (scheme.toLowerCase() === 'bearer') return value;
+  return Buffer.from(value, 'base64').toString().split(':').findLast(Boolean);
+}
+
+export function identify(headers: IncomingHttpHeaders, tokens: Tokens): Identity | undefined {
+  return tokens.identify(secretIn(headers));
+}
+
+export function authenticate(headers: IncomingHttpHeaders, tokens: Tokens): Identity {
+  const identity = identify(headers, tokens);
+  if (identity) return identity;
+  const reason =
+    secretIn(headers) === undefined ? 'This server needs a token' : 'This token is unknown or revoked';
+  throw new PinrunError(
+    'UNAUTHENTICATED',
+    `${reason}; send one from "pinrun token create" as a Bearer token, as git's password, or in PINRUN_TOKEN.`,
+  );
+}
+
+const identities = new WeakMap<FastifyRequest, Identity>();
+
+/** On a route that is not public. */
+export function identityOf(request: FastifyRequest): Identity {
+  const identity = identities.get(request);
+  if (!identity) throw new Error(`${request.routeOptions.url} is public, and so has no identity`);
+  return identity;
+}
+
+/** Stands before every route. One that declares no access is refused. */
+@Injectable()
+export class AccessGuard implements CanActivate {
+  constructor(
+    private readonly reflector: Reflector,
+    private readonly tokens: Tokens,
+  ) {}
+
+  canActivate(context: ExecutionContext): boolean {
+    const access = this.reflector.getAllAndOverride<AccessScope[] | 'public' | undefined>(ACCESS, [
+      context.getHandler(),
+      context.getClass(),
+    ]);
+    if (access === 'public') return true;
+    if (!access) throw new Error(`${context.getHandler().name} declares no access`);
+    const request = context.switchToHttp().getRequest<FastifyRequest>();
+    const identity = authenticate(request.headers, this.tokens);
+    requireScope(identity, access);
+    identities.set(request, identity);
+    return true;
+  }
+}

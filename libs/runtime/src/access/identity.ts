@@ -1,0 +1,23 @@
+import { type AccessScope, PinrunError } from '#contracts';
+
+/** Who is asking. */
+export interface Identity {
+  /** A token's name. None for whoever is at this machine without one. */
+  name: string | undefined;
+  scopes: readonly AccessScope[];
+  /** Aborts when it is revoked. */
+  revoked: AbortSignal;
+}
+
+export function may({ scopes }: Identity, scope: AccessScope): boolean {
+  return scopes.includes(scope) || scopes.includes('admin');
+}
+
+/** Throws unless it has at least one of the scopes. */
+export function requireScope(identity: Identity, anyOf: readonly AccessScope[], purpose = 'This'): void {
+  if (anyOf.some((scope) => may(identity, scope))) return;
+  throw new PinrunError(
+    'FORBIDDEN',
+    `${purpose} needs the scope ${anyOf.join(' or ')}, which the token "${identity.name}" does not have.`,
+  );
+}

@@ -1,0 +1,111 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import {
+  type PostgresConnectionOptions,
+  type PostgresQueueBackend,
+  Queue,
+  Worker,
+  createPostgresBackend,
+} from 'bullmq';
+import type { Logger } from 'pino';
+import { messageOf } from '#contracts';
+import type { RunQueue } from '../runs/run-queue.js';
+
+const NAME = 'runs';
+/** A tree moves once its server has been silent for this long, and a check for that has come round twice. */
+const LOCK_MS = 8000;
+const STALL_CHECK_MS = 1000;
+const CLOSE_GRACE_MS = 2000;
+
+interface Options {
+  url: string;
+  /** In the whole cluster, and on this server. */
+  limits: { all: number; here: number };
+  /** Asked when a tree's job has gone. Until then, queueing the tree again did nothing. */
+  wantsSlot(rootId: string): Promise<boolean>;
+  log: Logger;
+}
+
+type Jobs = Queue<null, void, string, null, void, string, PostgresQueueBackend, PostgresConnectionOptions>;
+
+/** BullMQ on PostgreSQL. A tree's id is its job's, so it has at most one, and at most one server has that. */
+export class BullRunQueue implements RunQueue {
+  readonly isShared = true;
+  private worker: Pick<Worker, 'pause' | 'close'> | undefined;
+  private adding: Promise<unknown> = Promise.resolve();
+  private unsent: Parameters<Jobs['addBulk']>[0] = [];
+  private lastComplaint = 0;
+
+  private constructor(
+    private readonly jobs: Jobs,
+    private readonly options: Options,
+  ) {
+    jobs.on('error', this.complain);
+  }
+
+  static async open(options: Options): Promise<BullRunQueue> {
+    const connection = { connectionString: options.url, migrate: true, max: 2 };
+    const queue = new BullRunQueue(
+      new Queue(
+        NAME,
+        { connection, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } },
+        createPostgresBackend,
+      ),
+      options,
+    );
+    await queue.jobs.setGlobalConcurrency(options.limits.all);
+    return queue;
+  }
+
+  /** If this fails, the scheduler's next sweep finds the tree. */
+  enqueue(rootId: string, hasBegun: boolean): void {
+    if (
+      this.unsent.push({ name: 'tree', data: null, opts: { jobId: rootId, priority: hasBegun ? 0 : 1 } }) > 1
+    )
+      return;
+    this.adding = this.adding.then(() => this.jobs.addBulk(this.unsent.splice(0))).catch(this.complain);
+  }
+
+  start(deliver: (rootId: string) => Promise<void>): void {
+    const { url, limits } = this.options;
+    const worker = new Worker(
+      NAME,
+      ({ id = '' }) => deliver(id),
+      {
+        connection: { connectionString: url, max: 4 },
+        concurrency: limits.here,
+        lockDuration: LOCK_MS,
+        stalledInterval: STALL_CHECK_MS,
+        // By default BullMQ fails a job that stalls twice, and after a lost connection waits for 15 s.
+        maxStalledCount: 2 ** 31 - 1,
+        runRetryDelay: 500,
+        drainDelay: 1,
+      },
+      createPostgresBackend,
+    );
+    worker.on('error', this.complain);
+    worker.on(
+      'completed',
+      ({ id = '' }) =>
+        void this.options.wantsSlot(id).then((wants) => wants && this.enqueue(id, true), this.complain),
+    );
+    this.worker = worker;
+  }
+
+  stop(): void {
+    this.worker?.pause(true).catch(this.complain);
+  }
+
+  async close(): Promise<void> {
+    // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
+    await Promise.race([this.worker?.close(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
+    await this.adding;
+    await this.jobs.close();
+  }
+
+  /** An outage makes many errors a second. */
+  private readonly complain = (error: unknown): void => {
+    if (Date.now() - this.lastComplaint < 5000) return;
+    this.lastComplaint = Date.now();
+    this.options.log.warn(`The queue reports: ${messageOf(error)}`);
+  };
+}

@@ -1,0 +1,38 @@
+import type { Logger } from 'pino';
+import type { RunChange } from '#contracts';
+import { endsRun, secondsOf } from './endings.js';
+
+/** A line for each run that ends, is recovered or has a retry. No input, output or prompt is logged. */
+export function logChange(log: Logger, change: RunChange): void {
+  const {
+    id: run_id,
+    workflow_id,
+    correlation_id,
+    status,
+    source,
+    commit_sha,
+    started_by,
+    fail_reason,
+    total_cost_usd,
+  } = change.run;
+  for (const { type, payload } of change.events) {
+    if (type === 'run.recovered') log.info({ run_id, workflow_id }, 'A run was recovered');
+    if (type === 'node.retried') log.info({ run_id, workflow_id, node_id: payload.node_id }, payload.message);
+  }
+  if (!endsRun(change)) return;
+  log.info(
+    {
+      run_id,
+      workflow_id,
+      correlation_id,
+      status,
+      source,
+      commit_sha,
+      started_by,
+      fail_reason,
+      total_cost_usd,
+      seconds: secondsOf(change.run),
+    },
+    'A run ended',
+  );
+}

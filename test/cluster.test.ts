@@ -1,0 +1,232 @@
+import { once } from 'node:events';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { sharedPostgres } from './fixtures.js';
+import { Client } from './support/client.js';
+import { Cluster } from './support/cluster.js';
+import { query } from './support/postgres.js';
+
+const CHAIN = `inputs: { id: {} }
+blocks:
+  a: { type: linear, prompt: "first {{ inputs.id }}" }
+  note: { type: shell, needs: a, stdin: "{{ upstream }}", run: cat >> note }
+  b: { type: linear, needs: note, prompt: "second {{ inputs.id }}" }
+  read: { type: shell, needs: b, run: cat note }
+outputs: { note: "{{ blocks.read.output }}", b: "{{ blocks.b.output }}" }`;
+
+const postgres = await sharedPostgres();
+const cluster = new Cluster(
+  await postgres.newDatabase(),
+  {
+    'workflows/chain.yaml': CHAIN,
+    'workflows/both.yaml':
+      'blocks:\n  a: { type: linear, prompt: both }\n  ok: { type: approval }\n  w: { type: wait, signal: go }',
+    'workflows/one.yaml': 'concurrency: 1\nblocks:\n  ok: { type: approval }',
+  },
+  { PINRUN_MAX_CONCURRENT_RUNS: '5', PINRUN_MAX_CONCURRENT_NODES: '2', PINRUN_MAX_PENDING_RUNS: '12' },
+);
+const { servers, model } = cluster;
+beforeAll(() => cluster.start(3));
+afterAll(() => cluster.stop());
+
+const ownerOf = (call) => servers[Number(call.headers.authorization.at(-1))];
+const besides = (server) => servers.filter((other) => other !== server);
+const outputsOf = (id, b = `SECOND ${id}`) => ({ note: `FIRST ${id}`, b });
+/** Starts a chain, and holds its second call the first time that it comes. */
+async function heldChain(id, server = servers[0]) {
+  model.on(`second ${id}`, (call, count) => count > 1 && call.answer('moved'));
+  const run = await server.begin('chain', { id });
+  const call = await model.call(`second ${id}`);
+  return { run, call, owner: ownerOf(call) };
+}
+
+test('any server streams, approves, signals and cancels a run that another is working on', async () => {
+  model.on('both', (call) => call.stream('thinking'));
+  const run = await servers[0].begin('both');
+  const call = await model.call('both');
+  const [one, other] = besides(ownerOf(call));
+  const socket = one.socket();
+  await once(socket, 'open');
+  const fromSocket = [];
+  const socketEnded = new Promise((resolve) =>
+    socket.on(
+      'message',
+      (data: Buffer) =>
+        fromSocket.push(JSON.parse(data.toString())) && data.includes('run.cancelled') && resolve(),
+    ),
+  );
+  const stream = await fetch(`${other.url}/api/runs/${run.id}/events`);
+
+  const answers = await Promise.all(
+    [one, other].map((server, index) =>
+      server.request('POST', `/api/runs/${run.id}/approvals/ok`, { approved: true, response: index }),
+    ),
+  );
+  expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([200, 409]));
+  await one.post(`/api/runs/${run.id}/signals/go`, { data: 1 });
+  expect((await other.post(`/api/runs/${run.id}/cancel`)).status).toBe('cancelled');
+  expect([await call.wasCut, model.callsOf('both').length]).toEqual([true, 1]);
+
+  const events = await one.events(run);
+  expect((await stream.text()).match(/(?<=^data: ).*/gm).map((line) => JSON.parse(line))).toEqual(events);
+  await socketEnded;
+  socket.terminate();
+  expect(fromSocket).toEqual(events.slice(-fromSocket.length));
+  expect(Object.values(await one.nodes(run)).map(({ status }) => status)).toEqual([
+    'cancelled',
+    'completed',
+    'completed',
+  ]);
+});
+
+test('a simulation made on one server runs on the others, with its checkout', async () => {
+  const yaml_content =
+    'checkout: true\nblocks:\n  a: { type: shell, run: "git rev-parse HEAD; cat new" }\noutputs: { a: "{{ blocks.a.output }}" }';
+  const { branch, commit_sha } = await servers[0].post('/api/git/sim-branch', {
+    workflow_id: 'draft',
+    yaml_content,
+    files: { new: 'é' },
+  });
+  const runs = await Promise.all(
+    [1, 2, 1, 2, 1].map((index) =>
+      servers[index].post('/api/runs?wait=60', { workflow_id: 'draft', inputs: {}, branch }),
+    ),
+  );
+  expect(runs.map(({ outputs }) => outputs)).toEqual(Array(5).fill({ a: `${commit_sha}\né` }));
+});
+
+test("the limits on runs, pending runs and a workflow's concurrency hold across servers, as does an Idempotency-Key", async () => {
+  const same = await Promise.all(
+    servers.map((server) =>
+      server.request(
+        'POST',
+        '/api/runs?wait=60',
+        { workflow_id: 'one', inputs: {} },
+        { 'idempotency-key': 'k' },
+      ),
+    ),
+  );
+  expect(new Set(same.map(({ body }) => body.id)).size).toBe(1);
+  const second = await servers[1].begin('one');
+
+  model.hold('first L');
+  const start = (index) =>
+    servers[index % 3].request('POST', '/api/runs', { workflow_id: 'chain', inputs: { id: `L${index}` } });
+  const first = await Promise.all([0, 1, 2, 3, 4].map(start));
+  await model.call('first L', 5);
+  const rest = await Promise.all(Array.from({ length: 15 }, (_, index) => start(index + 5)));
+  expect(rest.filter(({ status }) => status === 429)).toHaveLength(4);
+  expect(await servers[2].list('/api/runs?status=running')).toHaveLength(5);
+  expect(new Set(model.callsOf('first L').map(ownerOf)).size).toBe(3);
+
+  model.on('first L', (call) => call.answer('ok'));
+  for (const call of model.callsOf('first L')) call.answer('ok');
+  for (const { status, body } of [...first, ...rest]) if (status === 200) await servers[0].wait(body);
+  expect((await servers[0].get(`/api/runs/${second.id}`)).status).toBe('pending');
+  await servers[2].post(`/api/runs/${same[0].body.id}/approvals/ok`, { approved: true });
+  expect((await servers[0].wait(second)).status).toBe('paused');
+});
+
+test('a new main reaches every server, and a trigger fires once', async () => {
+  const sha = await cluster.publish({
+    'workflows/tick.yaml':
+      'enabled: true\ntriggers: { t: { every: 1s, overlap: allow } }\nblocks:\n  a: { type: value, value: 1 }',
+  });
+  for (const server of servers)
+    await expect
+      .poll(async () => (await server.get('/api/git/status')).commit_sha, { timeout: 10_000 })
+      .toBe(sha);
+  const ticks = () => servers[0].list('/api/runs?source=schedule');
+  await expect.poll(async () => (await ticks()).length, { timeout: 20_000 }).toBeGreaterThan(2);
+  await cluster.publish({ 'workflows/tick.yaml': null });
+  const runs = await ticks();
+  const seconds =
+    Math.floor(Date.parse(runs[0].created_at) / 1000) - Math.floor(Date.parse(runs.at(-1).created_at) / 1000);
+  expect(runs.length).toBeLessThanOrEqual(seconds + 2);
+});
+
+test('starting a server disturbs no run that another owns; stopping one hands its runs on', async () => {
+  const { run, call, owner } = await heldChain('S');
+  await besides(owner)[0].restart('SIGKILL');
+  expect(await owner.events(run, 'run.recovered')).toEqual([]);
+  expect(await owner.stop('SIGTERM')).toBe(0);
+  expect([await call.wasCut, (await besides(owner)[0].wait(run)).outputs]).toEqual([
+    true,
+    outputsOf('S', 'moved'),
+  ]);
+  await owner.start();
+});
+
+test('after kill -9 or SIGSTOP the others finish its runs, repeating no finished block; a woken server lets go', async () => {
+  const chains = await Promise.all(['A', 'B', 'C', 'D', 'E'].map((id) => heldChain(id)));
+  const [killed, frozen, left] = servers;
+  await killed.stop('SIGKILL');
+  process.kill(frozen.pid, 'SIGSTOP');
+  for (const { call, owner } of chains) if (owner === left) call.answer('moved');
+  const ended = await Promise.all(chains.map(({ run }) => left.get(`/api/runs/${run.id}?wait=30`)));
+  expect(ended.map(({ outputs }) => outputs)).toEqual(
+    ended.map(({ inputs }) => outputsOf(inputs.id, 'moved')),
+  );
+  expect(ended.map(({ inputs }) => model.callsOf(`first ${inputs.id}`).length)).toEqual([1, 1, 1, 1, 1]);
+
+  const [late, ...waiting] = chains.filter(({ owner }) => owner === frozen);
+  const journal = await left.events(late.run);
+  late.call.answer('too late');
+  process.kill(frozen.pid, 'SIGCONT');
+  await expect
+    .poll(() => frozen.output, { timeout: 20_000 })
+    .toContain(`"run_id":"${late.run.id}","msg":"Another server has written`);
+  for (const { call } of waiting) expect(await call.wasCut).toBe(true);
+  expect(await frozen.events(late.run)).toEqual(journal);
+  await killed.start();
+});
+
+test('a crash of PostgreSQL loses no acknowledged run, and repeats no call', async () => {
+  const { run, call } = await heldChain('P');
+  const paused = await servers[0].list('/api/runs?status=paused');
+  await postgres.stop();
+  call.answer('meanwhile');
+  expect(
+    (await servers[0].request('POST', '/api/runs', { workflow_id: 'chain', inputs: { id: 'refused' } }))
+      .status,
+  ).toBe(503);
+  expect((await servers[1].request('GET', '/api/runs')).status).toBe(503);
+  await postgres.start();
+  for (const server of servers)
+    await expect
+      .poll(async () => (await server.request('GET', '/health')).status, { timeout: 20_000 })
+      .toBe(200);
+  expect((await servers[2].wait(run)).outputs).toEqual(outputsOf('P', 'meanwhile'));
+  expect(await servers[1].list('/api/runs?status=paused')).toEqual(paused);
+  expect((await servers[1].run('chain', { id: 'Q' })).outputs).toEqual(outputsOf('Q'));
+});
+
+test("a crash between the journal's commit and the enqueue strands no run", async () => {
+  await query(
+    cluster.database,
+    'ALTER TABLE bullmq.job ADD CONSTRAINT takes_nothing CHECK (false) NOT VALID',
+  );
+  const run = await servers[0].begin('chain', { id: 'X' });
+  await servers[0].stop('SIGKILL');
+  expect((await servers[1].get(`/api/runs/${run.id}`)).status).toBe('pending');
+  await query(cluster.database, 'ALTER TABLE bullmq.job DROP CONSTRAINT takes_nothing');
+  expect((await servers[1].wait(run)).outputs).toEqual(outputsOf('X'));
+});
+
+test('a token that is revoked on one server ends its streams on another', async () => {
+  const { token } = await servers[1].post('/api/tokens', { name: 'boss', scopes: ['admin'] });
+  await expect.poll(async () => (await servers[2].request('GET', '/api/runs')).status).toBe(401);
+  const socket = new Client(servers[2].url, token).socket();
+  await once(socket, 'open');
+  const closed = once(socket, 'close');
+  await new Client(servers[1].url, token).request('DELETE', '/api/tokens/boss');
+  expect((await closed)[0]).toBe(1008);
+  expect(
+    servers
+      .map(
+        ({ output }) =>
+          output.match(/.*"level":"error".*/g)?.filter((line) => !line.includes('The store cannot write')) ??
+          [],
+      )
+      .flat(),
+  ).toEqual([]);
+});

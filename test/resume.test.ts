@@ -1,0 +1,104 @@
+import { describe, expect, test } from 'vitest';
+import { sharedPostgres, sharedStage } from './fixtures.js';
+
+const postgres = await sharedPostgres();
+
+describe.each([
+  ['SQLite', undefined],
+  ['PostgreSQL', () => postgres.newDatabase()],
+])('on %s', (_store, database) => {
+  const stage = sharedStage({ database });
+  const { server, repo } = stage;
+  const answer = (run, node, body) =>
+    server.request('POST', `/api/runs/${run.id}/approvals/${encodeURIComponent(node)}`, body);
+
+  describe('resume', () => {
+    const yaml = (word, message = 'Go on?') => `blocks:
+  c: { type: workflow, workflow: items }
+  ok: { type: approval, needs: c, message: ${message} }
+  fixed: { type: linear, needs: ok, prompt: resume ${word} }
+  same: { type: linear, needs: fixed, prompt: resume same }
+  changed: { type: linear, needs: fixed, prompt: "resume after {{ upstream }}" }
+  check: { type: code, needs: [same, changed], with: { t: "{{ blocks.changed.output }}" }, code: "export default ({ t }) => t.match(/RIGHT/)[0]" }`;
+    const resume = (run, body) => server.post(`/api/runs/${run.id}/resume?wait=60`, body);
+    const reused = async (run) =>
+      Object.values(await server.nodes(run))
+        .filter((node) => node.reused)
+        .map((node) => node.node_id);
+    let failed;
+    let mended;
+
+    test('after a fixed prompt, that block and what its output changes run again; the rest is reused at no cost', async () => {
+      stage.add(
+        'blocks:\n  l: { type: loop, each: [1, 2], blocks: { a: { type: linear, prompt: "resume {{ loop.item }}" } } }',
+        'items',
+      );
+      failed = await server.run(stage.add(yaml('wrong'), 'mend'));
+      expect((await server.request('POST', `/api/runs/${failed.id}/resume`)).status).toBe(409);
+      await answer(failed, 'ok', { approved: true });
+      expect((await server.wait(failed)).failed_node_id).toBe('check');
+
+      stage.add(yaml('right'), 'mend');
+      mended = await resume(failed, { branch: 'main' });
+      expect(mended).toMatchObject({
+        status: 'completed',
+        resumed_from: failed.id,
+        commit_sha: repo.head,
+        total_tokens: 220,
+      });
+      expect(await reused(mended)).toEqual(['c', 'ok', 'same']);
+      expect((await server.nodes(mended)).same).toMatchObject({ output: 'RESUME SAME', cost_usd: 0 });
+      expect((await server.events(mended, 'node.invalidated')).map(({ payload }) => payload.node_id)).toEqual(
+        ['fixed', 'changed'],
+      );
+    });
+
+    test('without a branch it stays on the old commit', async () => {
+      expect(await resume(failed)).toMatchObject({
+        commit_sha: failed.commit_sha,
+        failed_node_id: 'check',
+        total_tokens: 0,
+      });
+    });
+
+    test('from runs that node and all after it again; rerun reuses nothing', async () => {
+      expect(await reused(await resume(mended, { from: 'same' }))).toEqual(['c', 'ok', 'fixed', 'changed']);
+      expect(
+        (await server.request('POST', `/api/runs/${mended.id}/resume`, { from: 'sane' })).body.error,
+      ).toContain('did you mean "same"');
+      expect(await server.post(`/api/runs/${mended.id}/rerun?wait=60`)).toMatchObject({
+        status: 'paused',
+        resumed_from: null,
+        total_tokens: 220,
+      });
+    });
+
+    test('a changed approval is asked again', async () => {
+      stage.add(yaml('right', 'Really go on?'), 'mend');
+      expect(await resume(mended, { branch: 'main' })).toMatchObject({ status: 'paused', total_tokens: 0 });
+    });
+
+    test('results do not cross into a simulation', async () => {
+      const { branch } = await server.post('/api/git/sim-branch', {
+        workflow_id: 'mend',
+        yaml_content: yaml('right'),
+      });
+      const run = await resume(mended, { branch });
+      expect(run).toMatchObject({ source: 'simulation', total_tokens: 220 });
+      expect(await reused(run)).toEqual([]);
+    });
+  });
+
+  test('/state shows a run as it stood after any event', async () => {
+    const run = await stage.run(
+      'blocks:\n  a: { type: linear, prompt: one }\n  b: { type: linear, needs: a, prompt: two }',
+    );
+    const [first] = await server.events(run, 'node.completed');
+    expect(await server.get(`/api/runs/${run.id}/state?at=${first.event_id}`)).toMatchObject({
+      run: { status: 'running', total_tokens: 110 },
+      nodes: [{ output: 'ONE' }],
+    });
+    expect((await server.get(`/api/runs/${run.id}/state`)).run).toEqual(run);
+    expect((await server.request('GET', `/api/runs/${run.id}/state?at=999`)).status).toBe(422);
+  });
+});

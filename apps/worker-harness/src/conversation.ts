@@ -8,6 +8,7 @@ import {
   jsonFault,
   parseJson,
 } from '#contracts';
+import { objectOf } from './object-schema.js';
 
 /** The calls that the host makes for an attempt. It also ends a loop that goes on for too many steps. */
 export interface Host {
@@ -63,16 +64,9 @@ export class Conversation {
     return (await this.fields(prompt, { answer: schema }))['answer'] ?? null;
   }
 
-  /** Asks for an object with exactly these fields. Providers take only an object as a schema's root. */
+  /** Asks for an object with exactly these fields. */
   async fields(prompt: string, fields: Record<string, JsonObject>): Promise<JsonObject> {
-    const schema: JsonObject = { type: 'object', required: Object.keys(fields), additionalProperties: false };
-    schema['properties'] = Object.fromEntries(
-      Object.entries(fields).map(([name, { $defs, ...field }]) => {
-        if ($defs) schema['$defs'] = $defs;
-        return [name, field];
-      }),
-    );
-    const answer = await this.ask(prompt, schema);
+    const answer = await this.ask(prompt, objectOf(fields));
     const value = parseObject(answer);
     const missing = Object.keys(fields).find((name) => !Object.hasOwn(value, name));
     if (missing) throw new Unreadable(`the answer lacks the field "${missing}"`, answer.text);
@@ -90,9 +84,9 @@ export class Conversation {
     if (instructions) messages.unshift({ role: 'system', content: instructions });
     for (;;) {
       const answer = await this.host.model({ model, messages, schema });
-      const { text, tool_calls } = answer;
+      const { text, tool_calls, thoughts } = answer;
       if (!tool_calls) return answer;
-      messages.push({ role: 'assistant', content: text, tool_calls });
+      messages.push({ role: 'assistant', content: text, tool_calls, thoughts });
       for (const [index, { id, name }] of tool_calls.entries())
         messages.push({ role: 'tool', id, name, content: (await this.host.tool(index)).text });
     }

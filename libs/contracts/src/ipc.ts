@@ -2,18 +2,33 @@ import { z } from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import type { Json, JsonObject } from './json.js';
 
+const providerDataSchema = z.record(z.string(), jsonObjectSchema);
+
 const toolCallSchema = z.strictObject({
   id: z.string(),
   name: z.string(),
   /** JSON, as the model wrote it. */
   arguments: z.string(),
   /** What the provider wants back with the call, such as a signature of its reasoning. */
-  provider_data: z.record(z.string(), jsonObjectSchema).optional(),
+  provider_data: providerDataSchema.optional(),
+});
+
+/** Reasoning that led to tool calls, which the provider wants back with their results. */
+const thoughtSchema = z.strictObject({
+  text: z.string(),
+  /** Its place in the answer. */
+  calls_before: z.int(),
+  provider_data: providerDataSchema,
 });
 
 export const messageSchema = z.discriminatedUnion('role', [
   z.strictObject({ role: z.enum(['system', 'user']), content: z.string() }),
-  z.strictObject({ role: z.literal('assistant'), content: z.string(), tool_calls: z.array(toolCallSchema) }),
+  z.strictObject({
+    role: z.literal('assistant'),
+    content: z.string(),
+    tool_calls: z.array(toolCallSchema),
+    thoughts: z.array(thoughtSchema).optional(),
+  }),
   z.strictObject({ role: z.literal('tool'), content: z.string(), id: z.string(), name: z.string() }),
 ]);
 
@@ -27,6 +42,7 @@ export const modelAnswerSchema = z.object({
   text: z.string(),
   truncated: z.boolean(),
   tool_calls: z.array(toolCallSchema).optional(),
+  thoughts: z.array(thoughtSchema).optional(),
 });
 
 const resultSchema = z.strictObject({
@@ -51,6 +67,7 @@ export const workerMessageSchema = z.discriminatedUnion('type', [
 export type ModelRequest = z.infer<typeof modelRequestSchema>;
 export type ModelAnswer = z.infer<typeof modelAnswerSchema>;
 export type ToolCall = z.infer<typeof toolCallSchema>;
+export type Thought = z.infer<typeof thoughtSchema>;
 export type WorkerMessage = z.infer<typeof workerMessageSchema>;
 export type BlockResult = z.infer<typeof resultSchema>;
 

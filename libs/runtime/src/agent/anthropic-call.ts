@@ -1,17 +1,11 @@
 import { z } from 'zod';
-import {
-  Failure,
-  FrameDecoder,
-  type JsonObject,
-  LIMITS,
-  type ModelAnswer,
-  formatBytes,
-  isJsonObject,
-  parseJson,
-} from '#contracts';
-import type { CompletionHooks } from '../models/completion.js';
+import { Failure, type JsonObject, type ModelAnswer, isJsonObject, parseJson } from '#contracts';
+import { type CompletionHooks, type TokenCount, reportCount } from '../models/completion.js';
+import { brokeOff, refused } from '../models/ending.js';
+import { EventDecoder } from '../models/event-decoder.js';
 import type { Model, Provider } from '../models/model-directory.js';
-import { httpFailure, networkFailure, providerSaid } from '../models/provider-errors.js';
+import { networkFailure, streamFailure } from '../models/provider-errors.js';
+import { checkSize, post, readChunks } from '../models/provider-request.js';
 
 /** Other fields could make the provider reach out for the agent, or bill at another price. */
 const PASSED_ON = [
@@ -31,12 +25,17 @@ const PASSED_ON = [
 ];
 
 const count = z.number().nullish();
-const usageSchema = z.object({
+const tokensSchema = z.object({
   input_tokens: count,
   output_tokens: count,
   cache_read_input_tokens: count,
   cache_creation_input_tokens: count,
+  cache_creation: z.object({ ephemeral_1h_input_tokens: count }).nullish(),
 });
+const usageSchema = tokensSchema.extend({
+  iterations: z.array(tokensSchema.extend({ type: z.string() })).nullish(),
+});
+type Usage = z.infer<typeof usageSchema>;
 const eventSchema = z.object({
   type: z.string(),
   message: z.object({ usage: usageSchema }).optional(),
@@ -74,6 +73,22 @@ export function confineRequest(text: string): JsonObject {
   return request;
 }
 
+function tokensOf(usage: Usage): TokenCount {
+  // Compacting the context is billed too, but left out of the totals.
+  const passes = [usage, ...(usage.iterations ?? []).filter(({ type }) => type === 'compaction')];
+  const sum = (part: (pass: z.infer<typeof tokensSchema>) => number | null | undefined): number =>
+    passes.reduce((total, pass) => total + (part(pass) ?? 0), 0);
+  const cacheRead = sum((pass) => pass.cache_read_input_tokens);
+  const cacheWrite = sum((pass) => pass.cache_creation_input_tokens);
+  return {
+    input: sum((pass) => pass.input_tokens) + cacheRead + cacheWrite,
+    cacheRead,
+    cacheWrite,
+    cacheWriteHour: sum((pass) => pass.cache_creation?.ephemeral_1h_input_tokens),
+    output: sum((pass) => pass.output_tokens),
+  };
+}
+
 /** Sends an agent's request with the real key and the block's model. Gives the answer, also as it came. */
 export async function callAnthropic(
   model: Model,
@@ -83,72 +98,46 @@ export async function callAnthropic(
 ): Promise<{ answer: ModelAnswer; wire: Buffer }> {
   const { name } = model;
   const provider = anthropicProvider(model);
-  const usage: Record<string, number> = {};
+  const usage: Usage = {};
   const parts: Buffer[] = [];
   let [text, size] = ['', 0];
   let stopReason: string | undefined;
   const take = (json: string): void => {
     const event = eventSchema.parse(parseJson(json));
-    if (event.error)
-      throw new Failure(
-        'provider_error',
-        `${name} reported an error in mid-answer: ${providerSaid(provider, event.error.message)}`,
-      );
-    for (const [key, tokens] of Object.entries(event.message?.usage ?? event.usage ?? {}))
-      if (tokens) usage[key] = tokens;
+    if (event.error) throw streamFailure(name, provider, json);
+    // Later counts are running totals, and leave out or blank what has not changed.
+    const counts = Object.entries(event.message?.usage ?? event.usage ?? {});
+    Object.assign(usage, Object.fromEntries(counts.filter(([, tokens]) => tokens)));
     const more = event.delta?.text ?? event.content?.map((part) => part.text ?? '').join('') ?? '';
     text += more;
     hooks.delta(more);
     stopReason ??= event.delta?.stop_reason ?? event.stop_reason ?? undefined;
   };
 
+  const endpoint = { ...model, provider };
+  const headers = {
+    'anthropic-version': '2023-06-01',
+    'x-api-key': provider.key ?? 'none',
+    ...(betas && { 'anthropic-beta': betas }),
+  };
+  const response = await post(endpoint, '/messages', headers, { ...request, model: model.id }, hooks.signal);
+  hooks.accepted();
+  const events = request['stream'] ? new EventDecoder(take) : undefined;
+  await readChunks(endpoint, response, (chunk) => {
+    checkSize(name, (size += chunk.length));
+    parts.push(chunk);
+    events?.push(chunk);
+  });
+  const wire = Buffer.concat(parts);
   try {
-    const response = await fetch(`${provider.baseUrl}/messages`, {
-      method: 'POST',
-      headers: {
-        'content-type': 'application/json',
-        'anthropic-version': '2023-06-01',
-        'x-api-key': provider.key ?? 'none',
-        ...(betas && { 'anthropic-beta': betas }),
-      },
-      body: JSON.stringify({ ...request, model: model.id }),
-      redirect: 'manual',
-      signal: hooks.signal,
-    });
-    if (!response.ok)
-      throw httpFailure(name, provider, {
-        status: response.status,
-        headers: Object.fromEntries(response.headers),
-        message: '',
-        body: await response.text(),
-      });
-    hooks.accepted();
-    const lines = new FrameDecoder();
-    for await (const bytes of response.body ?? []) {
-      const chunk = Buffer.from(bytes);
-      parts.push(chunk);
-      size += chunk.length;
-      if (size > LIMITS.outputBytes)
-        throw new Failure(
-          'limit_exceeded',
-          `the answer of ${name} is larger than ${formatBytes(LIMITS.outputBytes)}`,
-        );
-      for (const line of request['stream'] ? lines.push(chunk) : [])
-        if (line.startsWith('data:')) take(line.slice('data:'.length));
-    }
-    if (!request['stream']) take(Buffer.concat(parts).toString());
+    if (events) events.end();
+    else take(wire.toString());
   } catch (error) {
     throw error instanceof Failure ? error : networkFailure(name, provider, error);
   }
-  if (stopReason === undefined)
-    throw new Failure('network_error', `the answer of ${name} broke off before its end`);
-  const {
-    input_tokens: fresh = 0,
-    output_tokens: output = 0,
-    cache_read_input_tokens: cacheRead = 0,
-    cache_creation_input_tokens: cacheWrite = 0,
-  } = usage;
-  if (fresh + cacheRead + cacheWrite > 0)
-    hooks.counted({ input: fresh + cacheRead + cacheWrite, cacheRead, cacheWrite, output });
-  return { answer: { text, truncated: stopReason === 'max_tokens' }, wire: Buffer.concat(parts) };
+  if (stopReason === undefined) throw brokeOff(name);
+  reportCount(hooks, tokensOf(usage));
+  if (stopReason === 'refusal') throw refused(name, stopReason);
+  const truncated = stopReason === 'max_tokens' || stopReason === 'model_context_window_exceeded';
+  return { answer: { text, truncated }, wire };
 }

@@ -1,6 +1,7 @@
-import type { ModelAnswer, ModelRequest } from '#contracts';
-
+import { type JsonObject, type ModelRequest, type ToolCall, isJsonObject, parseJson } from '#contracts';
 import type { ToolDescription } from '../tools/tool.js';
+
+export type Message = ModelRequest['messages'][number];
 
 export interface Completion extends Omit<ModelRequest, 'model'> {
   tools: ToolDescription[];
@@ -13,6 +14,8 @@ export interface TokenCount {
   input: number;
   cacheRead: number;
   cacheWrite: number;
+  /** The part of `cacheWrite` that Anthropic keeps for an hour, at a higher price. */
+  cacheWriteHour?: number;
   output: number;
 }
 
@@ -24,4 +27,34 @@ export interface CompletionHooks {
   counted(tokens: TokenCount): void;
 }
 
-export type Complete = (completion: Completion, hooks: CompletionHooks) => Promise<ModelAnswer>;
+function whole(tokens: number): number {
+  return Math.max(0, Math.round(tokens));
+}
+
+export function reportCount(hooks: CompletionHooks, tokens: TokenCount): void {
+  // No prompt is empty, so a count of none means that the server does not count.
+  if (whole(tokens.input) === 0) return;
+  hooks.counted({
+    ...tokens,
+    input: whole(tokens.input),
+    cacheRead: whole(tokens.cacheRead),
+    cacheWrite: whole(tokens.cacheWrite),
+    output: whole(tokens.output),
+  });
+}
+
+/** An earlier call's arguments, to show to the model again. Providers take only an object there. */
+export function argumentsOf(call: ToolCall): JsonObject {
+  try {
+    const input = parseJson(call.arguments);
+    return isJsonObject(input) ? input : {};
+  } catch {
+    // The tool's result says that they were no JSON.
+    return {};
+  }
+}
+
+/** Some providers reject a tool's result that is empty. */
+export function resultText(content: string): string {
+  return content || '[no output]';
+}

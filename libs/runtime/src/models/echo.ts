@@ -1,5 +1,5 @@
-import { type Json, type JsonObject, isJsonObject } from '#contracts';
-import type { Complete } from './completion.js';
+import { type Json, type JsonObject, type ModelAnswer, isJsonObject } from '#contracts';
+import type { Completion, CompletionHooks } from './completion.js';
 
 const FORMATS: Record<string, string | undefined> = {
   date: '2000-01-01',
@@ -81,7 +81,7 @@ function fill(
 }
 
 /** `offline/echo`: repeats the prompt, passes gates and fills schemas. Its tokens are a quarter of the characters. */
-export const echo: Complete = ({ messages, schema }, hooks) => {
+export function echo({ messages, schema }: Completion, hooks: CompletionHooks): Promise<ModelAnswer> {
   const prompt = messages.at(-1)?.content ?? '';
   const text = schema
     ? JSON.stringify(fill(schema, { root: schema, text: prompt, room: 20_000 }, 0))
@@ -90,4 +90,4 @@ export const echo: Complete = ({ messages, schema }, hooks) => {
   hooks.delta(text);
   hooks.counted({ input, cacheRead: 0, cacheWrite: 0, output: Math.ceil(text.length / 4) });
   return Promise.resolve({ text, truncated: false });
-};
+}

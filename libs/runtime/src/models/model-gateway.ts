@@ -1,9 +1,10 @@
 import { Failure, type ModelAnswer, type Payload, TRANSIENT_CODES } from '#contracts';
+import { completeChat } from './chat-client.js';
 import type { Completion, CompletionHooks, TokenCount } from './completion.js';
 import { echo } from './echo.js';
 import type { Model, ModelDirectory } from './model-directory.js';
 import { tariffOf } from './prices.js';
-import { providerClient } from './provider-client.js';
+import { completeWithSdk } from './sdk-client.js';
 
 type CallRecord = Pick<
   Payload<'model.called'>,
@@ -32,10 +33,10 @@ async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<Mode
   let count: TokenCount | undefined;
   const record = (answer: ModelAnswer | null, error?: string): void => {
     // A request that was taken, or cut off by us, may be billed. Without its count, its cost is unknown, not zero.
-    const mayBeBilled =
+    const mayBeBilled = (): boolean =>
       (accepted || hooks.signal.aborted) &&
       tariff?.({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) !== 0;
-    const cost = count ? tariff?.(count) : mayBeBilled ? undefined : 0;
+    const cost = count ? tariff?.(count) : mayBeBilled() ? undefined : 0;
     const { input = 0, output = 0, cacheRead = 0 } = count ?? {};
     hooks.record({
       model: model.name,
@@ -69,8 +70,11 @@ export class ModelGateway {
   constructor(private readonly directory: ModelDirectory) {}
 
   complete(name: string, completion: Completion, hooks: CallHooks): Promise<ModelAnswer> {
-    const ask: Ask = (model, told) =>
-      (model.provider ? providerClient(model.name, model.id, model.provider) : echo)(completion, told);
+    const ask: Ask = ({ provider, ...model }, told) => {
+      if (!provider) return echo(completion, told);
+      const client = provider.type.startsWith('openai') ? completeChat : completeWithSdk;
+      return client({ ...model, provider }, completion, told);
+    };
     return this.call(name, ask, hooks);
   }
 

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { Failure } from '#contracts';
+import { Failure, parseJson } from '#contracts';
 import { linearPattern } from '#language';
 import type { ConfigFile } from '../settings/config-file.js';
-import type { ModelDirectory, Provider } from './model-directory.js';
-import { httpFailure, networkFailure } from './provider-errors.js';
+import type { ModelDirectory } from './model-directory.js';
+import { type Endpoint, bearer, post, readText } from './provider-request.js';
 
 const verdictSchema = z.object({
   results: z
@@ -18,42 +18,22 @@ const verdictSchema = z.object({
 
 interface Rules {
   deny: string[];
-  model: { name: string; id: string; provider: Provider } | undefined;
+  model: Endpoint | undefined;
 }
 
-async function askModel(
-  { name, id, provider }: NonNullable<Rules['model']>,
-  text: string,
-  signal: AbortSignal,
-): Promise<string | undefined> {
-  let response: Response;
-  let body: string;
+function parseVerdict(name: string, body: string): z.infer<typeof verdictSchema> {
   try {
-    response = await fetch(`${provider.baseUrl}/moderations`, {
-      method: 'POST',
-      headers: {
-        'content-type': 'application/json',
-        ...(provider.key && { authorization: `Bearer ${provider.key}` }),
-      },
-      body: JSON.stringify({ model: id, input: text }),
-      redirect: 'manual',
-      signal,
-    });
-    body = await response.text();
-  } catch (error) {
-    throw networkFailure(name, provider, error);
+    return verdictSchema.parse(parseJson(body));
+  } catch {
+    throw new Failure('provider_error', `${name} gave no verdict that could be read`);
   }
-  if (!response.ok)
-    throw httpFailure(name, provider, {
-      status: response.status,
-      headers: Object.fromEntries(response.headers),
-      message: '',
-      body,
-    });
+}
 
-  const verdict = verdictSchema.safeParse(await new Response(body).json().catch(() => undefined));
-  if (!verdict.success) throw new Failure('provider_error', `${name} gave no verdict that could be read`);
-  const flagged = verdict.data.results.find((result) => result.flagged);
+async function askModel(endpoint: Endpoint, input: string, signal: AbortSignal): Promise<string | undefined> {
+  const { name, id, provider } = endpoint;
+  const response = await post(endpoint, '/moderations', bearer(provider), { model: id, input }, signal);
+  const { results } = parseVerdict(name, await readText(endpoint, response));
+  const flagged = results.find((result) => result.flagged);
   return (
     flagged &&
     `${name} flagged it: ${Object.keys(flagged.categories)

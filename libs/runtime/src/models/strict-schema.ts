@@ -30,3 +30,18 @@ export function isStrictSchema(schema: Json | undefined): boolean {
     ([name, property]) => required.includes(name) && isStrictSchema(property),
   );
 }
+
+/**
+ * Whether the schema keeps its meaning in Gemini's dialect, which wants one type everywhere, and has no recursion
+ * and no objects with free keys. For any other, Gemini is held to JSON alone.
+ */
+export function isGeminiSchema(schema: Json | undefined): boolean {
+  if (!isJsonObject(schema) || '$ref' in schema) return false;
+  const { type, properties, additionalProperties, items } = schema;
+  const [only, ...others] = [type].flat().filter((each) => each !== 'null');
+  if (only === undefined || others.length > 0) return false;
+  if (only === 'array') return isGeminiSchema(items);
+  if (only !== 'object') return true;
+  const fields = isJsonObject(properties) ? Object.values(properties) : [];
+  return !additionalProperties && fields.length > 0 && fields.every(isGeminiSchema);
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import { type JsonObject, type Thought, type ToolCall, asText } from '#contracts';
+import type { CallPiece, ChatDelta } from './chat-chunk.js';
+import { checkSize } from './provider-request.js';
+
+function isWholeJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** A Chat Completions answer, put together from its deltas. */
+export class ChatAnswer {
+  text = '';
+  isRefusal = false;
+  /** In characters, of all that is held. */
+  size = 0;
+  private readonly pieces: { index: CallPiece['index']; call: ToolCall }[] = [];
+  private reasoning: string | undefined;
+  private readonly details: JsonObject[] = [];
+
+  constructor(private readonly name: string) {}
+
+  /** Gives the text that the delta adds. */
+  add({ content, refusal, reasoning_content, reasoning_details, tool_calls }: ChatDelta): string {
+    let more = Array.isArray(content)
+      ? content.map((part) => (part.type === 'text' ? part.text : '')).join('')
+      : (content ?? '');
+    if (typeof refusal === 'string' && refusal !== '') {
+      this.isRefusal = true;
+      more += refusal;
+    }
+    this.text += more;
+    if (typeof reasoning_content === 'string') this.reasoning = (this.reasoning ?? '') + reasoning_content;
+    for (const detail of reasoning_details ?? []) this.addDetail(detail);
+    for (const piece of tool_calls ?? []) this.addPiece(piece);
+    checkSize(this.name, (this.size += more.length + (reasoning_content?.length ?? 0)));
+    return more;
+  }
+
+  /** Each with an id of its own, which not every server gives. */
+  get calls(): ToolCall[] {
+    const ids = new Set(['']);
+    const calls = this.pieces.map(({ call }) => {
+      const id = ids.has(call.id) ? `call_${randomBytes(8).toString('hex')}` : call.id;
+      ids.add(id);
+      return { ...call, id };
+    });
+    return calls.filter((call) => call.name.trim() !== '');
+  }
+
+  /** DeepSeek rejects a tool's result without the `reasoning_content` before it; OpenRouter needs its details. */
+  get thoughts(): Thought[] {
+    const data = {
+      ...(this.reasoning !== undefined && { reasoning_content: this.reasoning }),
+      ...(this.details.length > 0 && { reasoning_details: this.details }),
+    };
+    return Object.keys(data).length > 0
+      ? [{ text: '', calls_before: 0, provider_data: { [this.name]: data } }]
+      : [];
+  }
+
+  /** A signature covers a whole text, which comes in fragments before it. */
+  private addDetail(detail: JsonObject): void {
+    const last = this.details.at(-1);
+    const { type, index, text, signature } = detail;
+    if (type === 'reasoning.text' && last?.['type'] === type && last['index'] === index) {
+      last['text'] = asText(last['text']) + asText(text);
+      if (signature) last['signature'] = signature;
+      this.size += asText(text).length;
+    } else {
+      this.details.push(detail);
+      this.size += JSON.stringify(detail).length;
+    }
+  }
+
+  private addPiece(piece: CallPiece): void {
+    const { index, id, function: part, extra_content } = piece;
+    let call = this.continuedBy(piece);
+    if (!call) this.pieces.push({ index, call: (call = { id: '', name: '', arguments: '' }) });
+    call.id ||= id ?? '';
+    call.name ||= part?.name ?? '';
+    call.arguments += part?.arguments ?? '';
+    if (extra_content) call.provider_data = { [this.name]: { extra_content } };
+    this.size += 1 + (part?.arguments?.length ?? 0);
+  }
+
+  /** OpenAI tells calls apart by `index`. Gemini sends none, and some servers give every call the same. */
+  private continuedBy({ index, id, function: part }: CallPiece): ToolCall | undefined {
+    const candidates = this.pieces.filter((each) => typeof index !== 'number' || each.index === index);
+    const call = (candidates.findLast((each) => each.call.id === id) ?? candidates.at(-1))?.call;
+    if (!call?.name || !part?.name) return call;
+    const isAnother = id && call.id && id !== call.id;
+    const isOver = isWholeJson(call.arguments) && (isAnother || part.arguments?.trim());
+    return part.name !== call.name || isOver || (isAnother && call.arguments === '') ? undefined : call;
+  }
+}

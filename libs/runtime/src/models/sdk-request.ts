@@ -1,0 +1,70 @@
+import type { LanguageModelV3CallOptions, LanguageModelV3Message } from '@ai-sdk/provider';
+import { type Completion, type Message, argumentsOf, resultText } from './completion.js';
+import type { Provider } from './model-directory.js';
+import { isGeminiSchema, isStrictSchema } from './strict-schema.js';
+
+function toMessage(message: Message, { type }: Provider): LanguageModelV3Message {
+  const { role, content: text } = message;
+  if (role === 'tool')
+    return {
+      role,
+      content: [
+        {
+          type: 'tool-result',
+          toolCallId: message.id,
+          toolName: message.name,
+          output: { type: 'text', value: resultText(text) },
+        },
+      ],
+    };
+  if (role !== 'assistant')
+    return role === 'system' ? { role, content: text } : { role, content: [{ type: 'text', text }] };
+  // Anthropic wants each thought back as it was, and where it was. Another provider's are of no use to it.
+  const thoughtsAfter = (calls: number) =>
+    (message.thoughts ?? [])
+      .filter(({ calls_before, provider_data }) => calls_before === calls && provider_data[type])
+      .map((thought) => ({
+        type: 'reasoning' as const,
+        text: thought.text,
+        providerOptions: thought.provider_data,
+      }));
+  const calls = message.tool_calls.flatMap((call, index) => [
+    {
+      type: 'tool-call' as const,
+      toolCallId: call.id,
+      toolName: call.name,
+      input: argumentsOf(call),
+      providerOptions: call.provider_data,
+    },
+    ...thoughtsAfter(index + 1),
+  ]);
+  const words = text.trim() === '' ? [] : [{ type: 'text' as const, text }];
+  return { role, content: [...thoughtsAfter(0), ...words, ...calls] };
+}
+
+/** A request as the AI SDK's Anthropic and Google providers take it. */
+export function sdkRequest(
+  { messages, schema, temperature, maxTokens, tools }: Completion,
+  provider: Provider,
+): LanguageModelV3CallOptions {
+  // Gemini before version 3 refuses a response schema beside tools. The instructions hold the schema all the same.
+  const isShaped = schema && !(provider.type === 'google' && tools.length > 0);
+  return {
+    prompt: messages.map((message) => toMessage(message, provider)),
+    tools: tools.map(({ name, description, parameters }) => ({
+      type: 'function',
+      name,
+      description,
+      inputSchema: parameters,
+    })),
+    temperature,
+    maxOutputTokens: maxTokens,
+    ...(isShaped && {
+      responseFormat: { type: 'json', schema },
+      providerOptions: {
+        anthropic: { structuredOutputMode: isStrictSchema(schema) ? 'auto' : 'jsonTool' },
+        google: { structuredOutputs: isGeminiSchema(schema) },
+      },
+    }),
+  };
+}

@@ -1,16 +1,12 @@
-import type { Client } from '@modelcontextprotocol/sdk/client/index.js';
-import type { CallToolResult, Tool as ListedTool } from '@modelcontextprotocol/sdk/types.js';
+import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import { Failure, hashOf, jsonObjectSchema, messageOf } from '#contracts';
 import { didYouMean } from '#language';
 import type { Attempt } from '../executors/executor.js';
 import type { Secrets } from '../secrets/secrets.js';
 import { type Config, type ConfigFile, entryOf } from '../settings/config-file.js';
 import type { Environment } from '../settings/environment.js';
-import type { McpAddress } from './mcp-connection.js';
+import type { McpAddress, McpConnection } from './mcp-connection.js';
 import { type Tool, ToolFault } from './tool.js';
-
-const MOST_PAGES = 100;
-const CALL_TIMEOUT_MS = 600_000;
 
 /** Providers take only these characters in a tool's name, and only 64 of them. */
 function modelsName(server: string, tool: string): string {
@@ -19,16 +15,10 @@ function modelsName(server: string, tool: string): string {
   return plain === name && name.length <= 64 ? name : `${plain.slice(0, 57)}_${hashOf(name).slice(0, 6)}`;
 }
 
-async function listTools(client: Client, signal: AbortSignal): Promise<ListedTool[]> {
-  const tools: ListedTool[] = [];
-  let cursor: string | undefined;
-  for (let count = 0; count < MOST_PAGES; count++) {
-    const page = await client.listTools({ cursor }, { signal });
-    tools.push(...page.tools);
-    cursor = page.nextCursor;
-    if (!cursor) return tools;
-  }
-  throw new Error(`its list of tools has more than ${MOST_PAGES} pages`);
+/** The HTTP status behind an error of the SDK, which a failed `connect` gives as its cause. */
+function statusOf(error: unknown): unknown {
+  if (!(error instanceof Error)) return undefined;
+  return 'code' in error ? error.code : statusOf(error.cause);
 }
 
 function textOf({ content, structuredContent }: CallToolResult): string {
@@ -39,12 +29,15 @@ function textOf({ content, structuredContent }: CallToolResult): string {
       ? part.resource.text
       : `[${part.type} left out]`;
   });
-  return texts.length > 0 ? texts.join('\n') : JSON.stringify(structuredContent ?? null);
+  // A server should repeat its structured result as text, but need not.
+  if (structuredContent && !content.some(({ type }) => type === 'text'))
+    texts.push(JSON.stringify(structuredContent));
+  return texts.join('\n');
 }
 
 /** The MCP servers of the settings. Each is connected on first need, apart for simulations and for production. */
 export class McpGateway {
-  private readonly connections = new Map<string, { address: string; client: Promise<Client> }>();
+  private readonly connections = new Map<string, { address: string; connection: Promise<McpConnection> }>();
 
   constructor(
     private readonly environment: Environment,
@@ -83,18 +76,22 @@ export class McpGateway {
       );
     const { mask } = this.secrets;
     const key = `${server} ${run.isDraft}`;
-    const list = async (): Promise<ListedTool[]> => listTools(await this.client(key, address), signal);
-    // Twice, as the server may have been restarted, and have forgotten this session.
-    const listed = await list()
-      .catch((error: unknown) => (signal.aborted ? Promise.reject(error) : this.forget(key).then(list)))
-      .catch((error: unknown) =>
-        Promise.reject(
-          new Failure(
-            'network_error',
-            mask.text(`the MCP server "${server}" does not answer: ${messageOf(error)}`),
-          ),
-        ),
-      );
+    // To list changes nothing, so it is worth a second try after any failure: the server may have been restarted.
+    const listed = await this.use(
+      key,
+      address,
+      (connection) => connection.listTools(signal),
+      () => !signal.aborted,
+    ).catch((error: unknown) => {
+      const words = mask.text(messageOf(error));
+      const status = statusOf(error);
+      throw status === 401 || status === 403
+        ? new Failure(
+            'not_configured',
+            `the MCP server "${server}" answered ${status}: ${words}; check ${entry.api_key_env ?? `mcp.${server}.api_key_env`}`,
+          )
+        : new Failure('network_error', `the MCP server "${server}" does not answer: ${words}`);
+    });
     const chosen = listed.filter(({ name }) => name === (only ?? name));
     if (only !== undefined && chosen.length === 0) {
       throw new Failure(
@@ -105,21 +102,17 @@ export class McpGateway {
         )}`,
       );
     }
-    const { CallToolResultSchema } = await import('@modelcontextprotocol/sdk/types.js');
     return chosen.map(({ name, description = '', inputSchema }) => ({
       name: modelsName(server, name),
       description: mask.text(description),
       parameters: jsonObjectSchema.parse(mask.json(jsonObjectSchema.parse(inputSchema))),
       run: async (args, attempt) => {
-        const result = await this.client(key, address)
-          .then((client) =>
-            client.request(
-              { method: 'tools/call', params: { name, arguments: args } },
-              CallToolResultSchema,
-              { signal: attempt.signal, timeout: CALL_TIMEOUT_MS },
-            ),
-          )
-          .catch((error: unknown) => Promise.reject(new ToolFault(mask.text(messageOf(error)))));
+        const result = await this.use(
+          key,
+          address,
+          (connection) => connection.callTool(name, args, attempt.signal),
+          (connection, error) => connection.isForgotten(error),
+        ).catch((error: unknown) => Promise.reject(new ToolFault(mask.text(messageOf(error)))));
         const text = mask.text(textOf(result));
         if (result.isError) throw new ToolFault(text);
         return text;
@@ -131,18 +124,40 @@ export class McpGateway {
     await Promise.all([...this.connections.keys()].map((key) => this.forget(key)));
   }
 
-  private client(key: string, address: McpAddress): Promise<Client> {
+  /** Does the work once more on a new connection, if `mayRepeat` says so of its failure. */
+  private async use<T>(
+    key: string,
+    address: McpAddress,
+    work: (connection: McpConnection) => Promise<T>,
+    mayRepeat: (connection: McpConnection, error: unknown) => boolean,
+  ): Promise<T> {
+    const first = this.connection(key, address);
+    const connection = await first;
+    try {
+      if (connection.isOpen) return await work(connection);
+    } catch (error) {
+      if (!mayRepeat(connection, error)) throw error;
+    }
+    // Other attempts meet the same failure, and one of them may have made the new connection already.
+    if (this.connections.get(key)?.connection === first) void this.forget(key);
+    return work(await this.connection(key, address));
+  }
+
+  private connection(key: string, address: McpAddress): Promise<McpConnection> {
     const known = this.connections.get(key);
-    if (known?.address === JSON.stringify(address)) return known.client;
+    if (known?.address === JSON.stringify(address)) return known.connection;
     void this.forget(key);
-    const client = import('./mcp-connection.js').then(({ connect }) => connect(address));
-    this.connections.set(key, { address: JSON.stringify(address), client });
-    return client;
+    const connection = import('./mcp-connection.js').then(({ connect }) => connect(address));
+    this.connections.set(key, { address: JSON.stringify(address), connection });
+    connection.catch(
+      () => this.connections.get(key)?.connection === connection && this.connections.delete(key),
+    );
+    return connection;
   }
 
   private async forget(key: string): Promise<void> {
     const known = this.connections.get(key);
     this.connections.delete(key);
-    await known?.client.then((client) => client.close()).catch(() => undefined);
+    await known?.connection.then((connection) => connection.close()).catch(() => undefined);
   }
 }

@@ -57,12 +57,23 @@ describe('with a server up', () => {
       outputs: { said: 'NEW' },
     });
     expect((await cli('backtest', 'typed', '--live')).stdout).toMatch(
-      /ask, before +│ after\n +OLD +│ NEW\n\n1 run replayed .*: 1 changed, 0 stopped/,
+      /ask, before +│ after\n +OLD +│ NEW\n +~outputs, before[^]*\n\n1 run replayed .*: 1 changed, 0 stopped/,
     );
     repo.commit({ 'ask.md': 'new' });
     await repo.push();
     expect((await cli('rollback', 'typed')).stdout).toMatch(new RegExp(`${old.slice(0, 7)} .* 1 +100%`));
     expect((await cli('rollback', 'typed', old.slice(0, 7))).stdout).toContain('restores ask.md');
+  });
+
+  test('a draft that checks the repository out sees the edits to tracked files', async () => {
+    new Repo(clone).git('pull');
+    new Repo(clone).write({
+      'workflows/co.yaml':
+        'checkout: true\nblocks:\n  a: { type: shell, run: "cat README.md; ls .env || true" }\noutputs: { a: "{{ blocks.a.output }}" }',
+      'README.md': 'edited',
+      '.env': 'KEY',
+    });
+    expect(JSON.parse((await cli('run', 'co', '--draft')).stdout)).toEqual({ a: 'edited' });
   });
 
   test('on a terminal it asks for an approval, again if the answer does not fit', async () => {

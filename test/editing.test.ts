@@ -52,7 +52,10 @@ describe('saving', () => {
 
 test('history credits each run to the commit that made its workflow; a rollback restores files and tests, also after a delete', async () => {
   const first = repo.commit(
-    { 'workflows/ask.yaml': 'blocks:\n  a: { type: linear, prompt_file: ask.md }', 'ask.md': 'good' },
+    {
+      'workflows/ask.yaml': 'files: "ask*"\nblocks:\n  a: { type: linear, prompt_file: ask.md }',
+      'ask.md': 'good',
+    },
     'Add ask',
   );
   await server.run('ask');
@@ -60,7 +63,7 @@ test('history credits each run to the commit that made its workflow; a rollback 
   await server.run('ask');
   model.on('bad', (call) => call.refuse(400, 'No'));
   const second = repo.commit(
-    { 'ask.md': 'bad', 'workflows/ask.test.yaml': 'cases: { new: { expect: false } }' },
+    { 'ask.md': 'bad', 'ask.later': 'x', 'workflows/ask.test.yaml': 'cases: { new: { expect: false } }' },
     'Spoil it',
   );
   await server.run('ask');
@@ -70,7 +73,10 @@ test('history credits each run to the commit that made its workflow; a rollback 
   ]);
 
   const { commit_sha, changed } = await server.post('/api/workflows/ask/rollback', { commit_sha: first });
-  expect([changed, repo.git('rev-parse', 'HEAD~')]).toEqual([['ask.md', 'workflows/ask.test.yaml'], second]);
+  expect([changed, repo.git('rev-parse', 'HEAD~')]).toEqual([
+    ['ask.md', 'workflows/ask.test.yaml', 'ask.later'],
+    second,
+  ]);
   expect(
     (await server.request('DELETE', '/api/workflows/ask', { base_sha: commit_sha })).body.changed,
   ).toEqual(['workflows/ask.yaml']);

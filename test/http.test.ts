@@ -87,6 +87,17 @@ describe('responses', () => {
     expect((await stage.run(http(`${shop.url}/latin`))).outputs.a).toBe('é');
   });
 
+  test('one that switches protocols is an error, and a long id keeps its digits', async () => {
+    shop.routes.set('/switch', (response) =>
+      response.writeHead(101, { connection: 'upgrade', upgrade: 'websocket' }).end(),
+    );
+    shop.routes.set('/id', (response) =>
+      response.setHeader('content-type', 'application/json').end('{"id": 1234567890123456789}'),
+    );
+    expect((await stage.run(http(`${shop.url}/switch`))).fail_reason).toBe('network_error');
+    expect((await stage.run(http(`${shop.url}/id`))).outputs.a).toEqual({ id: '1234567890123456789' });
+  });
+
   test('one that unpacks to more than 16 MiB is refused, and one that breaks off is an error', async () => {
     shop.routes.set('/bomb', (response) =>
       response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(Buffer.alloc(17 << 20))),

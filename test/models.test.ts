@@ -188,6 +188,14 @@ describe('cost', () => {
     expect(await stage.run(budgeted)).toMatchObject({ total_cost_usd: 0.0002, unpriced_calls: 0 });
   });
 
+  test('a budget also stops calls whose usage never arrives', async () => {
+    model.on('uncounted', (call) => call.answer('x'.repeat(400), { usage: {} }));
+    const run = await stage.run(
+      'budget: { tokens: 150 }\nblocks:\n  l: { type: loop, each: [1, 2, 3], blocks: { a: { type: linear, prompt: uncounted } } }',
+    );
+    expect(run).toMatchObject({ fail_reason: 'budget_exceeded', unpriced_calls: 2, total_tokens: 0 });
+  });
+
   test('a budget is one pool for branches and children; once it is spent no call starts', async () => {
     const child = stage.add(
       'blocks:\n  a: { type: linear, prompt: pool child }\n  b: { type: linear, needs: a, prompt: pool late }',

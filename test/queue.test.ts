@@ -23,7 +23,7 @@ test('with a limit of 2, twenty runs never exceed it, and start in order', async
   expect(model.calls).toHaveLength(20);
 });
 
-test('with both limits at 1, a tree three deep completes, one block at a time, and a paused run holds no slot', async () => {
+test('with both limits at 1, a tree three deep completes, one block at a time, and a run that is paused or waits long for a retry holds no slot', async () => {
   const calls = (child) =>
     `blocks:\n  own: { type: linear, prompt: own }\n  x: { type: workflow, workflow: ${child} }\n  y: { type: workflow, workflow: ${child} }`;
   const leaf = 'blocks:\n  d: { type: dispatch, prompt: leaf, branches: { p: {}, q: {} } }';
@@ -38,6 +38,9 @@ test('with both limits at 1, a tree three deep completes, one block at a time, a
   });
   const { server, model } = stage;
   expect((await stage.run('blocks:\n  ok: { type: approval }')).status).toBe('paused');
+  model.on('come back', (call) => call.refuse(429, 'Tomorrow', { 'retry-after': '86400' }));
+  const dozing = await stage.begin('blocks:\n  a: { type: linear, prompt: come back }');
+  await server.event(dozing, 'node.retried');
   let [open, most] = [0, 0];
   model.on('', (call) => {
     most = Math.max(most, ++open);
@@ -46,7 +49,7 @@ test('with both limits at 1, a tree three deep completes, one block at a time, a
 
   const run = await server.run('a');
   expect(run).toMatchObject({ status: 'completed', total_tokens: (7 + 16) * 110 });
-  expect(most).toBe(1);
+  expect([most, (await server.get(`/api/runs/${dozing.id}`)).status]).toEqual([1, 'running']);
   const tree = await server.get(`/api/runs/${run.id}/tree`);
   expect(tree.children[1].children[0].children[1]).toMatchObject({
     workflow_id: 'd',

@@ -141,4 +141,7 @@ test("a remote is reached with the user's own git settings, and one that cannot 
   const other = await new Server({ ...options, env: { HOME: directory } }).start();
   expect((await other.run('say')).outputs.said).toBe('seven');
   await other.stop();
+  await expect(
+    new Server({ ...options, args: ['--repo', `file://${directory}/typo.git`, '--data', 'other'] }).start(),
+  ).rejects.toThrow('typo.git cannot be fetched');
 });

@@ -171,6 +171,22 @@ describe('python', () => {
     expect([run.outputs.a, await logs(run)]).toEqual([{ got: NASTY }, ['hi']]);
   });
 
+  test("it can import the workspace's modules, which cannot take the place of Python's own", async () => {
+    const files = { s: { type: 'shell', run: 'echo "raise SystemExit" > json.py; echo "n = 7" > mine.py' } };
+    const run = await stage.run(
+      workflow(
+        {
+          type: 'code',
+          needs: 's',
+          language: 'python',
+          code: 'import json, mine\ndef main(input):\n    return mine.n',
+        },
+        files,
+      ),
+    );
+    expect(run.outputs).toEqual({ a: 7 });
+  });
+
   test.each([
     ['def main(input):\n    return 1 / 0', 'ZeroDivisionError: division by zero (line 2 of the code'],
     ['def main(input)\n    pass', 'SyntaxError'],

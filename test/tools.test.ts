@@ -23,6 +23,7 @@ const stage = sharedStage({
       },
       remote: { url: `${web.url}/mcp`, api_key_env: 'NOTES_KEY', simulations: true },
       broken: { command: 'no-such-program' },
+      mute: { command: 'sleep', args: [100] },
     },
   }),
 });
@@ -119,10 +120,19 @@ describe('MCP', () => {
     ['mcp:nots', 'did you mean "notes"'],
     ['mcp:remote/fnd', 'has no tool "fnd"'],
     ['mcp:broken', 'no-such-program: not found'],
+    ['mcp:mute', 'did not finish within its timeout'],
   ])('%s says what is wrong', async (tool, sentence) => {
-    expect((await stage.run(asking('never', `"${tool}"`, 'retry: { attempts: 1 }'))).error).toContain(
-      sentence,
-    );
+    expect(
+      (
+        await stage.run(
+          asking(
+            'never',
+            `"${tool}"`,
+            `retry: { attempts: 1 }, timeout: ${tool === 'mcp:mute' ? '200ms' : '1m'}`,
+          ),
+        )
+      ).error,
+    ).toContain(sentence);
   });
 });
 

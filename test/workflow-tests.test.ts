@@ -52,6 +52,8 @@ test('a failing case names its line and the values; a block that would call out 
     'workflows/b.yaml': 'blocks:\n  g: { type: gate, prompt: x }',
     'workflows/b.test.yaml':
       'cases:\n  c:\n    mock: { gg: {}, g: { exit: passed } }\n    expect: outputs.x == 1',
+    'workflows/c.yaml': 'blocks:\n  a: { type: shell, run: "false" }',
+    'workflows/c.test.yaml': 'cases:\n  hollow: { expect: "true" }',
     'workflows/gone.test.yaml': 'cases: {}',
   };
   const { code, stdout } = await pinrun(Repo.create(scratch(), files).path, ['test']);
@@ -60,13 +62,15 @@ test('a failing case names its line and the values; a block that would call out 
     '✓ a: retried',
     '✗ a: wrong',
     '✗ a: unmocked',
+    '✗ c: hollow',
     'workflows/gone.test.yaml:1:1: there is no workflow of this name to test',
     `workflows/a.test.yaml:5:14: case "wrong": blocks.up.output == 'ok' is false; blocks.up.output is "OK"`,
     'workflows/a.test.yaml:6:3: case "unmocked": block "ask" would call a model; add it to mock',
     'workflows/b.test.yaml:3:13: unknown block "gg"; did you mean "g"?',
     'workflows/b.test.yaml:3:32: block "g" has no exit "passed"; did you mean "pass"?',
     'workflows/b.test.yaml:4:13: unknown output "x"',
-    '2 workflows, 3 cases, 6 problems',
+    `workflows/c.test.yaml:2:3: case "hollow": the run failed: a: the script ended with code 1; if it should, expect run.status == 'failed'`,
+    '3 workflows, 4 cases, 7 problems',
   ]);
 });
 
@@ -94,6 +98,9 @@ test("the push gate runs the tests that a change reaches: a caller's, and those 
     'case "a brief that names a risk is published": blocks.publish.output.words == 4 is false',
   );
   expect((await push({ forbidden: 'x' })).stderr).toContain('workflows/lint.test.yaml:1:27: case "clean"');
+  expect((await push({ 'workflows/hello.yaml': null })).stderr).toContain(
+    'workflows/hello.test.yaml:1:1: there is no workflow',
+  );
   expect(await push({ allowed: 'x' })).toMatchObject({ code: 0 });
   expect([model.calls, await server.list('/api/runs')]).toEqual([[], []]);
 });

@@ -111,7 +111,7 @@ describe('leaving the workspace', () => {
 describe('resume', () => {
   const yaml = (word, ending) => `artifacts: built
 blocks:
-  fetch: { type: shell, run: echo fetched >> log }
+  fetch: { type: shell, run: "echo fetched >> log; touch $(printf 'caf\\\\351'); mkfifo pipe" }
   build: { type: shell, needs: fetch, run: echo ${word} > built }
   check: { type: shell, needs: build, run: test -s built }
   ok: { type: approval, needs: check }

@@ -1,9 +1,10 @@
+import { type IncomingMessage, request } from 'node:http';
 import { WebSocket } from 'ws';
 import type { EventFrame, Page, Run, RunNode } from '#contracts';
 
 export interface Answer {
   status: number;
-  headers: Headers;
+  headers: { get(name: string): string | undefined };
   /** Parsed JSON, which each caller knows the shape of. */
   body: ReturnType<typeof JSON.parse>;
 }
@@ -20,26 +21,42 @@ export class Client {
   }
 
   /** A body that is text or bytes goes as it is; any other as JSON. */
-  async request(
+  request(
     method: string,
     path: string,
     body?: unknown,
     headers: Record<string, string> = {},
   ): Promise<Answer> {
-    const raw = typeof body === 'string' || body instanceof Uint8Array;
-    const response = await fetch(this.url + path, {
-      method,
-      headers: {
-        ...this.credentials,
-        accept: 'application/json',
-        ...(body !== undefined && { 'content-type': 'application/json' }),
-        ...headers,
-      },
-      ...(body !== undefined && { body: raw ? body : JSON.stringify(body) }),
+    const content =
+      typeof body === 'string' || body instanceof Uint8Array ? body : (JSON.stringify(body) ?? '');
+    const all = {
+      ...this.credentials,
+      accept: 'application/json',
+      'content-length': Buffer.byteLength(content),
+      ...(body !== undefined && { 'content-type': 'application/json' }),
+      ...headers,
+    };
+    // Not fetch, which in a benchmark would take more of the machine than the server does.
+    return new Promise((resolve, reject) => {
+      const read = (response: IncomingMessage): void => {
+        let text = '';
+        const get = (name: string): string | undefined => response.headers[name]?.toString();
+        response
+          .setEncoding('utf8')
+          .on('data', (part: string) => (text += part))
+          .on('error', reject);
+        response.on('end', () =>
+          resolve({
+            status: response.statusCode ?? 0,
+            headers: { get },
+            body: get('content-type')?.includes('application/json') ? JSON.parse(text) : text,
+          }),
+        );
+      };
+      request(this.url + path, { method, headers: all }, read)
+        .on('error', reject)
+        .end(content);
     });
-    const text = await response.text();
-    const isJson = response.headers.get('content-type')?.includes('application/json');
-    return { status: response.status, headers: response.headers, body: isJson ? JSON.parse(text) : text };
   }
 
   /** Throws unless the answer is 200, as does `post`. */

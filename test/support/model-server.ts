@@ -35,7 +35,14 @@ export class Call {
     content: string | object,
     { usage = USAGE, reason = 'stop' }: { usage?: object; reason?: string } = {},
   ): void {
-    this.stream(typeof content === 'string' ? content : JSON.stringify(content));
+    const text = typeof content === 'string' ? content : JSON.stringify(content);
+    if (!this.body['stream']) {
+      const choices = [{ index: 0, message: { role: 'assistant', content: text }, finish_reason: reason }];
+      return void this.response
+        .setHeader('content-type', 'application/json')
+        .end(JSON.stringify({ choices, usage }));
+    }
+    this.stream(text);
     this.send({ choices: [{ index: 0, delta: {}, finish_reason: reason }], usage });
     this.response.end('data: [DONE]\n\n');
   }

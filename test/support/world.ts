@@ -8,7 +8,7 @@ import {
   type RunJournal,
   type RunNode,
 } from '#contracts';
-import { type Command, type Input, Machine, type Outcome, type Task } from '#engine';
+import { type Command, type Input, Machine, type Outcome, type Task, foldTree } from '#engine';
 import { type Plan, printDiagnostics } from '#language';
 import { compileText } from './memory-files.js';
 
@@ -41,6 +41,7 @@ export class World {
   constructor(
     readonly plan: Plan,
     inputs: JsonObject = {},
+    resumed?: World,
   ) {
     const origin: Payload<'run.created'> = {
       workflow_name: plan.name,
@@ -49,11 +50,17 @@ export class World {
       commit_sha: 'c0ffee',
       inputs: plan.inputs.resolve(inputs).values,
       parent_run_id: null,
-      resumed_from: null,
+      resumed_from: resumed ? ROOT : null,
       correlation_id: null,
       isolation: 'sandbox',
     };
-    this.machine = Machine.create(ROOT, plan, origin, this.moment);
+    this.machine = Machine.create(
+      ROOT,
+      plan,
+      origin,
+      this.moment,
+      resumed && foldTree(resumed.plan, resumed.journals),
+    );
     this.feed({ type: 'start' });
   }
 

@@ -28,13 +28,7 @@ export function convert(text: string, schema: Json | undefined): Json {
   const { type, enum: choices } = isJsonObject(schema) ? schema : {};
   if ([type].flat().includes('string') || (Array.isArray(choices) && choices.includes(text))) return text;
   try {
-    const value = parseJson(text);
-    // Digits that a number cannot hold, as in a long id, must not be rounded away.
-    return typeof value === 'number' &&
-      Math.abs(value) > Number.MAX_SAFE_INTEGER &&
-      /^\s*-?\d+\s*$/.test(text)
-      ? text
-      : value;
+    return parseJson(text);
   } catch {
     return text;
   }

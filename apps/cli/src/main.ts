@@ -141,8 +141,8 @@ placed('mcp', 'speak MCP on stdio').action(async (options) =>
   (await import('./commands/mcp.js')).mcp(options),
 );
 
-// As with `pinrun logs | head`.
-process.stdout.on('error', () => process.exit(1));
+// A reader that leaves, as with `| head`, must not strand a run that this process is working on.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 try {
   await program.parseAsync();

@@ -1,7 +1,14 @@
 import { resolve } from 'node:path';
-import { type Draft, PinrunError } from '#contracts';
+import { type Draft, LIMITS, PinrunError } from '#contracts';
 import { WorkingTree } from '#git';
-import { type Compilation, WORKFLOW_DIRECTORY, compile, didYouMean, printDiagnostics } from '#language';
+import {
+  type Compilation,
+  WORKFLOW_DIRECTORY,
+  allPlans,
+  compile,
+  didYouMean,
+  printDiagnostics,
+} from '#language';
 
 export async function workingTree(directory = process.cwd()): Promise<WorkingTree> {
   return (await WorkingTree.around(directory)) ?? new WorkingTree(directory);
@@ -46,11 +53,27 @@ export async function draftOf(tree: WorkingTree, id: string, mainSha: string): P
       'WORKFLOW_INVALID',
       `The draft does not compile:\n${printDiagnostics([compilation]).join('').trimEnd()}`,
     );
-  const changed = await tree.changedSince(mainSha);
-  const files = [...reads].flatMap(([path, content]) =>
-    path === own || typeof content === 'string' || changed?.has(path) === false
-      ? []
-      : [[path, texts.get(path) ?? exactText(path, content)]],
+  const changes = await tree.changedSince(mainSha);
+  const changed = changes && new Set([...changes.edited, ...changes.untracked]);
+  const contents = new Map([...reads].filter(([path]) => changed?.has(path) ?? true));
+  if (allPlans(plan).some(({ seed }) => seed.checkout)) {
+    if (!changes)
+      throw new PinrunError(
+        'SETUP_INVALID',
+        `This workflow checks the repository out, and this checkout lacks the server's main (${mainSha.slice(0, 7)}); run "git fetch".`,
+      );
+    // Not the untracked ones, which is where people keep their keys.
+    for (const path of changes.edited) contents.set(path, await tree.read(path, LIMITS.fileBytes));
+  }
+  const left = [...contents]
+    .filter(([path, content]) => typeof content === 'string' && changed?.has(path))
+    .map(([path]) => path);
+  if (left.length > 0)
+    console.error(
+      `Warning: a draft cannot delete a file, nor hold a link or one past 1 MiB, so these stay as on main: ${left.join(', ')}`,
+    );
+  const files = [...contents].flatMap(([path, content]) =>
+    path === own || typeof content === 'string' ? [] : [[path, texts.get(path) ?? exactText(path, content)]],
   );
   return { workflow_id: id, yaml_content: texts.get(own) ?? '', files: Object.fromEntries(files) };
 }

@@ -121,6 +121,8 @@ export const eventSchema = z.discriminatedUnion('type', [
     /** For an agent, which must be given the answer in the provider's own format: gzip, in base64. */
     wire: z.string().optional(),
     tokens: tokensSchema,
+    /** If it may be billed and its usage never arrived: a guess from its length, for budgets. */
+    estimate: z.object({ tokens: z.int(), cost_usd: z.number() }).optional(),
     cached_tokens: z.int(),
     cost_usd: z.number().nullable(),
     duration_ms: z.int(),

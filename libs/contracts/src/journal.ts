@@ -19,7 +19,7 @@ export interface RunChange {
   outputsEvent: number | null;
   /** An approval or a signal is awaited, in the run or below it. */
   awaitsAnswer: boolean;
-  /** On a paused root: when the tree's next timer is due. */
+  /** On a root that is paused, or only waits long for a retry: when the tree's next timer is due. */
   wakeAt: number | null;
 }
 

@@ -9,8 +9,20 @@ export function isJsonObject(value: Json | undefined): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+export function isInexactInteger(digits: string): boolean {
+  return /^-?[1-9]\d{15,}$/.test(digits) && String(Number(digits)) !== digits;
+}
+
+/** An integer that a number cannot hold, such as a long id, becomes text and so keeps its digits. */
 export function parseJson(text: string): Json {
-  return JSON.parse(text);
+  const value: Json = JSON.parse(text);
+  if (!/(?:^|[\s:,[])-?\d{16}/.test(text)) return value;
+  let isInText = false;
+  const quoted = text.replaceAll(/"|\\.|-?\d[\d.e+-]*/gi, (token) => {
+    if (token === '"') isInText = !isInText;
+    return !isInText && isInexactInteger(token) ? `"${token}"` : token;
+  });
+  return quoted.length === text.length ? value : JSON.parse(quoted);
 }
 
 /** Text stays as it is, nil is empty, and everything else reads as JSON. */

@@ -15,18 +15,20 @@ function* pools(caller: NodeState): Generator<{ owner: string; budget: Budget; s
 /** Says why a node may not call a model now. `unpricedModel` is the model's name if it has no price. */
 export function budgetFault(node: NodeState, unpricedModel?: string): Failure | undefined {
   for (const { owner, budget, spent } of pools(node)) {
-    const tokens = spent.prompt + spent.completion;
+    const tokens = spent.prompt + spent.completion + spent.guessedTokens;
+    const usd = Number((spent.usd + spent.guessedUsd).toFixed(10));
+    const about = spent.guessedTokens > 0 ? 'about ' : '';
     if (budget.tokens !== undefined && tokens >= budget.tokens) {
       return new Failure(
         'budget_exceeded',
-        `the budget of ${owner} is spent: ${tokens} of ${budget.tokens} tokens`,
+        `the budget of ${owner} is spent: ${about}${tokens} of ${budget.tokens} tokens`,
       );
     }
     if (budget.usd === undefined) continue;
-    if (spent.usd >= budget.usd)
+    if (usd >= budget.usd)
       return new Failure(
         'budget_exceeded',
-        `the budget of ${owner} is spent: $${spent.usd} of $${budget.usd}`,
+        `the budget of ${owner} is spent: ${about}$${usd} of $${budget.usd}`,
       );
     if (unpricedModel) {
       return new Failure(

@@ -72,6 +72,18 @@ test('a block on an error edge reads the error, and a refused gate keeps its out
   });
 });
 
+test("nil gives a child's input its default, and a form's defaults fill an approval", async () => {
+  const child = {
+    'workflows/c.yaml':
+      'inputs: { y: { type: string, default: d } }\nblocks: { v: { type: value, value: 1 } }\noutputs: { y: "{{ inputs.y }}" }',
+  };
+  const yaml =
+    'inputs: { x: { required: false } }\nblocks:\n  c: { type: workflow, workflow: c, with: { y: "{{ inputs.x }}" } }\n  ok: { type: approval, schema: { properties: { note: { default: none } } } }';
+  const world = (await World.of(yaml, {}, child)).settle();
+  world.feed({ type: 'answer', runId: 'root', nodeId: 'ok', approved: true, response: null, by: 'me' });
+  expect([world.nodes.c.output, world.nodes.ok.output]).toEqual([{ y: 'd' }, { note: 'none' }]);
+});
+
 test('assertions score a node and fail nothing; contracts fail it', async () => {
   expect((await behind('assert: [output == 1, output == 2]')).nodes.z).toMatchObject({
     status: 'completed',

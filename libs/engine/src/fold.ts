@@ -31,7 +31,7 @@ export function createRun(
     ending: undefined,
     frame: newFrame('run', plan.graph),
     nodes: new Map(),
-    load: { busy: 0, paused: 0, asking: 0 },
+    load: { busy: 0, retrying: 0, paused: 0, asking: 0 },
     spent: NO_USAGE,
     openChildren: 0,
     undoTrail: [],

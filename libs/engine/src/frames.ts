@@ -25,7 +25,14 @@ export function newFrame(kind: Frame['kind'], graph: Graph, owner?: NodeState, i
 }
 
 export function insideOf(holder: NodeState): Inside {
-  return (holder.inside ??= { items: [], frames: [], open: 0, unreviewed: [], fault: undefined });
+  return (holder.inside ??= {
+    items: [],
+    frames: [],
+    open: 0,
+    unreviewed: [],
+    outputSize: 0,
+    fault: undefined,
+  });
 }
 
 /** A holder's frame, made if need be, together with those before it. */
@@ -111,7 +118,7 @@ export function nodeAt(run: RunState, id: string): NodeState {
     childId: undefined,
     inside: undefined,
     undoFrame: undefined,
-    load: { busy: 0, paused: 0, asking: 0 },
+    load: { busy: 0, retrying: 0, paused: 0, asking: 0 },
     heartbeatAt: undefined,
   };
   run.nodes.set(id, node);

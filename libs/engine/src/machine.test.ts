@@ -125,7 +125,7 @@ test('a cancel at any moment, with crashes, leaves nothing open and all that com
       const world = await start(blocks);
       for (const pick of before.slice(0, 40)) world.step(pick);
       fc.pre(world.run.finished_at === null);
-      world.feed({ type: 'cancel', runId: ROOT, force });
+      world.feed({ type: 'cancel', runId: ROOT, force, by: 'me' });
       for (const pick of after) {
         world.step(pick);
         if (pick % 7 === 0) world.crash();

@@ -17,6 +17,9 @@ import { type NodeState, type RunState, type TreeState, lineage, rootOf, touch }
 import { Step } from './step.js';
 import { fire } from './timers.js';
 
+/** Longer than any delay of the default backoff. */
+const LONG_DELAY_MS = 10_000;
+
 /**
  * The state machine of one run tree. Give it an input, call `advance` until that returns false, and take the
  * changes to store and the commands to carry out. The journal may be cut between any two calls: `restore` and a
@@ -24,6 +27,8 @@ import { fire } from './timers.js';
  */
 export class Machine {
   private readonly step: Step;
+  /** All that is left is a retry a long way off. That is no pause, but it needs no slot and no memory either. */
+  private isDozing = false;
 
   private constructor(readonly tree: TreeState) {
     this.step = new Step(tree);
@@ -51,6 +56,10 @@ export class Machine {
     return rootOf(this.tree).status;
   }
 
+  get hasWork(): boolean {
+    return this.status === 'running' && !this.isDozing;
+  }
+
   /** When a `tick` is due next. */
   get wakeAt(): number | undefined {
     return this.step.nextTimer()?.at;
@@ -72,6 +81,9 @@ export class Machine {
   accept(input: Input, moment: Moment): void {
     const { step } = this;
     step.moment = moment;
+    // The root's row says whether it dozes.
+    if (this.isDozing || (input.type === 'recover' && this.status === 'running')) touch(rootOf(this.tree));
+    this.isDozing = false;
     if (input.type === 'recover') recover(step, input.restarted);
     // Timers go first, so that of an answer and a timeout the earlier one wins, whichever is noticed first.
     for (let timer = step.takeDueTimer(); timer; timer = step.takeDueTimer()) fire(step, timer);
@@ -126,7 +138,7 @@ export class Machine {
       nodes: [...nodes].map(nodeChange),
       outputsEvent: run.outputs?.eventId ?? null,
       awaitsAnswer: run.load.asking > 0,
-      wakeAt: !run.parent && run.status === 'paused' ? (this.wakeAt ?? null) : null,
+      wakeAt: !run.parent && (run.status === 'paused' || this.isDozing) ? (this.wakeAt ?? null) : null,
     }));
     this.tree.unsaved.clear();
     return changes;
@@ -171,5 +183,14 @@ export class Machine {
         step.emit(run, { type: 'run.paused', payload: {} });
     }
     step.stirred.clear();
+    const root = rootOf(this.tree);
+    const { busy, retrying } = root.load;
+    this.isDozing =
+      root.status === 'running' &&
+      root.inFlight === 0 &&
+      retrying > 0 &&
+      busy === retrying &&
+      (this.wakeAt ?? 0) > step.moment.now + LONG_DELAY_MS;
+    if (this.isDozing) touch(root);
   }
 }

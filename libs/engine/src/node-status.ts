@@ -1,19 +1,21 @@
 import type { RunNode } from '#contracts';
 import { type Load, type NodeState, holderOf, isHolder, isSettled, lineage, touch } from './state.js';
 
-const IDLE: Load = { busy: 0, paused: 0, asking: 0 };
+const IDLE: Load = { busy: 0, retrying: 0, paused: 0, asking: 0 };
 const BUSY: Load = { ...IDLE, busy: 1 };
+const RETRYING: Load = { ...BUSY, retrying: 1 };
 const SLEEPING: Load = { ...IDLE, paused: 1 };
 const ASKING: Load = { ...SLEEPING, asking: 1 };
 
 function loadOf({ status, block }: NodeState): Load {
   if (status === 'paused') return block.type === 'wait' && block.until.kind === 'time' ? SLEEPING : ASKING;
   if (status === 'running') return isHolder(block) ? IDLE : BUSY;
-  return status === 'pending' || status === 'retrying' ? BUSY : IDLE;
+  return status === 'retrying' ? RETRYING : status === 'pending' ? BUSY : IDLE;
 }
 
 function shift(total: Load, from: Load, to: Load): void {
   total.busy += to.busy - from.busy;
+  total.retrying += to.retrying - from.retrying;
   total.paused += to.paused - from.paused;
   total.asking += to.asking - from.asking;
 }

@@ -9,6 +9,7 @@ import {
 } from '#contracts';
 import { type BlockOf, type LlmCall, type Scope, typeName } from '#language';
 import type { Task } from './protocol.js';
+import { allThatLedTo } from './ancestry.js';
 import { bounded, completedNeeds, ownWith, scopeOf, upstreamOf } from './scope.js';
 import type { Place } from './state.js';
 import { directTask, talk, taskFingerprint } from './tasks.js';
@@ -31,7 +32,18 @@ function route(block: BlockOf<'router'>, scope: Scope): Opening {
 function loopItems({ passes, maxPasses }: BlockOf<'loop'>, scope: Scope): Json[] | undefined {
   if (passes.kind === 'until') return undefined;
   const each = bounded(passes.items.render(scope), 'each');
-  const separator = passes.separator === '\n' ? /\r?\n/ : passes.separator;
+  if (
+    typeof each === 'string' &&
+    passes.separator === undefined &&
+    /^\s*\[\s*["\d{[\]-]/.test(each) &&
+    each.trimEnd().endsWith(']')
+  ) {
+    throw new Failure(
+      'template_error',
+      'each gave text that looks like a JSON array; make it exactly one {{ }}, with "| parse_json" if need be, or give a separator',
+    );
+  }
+  const separator = passes.separator ?? /\r?\n/;
   const items = typeof each === 'string' ? each.split(separator).filter((item) => item !== '') : each;
   if (!Array.isArray(items))
     throw new Failure('template_error', `each must give an array or text, but gave ${typeName(items)}`);
@@ -81,7 +93,7 @@ function openBlock(place: Place, values: JsonObject, scope: Scope): Opening {
     case 'loop':
       return { kind: 'frames', items: loopItems(block, scope) };
     case 'workflow': {
-      const { values: inputs, faults } = block.plan.inputs.resolve(values);
+      const { values: inputs, faults } = block.plan.inputs.resolveRendered(values);
       if (faults.length > 0)
         throw new Failure(
           'input_contract_violation',
@@ -97,19 +109,16 @@ function openBlock(place: Place, values: JsonObject, scope: Scope): Opening {
 }
 
 /** What the block was given. A holder has none: the nodes inside it are compared one by one. */
-function resolvedInputs(opening: Opening, scope: Scope): unknown {
+function resolvedInputs(opening: Opening, place: Place): unknown {
   switch (opening.kind) {
     case 'result':
       return opening.result;
     case 'task':
       return taskFingerprint(opening.task);
     case 'approval':
-      return [
-        opening.message,
-        ...['inputs', 'blocks'].map((name) => Reflect.get(scope, name)),
-        Reflect.get(Object(Reflect.get(scope, 'loop')), 'item'),
-      ];
+      return [opening.message, allThatLedTo(place)];
     case 'wait':
+      return opening.block.until.kind === 'signal' ? allThatLedTo(place) : null;
     case 'child':
     case 'frames':
       return null;
@@ -126,6 +135,6 @@ export function open(place: Place): { opening: Opening; hash: string } {
   const { seed } = place.run.workspace;
   const seesFiles = place.block.usesWorkspace || place.block.type === 'approval';
   const files = seesFiles ? [seed.checkout ? place.run.origin.commit_sha : seed.fingerprint] : [];
-  const hash = hashOf([values, resolvedInputs(opening, scope), ...files]).slice(0, 16);
+  const hash = hashOf([values, resolvedInputs(opening, place), ...files]).slice(0, 16);
   return { opening, hash };
 }

@@ -1,5 +1,6 @@
 import type { Payload } from '#contracts';
-import type { Graph } from '#language';
+import type { Block, Graph } from '#language';
+import { followsUndone } from './ancestry.js';
 import { framesOf } from './frames.js';
 import { type Frame, type NodeState, type Place, type RunState, childOf, lineage } from './state.js';
 
@@ -51,11 +52,18 @@ function isForced(place: Place): boolean {
   return parts.length === 0;
 }
 
+function actsOnTheWorld(block: Block): boolean {
+  return block.type === 'http' || block.usesWorkspace || ('call' in block && block.call.tools.length > 0);
+}
+
 function invalidation(place: Place, old: NodeState): Invalidation | undefined {
   if ((old.run.origin.source === 'simulation') !== (place.run.origin.source === 'simulation')) {
     return { reason: 'other_source', message: 'results do not cross between production and simulation' };
   }
   if (old.undone) return { reason: 'undone', message: 'it was undone' };
+  // An undo may also have destroyed what later nodes built on its work.
+  if (actsOnTheWorld(old.block) && followsUndone(old))
+    return { reason: 'undone', message: 'a node before it was undone' };
   if (isForced(place)) return { reason: 'from', message: 'the resume starts from it, or from before it' };
   // Data also flows through files, which no hash covers.
   if (

@@ -23,11 +23,16 @@ export interface Usage {
   prompt: number;
   completion: number;
   unpriced: number;
+  /** For calls whose usage never arrived. Only budgets count these. */
+  guessedUsd: number;
+  guessedTokens: number;
 }
 
 /** How many nodes below a holder are at work, are paused, and are paused for an answer from outside. */
 export interface Load {
   busy: number;
+  /** Those of the busy ones that only wait for their next attempt. */
+  retrying: number;
   paused: number;
   asking: number;
 }
@@ -169,6 +174,7 @@ export interface Inside {
   open: number;
   /** Derived: settled frames that the holder has not looked at yet, and the first fault that it found. */
   unreviewed: Frame[];
+  outputSize: number;
   fault: Fault | undefined;
 }
 

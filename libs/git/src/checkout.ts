@@ -48,6 +48,8 @@ export async function checkoutObstacle(
     const reason = messageOf(error)
       .replace(/^\w+: /, '')
       .split('\n')[0];
+    if (!/overwritten|uptodate|resolve your current index/.test(messageOf(error)))
+      return `The served checkout in ${checkout} cannot be updated (${reason}); see "git status" there, and look for a stale index.lock.`;
     return `The served checkout has uncommitted edits that are in the way (${reason}); commit or stash them in ${checkout}.`;
   }
 }

@@ -105,11 +105,16 @@ export class CommitFiles implements FileReader {
       .map(([name, { kind }]) => ({ path: name, executable: kind === 'executable' }));
   }
 
-  async workflowIds(): Promise<string[]> {
+  /** The files directly in `workflows/`. */
+  async names(): Promise<string[]> {
     const entries = [...(await this.tree(await this.entry(WORKFLOW_DIRECTORY)))];
-    return workflowIdsIn(
-      entries.filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule').map(([name]) => name),
-    );
+    return entries
+      .filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule')
+      .map(([name]) => name);
+  }
+
+  async workflowIds(): Promise<string[]> {
+    return workflowIdsIn(await this.names());
   }
 
   private async tree(entry: TreeEntry | undefined): Promise<Tree> {

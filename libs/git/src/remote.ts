@@ -60,11 +60,15 @@ export class Remote {
   async prepare(): Promise<void> {
     if (!existsSync(this.mirror))
       await git(['init', '--quiet', '--bare', `--initial-branch=${this.branch}`, this.mirror]);
-    if (await this.git('for-each-ref', `refs/heads/${this.branch}`)) return;
+    // The copy of another address is not served in its place.
+    const isCurrent =
+      (await this.git('config', '--local', '--default=', '--get', 'pinrun.remote')) === this.url;
+    if (isCurrent && (await this.git('for-each-ref', `refs/heads/${this.branch}`))) return;
     const sha = await this.fetch().catch((cause: unknown) =>
       Promise.reject(new PinrunError('SETUP_INVALID', messageOf(cause), { cause })),
     );
     await this.git('update-ref', `refs/heads/${this.branch}`, sha);
+    await this.git('config', 'pinrun.remote', this.url);
   }
 
   /** Gives the SHA of the remote's main. */

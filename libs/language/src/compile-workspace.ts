@@ -75,7 +75,12 @@ export async function compileSeed(
       `files may match at most ${LIMITS.workspaceFiles} files of ${formatBytes(LIMITS.workspaceFilesBytes)} in all; use checkout: true`,
     );
   }
-  return { checkout, files, fingerprint: hash.digest('base64url') };
+  return {
+    checkout,
+    globs: readGlobs(list).map(({ glob }) => glob),
+    files,
+    fingerprint: hash.digest('base64url'),
+  };
 }
 
 export function compileClosing(artifacts: Site): Graph | undefined {

@@ -3,6 +3,7 @@ export { type Compilation, compile } from './compile.js';
 export { type Contract, typeName } from './contract.js';
 export { type Mock, type Suite, type TestCase, compileSuite } from './compile-suite.js';
 export { editorSchemas } from './editor-schemas.js';
+export { strayFiles } from './stray-files.js';
 export { type Survey, survey } from './survey.js';
 export { durationSchema, formatDuration } from './duration.js';
 export {

@@ -70,6 +70,17 @@ export class Inputs {
     };
   }
 
+  /** For what templates gave. There, nil means absent, unless the input takes nil. */
+  resolveRendered(given: JsonObject): ReturnType<Inputs['resolve']> {
+    return this.resolve(
+      Object.fromEntries(
+        Object.entries(given).filter(
+          ([name, value]) => value !== null || this.check(name, null).length === 0,
+        ),
+      ),
+    );
+  }
+
   private declare(site: Site): Input {
     if (!isJsonObject(site.value)) {
       const type = typeof site.value === 'string' ? site.value : 'string';

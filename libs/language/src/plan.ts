@@ -1,5 +1,6 @@
 import type { FailureCode, JsonObject } from '#contracts';
 import type { Contract } from './contract.js';
+import type { Glob } from './glob.js';
 import type { Inputs } from './inputs.js';
 import type { Budget } from './policy.js';
 import type { Pieces, Sealed } from './templates/pieces.js';
@@ -52,6 +53,7 @@ export type Trigger = Schedule | Webhook;
 /** What a new workspace is filled with. */
 export interface WorkspaceSeed {
   checkout: boolean;
+  globs: Glob[];
   files: { path: string; executable: boolean; content: Uint8Array }[];
   /** Changes whenever `files` does. */
   fingerprint: string;
@@ -161,7 +163,7 @@ export interface Script {
 }
 
 export type LoopPasses =
-  | { kind: 'each'; items: ValueTemplate; separator: string; parallel: number }
+  | { kind: 'each'; items: ValueTemplate; separator: string | undefined; parallel: number }
   | { kind: 'until'; condition: Condition };
 
 export type BlockSpec =

@@ -94,6 +94,8 @@ function loopFault([field, ...rest]: string[], [loop, ...outer]: LoopNames[]): s
 export function referenceFault([root = '', ...rest]: string[], visible: Visible): string | undefined {
   if (visible.instead) return visible.instead([root, ...rest]);
   switch (root) {
+    case '':
+      return 'a list cannot be written in a template; to test for an empty one, write (list | size) == 0';
     case 'inputs':
       return among(rest[0], visible.inputs, 'input');
     case 'blocks':

@@ -25,7 +25,8 @@ async function openQueue({ settings, log }: Workshop, store: Store): Promise<Run
     url,
     log,
     limits: { all, here: Math.min(all, maxConcurrentNodes) },
-    wantsSlot: async (id) => (await store.runs.head(id))?.status === 'running',
+    wantsSlot: (id) =>
+      store.runs.head(id).then((head) => head?.status === 'running' && head.wake_at === null),
   });
 }
 

@@ -6,7 +6,6 @@ import {
   type RunNode,
   eventSchema,
   isoTime,
-  parseJson,
 } from '#contracts';
 import type { EventRow, NodeRow, RunRow } from './entities.js';
 
@@ -123,7 +122,7 @@ export function toEventRow(runSeq: number, event: RunEvent): EventRow {
 
 export function toEvent(row: EventRow): RunEvent {
   return {
-    ...eventSchema.parse({ type: row.type, payload: parseJson(row.payload) }),
+    ...eventSchema.parse({ type: row.type, payload: JSON.parse(row.payload) }),
     id: row.event_id,
     at: row.at,
   };

@@ -20,11 +20,12 @@ export type RunHead = Pick<
   | 'resumed_from'
   | 'epoch'
   | 'kept_back'
+  | 'wake_at'
 > &
   Record<'awaits_answer' | 'held', number | boolean>;
 
 const HEAD =
-  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, awaits_answer, held FROM runs';
+  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, wake_at, awaits_answer, held FROM runs';
 const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
 
 const PRODUCTION_RESULT = "source <> 'simulation' AND status IN ('completed', 'failed')";
@@ -71,7 +72,7 @@ export class RunQueries {
     );
   }
 
-  /** The paused roots whose timers come next. */
+  /** The resting roots whose timers come next. */
   sleepers(limit: number): Promise<{ id: string; wake_at: number }[]> {
     return this.database.query(
       'SELECT id, wake_at FROM runs WHERE wake_at IS NOT NULL ORDER BY wake_at LIMIT ?',

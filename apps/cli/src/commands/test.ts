@@ -1,30 +1,13 @@
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { WORKFLOW_DIRECTORY } from '#language';
+import { strayFiles } from '#language';
 import { Workshop, readSettings, testWorkflow } from '#runtime';
 import { type Format, reportProblems } from '../problems.js';
 import { harmless, markOf, plural } from '../terminal.js';
 import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
 
-/** A test file whose workflow was renamed would otherwise pass in silence. */
-function orphans(root: string, ids: string[]): Parameters<typeof reportProblems>[0] {
-  const names = readdirSync(join(root, WORKFLOW_DIRECTORY)).filter(
-    (name) => /^[^.].*\.test\.ya?ml$/.test(name) && !ids.includes(name.replace(/\.test\.ya?ml$/, '')),
-  );
-  const diagnostics = names.map((name) => ({
-    file: `${WORKFLOW_DIRECTORY}/${name}`,
-    line: 1,
-    column: 1,
-    code: 'unknown_workflow',
-    message: 'there is no workflow of this name to test',
-  }));
-  return [{ diagnostics, texts: new Map() }];
-}
-
 export async function test(only: string | undefined, format: Format): Promise<void> {
   const tree = await workingTree();
   const ids = only === undefined ? await workflowsIn(tree) : [only];
-  const results = only === undefined ? orphans(tree.root, ids) : [];
+  const results = only === undefined ? [strayFiles(await tree.names())] : [];
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
   // No key and no settings file: a test gets the same here as in the push gate.
   const { PATH, HOME, PINRUN_SANDBOX } = process.env;

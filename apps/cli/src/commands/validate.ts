@@ -3,7 +3,7 @@ import { basename, dirname } from 'node:path';
 import { z } from 'zod';
 import { PinrunError } from '#contracts';
 import { WorkingTree } from '#git';
-import { WORKFLOW_DIRECTORY, compileSuite, workflowIdOf } from '#language';
+import { WORKFLOW_DIRECTORY, compileSuite, strayFiles, workflowIdOf } from '#language';
 import { type Format, reportProblems } from '../problems.js';
 import { plural } from '../terminal.js';
 import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
@@ -42,7 +42,8 @@ export async function validate(files: string[], format: Format): Promise<void> {
           ).values(),
         ]
       : await everyWorkflow();
-  const results = [];
+  const [first] = targets;
+  const results = first && files.length === 0 ? [strayFiles(await first.tree.names())] : [];
   for (const { tree, id } of targets) {
     const compilation = await compileIn(tree, id);
     results.push((compilation.plan && (await compileSuite(compilation.plan, tree))) ?? compilation);

@@ -5,6 +5,7 @@ import {
   PinrunError,
   canonicalJson,
   fieldsError,
+  isJsonObject,
   isoTime,
 } from '#contracts';
 import type { BlockOf } from '#language';
@@ -37,9 +38,19 @@ export function requestApproval(
   announce(step, node.run, { type: 'approval.requested', payload });
 }
 
+/** A form's defaults are filled in. Without a response it is empty, which will do if it requires nothing. */
+function filledIn({ form }: BlockOf<'approval'>, response: Json): Json {
+  const given = response ?? {};
+  if (!form || !isJsonObject(given)) return response;
+  const { properties } = form.schema;
+  const defaults = Object.entries(isJsonObject(properties) ? properties : {}).flatMap(([name, field]) =>
+    isJsonObject(field) && field['default'] !== undefined ? [[name, field['default']]] : [],
+  );
+  return { ...Object.fromEntries(defaults), ...given };
+}
+
 function responseFaults({ form }: BlockOf<'approval'>, approved: boolean, response: Json): FieldFault[] {
-  // Approving without a response is an empty form, which will do if the form requires nothing.
-  if (approved) return form?.faults(response ?? {}, 'response') ?? [];
+  if (approved) return form?.faults(response, 'response') ?? [];
   return response === null || typeof response === 'string'
     ? []
     : [{ field: 'response', code: 'type', message: "a rejection's response must be text" }];
@@ -71,7 +82,8 @@ export function answerApproval(
       node.failure?.code === 'timeout' ? 'timed out' : `is ${node.reused ? 'reused' : node.status}`;
     throw new PinrunError('APPROVAL_CONFLICT', `"${nodeId}" ${reason} and takes no answer now.`);
   }
-  const faults = responseFaults(node.block, approved, response);
+  const output = approved ? filledIn(node.block, response) : response;
+  const faults = responseFaults(node.block, approved, output);
   if (faults.length > 0) throw fieldsError('REQUEST_INVALID', faults);
 
   step.rouse(run);
@@ -80,5 +92,5 @@ export function answerApproval(
     payload: { run_id: run.id, node_id: nodeId, approved, response, answered_by: by },
   });
   const exit = approved ? 'approved' : 'rejected';
-  succeed(step, node, { output: response ?? exit, exit });
+  succeed(step, node, { output: output ?? exit, exit });
 }

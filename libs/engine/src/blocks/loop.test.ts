@@ -45,6 +45,18 @@ test('a failed pass starts no more', async () => {
   expect(world.run.error).toBe('l[1].a: fail');
 });
 
+test('text that is a JSON array is not taken for one item, and outputs that grow too large stop the loop at once', async () => {
+  expect((await loop('each: "[1, 2]"', value('x'))).run.error).toContain('parse_json');
+  const world = await loop(
+    'each: "{{ (1..30) }}"',
+    value("{% assign s = 'xxx' %}{% for i in (1..20) %}{% assign s = s | append: s %}{% endfor %}{{ s }}"),
+  );
+  expect([world.run.error, Object.keys(world.nodes).length]).toEqual([
+    expect.stringContaining('give the loop a smaller "output"'),
+    7,
+  ]);
+});
+
 test('a list longer than max_iterations is an error', async () => {
   expect((await loop('each: [1, 2], max_iterations: 1', value('x'))).run.error).toContain(
     'max_iterations is 1',

@@ -1,4 +1,4 @@
-import { Failure, orFailure } from '#contracts';
+import { Failure, LIMITS, asText, formatBytes, orFailure } from '#contracts';
 import type { BlockOf } from '#language';
 import { unhandledFailure } from '../edges.js';
 import { frameAt, insideOf } from '../frames.js';
@@ -11,9 +11,15 @@ function passFault(node: NodeState, pass: Frame): Fault | undefined {
   const unhandled = unhandledFailure(pass);
   if (unhandled) return unhandled;
   const output = orFailure(() => passOutput(node.run, pass));
-  return output instanceof Failure
-    ? { code: output.code, message: `${node.id}[${pass.index}]: ${output.message}` }
-    : undefined;
+  if (output instanceof Failure)
+    return { code: output.code, message: `${node.id}[${pass.index}]: ${output.message}` };
+  const inside = insideOf(node);
+  if (inside.items.length > 0) inside.outputSize += asText(output).length;
+  if (inside.outputSize <= LIMITS.outputBytes) return undefined;
+  return {
+    code: 'limit_exceeded',
+    message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
+  };
 }
 
 /** Starts the passes that may start. Gives the loop's outcome once none is left. */

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { jsonObjectSchema } from '#contracts';
 import { compileContract } from '../contract.js';
-import { blocksRead } from '../references.js';
 import { NO_TEXT_OF_ITS_OWN, blockType } from './block-type.js';
 
 export const approval = blockType({
@@ -10,8 +9,6 @@ export const approval = blockType({
   keys: z.strictObject({ message: z.string().optional(), schema: jsonObjectSchema.optional() }),
   refuses: { moderate: NO_TEXT_OF_ITS_OWN },
   compile(fields, { site, templates, base }) {
-    // A person approves all that led here, whether or not the message quotes it: a resume compares it all.
-    for (const id of blocksRead(['blocks'], templates.visible)) templates.reads.add(id);
     return {
       type: 'approval',
       message:

@@ -47,10 +47,12 @@ export const loop = blockType({
     const { graph, level } = await workflow.graph(site.get('blocks'), inside);
     if (!key) return undefined;
 
+    if (!isUntil && /^(inputs|blocks|upstream|with|loop)\b[\w.-]*$/.test(key.written ?? ''))
+      key.report('invalid_value', `each is a template, unlike until; write "{{ ${key.written} }}"`);
     const afterPass = new TemplateCompiler({ ...inside, levels: [level, ...inside.levels] });
     const passes: LoopPasses = isUntil
       ? { kind: 'until', condition: afterPass.condition(key) }
-      : { kind: 'each', items: templates.value(key), separator: fields.separator ?? '\n', parallel };
+      : { kind: 'each', items: templates.value(key), separator: fields.separator, parallel };
     for (const id of afterPass.reads) graph.handledRefusals.add(id);
 
     return {

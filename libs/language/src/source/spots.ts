@@ -1,4 +1,5 @@
 import { EVENT_ID, type Event, SCALAR_STYLE, getScalarValue } from 'js-yaml';
+import { isInexactInteger } from '#contracts';
 import type { SourceFile } from './problems.js';
 
 /** Where a YAML value stands in its file. */
@@ -90,6 +91,8 @@ export function locate(
     if (event.type === EVENT_ID.SCALAR) {
       if (event.valueStart >= 0) [spot.start, spot.end] = [event.valueStart, event.valueEnd];
       spot.written = getScalarValue(file.text, event);
+      if (event.style === SCALAR_STYLE.PLAIN && isInexactInteger(spot.written))
+        file.report(spot.start, 'invalid_value', 'a number cannot hold all these digits; put them in quotes');
     } else {
       spot.start = event.start;
       if (file.text.startsWith('{{', event.start)) {

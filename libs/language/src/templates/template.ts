@@ -77,7 +77,8 @@ function reportSyntax(error: unknown, report: Reporter): void {
   else if (reason.includes('":" after filter name'))
     message += '; to compare a filtered value, put it in parentheses, as in (list | size) > 0';
   else if (reason.includes('"|" before filter'))
-    message += '; the operators are ==, !=, <, <=, >, >=, contains, and, or, not';
+    message =
+      'this is no operator; the operators are ==, !=, <, <=, >, >=, contains, and, or, not, and sums are filters, as in (n | plus: 1)';
   report(error instanceof LiquidError ? error.token.begin : 0, 'template_syntax', message);
 }
 

@@ -154,6 +154,7 @@ export class Bridge {
       },
       {
         signal: attempt.signal,
+        promptLength: () => JSON.stringify(request).length,
         budgetFault: (unpricedModel) => attempt.budgetFault(unpricedModel),
         delta: (text) => attempt.observe({ type: 'node.stream.delta', payload: { text } }),
         record: (call) =>

@@ -16,6 +16,16 @@ export interface Performer {
   run(execution: Execution, attempt: Attempt): Promise<Outcome>;
 }
 
+/** A run waits for its aborted attempts, so one that cannot be made to end is given up on. */
+function unlessStuck(work: Promise<BlockResult>, { signal, kill }: Attempt): Promise<BlockResult> {
+  return new Promise((resolve, reject) => {
+    const giveUpIn = (ms: number) => (): void => void setTimeout(reject, ms, signal.reason).unref();
+    signal.addEventListener('abort', giveUpIn(8000));
+    kill.addEventListener('abort', giveUpIn(1000));
+    work.then(resolve, reject);
+  });
+}
+
 /** The table of executors, with what wraps them all: the limit on blocks in flight, moderation, and gathering. */
 export class Executors implements Performer {
   private readonly inFlight: PQueue;
@@ -56,14 +66,17 @@ export class Executors implements Performer {
     const run = (wrapped: Attempt): Promise<BlockResult> => runTask(this.table, task.type, task, wrapped);
     try {
       given.signal.throwIfAborted();
-      return await (moderate ? runModerated(this.moderation, moderate, task, attempt, run) : run(attempt));
+      return await unlessStuck(
+        moderate ? runModerated(this.moderation, moderate, task, attempt, run) : run(attempt),
+        given,
+      );
     } catch (error) {
       if (error instanceof Failure) return error;
       if (given.signal.aborted) return new Failure('interrupted', 'the attempt was aborted');
       this.log.error({ err: error, run_id: ticket.runId, node_id: ticket.nodeId }, 'An executor failed');
       return new Failure('internal_error', "Pinrun itself failed; the server's log has the details");
     } finally {
-      gathering.flush();
+      gathering.close();
     }
   }
 }

@@ -4,6 +4,7 @@ const GATHER_MS = 50;
 
 /** Joins the deltas and log lines of each 50 ms into one event. Anything else goes at once, after them. */
 export class Gathering {
+  private isClosed = false;
   private text = '';
   private lines: string[] = [];
   private timer: NodeJS.Timeout | undefined;
@@ -11,6 +12,7 @@ export class Gathering {
   constructor(private readonly emit: (observation: Observation) => void) {}
 
   add(observation: Observation): void {
+    if (this.isClosed) return;
     if (observation.type === 'node.stream.delta') this.text += observation.payload.text;
     else if (observation.type === 'node.log')
       for (const line of observation.payload.lines) this.lines.push(line);
@@ -21,7 +23,12 @@ export class Gathering {
     this.timer ??= setTimeout(() => this.flush(), GATHER_MS);
   }
 
-  flush(): void {
+  close(): void {
+    this.flush();
+    this.isClosed = true;
+  }
+
+  private flush(): void {
     clearTimeout(this.timer);
     const { text, lines } = this;
     [this.timer, this.text, this.lines] = [undefined, '', []];

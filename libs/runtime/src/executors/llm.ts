@@ -73,6 +73,7 @@ export class LlmExecutor implements Executor<'llm'> {
         { ...request, temperature, maxTokens, tools: toolbox.descriptions },
         {
           signal: attempt.signal,
+          promptLength: () => JSON.stringify(request.messages).length,
           budgetFault: (unpricedModel) => attempt.budgetFault(unpricedModel),
           delta: (text) => attempt.observe({ type: 'node.stream.delta', payload: { text } }),
           record: (call) =>

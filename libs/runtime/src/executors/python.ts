@@ -8,11 +8,12 @@ import { runProgram } from '../sandbox/run-program.js';
 import { type Attempt, type Executor, type TaskOf, logTo } from './executor.js';
 import { type ProgramParts, runVariables } from './shell.js';
 
-/** Reads the job from stdin, and writes the outcome to descriptor 5, where no print can mix with it. */
+/** Reads the job from stdin, and writes the outcome to descriptor 5, where no print can mix with it. The workspace's modules come last. */
 const RUNNER = String.raw`
 import json, os, sys, types
 job = json.load(sys.stdin)
 os.set_inheritable(5, False)
+sys.path.append(os.getcwd())
 try:
     module = sys.modules["block"] = types.ModuleType("block")
     exec(compile("\n" * (job["firstLine"] - 1) + job["text"], job["file"], "exec"), module.__dict__)
@@ -78,7 +79,7 @@ export class PythonExecutor implements Executor<'python'> {
       new LogStream(mask, logTo(attempt)),
     ];
     const program = {
-      argv: [path, '-B', '-u', '-X', 'utf8', '-c', RUNNER],
+      argv: [path, '-I', '-B', '-u', '-X', 'utf8', '-c', RUNNER],
       env: runVariables(attempt),
       workspace,
       mounts,

@@ -8,13 +8,15 @@ import { completeWithSdk } from './sdk-client.js';
 
 type CallRecord = Pick<
   Payload<'model.called'>,
-  'model' | 'answer' | 'error' | 'tokens' | 'cached_tokens' | 'cost_usd' | 'duration_ms'
+  'model' | 'answer' | 'error' | 'tokens' | 'estimate' | 'cached_tokens' | 'cost_usd' | 'duration_ms'
 >;
 
 export interface CallHooks {
   signal: AbortSignal;
   /** Asked just before each request. `unpricedModel` names the model if it has no price. */
   budgetFault(unpricedModel: string | undefined): Failure | undefined;
+  /** About how many characters are sent. */
+  promptLength(): number;
   delta(text: string): void;
   /** Told of every request that was sent, however it ended. */
   record(call: CallRecord): void;
@@ -30,6 +32,14 @@ async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<Mode
 
   const startedAt = performance.now();
   let accepted = false;
+  let answerLength = 0;
+  const estimate = (): CallRecord['estimate'] => {
+    const [input, output] = [Math.ceil(hooks.promptLength() / 4), Math.ceil(answerLength / 4)];
+    return {
+      tokens: input + output,
+      cost_usd: tariff?.({ input, output, cacheRead: 0, cacheWrite: 0 }) ?? 0,
+    };
+  };
   let count: TokenCount | undefined;
   const record = (answer: ModelAnswer | null, error?: string): void => {
     // A request that was taken, or cut off by us, may be billed. Without its count, its cost is unknown, not zero.
@@ -43,6 +53,7 @@ async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<Mode
       answer,
       error,
       tokens: { prompt: input, completion: output, total: input + output },
+      estimate: !count && (accepted || hooks.signal.aborted) ? estimate() : undefined,
       cached_tokens: cacheRead,
       cost_usd: cost === undefined ? null : Math.round(cost * 1e10) / 1e10,
       duration_ms: Math.round(performance.now() - startedAt),
@@ -52,7 +63,10 @@ async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<Mode
   const answer = await ask(model, {
     signal: hooks.signal,
     accepted: () => (accepted = true),
-    delta: (text) => hooks.delta(text),
+    delta: (text) => {
+      answerLength += text.length;
+      hooks.delta(text);
+    },
     counted: (tokens) => (count = tokens),
   }).catch((error: unknown) => {
     record(

@@ -122,6 +122,8 @@ export class OutboundGateway {
       })
         .on('response', resolve)
         .on('error', reject)
+        // All that is heard of an answer that switches protocols.
+        .on('close', () => reject(new Error('the server closed the connection without an answer')))
         .end(body && Buffer.from(body.text));
     });
   }

@@ -48,12 +48,18 @@ function recordedOutcome({ status, output, exit, failure }: NodeState): Outcome 
 
 function outcomes(tree: TreeState): Map<string, NodeOutcome> {
   const nodes = [...tree.runs.values()].flatMap((run) => [...run.nodes.values()]);
-  // A holder's output only repeats those of the nodes inside it.
+  // A holder's output only repeats those of the nodes inside it, unless a loop has a template for it.
   const shown = nodes.filter(
     (node) =>
       isSettled(node) &&
       !node.id.includes('~') &&
-      !(isHolder(node.block) && node.status === 'completed' && !node.assertions && !node.exit),
+      !(
+        isHolder(node.block) &&
+        node.status === 'completed' &&
+        !node.assertions &&
+        !node.exit &&
+        !('output' in node.block && node.block.output)
+      ),
   );
   return new Map(
     shown.map((node) => [
@@ -70,6 +76,15 @@ function outcomes(tree: TreeState): Map<string, NodeOutcome> {
 
 function compare(old: TreeState, replayed: TreeState, isWhole: boolean): BacktestCase['differences'] {
   const [before, after] = [outcomes(old), outcomes(replayed)];
+  for (const [tree, known] of isWhole
+    ? ([
+        [old, before],
+        [replayed, after],
+      ] as const)
+    : []) {
+    const { status, outputs, error } = runRecord(rootOf(tree));
+    known.set('~outputs', { status, output: outputs ?? error, exit: null, assertions: [] });
+  }
   const names = new Set([...after.keys(), ...(isWhole ? before.keys() : [])]);
   const pairs = [...names].map((node_id) => ({
     node_id,

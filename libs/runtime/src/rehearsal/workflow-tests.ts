@@ -90,6 +90,18 @@ async function runCase(
   const failure = (at: typeof position, message: string | undefined): Diagnostic[] =>
     message ? [{ ...at, code: 'test_failed', message: `case "${name}": ${message}` }] : [];
   if (faults.size > 0) return [...faults].flatMap((fault) => failure(position, fault));
+  // Else a case that only says what must not be in the outputs would pass for a run that has none.
+  const expectsFailure = testCase.expectations.some(({ reads }) =>
+    reads.some(
+      ([root, , field]) =>
+        root === 'run' || (root === 'blocks' && ['status', 'error', 'exit'].includes(field ?? '')),
+    ),
+  );
+  if (run.failure && !expectsFailure)
+    return failure(
+      position,
+      `the run failed: ${run.failure.error}; if it should, expect run.status == 'failed'`,
+    );
   const scope = scopeOf(run);
   return testCase.expectations.flatMap((expectation) =>
     failure(expectation.position, unmet(expectation, scope, run)),

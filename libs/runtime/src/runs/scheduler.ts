@@ -48,7 +48,8 @@ export class Scheduler {
   /** In a cluster: finds what a server left behind if it died between a commit and what should have followed it. */
   async sweep(): Promise<void> {
     const { store, queue, admission } = this.parts;
-    for (const { id } of await store.runs.roots('running')) queue.enqueue(id, true);
+    for (const { id, wake_at } of await store.runs.roots('running'))
+      if (wake_at === null) queue.enqueue(id, true);
     // Runs start in order, so one that was never queued soon is among the oldest.
     for (const { id } of await store.runs.oldestAdmitted(PENDING_PER_SWEEP)) queue.enqueue(id, false);
     for (const workflowId of await store.keptBack.workflows()) await admission.release(workflowId);

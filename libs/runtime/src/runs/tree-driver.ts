@@ -64,8 +64,7 @@ export class TreeDriver {
   }
 
   get isAtRest(): boolean {
-    const goesOn =
-      this.machine.status === 'running' && (this.hasSlot || this.services.needsSlot !== undefined);
+    const goesOn = this.machine.hasWork && (this.hasSlot || this.services.needsSlot !== undefined);
     return this.halted !== undefined || (!goesOn && this.writes === 0 && !this.nextSlice);
   }
 
@@ -142,10 +141,11 @@ export class TreeDriver {
     }
     for (const command of this.machine.takeCommands()) this.attempts.obey(command);
     this.write();
-    // A paused tree's timer is in the store, where the alarm finds it.
-    const isRunning = this.machine.status === 'running';
+    // A resting tree's timer is in the store, where the alarm finds it.
+    const isRunning = this.machine.hasWork;
     this.setTimer(isRunning ? this.machine.wakeAt : undefined);
     if (typeof this.slot === 'object') this.attempts.release();
+    else if (!isRunning) this.slot = 'none';
     if (isRunning && this.slot === 'none') {
       this.slot = 'asked';
       this.services.needsSlot?.(this);
@@ -174,7 +174,7 @@ export class TreeDriver {
     this.lastWrite = this.services.store
       .append(() => {
         this.writeIsOpen = false;
-        const held = this.hasSlot && this.machine.status === 'running';
+        const held = this.hasSlot && this.machine.hasWork;
         return {
           rootId: this.tenant.treeId,
           epoch: this.epoch++,

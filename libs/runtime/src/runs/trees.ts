@@ -132,7 +132,7 @@ export class Trees {
     const entry = this.entries.get(rootId);
     if (entry?.users !== 0 || entry.driver?.isAtRest === false) return;
     this.entries.delete(rootId);
-    if (!this.queue.isShared || entry.driver?.machine.status !== 'running') return;
+    if (!this.queue.isShared || !entry.driver?.machine.hasWork) return;
     // Whichever server gets the slot reads it from the journal.
     entry.driver.halt();
     this.queue.enqueue(rootId, true);

@@ -33,6 +33,14 @@ test.each(['', 'u:', 'user:', 'someone:and'])(
   },
 );
 
+test('a secret as long as a private key is masked, whole or by the line', () => {
+  const key = Array.from({ length: 100 }, (_, line) => base64(`${line}+/`.repeat(20))).join('\n');
+  const long = new Mask([['KEY', key]]);
+  expect(
+    [JSON.stringify(key), key.split('\n')[50], encodeURIComponent(key), 'hi'].map((text) => long.text(text)),
+  ).toEqual(['"[secret KEY]"', '[secret KEY]', '[secret KEY]', 'hi']);
+});
+
 test('other text and bytes stay as they are', () => {
   const bytes = Buffer.from([0xff, 0, 0xc3]);
   expect(mask.text('tk_9f and more')).toBe('tk_9f and more');

@@ -4,6 +4,8 @@ import { type Json, isJsonObject } from '#contracts';
 const SHORTEST_PART = 8;
 const ENTITIES: Record<string, string> = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot', "'": 'apos' };
 const ESCAPES: Record<string, string> = { '\n': 'n', '\r': 'r', '\t': 't' };
+/** A pattern for a whole private key is more than the engine can compile. */
+const UNITS_PER_PATTERN = 16;
 const LINE_BREAK = String.raw`(?:\r?\n|\\n)?`;
 
 function literal(text: string): string {
@@ -40,47 +42,82 @@ const BASE64_MARKS: Record<string, string> = {
 };
 
 /** Inside longer base64, a secret reads in one of three ways, less the characters that it shares with its neighbours. */
-function base64Forms(secret: Buffer): string[] {
+function base64Forms(secret: Buffer): string[][] {
   const forms = [0, 1, 2].map((shift) => {
     const whole = Buffer.concat([Buffer.alloc(shift), secret]);
     return whole.toString('base64').slice(Math.ceil((shift * 4) / 3), Math.floor((whole.length * 4) / 3));
   });
   return forms
     .filter((form) => form.length >= SHORTEST_PART / 2)
-    .map((form) =>
-      form
-        .split('')
-        .map((digit) => BASE64_MARKS[digit] ?? digit)
-        .join(LINE_BREAK),
-    );
+    .map((form) => form.split('').map((digit) => BASE64_MARKS[digit] ?? digit));
 }
 
-function patternOf(secret: string): RegExp {
-  const lines = secret.split(/\r?\n/).filter((line) => line !== secret && line.length >= SHORTEST_PART);
-  const plain = [secret, ...lines].map((text) => Array.from(text, spellings).join(''));
+function wrappable(units: string[]): string[] {
+  return units.map((unit, index) => (index > 0 ? LINE_BREAK + unit : unit));
+}
+
+/** One way to write a secret, as a pattern for each of its characters. Only its start is searched for. */
+class Form {
+  private readonly patterns: RegExp[] = [];
+
+  constructor(private readonly units: string[]) {}
+
+  replace(text: string, label: string): string {
+    const start = this.pattern(0);
+    let [masked, done] = ['', 0];
+    for (let found = start.exec(text); found; found = start.exec(text)) {
+      const end = this.endOfRest(text, start.lastIndex);
+      if (end !== undefined) [masked, done] = [masked + text.slice(done, found.index) + label, end];
+      start.lastIndex = end ?? found.index + 1;
+    }
+    return masked + text.slice(done);
+  }
+
+  private endOfRest(text: string, from: number): number | undefined {
+    let at = from;
+    for (let index = 1; index * UNITS_PER_PATTERN < this.units.length; index++) {
+      const pattern = Object.assign(this.pattern(index), { lastIndex: at });
+      if (!pattern.test(text)) return undefined;
+      at = pattern.lastIndex;
+    }
+    return at;
+  }
+
+  private pattern(index: number): RegExp {
+    return (this.patterns[index] ??= new RegExp(
+      this.units.slice(index * UNITS_PER_PATTERN, (index + 1) * UNITS_PER_PATTERN).join(''),
+      index === 0 ? 'gi' : 'yi',
+    ));
+  }
+}
+
+function maskerOf([name, secret]: [string, string]): (text: string) => string {
+  const label = `[secret ${name}]`;
   const bytes = Buffer.from(secret);
-  return new RegExp(
-    [...plain, ...base64Forms(bytes), [...bytes].map((byte) => hex(byte, 2)).join(LINE_BREAK)].join('|'),
-    'gi',
-  );
+  const encoded = [...base64Forms(bytes), Array.from(bytes, (byte) => hex(byte, 2))].map(wrappable);
+  const forms = [Array.from(secret, spellings), ...encoded].map((units) => new Form(units));
+  // A log is masked line by line.
+  const lines = secret.split(/\r?\n/).filter((line) => line !== secret && line.length >= SHORTEST_PART);
+  return (text) => {
+    const masked = forms.reduce((rest, form) => form.replace(rest, label), text.replaceAll(secret, label));
+    return lines.reduce((rest, line) => rest.replaceAll(line, label), masked);
+  };
 }
 
 /** Takes secrets out of text: as they are, in another case, escaped, percent-encoded, in base64 or in hex. */
 export class Mask {
   /** No spelling of a secret is longer. Where text is cut, this much beside the cut may hold half of one. */
   readonly reach: number;
-  private readonly patterns: [label: string, RegExp][];
+  private readonly maskers: ((text: string) => string)[];
 
   constructor(secrets: [name: string, value: string][]) {
     // The longest first, as one secret may hold another.
-    this.patterns = secrets
-      .toSorted(([, a], [, b]) => b.length - a.length)
-      .map(([name, value]) => [`[secret ${name}]`, patternOf(value)]);
+    this.maskers = secrets.toSorted(([, a], [, b]) => b.length - a.length).map(maskerOf);
     this.reach = Math.max(0, ...secrets.map(([, value]) => Buffer.byteLength(value) * 10));
   }
 
   text(text: string): string {
-    return this.patterns.reduce((masked, [label, pattern]) => masked.replace(pattern, label), text);
+    return this.maskers.reduce((masked, masker) => masker(masked), text);
   }
 
   bytes(content: Buffer): Buffer {

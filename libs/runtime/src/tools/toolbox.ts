@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import {
   Failure,
   type JsonObject,
@@ -135,7 +136,11 @@ export class Toolboxes {
       case 'http':
         return [httpTool(this.table.http, settings.allowlist)];
       case 'mcp':
-        return this.mcp.tools(choice.server, choice.tool, attempt);
+        // Its connection is shared, so an abort ends only this attempt's wait for it.
+        return Promise.race([
+          this.mcp.tools(choice.server, choice.tool, attempt),
+          once(attempt.signal, 'abort').then(() => Promise.reject(attempt.signal.reason)),
+        ]);
     }
   }
 

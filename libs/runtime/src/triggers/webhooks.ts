@@ -85,11 +85,17 @@ export class Webhooks {
       (trigger.when?.holds(scope) ?? true) ? trigger.inputs.render(scope) : undefined,
     );
     if (inputs instanceof Failure) throw refused(inputs.message);
+    const pinned = this.catalog.pin(compiled);
     const id = (headers['x-github-delivery'] ?? headers['idempotency-key'])?.toString().slice(0, 255);
     return (
       inputs &&
       this.starter.triggered(
-        { pinned: this.catalog.pin(compiled), commit_sha: main.sha, source: 'webhook', inputs },
+        {
+          pinned,
+          commit_sha: main.sha,
+          source: 'webhook',
+          inputs: pinned.plan.inputs.resolveRendered(inputs).values,
+        },
         id && `${name} ${id}`,
         id,
       )

@@ -1,6 +1,6 @@
 import { type Diagnostic, PinrunError } from '#contracts';
 import type { CommitFiles } from '#git';
-import { printDiagnostics } from '#language';
+import { printDiagnostics, strayFiles } from '#language';
 import { testWorkflow } from '../rehearsal/workflow-tests.js';
 import type { Workshop } from '../workshop.js';
 import type { Catalog, Compiled } from './catalog.js';
@@ -41,7 +41,10 @@ export class PushGate {
   ) {}
 
   async judge(before: CommitFiles | undefined, after: CommitFiles): Promise<Refusal | undefined> {
-    const findings: Finding[] = [];
+    const known = new Set(strayFiles((await before?.names()) ?? []).diagnostics.map(({ file }) => file));
+    const { diagnostics, texts } = strayFiles(await after.names());
+    const strays = diagnostics.filter(({ file }) => !known.has(file));
+    const findings: Finding[] = strays.length > 0 ? [{ diagnostics: strays, texts }] : [];
     for (const id of await workflowsReached(before, after)) {
       const compiled = await this.catalog.at(after, id);
       const finding = compiled?.plan

@@ -1,6 +1,6 @@
 import { type Committed, type DeleteBody, LIMITS, PinrunError, type SaveBody } from '#contracts';
 import type { CommitFiles, NewFile, Repository } from '#git';
-import { allPlans, testPaths, workflowPaths } from '#language';
+import { allPlans, pathFault, testPaths, workflowPaths } from '#language';
 import type { Catalog } from './catalog.js';
 import { filesOf } from './drafts.js';
 import type { MainBranch } from './main-branch.js';
@@ -51,14 +51,16 @@ export class WorkflowEditor {
   async rollback(id: string, sha: string, author: string | undefined): Promise<Committed> {
     const old = await this.requireCommit(sha);
     const compiled = await requireWorkflow(this.catalog, old, id, `commit ${sha}`);
-    const paths = new Set([
-      ...compiled.reads.keys(),
-      ...allPlans(this.catalog.pin(compiled).plan).flatMap((plan) => testPaths(plan.id)),
-    ]);
-    const files = await Promise.all([...paths].map((path) => fileAt(old, path)));
-    return this.change(`Roll ${id} back to ${old.sha.slice(0, 7)}`, author, undefined, () =>
-      Promise.resolve(files),
-    );
+    const plans = allPlans(this.catalog.pin(compiled).plan);
+    const restore = async (main: CommitFiles): Promise<NewFile[]> => {
+      const paths = new Set([...compiled.reads.keys(), ...plans.flatMap((plan) => testPaths(plan.id))]);
+      // A later file that its globs match would change what it reads, and so goes.
+      for (const glob of plans.flatMap(({ seed }) => seed.globs))
+        for (const { path } of await main.list(glob.base))
+          if (glob.matches(path) && !pathFault(path)) paths.add(path);
+      return Promise.all([...paths].map((path) => fileAt(old, path)));
+    };
+    return this.change(`Roll ${id} back to ${old.sha.slice(0, 7)}`, author, undefined, restore);
   }
 
   /** With a `base`, no file that would change may have changed since it; or exist, if it has no SHA. */

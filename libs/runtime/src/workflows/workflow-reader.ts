@@ -8,7 +8,7 @@ import {
   toPage,
 } from '#contracts';
 import type { CommitFiles, Repository } from '#git';
-import { didYouMean, graphView } from '#language';
+import { didYouMean, graphView, workflowIdFault } from '#language';
 import type { Catalog, Compiled } from './catalog.js';
 
 /** `place` says in words where it was looked for. */
@@ -20,7 +20,11 @@ export async function requireWorkflow(
 ): Promise<Compiled> {
   const compiled = await catalog.at(commit, id);
   if (compiled) return compiled;
-  const hint = didYouMean(id, await commit.workflowIds()) || `; commit it there as workflows/${id}.yaml.`;
+  const hint =
+    didYouMean(id, await commit.workflowIds()) ||
+    (workflowIdFault(id)
+      ? "; an id is the file's name alone, without its folder and .yaml."
+      : `; commit it there as workflows/${id}.yaml.`);
   throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${place}${hint}`);
 }
 

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { cp, lstat, mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure, messageOf } from '#contracts';
@@ -17,11 +17,6 @@ export async function removeTree(directory: string): Promise<void> {
   await remove().catch(() =>
     promisify(execFile)('/bin/chmod', ['-R', 'u+rwX', directory], { env: {} }).then(remove),
   );
-}
-
-async function isCopied(path: string): Promise<boolean> {
-  const stats = await lstat(path);
-  return stats.isFile() || stats.isDirectory() || stats.isSymbolicLink();
 }
 
 function lost(what: string): Failure {
@@ -86,11 +81,9 @@ export class Workspaces {
     if (inherited !== undefined) {
       const source = new Workspace(join(this.root, inherited));
       if (!existsSync(source.files)) throw lost('the files that the reused blocks wrote are gone');
-      await cp(source.directory, unfinished.directory, {
-        recursive: true,
-        verbatimSymlinks: true,
-        preserveTimestamps: true,
-        filter: isCopied,
+      // Node's own copy cannot take a name that is not UTF-8.
+      await promisify(execFile)('/bin/cp', ['-a', `${source.directory}/.`, unfinished.directory], {
+        env: {},
       });
     } else if (seed.checkout) {
       await this.checkout(sha, unfinished.files).catch((error: unknown) => {

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
+import { buildConsole } from './build-console.js';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
 
 const builtFrom = sourceFingerprint();
@@ -50,6 +51,8 @@ const { editorSchemas } = await import(pathToFileURL('dist/libs/language/src/edi
 mkdirSync('dist/schemas');
 for (const [name, schema] of Object.entries(editorSchemas()))
   writeFileSync(`dist/schemas/${name}.json`, `${JSON.stringify(schema)}\n`);
+
+await buildConsole();
 
 chmodSync('dist/apps/cli/src/main.js', 0o755);
 writeFileSync(BUILD_STAMP, builtFrom);

@@ -1,0 +1,53 @@
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import fastifyStatic from '@fastify/static';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+
+const BUILT = new URL('../../../../console/', import.meta.url);
+const VIEWS = ['/', '/runs', '/runs/*', '/approvals', '/workflows', '/workflows/*'];
+
+/** The nonce is for styles alone: CodeMirror writes its own into the page. */
+function policy(nonce: string): string {
+  return [
+    "default-src 'none'",
+    "script-src 'self'",
+    `style-src 'self' 'nonce-${nonce}'`,
+    "img-src 'self'",
+    "font-src 'self'",
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+    "trusted-types 'none'",
+  ].join('; ');
+}
+
+async function sendPage(reply: FastifyReply): Promise<void> {
+  const page = await readFile(new URL('index.html', BUILT), 'utf8');
+  const nonce = randomBytes(16).toString('base64');
+  await reply
+    .headers({
+      'content-security-policy': policy(nonce),
+      'cache-control': 'no-store',
+      'referrer-policy': 'same-origin',
+    })
+    .type('text/html; charset=utf-8')
+    .send(page.replace('STYLE_NONCE', nonce));
+}
+
+/** The console's files hold no data, so they are served outside Nest and need no login. */
+export function serveConsole(fastify: FastifyInstance): void {
+  for (const view of VIEWS) fastify.get(view, (_request, reply) => sendPage(reply));
+  void fastify.register(fastifyStatic, {
+    root: fileURLToPath(new URL('assets', BUILT)),
+    prefix: '/assets/',
+    decorateReply: false,
+    index: false,
+    preCompressed: true,
+    // Each name holds the hash of its content.
+    immutable: true,
+    maxAge: '1y',
+  });
+}

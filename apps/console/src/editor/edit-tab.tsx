@@ -1,0 +1,110 @@
+import { setDiagnostics } from '@codemirror/lint';
+import { EditorView } from '@codemirror/view';
+import { CircleAlert, CircleCheck } from 'lucide-react';
+import { useEffect, useEffectEvent, useRef } from 'react';
+import type { Diagnostic } from '#contracts';
+import { Notice, Problem } from '../ui/states.js';
+import { isDraftSafe, keepDraft } from '../workflows/draft.js';
+import { GraphPane } from '../workflows/graph-pane.js';
+import { type Subject, baseOf } from '../workflows/subject.js';
+import { useValidation } from '../workflows/validation.js';
+import { editing, offsetOf, toMark } from './editing.js';
+import { look } from './look.js';
+
+function hasText(view: EditorView, text: string): boolean {
+  return view.state.doc.eq(view.state.toText(text));
+}
+
+export function EditTab({ subject }: { subject: Subject }) {
+  const { id, main, draft } = subject;
+  const file = main?.path ?? `workflows/${id}.yaml`;
+  const text = draft?.yaml ?? main?.yaml_content ?? '';
+  const { diagnostics, judged, graph, error } = useValidation(subject);
+  const box = useRef<HTMLDivElement>(null);
+  const editor = useRef<EditorView>(undefined);
+
+  const current = useEffectEvent(() => ({ text, graph }));
+  const onEdit = useEffectEvent((view: EditorView) => {
+    if (hasText(view, text)) return;
+    const base = draft ? draft.base : baseOf(main);
+    // The editor knows only one line ending, and a file with the other must not change in every line.
+    const yaml = view.state.doc.toJSON().join(base?.yaml.includes('\r\n') ? '\r\n' : '\n');
+    keepDraft(id, yaml === main?.yaml_content ? undefined : { yaml, base });
+  });
+  useEffect(() => {
+    const view = new EditorView({
+      parent: box.current ?? undefined,
+      doc: current().text,
+      extensions: [
+        look(file),
+        editing(() => current().graph),
+        EditorView.updateListener.of((update) => update.docChanged && onEdit(update.view)),
+      ],
+    });
+    editor.current = view;
+    return () => view.destroy();
+  }, [file]);
+
+  // The text also changes from outside: by a discard, a push, or an edit in another tab.
+  useEffect(() => {
+    const view = editor.current;
+    if (view && !hasText(view, text))
+      view.dispatch({ changes: { from: 0, to: view.state.doc.length, insert: text } });
+  }, [text]);
+
+  useEffect(() => {
+    const view = editor.current;
+    if (!view || judged !== text) return;
+    const own = diagnostics.filter((diagnostic) => diagnostic.file === file);
+    view.dispatch(
+      setDiagnostics(
+        view.state,
+        own.map((diagnostic) => toMark(view.state.doc, diagnostic)),
+      ),
+    );
+  }, [diagnostics, judged, text, file]);
+
+  const goTo = (diagnostic: Diagnostic): void => {
+    const view = editor.current;
+    view?.dispatch({ selection: { anchor: offsetOf(view.state.doc, diagnostic) }, scrollIntoView: true });
+    view?.focus();
+  };
+
+  return (
+    <div className="split">
+      <div className="edit-side">
+        {draft && draft.base?.yaml !== baseOf(main)?.yaml && (
+          <Notice tone="warning">This file has changed on main since you began. Save shows how.</Notice>
+        )}
+        {!isDraftSafe(id) && (
+          <Notice tone="warning">This browser will not store your edit, so save it before you reload.</Notice>
+        )}
+        <div ref={box} className="code" />
+        <Problem error={error} />
+        <div className="problems" role="status" aria-label="Problems">
+          {diagnostics.map((diagnostic, index) => (
+            <button
+              key={index}
+              type="button"
+              className="is-failed"
+              disabled={diagnostic.file !== file}
+              onClick={() => goTo(diagnostic)}
+            >
+              <CircleAlert />
+              <code>{`${diagnostic.file === file ? '' : `${diagnostic.file}:`}${diagnostic.line}:${diagnostic.column}`}</code>
+              <span>{diagnostic.message}</span>
+            </button>
+          ))}
+          {diagnostics.length === 0 && !error && (
+            <p className="is-completed">
+              <CircleCheck />
+              <span className="grow">No problems</span>
+              <span className="muted keys">Ctrl+Space completes · Esc, then Tab, leaves the editor</span>
+            </p>
+          )}
+        </div>
+      </div>
+      <GraphPane graph={graph} isStale={diagnostics.length > 0} />
+    </div>
+  );
+}

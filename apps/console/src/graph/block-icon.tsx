@@ -1,0 +1,40 @@
+import {
+  Bot,
+  Box,
+  Braces,
+  Code,
+  Globe,
+  Hourglass,
+  type LucideIcon,
+  Merge,
+  MessageSquareText,
+  Repeat,
+  Scale,
+  Signpost,
+  Split,
+  SquareTerminal,
+  UserCheck,
+  Workflow,
+} from 'lucide-react';
+
+const ICONS: Record<string, LucideIcon> = {
+  agent: Bot,
+  approval: UserCheck,
+  code: Code,
+  dispatch: Split,
+  gate: Scale,
+  http: Globe,
+  linear: MessageSquareText,
+  loop: Repeat,
+  router: Signpost,
+  shell: SquareTerminal,
+  synthesize: Merge,
+  value: Braces,
+  wait: Hourglass,
+  workflow: Workflow,
+};
+
+export function BlockIcon({ type }: { type: string }) {
+  const Icon = ICONS[type] ?? Box;
+  return <Icon />;
+}

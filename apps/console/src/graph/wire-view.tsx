@@ -1,0 +1,32 @@
+import type { EdgeProps } from '@xyflow/react';
+import type { WireEdge } from './elements.js';
+import type { Point } from './layout.js';
+
+/** Upright at every point, so that it leaves and meets a card at a right angle. It ends in an arrowhead. */
+function pathThrough(points: Point[]): string {
+  const steps = points.map(({ x, y }, index) => {
+    const from = points[index - 1];
+    if (!from) return `M${x} ${y}`;
+    const end = index === points.length - 1 ? y - 6 : y;
+    const middle = (from.y + end) / 2;
+    return `C${from.x} ${middle} ${x} ${middle} ${x} ${end}`;
+  });
+  return `${steps.join('')}v5m-4 -4l4 4l4 -4`;
+}
+
+export function WireView({ data }: EdgeProps<WireEdge>) {
+  if (!data) return null;
+  const { points, label, exit, state } = data;
+  const width = (exit?.length ?? 0) * 7 + 14;
+  return (
+    <g className={`wire ${state}`}>
+      <path d={pathThrough(points)} />
+      {exit && (
+        <g transform={`translate(${label.x} ${label.y})`}>
+          <rect x={-width / 2} y={-9} width={width} height={18} rx={9} />
+          <text>{exit}</text>
+        </g>
+      )}
+    </g>
+  );
+}

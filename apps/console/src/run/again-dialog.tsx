@@ -1,0 +1,62 @@
+import { useMutation, useQuery } from '@tanstack/react-query';
+import { useState } from 'react';
+import { useLocation } from 'wouter';
+import type { Run } from '#contracts';
+import { path, request } from '../api/http.js';
+import { gitQuery } from '../api/queries.js';
+import { shortSha } from '../format.js';
+import { Confirm } from '../ui/dialog.js';
+
+interface Props {
+  run: Run;
+  how: 'resume' | 'rerun';
+  /** The node from which nothing is reused. */
+  from?: string;
+  onClose: () => void;
+}
+
+export function AgainDialog({ run, how, from, onClose }: Props) {
+  const [, navigate] = useLocation();
+  const main = useQuery(gitQuery).data;
+  const [branch, setBranch] = useState<string>();
+  const again = useMutation({
+    mutationFn: async () => {
+      const { id } = await request<Run>('POST', path`/api/runs/${run.id}/${how}`, { branch, from });
+      navigate(`/runs/${id}`);
+    },
+  });
+  const verb = how === 'resume' ? 'Resume' : 'Rerun';
+  return (
+    <Confirm
+      title={from ? `Resume from ${from}` : `${verb} this run`}
+      verb={verb}
+      action={again}
+      onClose={onClose}
+    >
+      <p>
+        {how === 'rerun' && 'A new run starts from the beginning, with the same inputs.'}
+        {how === 'resume' &&
+          'A new run reuses the nodes that completed and are unchanged, and runs the rest.'}
+        {from && ' This node and all after it run again.'}
+      </p>
+      {main && main.commit_sha !== run.commit_sha && (
+        <fieldset className="stack tight">
+          <legend>At which commit</legend>
+          <label className="choice">
+            <input type="radio" name="commit" checked={!branch} onChange={() => setBranch(undefined)} />
+            The same, <code>{shortSha(run.commit_sha)}</code>
+          </label>
+          <label className="choice">
+            <input
+              type="radio"
+              name="commit"
+              checked={Boolean(branch)}
+              onChange={() => setBranch(main.branch)}
+            />
+            The newest on {main.branch}, <code>{shortSha(main.commit_sha)}</code>
+          </label>
+        </fieldset>
+      )}
+    </Confirm>
+  );
+}

@@ -1,0 +1,46 @@
+import { useInfiniteQuery } from '@tanstack/react-query';
+import { FileDown, Package } from 'lucide-react';
+import type { Artifact, Run } from '#contracts';
+import { path } from '../api/http.js';
+import { pagedQuery } from '../api/queries.js';
+import { formatSize } from '../format.js';
+import { Empty, Loaded, More } from '../ui/states.js';
+import { isUnderWay } from '../ui/status.js';
+
+export function Artifacts({ run }: { run: Run }) {
+  const url = path`/api/runs/${run.id}/artifacts`;
+  const query = useInfiniteQuery(pagedQuery<Artifact>(['artifacts', run.id, run.status], url));
+  return (
+    <Loaded query={query}>
+      {(artifacts) =>
+        artifacts.length === 0 ? (
+          <Empty
+            icon={Package}
+            title={isUnderWay(run.status) ? 'No artifacts yet' : 'This run kept no files'}
+          >
+            Files that the workflow names under <code>artifacts</code> are kept when a run ends.
+          </Empty>
+        ) : (
+          <div className="sheet">
+            <ul className="list">
+              {artifacts.map((artifact) => (
+                <li key={artifact.path}>
+                  <a
+                    className="list-row"
+                    href={`${url}/${artifact.path.split('/').map(encodeURIComponent).join('/')}`}
+                    download
+                  >
+                    <FileDown />
+                    <span className="grow">{artifact.path}</span>
+                    <span className="muted">{formatSize(artifact.bytes)}</span>
+                  </a>
+                </li>
+              ))}
+            </ul>
+            <More query={query} />
+          </div>
+        )
+      }
+    </Loaded>
+  );
+}

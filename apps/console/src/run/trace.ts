@@ -1,0 +1,208 @@
+import type { Approval, Json, Payload, Run, RunNode } from '#contracts';
+import type { Frame } from '../api/frame.js';
+
+type NodeFrame = Extract<Frame, { payload: { node_id: string } }>;
+
+export interface Attempt {
+  number: number;
+  startedAt: number;
+  finishedAt?: number;
+  /** Why it was not the last, or why the node failed. */
+  fault?: string;
+  calls: Extract<Frame, { type: 'model.called' | 'tool.called' }>[];
+  /** What the model has said since its last recorded call. */
+  streamed: string;
+}
+
+export interface NodeTrace {
+  id: string;
+  type?: string;
+  status: RunNode['status'];
+  startedAt?: number;
+  finishedAt?: number;
+  attempts: Attempt[];
+  logs: string[];
+  /** What happened to it besides, in sentences. */
+  notes: string[];
+  output?: Json;
+  exit?: string;
+  failure?: Pick<Payload<'node.failed'>, 'error' | 'error_code' | 'process'>;
+  assertions?: Payload<'node.completed'>['assertions'];
+  awaits?: Payload<'node.blocked'>;
+  model?: string;
+  usd: number;
+  tokens: number;
+  isUnpriced: boolean;
+  childRunId?: string;
+  mark?: 'reused' | 'undone';
+}
+
+function start(node: NodeTrace, started: Payload<'node.started'>, at: number): void {
+  node.status = 'running';
+  node.type = started.block_type;
+  node.startedAt ??= at;
+  node.childRunId = started.child_run_id;
+  node.failure = undefined;
+  const last = node.attempts.at(-1);
+  const isAgain = last?.number === started.attempt;
+  if (node.logs.length > 0)
+    node.logs.push(isAgain ? '── started again after a restart ──' : `── attempt ${started.attempt} ──`);
+  if (last && isAgain) {
+    // A recorded call is not made again, but the one that was cut off is, and its text would stand twice.
+    last.streamed = '';
+    node.notes.push('It was cut off by a restart of the server, and started again.');
+  } else node.attempts.push({ number: started.attempt, startedAt: at, calls: [], streamed: '' });
+}
+
+function endAttempt(node: NodeTrace, status: RunNode['status'], at: number, fault?: string): void {
+  node.status = status;
+  node.awaits = undefined;
+  if (status !== 'retrying') node.finishedAt = at;
+  const last = node.attempts.at(-1);
+  if (last && last.finishedAt === undefined) Object.assign(last, { finishedAt: at, fault });
+}
+
+function applyToNode(node: NodeTrace, frame: NodeFrame): void {
+  const { type, payload } = frame;
+  const at = Date.parse(frame.timestamp);
+  const attempt = node.attempts.at(-1);
+  switch (type) {
+    case 'node.queued':
+      node.status = 'pending';
+      break;
+    case 'node.started':
+      return start(node, payload, at);
+    case 'node.stream.delta':
+      if (attempt) attempt.streamed += payload.text;
+      break;
+    case 'node.log':
+      for (const line of payload.lines) node.logs.push(line);
+      break;
+    case 'model.called':
+      node.model = payload.model;
+      node.usd += payload.cost_usd ?? 0;
+      node.tokens += payload.tokens.total;
+      node.isUnpriced ||= payload.cost_usd === null;
+      attempt?.calls.push(frame);
+      if (attempt && payload.answer) attempt.streamed = '';
+      break;
+    case 'tool.called':
+      attempt?.calls.push(frame);
+      break;
+    case 'node.retried':
+      node.failure = payload;
+      return endAttempt(node, 'retrying', at, payload.message);
+    case 'node.blocked':
+      node.status = 'paused';
+      node.awaits = payload;
+      break;
+    case 'approval.requested':
+      node.status = 'paused';
+      break;
+    case 'approval.answered':
+      node.notes.push(`${payload.approved ? 'Approved' : 'Rejected'} by ${payload.answered_by}.`);
+      break;
+    case 'node.completed':
+      Object.assign(node, { output: payload.output, exit: payload.exit, assertions: payload.assertions });
+      if (payload.reused) node.mark = 'reused';
+      return endAttempt(node, 'completed', at);
+    case 'node.failed':
+      Object.assign(node, { output: payload.output, exit: payload.exit, failure: payload });
+      return endAttempt(node, 'failed', at, payload.error);
+    case 'node.skipped':
+      node.notes.push(`Skipped: ${payload.message}`);
+      return endAttempt(node, 'skipped', at);
+    case 'node.cancelled':
+      return endAttempt(node, 'cancelled', at);
+    case 'node.undone':
+      if (payload.error === null) node.mark = 'undone';
+      else node.notes.push(`Its undo failed: ${payload.error}`);
+      break;
+    case 'node.invalidated':
+      node.notes.push(`Not reused: ${payload.message}`);
+      break;
+    case 'moderation.flagged':
+      node.notes.push(`Moderation flagged its ${payload.side}: ${payload.reason}`);
+      break;
+    // The retry or the failure that follows says the same.
+    case 'contract.violated':
+    case 'node.timed_out':
+      break;
+  }
+}
+
+const RUN_STATUS_AFTER: Partial<Record<Frame['type'], Run['status']>> = {
+  'run.started': 'running',
+  'run.paused': 'paused',
+  'run.status.changed': 'running',
+  'run.completed': 'completed',
+  'run.failed': 'failed',
+  'run.cancelled': 'cancelled',
+};
+
+export function isNodeFrame(frame: Frame): frame is NodeFrame {
+  return 'node_id' in frame.payload;
+}
+
+/** A run as its events show it so far. Watching it live and replaying it are the same fold. */
+export class Trace {
+  status: Run['status'] = 'pending';
+  /** In the order in which the run reached them. */
+  readonly nodes = new Map<string, NodeTrace>();
+  /** The open ones, with those of the runs below a root. */
+  readonly approvals = new Map<string, Approval>();
+  /** A loop's node id -> how many passes it has begun. */
+  readonly passes = new Map<string, number>();
+  startedAt: number | undefined;
+  lastEventAt: number | undefined;
+
+  constructor(frames: Frame[] = []) {
+    for (const frame of frames) this.apply(frame);
+  }
+
+  /** The newest node that is at work, or else the one that was reached last. */
+  get latest(): NodeTrace | undefined {
+    const nodes = [...this.nodes.values()];
+    return (
+      nodes.findLast((node) => node.finishedAt === undefined) ??
+      nodes.findLast((node) => node.status !== 'skipped')
+    );
+  }
+
+  /** A loop, a dispatch or a child's node has no event of its own for a pause. */
+  statusOf(node: NodeTrace): RunNode['status'] {
+    return node.status === 'running' && this.status === 'paused' ? 'paused' : node.status;
+  }
+
+  apply(frame: Frame): void {
+    this.lastEventAt = Date.parse(frame.timestamp);
+    this.status = RUN_STATUS_AFTER[frame.type] ?? this.status;
+    if (frame.type === 'run.started') this.startedAt = this.lastEventAt;
+    if (!isNodeFrame(frame)) return;
+
+    const runId = 'run_id' in frame.payload ? frame.payload.run_id : frame.run_id;
+    const key = `${runId}:${frame.payload.node_id}`;
+    if (frame.type === 'approval.requested') this.approvals.set(key, frame.payload);
+    else this.approvals.delete(key);
+    if (runId === frame.run_id) applyToNode(this.node(frame.payload.node_id), frame);
+  }
+
+  private node(id: string): NodeTrace {
+    const known = this.nodes.get(id);
+    if (known) return known;
+    const node: NodeTrace = {
+      id,
+      status: 'pending',
+      attempts: [],
+      logs: [],
+      notes: [],
+      usd: 0,
+      tokens: 0,
+      isUnpriced: false,
+    };
+    this.nodes.set(id, node);
+    const [, loop, pass] = /^(.*)\[(\d+)\]\./.exec(id) ?? [];
+    if (loop) this.passes.set(loop, Math.max(this.passes.get(loop) ?? 0, Number(pass) + 1));
+    return node;
+  }
+}

@@ -1,0 +1,95 @@
+import { useMutation, useQuery } from '@tanstack/react-query';
+import { LogOut } from 'lucide-react';
+import { useState } from 'react';
+import type { Session } from '#contracts';
+import { cache } from '../api/cache.js';
+import { isRefusal, request } from '../api/http.js';
+import { sessionQuery } from '../api/session.js';
+import { Button } from '../ui/button.js';
+import { Dialog } from '../ui/dialog.js';
+import { useTitle } from '../ui/page.js';
+import { Notice, Problem } from '../ui/states.js';
+import logo from './logo.svg';
+
+/**
+ * Stands in for whichever view was asked for, so that its address still holds afterwards. `unfit` names a token
+ * that is signed in, but may not read.
+ */
+export function SignIn({ unfit }: { unfit: string | null }) {
+  useTitle('Sign in');
+  const [token, setToken] = useState('');
+  const signIn = useMutation({
+    mutationFn: () => request<Session>('POST', '/api/session', { token: token.trim() }),
+    onSuccess: (session) => cache.setQueryData(sessionQuery.queryKey, session),
+  });
+  return (
+    <main className="sign-in">
+      <form
+        className="stack"
+        onSubmit={(event) => {
+          event.preventDefault();
+          signIn.mutate();
+        }}
+      >
+        <img src={logo} alt="" width={36} height={36} />
+        <h1>Sign in to Pinrun</h1>
+        <label className="field">
+          <span>Token</span>
+          <input
+            type="password"
+            autoComplete="current-password"
+            autoFocus
+            required
+            value={token}
+            onChange={(event) => setToken(event.target.value)}
+          />
+        </label>
+        {isRefusal(signIn.error, 'UNAUTHENTICATED') ? (
+          <Notice tone="error">This token is unknown or revoked. Check that all of it was copied.</Notice>
+        ) : (
+          <Problem error={signIn.error} />
+        )}
+        {unfit && (
+          <Notice tone="warning">
+            The token "{unfit}" lacks the scope "read", which the console needs. Sign in with another.
+          </Notice>
+        )}
+        <Button type="submit" look="primary" busy={signIn.isPending}>
+          Sign in
+        </Button>
+        <p className="muted">
+          No token? Whoever runs this server makes one with <code>pinrun token create</code>.
+        </p>
+      </form>
+    </main>
+  );
+}
+
+export function SignedIn() {
+  const session = useQuery(sessionQuery).data;
+  const signOut = useMutation({
+    mutationFn: () => request('DELETE', '/api/session'),
+    // A new page holds nothing that the token has read.
+    onSuccess: () => location.reload(),
+  });
+  if (!session?.name) return null;
+  return (
+    <>
+      <span className="signed-in" title={`Signed in with the scopes ${session.scopes.join(', ')}`}>
+        {session.name}
+      </span>
+      <Button
+        look="quiet"
+        icon={LogOut}
+        label="Sign out"
+        busy={signOut.isPending}
+        onClick={() => signOut.mutate()}
+      />
+      {signOut.error && (
+        <Dialog title="You are still signed in" onClose={signOut.reset}>
+          <Problem error={signOut.error} />
+        </Dialog>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,108 @@
+import { CircleAlert, Info, LoaderCircle, type LucideIcon, RotateCw, TriangleAlert } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { Diagnostic } from '#contracts';
+import { detailsOf } from '../api/http.js';
+import { Button } from './button.js';
+
+const NOTICE_ICONS = { info: Info, warning: TriangleAlert, error: CircleAlert };
+
+export function Notice({ tone, children }: { tone: keyof typeof NOTICE_ICONS; children: ReactNode }) {
+  const Icon = NOTICE_ICONS[tone];
+  return (
+    <div className={`notice ${tone}`} role={tone === 'error' ? 'alert' : 'status'}>
+      <Icon />
+      <div>{children}</div>
+    </div>
+  );
+}
+
+export function Diagnostics({ diagnostics }: { diagnostics: Diagnostic[] }) {
+  return (
+    <ul className="diagnostics">
+      {diagnostics.map(({ file, line, column, message }, index) => (
+        <li key={index}>
+          <code>{`${file}:${line}:${column}`}</code> {message}
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+/** Why an action failed, beside its button. */
+export function Problem({ error }: { error: Error | null | undefined }) {
+  if (!error) return null;
+  const { diagnostics } = detailsOf(error);
+  return (
+    <Notice tone="error">
+      {diagnostics ? 'Correct this first:' : error.message}
+      {diagnostics && <Diagnostics diagnostics={diagnostics} />}
+    </Notice>
+  );
+}
+
+interface EmptyProps {
+  icon: LucideIcon;
+  title: string;
+  action?: ReactNode;
+  children: ReactNode;
+}
+
+export function Empty({ icon: Icon, title, action, children }: EmptyProps) {
+  return (
+    <div className="empty">
+      <Icon />
+      <h2>{title}</h2>
+      <p>{children}</p>
+      {action}
+    </div>
+  );
+}
+
+export function Loading() {
+  return (
+    <div className="empty loading" role="status">
+      <LoaderCircle className="spin" />
+      <p>Loading…</p>
+    </div>
+  );
+}
+
+export function Failed({ error, retry }: { error: Error; retry: () => unknown }) {
+  const action = (
+    <Button icon={RotateCw} onClick={() => void retry()}>
+      Try again
+    </Button>
+  );
+  return (
+    <Empty icon={CircleAlert} title="This could not be loaded" action={action}>
+      {error.message}
+    </Empty>
+  );
+}
+
+interface LoadedProps<Data> {
+  query: { data: Data | undefined; error: Error | null; refetch: () => unknown };
+  children: (data: Data) => ReactNode;
+}
+
+/** What was loaded once stays in view when asking again fails. */
+export function Loaded<Data>({ query, children }: LoadedProps<Data>) {
+  if (query.data !== undefined) return children(query.data);
+  return query.error ? <Failed error={query.error} retry={query.refetch} /> : <Loading />;
+}
+
+interface MoreProps {
+  query: { hasNextPage: boolean; isFetchingNextPage: boolean; fetchNextPage: () => unknown };
+}
+
+export function More({ query }: MoreProps) {
+  return (
+    query.hasNextPage && (
+      <div className="actions">
+        <Button busy={query.isFetchingNextPage} onClick={() => void query.fetchNextPage()}>
+          Show more
+        </Button>
+      </div>
+    )
+  );
+}

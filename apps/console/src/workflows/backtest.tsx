@@ -1,0 +1,175 @@
+import { useMutation, useQuery } from '@tanstack/react-query';
+import { ArrowRight, GitCompareArrows } from 'lucide-react';
+import { useState } from 'react';
+import { Link, useLocation } from 'wouter';
+import type { Backtest, BacktestBody, BacktestCase, NodeOutcome } from '#contracts';
+import { LIMITS } from '#contracts/limits';
+import { get, path, request } from '../api/http.js';
+import { counted, formatCost, formatValue, shortId, summarize } from '../format.js';
+import { Confirm } from '../ui/dialog.js';
+import { Diff } from '../ui/diff.js';
+import { Empty, Loaded, Notice } from '../ui/states.js';
+import { StatusIcon } from '../ui/status.js';
+import { type Draft, makeSimBranch } from './draft.js';
+
+const POLL_MS = 500;
+
+export function BacktestDialog({
+  workflowId,
+  draft,
+  onClose,
+}: {
+  workflowId: string;
+  draft: Draft;
+  onClose: () => void;
+}) {
+  const [, navigate] = useLocation();
+  const [last, setLast] = useState('10');
+  const [live, setLive] = useState(false);
+  const start = useMutation({
+    mutationFn: async () => {
+      const { branch } = await makeSimBranch(workflowId, draft.yaml);
+      const body: BacktestBody = { branch, last: Number(last), live };
+      const { id } = await request<Backtest>('POST', path`/api/workflows/${workflowId}/backtests`, body);
+      onClose();
+      navigate(`/workflows/${workflowId}/backtests/${id}`);
+    },
+  });
+  return (
+    <Confirm title="Backtest your edit" verb="Start the backtest" action={start} onClose={onClose}>
+      <p>
+        Recent runs are replayed against your edit. A node that is given the same as before takes its recorded
+        result.
+      </p>
+      <label className="field">
+        <span>How many runs</span>
+        <input
+          type="number"
+          required
+          min={1}
+          max={LIMITS.backtestRuns}
+          value={last}
+          onChange={(event) => setLast(event.target.value)}
+        />
+      </label>
+      <label className="choice">
+        <input type="checkbox" checked={live} onChange={(event) => setLive(event.target.checked)} />
+        Call the model for changed prompts, which costs money
+      </label>
+    </Confirm>
+  );
+}
+
+function describe(outcome: NodeOutcome | null): string {
+  if (!outcome) return 'not reached';
+  const { status, exit, output, assertions } = outcome;
+  return [
+    exit === null ? status : `${status}, exit ${exit}`,
+    ...(output === null ? [] : [formatValue(output)]),
+    ...assertions.map(({ expression, passed }) => `${passed ? 'holds' : 'fails'}: ${expression}`),
+  ].join('\n');
+}
+
+function differs({ differences, stopped, status_before, status_after }: BacktestCase): boolean {
+  return differences.length > 0 || stopped.length > 0 || status_before !== status_after;
+}
+
+function Change({ before, after }: { before: string; after: string }) {
+  return (
+    <span className="before-after muted">
+      {before}
+      {before !== after && (
+        <>
+          <ArrowRight role="img" aria-label="becomes" />
+          <strong>{after}</strong>
+        </>
+      )}
+    </span>
+  );
+}
+
+function Case({ result }: { result: BacktestCase }) {
+  const { run_id, inputs, stopped, differences } = result;
+  return (
+    <article className="box">
+      <div className="box-head">
+        <h2>
+          <Link href={`/runs/${run_id}`}>{shortId(run_id)}</Link>
+        </h2>
+        <span className="grow clipped">{summarize(inputs)}</span>
+        <Change before={result.status_before} after={result.status_after} />
+        {stopped.length === 0 && (
+          <Change before={formatCost(result.cost_before_usd)} after={formatCost(result.cost_after_usd)} />
+        )}
+        <span className={`badge ${differs(result) ? 'is-paused' : 'is-completed'}`}>
+          {differs(result) ? 'differs' : 'the same'}
+        </span>
+      </div>
+      {stopped.map(({ node_id, reason }, index) => (
+        <Notice key={index} tone="warning">
+          Stopped
+          {node_id && (
+            <>
+              {' '}
+              at <code>{node_id}</code>
+            </>
+          )}
+          : {reason}
+        </Notice>
+      ))}
+      {differences.map(({ node_id, before, after }) => (
+        <Diff
+          key={node_id}
+          before={describe(before)}
+          after={describe(after)}
+          titles={[`${node_id}, as it ran`, `${node_id}, with your edit`]}
+        />
+      ))}
+    </article>
+  );
+}
+
+function Report({ backtest: { status, cases, total_cases, branch, live } }: { backtest: Backtest }) {
+  if (total_cases === 0) {
+    return (
+      <Empty icon={GitCompareArrows} title="There is no run to replay">
+        A backtest needs runs from main that have completed or failed. Run your edit as a simulation instead.
+      </Empty>
+    );
+  }
+  const spent = cases.reduce<number | null>(
+    (sum, { spent_usd }) => (sum === null || spent_usd === null ? null : sum + spent_usd),
+    0,
+  );
+  return (
+    <div className="sheet">
+      <div className="actions" role="status">
+        <StatusIcon status={status === 'interrupted' ? 'cancelled' : status} />
+        <strong>
+          {status === 'running'
+            ? `Replayed ${cases.length} of ${counted(total_cases, 'run')}…`
+            : `Differences in ${cases.filter(differs).length} of ${counted(cases.length, 'run')}`}
+        </strong>
+        <code className="muted">{branch}</code>
+        {live && <span className="muted">Its calls: {formatCost(spent)}</span>}
+      </div>
+      {status === 'interrupted' && (
+        <Notice tone="warning">
+          The server stopped before this backtest ended. Start it again for the rest.
+        </Notice>
+      )}
+      {cases.map((result) => (
+        <Case key={result.run_id} result={result} />
+      ))}
+    </div>
+  );
+}
+
+export function BacktestView({ id }: { id: string }) {
+  const query = useQuery({
+    queryKey: ['backtest', id],
+    queryFn: () => get<Backtest>(path`/api/backtests/${id}`),
+    refetchInterval: ({ state }) => state.data?.status === 'running' && POLL_MS,
+  });
+  return <Loaded query={query}>{(backtest) => <Report backtest={backtest} />}</Loaded>;
+}

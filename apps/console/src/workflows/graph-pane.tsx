@@ -1,0 +1,18 @@
+import { Network } from 'lucide-react';
+import type { GraphView } from '#contracts';
+import { Graph } from '../graph/graph.js';
+import { Empty } from '../ui/states.js';
+
+export function GraphPane({ graph, isStale }: { graph: GraphView | null; isStale: boolean }) {
+  return (
+    <div className="graph-pane">
+      {graph ? (
+        <Graph graph={graph}>{isStale && <span className="badge is-paused">as it last compiled</span>}</Graph>
+      ) : (
+        <Empty icon={Network} title="No graph yet">
+          It appears as soon as the workflow compiles.
+        </Empty>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,151 @@
+import { useInfiniteQuery, useMutation, useQuery } from '@tanstack/react-query';
+import { GitCommitHorizontal, Undo2 } from 'lucide-react';
+import { useState } from 'react';
+import type { Committed, Revision } from '#contracts';
+import { refresh } from '../api/cache.js';
+import { isRefusal, path, request } from '../api/http.js';
+import { getWorkflow, pagedQuery } from '../api/queries.js';
+import { NOTHING, formatCost, formatDuration, shortSha } from '../format.js';
+import { Button } from '../ui/button.js';
+import { Commit } from '../ui/commit.js';
+import { Confirm } from '../ui/dialog.js';
+import { Diff } from '../ui/diff.js';
+import { Empty, Loaded, More } from '../ui/states.js';
+import { When } from '../ui/time.js';
+import type { Subject } from './subject.js';
+
+function RollbackDialog({
+  subject: { id, main },
+  sha,
+  onClose,
+}: {
+  subject: Subject;
+  sha: string;
+  onClose: () => void;
+}) {
+  const old = useQuery({
+    queryKey: ['revision', id, sha],
+    queryFn: () => getWorkflow(id, sha),
+    staleTime: Infinity,
+  });
+  const rollback = useMutation({
+    mutationFn: async () => {
+      const { changed } = await request<Committed>('POST', path`/api/workflows/${id}/rollback`, {
+        commit_sha: sha,
+      });
+      if (changed.length === 0)
+        throw new Error('Main already holds these files as they were then, so nothing was committed.');
+      refresh('git');
+      refresh('workflows', id);
+      onClose();
+    },
+  });
+  return (
+    <Confirm
+      wide
+      title={`Roll back to ${shortSha(sha)}?`}
+      verb="Roll back"
+      action={rollback}
+      onClose={onClose}
+    >
+      <p>
+        A new commit on main restores this workflow, its children, their files and their tests as they were
+        then.
+      </p>
+      <Loaded query={old}>
+        {({ yaml_content }) => (
+          <Diff
+            before={main?.yaml_content ?? ''}
+            after={yaml_content ?? ''}
+            titles={['On main', `At ${shortSha(sha)}`]}
+          />
+        )}
+      </Loaded>
+    </Confirm>
+  );
+}
+
+function Figures({ revision }: { revision: Revision }) {
+  const { runs, success_rate: rate, average_cost_usd: cost, average_duration_ms: ms } = revision;
+  return (
+    <>
+      <td className="number">{runs.toLocaleString('en')}</td>
+      <td className="number">
+        {rate !== null && (
+          <span className="rate" aria-hidden>
+            <span style={{ width: `${rate * 100}%` }} />
+          </span>
+        )}
+        {/* Rounded down, so that 100% means all. */}
+        {rate === null ? NOTHING : `${Math.floor(rate * 100 + 1e-9)}%`}
+      </td>
+      <td className="number">{runs === 0 ? NOTHING : formatCost(cost)}</td>
+      <td className="number">{ms === null ? NOTHING : formatDuration(ms)}</td>
+    </>
+  );
+}
+
+export function History({ subject }: { subject: Subject }) {
+  const { id, main } = subject;
+  const query = useInfiniteQuery(
+    pagedQuery<Revision>(['workflows', id, 'history'], path`/api/workflows/${id}/history`),
+  );
+  const [target, setTarget] = useState<string>();
+  if (isRefusal(query.error, 'WORKFLOW_NOT_FOUND')) {
+    return (
+      <Empty icon={GitCommitHorizontal} title="No commits yet">
+        Save the workflow, and its history starts here.
+      </Empty>
+    );
+  }
+  return (
+    <Loaded query={query}>
+      {(revisions) => (
+        <div className="history" role="region" aria-label="History" tabIndex={0}>
+          <table>
+            <thead>
+              <tr>
+                <th>Change</th>
+                <th>Commit</th>
+                <th className="number">Runs</th>
+                <th className="number">Success</th>
+                <th className="number">Mean cost</th>
+                <th className="number">Mean time</th>
+                <td />
+              </tr>
+            </thead>
+            <tbody>
+              {revisions.map((revision, index) => (
+                <tr key={revision.commit_sha}>
+                  <td className="change">
+                    <strong title={revision.message}>{revision.message.split('\n')[0]}</strong>
+                    <span className="muted">
+                      {revision.author}, <When at={revision.committed_at} />
+                    </span>
+                  </td>
+                  <td>
+                    <Commit sha={revision.commit_sha} />
+                  </td>
+                  <Figures revision={revision} />
+                  <td className="number">
+                    {index === 0 ? (
+                      <span className={`badge ${main ? 'is-completed' : 'is-skipped'}`}>
+                        {main ? 'current' : 'deleted'}
+                      </span>
+                    ) : (
+                      <Button icon={Undo2} needs="push" onClick={() => setTarget(revision.commit_sha)}>
+                        Roll back
+                      </Button>
+                    )}
+                  </td>
+                </tr>
+              ))}
+            </tbody>
+          </table>
+          <More query={query} />
+          {target && <RollbackDialog subject={subject} sha={target} onClose={() => setTarget(undefined)} />}
+        </div>
+      )}
+    </Loaded>
+  );
+}

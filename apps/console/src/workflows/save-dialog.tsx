@@ -1,0 +1,88 @@
+import { useMutation } from '@tanstack/react-query';
+import { useState } from 'react';
+import type { SaveBody } from '#contracts';
+import { cache, refresh } from '../api/cache.js';
+import { isRefusal, path, request } from '../api/http.js';
+import { Button } from '../ui/button.js';
+import { Confirm, Dialog } from '../ui/dialog.js';
+import { Diff } from '../ui/diff.js';
+import { Notice } from '../ui/states.js';
+import { type Draft, keepDraft } from './draft.js';
+import { type Subject, baseOf, mainQuery } from './subject.js';
+
+interface Props {
+  subject: Subject;
+  draft: Draft;
+  onClose: () => void;
+}
+
+function Conflict({ subject: { id, main }, draft, onClose }: Props) {
+  const now = main?.yaml_content ?? '';
+  return (
+    <Dialog wide title="Main has changed since you began" onClose={onClose}>
+      <div className="stack">
+        <Notice tone="warning">
+          Nothing was saved. Work this change into your edit, or save yours over it. You see the result before
+          it is committed.
+        </Notice>
+        <Diff before={draft.base?.yaml ?? ''} after={now} titles={['When you began', 'On main now']} />
+        <Diff before={now} after={draft.yaml} titles={['On main now', 'Your edit']} />
+        <div className="actions end">
+          <Button onClick={onClose}>Back</Button>
+          <Button look="danger" onClick={() => keepDraft(id, { yaml: draft.yaml, base: baseOf(main) })}>
+            Keep my edit
+          </Button>
+        </div>
+      </div>
+    </Dialog>
+  );
+}
+
+export function SaveDialog(props: Props) {
+  const { subject, draft, onClose } = props;
+  const { id, main } = subject;
+  const [message, setMessage] = useState('');
+  const reread = () => cache.fetchQuery({ ...mainQuery(id), staleTime: 0 });
+  const save = useMutation({
+    mutationFn: async () => {
+      const body: SaveBody = {
+        yaml_content: draft.yaml,
+        message: message.trim() || undefined,
+        base_sha: draft.base?.sha,
+      };
+      try {
+        await request('PUT', path`/api/workflows/${id}`, body);
+      } catch (error) {
+        // With main read again, the conflict shows in place of this form.
+        if (isRefusal(error, 'WORKFLOW_CONFLICT') && baseOf(await reread())?.yaml !== draft.base?.yaml)
+          return;
+        throw error;
+      }
+      await reread();
+      keepDraft(id, undefined);
+      refresh('git');
+      onClose();
+    },
+  });
+
+  if (baseOf(main)?.yaml !== draft.base?.yaml) return <Conflict {...props} />;
+  return (
+    <Confirm
+      wide
+      title={`Save ${main?.path ?? `workflows/${id}.yaml`}`}
+      verb="Commit to main"
+      action={save}
+      onClose={onClose}
+    >
+      <Diff before={draft.base?.yaml ?? ''} after={draft.yaml} titles={['On main', 'Your edit']} />
+      <label className="field">
+        <span>Commit message</span>
+        <input
+          placeholder={`${main ? 'Update' : 'Add'} ${id}`}
+          value={message}
+          onChange={(event) => setMessage(event.target.value)}
+        />
+      </label>
+    </Confirm>
+  );
+}

@@ -1,0 +1,53 @@
+import { Link } from 'wouter';
+import { Facts, Section } from '../ui/page.js';
+import { Diagnostics, Notice } from '../ui/states.js';
+import { When } from '../ui/time.js';
+import { GraphPane } from './graph-pane.js';
+import { RunForm } from './run-form.js';
+import type { Subject } from './subject.js';
+import { useValidation } from './validation.js';
+
+export function StartTab({ subject }: { subject: Subject }) {
+  const { id, main } = subject;
+  const { graph, diagnostics } = useValidation(subject);
+  const triggers = main?.triggers.map(({ name, kind, next_firing_at: next }) => [
+    name,
+    kind === 'webhook' ? (
+      <code>POST /api/hooks/{`${id}/${name}`}</code>
+    ) : (
+      <>
+        {kind},{' '}
+        {next ? (
+          <>
+            next <When at={next} />
+          </>
+        ) : (
+          'not due again'
+        )}
+      </>
+    ),
+  ]);
+  return (
+    <div className="split start">
+      <div className="start-side">
+        {main?.description && <p className="section">{main.description}</p>}
+        <Section title="Start a run">
+          {diagnostics.length > 0 ? (
+            <Notice tone="error">
+              It does not compile. <Link href={`/workflows/${id}/edit`}>Correct it in the editor</Link>.
+              <Diagnostics diagnostics={diagnostics} />
+            </Notice>
+          ) : (
+            <RunForm subject={subject} />
+          )}
+        </Section>
+        {triggers && triggers.length > 0 && (
+          <Section title="Triggers">
+            <Facts facts={Object.fromEntries(triggers)} />
+          </Section>
+        )}
+      </div>
+      <GraphPane graph={graph} isStale={diagnostics.length > 0} />
+    </div>
+  );
+}

@@ -1,7 +1,10 @@
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { configDefaults, defineConfig } from 'vitest/config';
+import { BROWSER, NO_BROWSER } from './test/support/browser.ts';
 
 const libs = fileURLToPath(new URL('libs', import.meta.url));
+
+if (!BROWSER) console.warn(`The console's browser tests are left out. ${NO_BROWSER}`);
 
 export default defineConfig({
   resolve: {
@@ -11,6 +14,8 @@ export default defineConfig({
   },
   test: {
     include: ['{apps,libs,test}/**/*.test.ts'],
+    exclude: [...configDefaults.exclude, ...(BROWSER ? [] : ['**/*.browser.test.ts'])],
+    expect: { poll: { timeout: 20_000 } },
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,

@@ -1,6 +1,7 @@
 import { type Edge, type Node, Position } from '@xyflow/react';
 import { useMemo } from 'react';
-import { type Box, type Layout, type Point, layOut, outlineOf } from './layout.js';
+import type { Point } from './arrange.js';
+import { type Box, type Layout, layOut, outlineOf } from './layout.js';
 import type { Card, Scene, Wire } from './scene.js';
 
 export type CardNode = Node<Card, 'card'>;

@@ -1,25 +1,18 @@
-import { type EdgeLabel, Graph, type GraphLabel, type NodeLabel, layout } from '@dagrejs/dagre';
+import { type Joint, type Point, type Size, arrange } from './arrange.js';
 import type { Scene } from './scene.js';
 
-const CARD = { width: 232, height: 54 };
+export const CARD = { width: 232, height: 54 };
 const GROUP = { padding: 16, leastWidth: 300 };
-const LABEL = { characterWidth: 7, padding: 14, height: 18 };
 
-export interface Point {
-  x: number;
-  y: number;
-}
-export type Box = Point & { width: number; height: number };
+export type Box = Point & Size;
 
 /** All of a scene that bears on where things stand. */
 export interface Outline {
   items: { key: string; inside?: Outline }[];
-  wires: { id: string; from: string; to: string; exit: string | null }[];
+  wires: Joint[];
 }
 
-export interface Layout {
-  width: number;
-  height: number;
+export interface Layout extends Size {
   boxes: Map<string, Box>;
   routes: Map<string, { points: Point[]; label: Point }>;
 }
@@ -42,51 +35,36 @@ function placeInside(whole: Layout, inner: Layout, group: Box): void {
     whole.routes.set(id, { points: points.map(shift), label: shift(label) });
 }
 
-/** Top to bottom. What is open is laid out first, and then takes its place as one box. */
-export function layOut({ items, wires }: Outline): Layout {
-  const graph = new Graph<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
-  graph.setGraph({ nodesep: 20, edgesep: 12, ranksep: 36, ranker: 'tight-tree' });
-  // Keys are prefixed, as a block may be called `constructor` and dagre keeps them in plain objects.
-  const inners = items.map(({ key, inside }) => {
-    const inner = inside && layOut(inside);
-    const size = inner && {
-      width: Math.max(inner.width + 2 * GROUP.padding, GROUP.leastWidth),
-      height: CARD.height + inner.height + 2 * GROUP.padding,
-    };
-    graph.setNode(`:${key}`, size ?? { ...CARD });
-    return inner;
-  });
-  for (const { id, from, to, exit } of wires) {
-    const label: EdgeLabel = exit
-      ? { width: exit.length * LABEL.characterWidth + LABEL.padding, height: LABEL.height, labelpos: 'c' }
-      : {};
-    graph.setEdge(`:${from}`, `:${to}`, label, id);
-  }
-  layout(graph);
+function sizeAround(inner: Layout | undefined): Size {
+  if (!inner) return CARD;
+  return {
+    width: Math.max(inner.width + 2 * GROUP.padding, GROUP.leastWidth),
+    height: CARD.height + inner.height + 2 * GROUP.padding,
+  };
+}
 
-  const { width = 0, height = 0 } = graph.graph();
+/** What is open is laid out first, and then takes its place as one box. */
+export function layOut({ items, wires }: Outline): Layout {
+  const inners = new Map(items.map(({ key, inside }) => [key, inside && layOut(inside)]));
+  const sizes = new Map(items.map(({ key }) => [key, sizeAround(inners.get(key))]));
+  const { width, height, centres, bends } = arrange(sizes, wires);
+
   const whole: Layout = { width, height, boxes: new Map(), routes: new Map() };
-  for (const [index, { key }] of items.entries()) {
-    const { x = 0, y = 0, ...size } = graph.node(`:${key}`);
-    const box = { x: x - size.width / 2, y: y - size.height / 2, width: size.width, height: size.height };
+  for (const [key, size] of sizes) {
+    const { x = 0, y = 0 } = centres.get(key) ?? {};
+    const box = { ...size, x: x - size.width / 2, y: y - size.height / 2 };
     whole.boxes.set(key, box);
-    const inner = inners[index];
+    const inner = inners.get(key);
     if (inner) placeInside(whole, inner, box);
   }
   for (const { id, from, to } of wires) {
-    const [start, end] = [whole.boxes.get(from), whole.boxes.get(to)];
-    const { points = [], x = 0, y = 0 } = graph.edge(`:${from}`, `:${to}`, id);
-    if (!start || !end) continue;
-    // Between neighbouring rows one curve is calmer than a bend through dagre's middle point.
-    const between = points.length > 3 || x !== 0 ? points.slice(1, -1) : [];
-    whole.routes.set(id, {
-      points: [
-        { x: start.x + start.width / 2, y: start.y + start.height },
-        ...between,
-        { x: end.x + end.width / 2, y: end.y },
-      ],
-      label: { x, y },
-    });
+    const [above, below] = [whole.boxes.get(from), whole.boxes.get(to)];
+    if (!above || !below) continue;
+    const start = { x: above.x + above.width / 2, y: above.y + above.height };
+    const end = { x: below.x + below.width / 2, y: below.y };
+    const { points = [], label = { x: (start.x + end.x) / 2, y: (start.y + end.y) / 2 } } =
+      bends.get(id) ?? {};
+    whole.routes.set(id, { points: [start, ...points, end], label });
   }
   return whole;
 }

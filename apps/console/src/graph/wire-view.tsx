@@ -1,6 +1,6 @@
 import type { EdgeProps } from '@xyflow/react';
+import { type Point, labelSize } from './arrange.js';
 import type { WireEdge } from './elements.js';
-import type { Point } from './layout.js';
 
 /** Upright at every point, so that it leaves and meets a card at a right angle. It ends in an arrowhead. */
 function pathThrough(points: Point[]): string {
@@ -17,13 +17,13 @@ function pathThrough(points: Point[]): string {
 export function WireView({ data }: EdgeProps<WireEdge>) {
   if (!data) return null;
   const { points, label, exit, state } = data;
-  const width = (exit?.length ?? 0) * 7 + 14;
+  const { width, height } = labelSize(exit ?? '');
   return (
     <g className={`wire ${state}`}>
       <path d={pathThrough(points)} />
       {exit && (
         <g transform={`translate(${label.x} ${label.y})`}>
-          <rect x={-width / 2} y={-9} width={width} height={18} rx={9} />
+          <rect x={-width / 2} y={-height / 2} width={width} height={height} rx={height / 2} />
           <text>{exit}</text>
         </g>
       )}

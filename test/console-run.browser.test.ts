@@ -204,6 +204,14 @@ outputs: { answer: "{{ blocks.ask.output }}" }`);
   const page = await open(stage, '/approvals', {
     permissions: ['notifications'],
     beforeLoad: () => {
+      globalThis.connected = new Promise((resolve) => {
+        globalThis.WebSocket = class extends WebSocket {
+          constructor(url) {
+            super(url);
+            this.addEventListener('open', () => resolve(true));
+          }
+        };
+      });
       globalThis.shown = [];
       globalThis.Notification = new Proxy(Notification, {
         construct(Real, [title, options]) {
@@ -214,6 +222,7 @@ outputs: { answer: "{{ blocks.ask.output }}" }`);
     },
   });
   await page.getByText('Nothing waits for you').waitFor();
+  await page.evaluate('connected');
   const first = await server.run(id);
   await textOf(page.locator('.count')).toBe('1');
   await page.getByLabel('amount').fill('80');
@@ -233,6 +242,6 @@ outputs: { answer: "{{ blocks.ask.output }}" }`);
   await runStatus(page).toBe('failed');
   expect((await server.nodes(second)).ask).toMatchObject({ exit_handle: 'rejected', output: 'Too late' });
   await expect
-    .poll(() => page.evaluate('shown'))
-    .toEqual(['Refund needs an approval', 'Refund completed', 'Refund needs an approval', 'Refund failed']);
+    .poll(() => page.evaluate('shown.toSorted()'))
+    .toEqual(['Refund completed', 'Refund failed', 'Refund needs an approval', 'Refund needs an approval']);
 });

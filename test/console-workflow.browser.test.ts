@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
 import {
   button,
   card,
@@ -9,7 +10,9 @@ import {
   sharedBrowser,
   textOf,
 } from './console-fixtures.js';
-import { sharedStage } from './fixtures.js';
+import { scratch, sharedStage } from './fixtures.js';
+import { Repo } from './support/repo.js';
+import { Server } from './support/server.js';
 
 const stage = sharedStage();
 const { server, repo } = stage;
@@ -172,4 +175,24 @@ test('the list of runs is live, keeps its place, and remembers its filters', asy
   await row(paused).waitFor();
   await page.getByLabel('To', { exact: true }).fill('2020-01-01');
   await page.getByText('No run fits these filters').waitFor();
+});
+
+test("the top bar shows main's commit and how the remote stands", async () => {
+  const directory = scratch();
+  const remote = Repo.create(join(directory, 'remote'), { 'workflows/greet.yaml': greeting('Hello') });
+  const good = remote.head.slice(0, 7);
+  const follower = new Server({
+    args: ['--repo', `file://${remote.path}`],
+    cwd: directory,
+    env: { PINRUN_POLL_INTERVAL: '1h' },
+  });
+  onTestFinished(() => follower.stop('SIGKILL'));
+  const page = await open({ server: await follower.start() }, '/runs');
+  await page.getByText('No runs yet').waitFor();
+  await button(page, `main ${good} in sync`).click();
+
+  remote.commit({ 'workflows/greet.yaml': 'blocks: { a: { type: nonsense } }' });
+  await button(page, 'Fetch now').click();
+  await textOf(page.getByRole('dialog')).toMatch(/last good commit.*workflows\/greet\.yaml:1/);
+  await textOf(page.locator('.main-status')).toBe(`main ${good} remote refused`);
 });

@@ -69,7 +69,9 @@ function Figures({ revision }: { revision: Revision }) {
   const { runs, success_rate: rate, average_cost_usd: cost, average_duration_ms: ms } = revision;
   return (
     <>
-      <td className="number">{runs.toLocaleString('en')}</td>
+      <td className="number" data-unit={runs === 1 ? 'run' : 'runs'}>
+        {runs.toLocaleString('en')}
+      </td>
       <td className="number">
         {rate !== null && (
           <span className="rate" aria-hidden>

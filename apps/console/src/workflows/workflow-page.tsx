@@ -1,13 +1,13 @@
 import './workflows.css';
 import { useQuery } from '@tanstack/react-query';
 import { SearchX } from 'lucide-react';
-import { Suspense, lazy } from 'react';
+import { Suspense, lazy, useEffect } from 'react';
 import { Link } from 'wouter';
 import { PageHead, Tabs } from '../ui/page.js';
 import { Empty, Loaded, Loading } from '../ui/states.js';
 import { BacktestView } from './backtest.js';
 import { WorkflowBadges } from './badges.js';
-import { useDraft } from './draft.js';
+import { keepDraft, useDraft } from './draft.js';
 import { History } from './history.js';
 import { StartTab } from './start-tab.js';
 import { type Subject, mainQuery } from './subject.js';
@@ -64,15 +64,16 @@ function WorkflowView({ subject, tab, item }: Place & { subject: Subject }) {
 }
 
 export function WorkflowPage({ id, ...place }: Place & { id: string }) {
-  const draft = useDraft(id);
+  const query = useQuery(mainQuery(id));
+  const kept = useDraft(id);
+  // An edit that has reached main, by whatever way, must not come back when main moves on.
+  const hasLanded = kept !== undefined && kept.yaml === query.data?.yaml_content;
+  useEffect(() => {
+    if (hasLanded) keepDraft(id, undefined);
+  }, [id, hasLanded]);
   return (
-    <Loaded query={useQuery(mainQuery(id))}>
-      {(main) => (
-        <WorkflowView
-          {...place}
-          subject={{ id, main, draft: draft?.yaml === main?.yaml_content ? undefined : draft }}
-        />
-      )}
+    <Loaded query={query}>
+      {(main) => <WorkflowView {...place} subject={{ id, main, draft: hasLanded ? undefined : kept }} />}
     </Loaded>
   );
 }

@@ -58,7 +58,9 @@ test('an edit is kept, simulated, backtested, saved and rolled back', async () =
   await button(page, 'Backtest').click();
   await button(page, 'Start the backtest').click();
   await page.getByText('Differences in 1 of 1 run').waitFor();
-  await textOf(page.locator('.diff-line.removed, .diff-line.added')).toBe('Hello Ada\nGoodbye Ada');
+  await textOf(page.getByRole('group', { name: 'greet, as it ran' }).locator('.removed, .added')).toBe(
+    'Hello Ada\nGoodbye Ada',
+  );
 
   await button(page, 'Save').click();
   await textOf(page.getByRole('dialog').locator('del, ins')).toBe('Hello\nGoodbye');
@@ -193,6 +195,6 @@ test("the top bar shows main's commit and how the remote stands", async () => {
 
   remote.commit({ 'workflows/greet.yaml': 'blocks: { a: { type: nonsense } }' });
   await button(page, 'Fetch now').click();
-  await textOf(page.getByRole('dialog')).toMatch(/last good commit.*workflows\/greet\.yaml:1/);
+  await textOf(page.getByRole('dialog')).toMatch(/last good commit.*workflows\/greet\.yaml:1/s);
   await textOf(page.locator('.main-status')).toBe(`main ${good} remote refused`);
 });

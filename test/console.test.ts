@@ -37,14 +37,14 @@ test.each(['/api/nothing', '/assets/nothing.js', '/nothing'])('%s stays a 404 in
 
 test.each(['br', 'gzip'])('scripts are sent as %s, to be kept for good', async (encoding) => {
   const [script] = /\/assets\/[\w-]+\.js/.exec(await server.get('/'));
-  const { headers, body } = await server.request('GET', script, undefined, { 'accept-encoding': encoding });
-  expect(Object.fromEntries(headers)).toMatchObject({
+  const response = await fetch(server.url + script, { headers: { 'accept-encoding': encoding } });
+  expect(Object.fromEntries(response.headers)).toMatchObject({
     'content-encoding': encoding,
     'content-type': expect.stringContaining('javascript'),
     'cache-control': expect.stringContaining('immutable'),
     vary: expect.stringMatching(/accept-encoding/i),
   });
-  expect(body).toContain('Pinrun');
+  expect(await response.text()).toContain('Pinrun');
 });
 
 test("the console's fold of a journal agrees with the engine's after every event", async () => {

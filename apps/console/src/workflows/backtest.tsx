@@ -70,6 +70,11 @@ function describe(outcome: NodeOutcome | null): string {
   ].join('\n');
 }
 
+function titlesOf(nodeId: string): [string, string] {
+  const name = nodeId === '~outputs' ? "The run's result" : nodeId;
+  return [`${name}, as it ran`, `${name}, with your edit`];
+}
+
 function differs({ differences, stopped, status_before, status_after }: BacktestCase): boolean {
   return differences.length > 0 || stopped.length > 0 || status_before !== status_after;
 }
@@ -118,12 +123,7 @@ function Case({ result }: { result: BacktestCase }) {
         </Notice>
       ))}
       {differences.map(({ node_id, before, after }) => (
-        <Diff
-          key={node_id}
-          before={describe(before)}
-          after={describe(after)}
-          titles={[`${node_id}, as it ran`, `${node_id}, with your edit`]}
-        />
+        <Diff key={node_id} before={describe(before)} after={describe(after)} titles={titlesOf(node_id)} />
       ))}
     </article>
   );

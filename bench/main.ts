@@ -1,4 +1,5 @@
 import { cpus } from 'node:os';
+import { consoleFigures } from './console.js';
 import { eventLatency } from './event-latency.js';
 import { pausedRuns, readiness } from './footprint.js';
 import type { Figure } from './measure.js';
@@ -14,6 +15,7 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   shell: shellOverhead,
   repository: largeRepository,
   validate: validateTime,
+  console: consoleFigures,
 };
 
 const asked = process.argv.slice(2);

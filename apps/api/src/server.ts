@@ -7,6 +7,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PinrunError, systemCodeOf } from '#contracts';
 import type { Runtime } from '#runtime';
 import { ApiModule } from './api.module.js';
+import { serveConsole } from './console/serve-console.js';
 import { acceptEventSockets } from './events/event-socket.js';
 import { authenticate } from './http/access.js';
 import { readBodies } from './http/bodies.js';
@@ -86,6 +87,7 @@ export async function listen(runtime: Runtime, version: string): Promise<Server>
   readBodies(fastify);
   app.useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorFilter(runtime));
   serveOpenApi(app, version);
+  serveConsole(fastify);
   acceptEventSockets(fastify.server, runtime, closing.signal);
 
   await app.listen(port, host).catch((error: unknown) => Promise.reject(listenFault(error, host, port)));

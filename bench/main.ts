@@ -1,8 +1,12 @@
 import { cpus } from 'node:os';
 import { consoleFigures } from './console.js';
+import { clusterThroughput } from './cluster.js';
 import { eventLatency } from './event-latency.js';
 import { pausedRuns, readiness } from './footprint.js';
+import { largeStore } from './large-store.js';
+import { manyStreams, memoryOverRuns } from './load.js';
 import type { Figure } from './measure.js';
+import { againstPeer } from './peer.js';
 import { largeRepository, validateTime } from './repository.js';
 import { scaling } from './scaling.js';
 import { shellOverhead } from './shell.js';
@@ -16,6 +20,11 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   repository: largeRepository,
   validate: validateTime,
   console: consoleFigures,
+  peer: againstPeer,
+  streams: manyStreams,
+  memory: memoryOverRuns,
+  cluster: clusterThroughput,
+  history: largeStore,
 };
 
 const asked = process.argv.slice(2);

@@ -19,6 +19,14 @@ export function atMost(name: string, value: number, limit: number, unit: string,
   };
 }
 
+export function atLeast(name: string, value: number, limit: number, unit: string, detail?: string): Figure {
+  return {
+    ...atMost(name, value, limit, unit, detail),
+    target: `at least ${limit}${unit}`,
+    holds: value >= limit,
+  };
+}
+
 export function quantile(values: number[], share: number): number {
   return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)] ?? NaN;
 }

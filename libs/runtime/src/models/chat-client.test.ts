@@ -18,7 +18,13 @@ async function ask(script, { earlier = [], name = 'p/m', signal = new AbortContr
     .complete(
       name,
       { messages: [{ role: 'user', content: 'Hello' }, ...earlier], tools: [] },
-      { signal, budgetFault: () => undefined, delta: () => undefined, record: (call) => (record = call) },
+      {
+        signal,
+        promptLength: () => 0,
+        budgetFault: () => undefined,
+        delta: () => undefined,
+        record: (call) => (record = call),
+      },
     )
     .then(
       (answer) => modelAnswerSchema.parse(answer),

@@ -91,7 +91,7 @@ test('a simulation made on one server runs on the others, with its checkout', as
       servers[index].post('/api/runs?wait=60', { workflow_id: 'draft', inputs: {}, branch }),
     ),
   );
-  expect(runs.map(({ outputs }) => outputs)).toEqual(Array(5).fill({ a: `${commit_sha}\né` }));
+  for (const { outputs } of runs) expect(outputs).toEqual({ a: `${commit_sha}\né` });
 });
 
 test("the limits on runs, pending runs and a workflow's concurrency hold across servers, as does an Idempotency-Key", async () => {

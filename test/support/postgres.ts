@@ -4,7 +4,7 @@ import { chmodSync, chownSync, cpSync, mkdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
-import pg from 'pg';
+import { Client } from 'pg';
 import { scratchDirectory } from './repo.js';
 
 const NOBODY = 65_534;
@@ -105,7 +105,7 @@ export class Postgres {
 }
 
 export async function query(url: string, text: string): Promise<unknown[]> {
-  const client = new pg.Client({ connectionString: url });
+  const client = new Client({ connectionString: url });
   await client.connect();
   return client
     .query(text)

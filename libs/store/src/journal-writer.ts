@@ -98,14 +98,25 @@ function createRun(
   return insert(sql, 'runs', [row], givingSeq);
 }
 
-let updating: string | undefined;
+const updates = new Map<string, string>();
 
-function updateRun(sql: Sql, change: RunChange): Promise<{ seq: number }[]> {
+function update(sql: Sql, columns: Partial<RunRow>, id: string, epoch?: number): Promise<{ seq: number }[]> {
+  const key = `${Object.keys(columns).join()} ${epoch === undefined}`;
+  const text =
+    updates.get(key) ??
+    `UPDATE runs SET ${Object.keys(columns)
+      .map((name) => `${name} = ?`)
+      .join()} WHERE id = ? ${epoch === undefined ? '' : 'AND epoch = ?'} RETURNING seq`;
+  updates.set(key, text);
+  return sql.query(text, [...Object.values(columns), id, ...(epoch === undefined ? [] : [epoch])]);
+}
+
+/** Setting an indexed column rewrites its indexes even if it stays the same, so those are set only when they move. */
+function changedColumns(change: RunChange): Partial<RunRow> {
   const progress = runProgress(change);
-  updating ??= `UPDATE runs SET ${Object.keys(progress)
-    .map((name) => `${name} = ?`)
-    .join()}, kept_back = CASE WHEN ? THEN kept_back END WHERE id = ? RETURNING seq`;
-  return sql.query(updating, [...Object.values(progress), progress.status === 'pending', change.run.id]);
+  if (change.events.some(({ type }) => type.startsWith('run.'))) return { ...progress, kept_back: null };
+  const { total_cost_usd, total_tokens, unpriced_calls, awaits_answer, wake_at } = progress;
+  return { total_cost_usd, total_tokens, unpriced_calls, awaits_answer, wake_at };
 }
 
 /** Appends events and brings the projections in step. False, with nothing written, if the writer is behind. */
@@ -114,19 +125,20 @@ export async function writeJournal(
   write: JournalWrite,
   newRoot?: RootColumns,
 ): Promise<boolean> {
-  const { rootId, epoch, held } = write;
-  if (!newRoot) {
-    const fenced = await transaction.query(
-      'UPDATE runs SET epoch = ?, held = ? WHERE id = ? AND epoch = ? RETURNING seq',
-      [epoch + 1, held, rootId, epoch],
-    );
-    if (fenced.length === 0) return false;
-  }
-  for (const change of write.changes) {
+  const { rootId, epoch, held, changes } = write;
+  const ofRoot = changes.find(({ run }) => run.id === rootId);
+  const [root] = await (newRoot && ofRoot
+    ? createRun(transaction, ofRoot, write, newRoot)
+    : update(transaction, { ...(ofRoot && changedColumns(ofRoot)), epoch: epoch + 1, held }, rootId, epoch));
+  if (!root) return false;
+  for (const change of changes) {
     const { run, events, nodes, awaitsAnswer, wakeAt } = change;
-    const [row] = await (events[0]?.type === 'run.created'
-      ? createRun(transaction, change, write, (run.id === rootId && newRoot) || NOT_A_ROOT)
-      : updateRun(transaction, change));
+    const [row] =
+      change === ofRoot
+        ? [root]
+        : await (events[0]?.type === 'run.created'
+            ? createRun(transaction, change, write, NOT_A_ROOT)
+            : update(transaction, changedColumns(change), run.id));
     if (!row) throw new Error(`run ${run.id} is no longer in the store`);
     await insert(
       transaction,

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import pg from 'pg';
+import pg, { Client } from 'pg';
 import { DataSource } from 'typeorm';
 import { PinrunError, messageOf } from '#contracts';
 import type { Bus, Notice } from './bus.js';
@@ -24,7 +24,7 @@ function connectionOf(url: string): pg.ClientConfig {
 
 class Listener extends EventEmitter<{ notice: [Notice]; reconnected: [] }> implements Bus {
   isConnected = false;
-  private client: pg.Client | undefined;
+  private client: Client | undefined;
   private retry: NodeJS.Timeout | undefined;
 
   constructor(private readonly url: string) {
@@ -32,7 +32,7 @@ class Listener extends EventEmitter<{ notice: [Notice]; reconnected: [] }> imple
   }
 
   async connect(): Promise<void> {
-    const client = (this.client = new pg.Client(connectionOf(this.url)));
+    const client = (this.client = new Client(connectionOf(this.url)));
     const lose = (): void => {
       if (this.client !== client) return;
       void this.close();
@@ -82,20 +82,22 @@ function sqlOver(client: pg.Pool | pg.PoolClient): Sql {
   };
 }
 
+/** A lost connection also fails the next query, which is where it is dealt with. */
+const ignore = (): void => undefined;
+
 async function transact(pool: pg.Pool, work: Parameters<Database['transact']>[0]): Promise<void> {
   const client = await pool.connect();
   const sql = sqlOver(client);
   const notices: string[] = [];
   let excluded: Promise<unknown> | undefined;
-  // A lost connection also fails the next query, which is where it is dealt with.
-  const ignore = (): void => undefined;
   client.on('error', ignore);
   try {
     await client.query('BEGIN');
     await work({
       ...sql,
-      exclude: async () =>
-        void (await (excluded ??= client.query('SELECT pg_advisory_xact_lock($1)', [EXCLUSION_LOCK]))),
+      exclude: async () => {
+        await (excluded ??= client.query('SELECT pg_advisory_xact_lock($1)', [EXCLUSION_LOCK]));
+      },
       announce: (notice) => notices.push(JSON.stringify(notice)),
     });
     if (notices.length > 0)
@@ -135,7 +137,9 @@ export async function openPostgres(url: string): Promise<Database> {
   });
   const pool: pg.Pool = Reflect.get(source.driver, 'master');
   const bus = new Listener(url);
-  const close = async (): Promise<void> => void (await Promise.all([bus.close(), source.destroy()]));
+  const close = async (): Promise<void> => {
+    await Promise.all([bus.close(), source.destroy()]);
+  };
   // Servers that start together take turns.
   const turn = await pool.connect();
   try {

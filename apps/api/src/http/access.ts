@@ -13,7 +13,7 @@ import { type AccessScope, PinrunError } from '#contracts';
 import { type Identity, Tokens, requireScope } from '#runtime';
 
 export const COOKIE = 'pinrun_token';
-export const ACCESS = 'pinrun:access';
+const ACCESS = 'pinrun:access';
 
 /** Any one of these scopes opens the route; its service may ask for more. */
 export function Needs(...anyOf: [AccessScope, ...AccessScope[]]): MethodDecorator & ClassDecorator {

@@ -11,6 +11,7 @@ function banner(runtime: Runtime, url: string, demo: boolean): string {
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
 
+  Console  ${url}
   Git      git clone ${url}/git my-workflows
   API      ${url}/api/docs
   Data     ${runtime.dataDirectory}

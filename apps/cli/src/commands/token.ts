@@ -7,7 +7,7 @@ export function create(name: string, options: ConnectOptions & { scope: string[]
   return withConnection(options, false, async (connection) => {
     const made = await connection.send<NewToken>('POST', '/api/tokens', {
       name,
-      scopes: options.scope.flatMap((list) => list.split(',')),
+      scopes: options.scope.flatMap((scopes) => scopes.split(',')),
     });
     if (options.json) printJson(made);
     else console.log(made.token);

@@ -1,4 +1,4 @@
-import type { MessagePort } from 'node:worker_threads';
+import { parentPort } from 'node:worker_threads';
 import {
   type QuickJSContext,
   type QuickJSHandle,
@@ -13,12 +13,18 @@ export interface CodeJob {
   code: string;
   /** As JSON. */
   input: string;
-  /** Takes the lines that the code prints. */
-  port: MessagePort;
+  id: number;
 }
 
-export type CodeOutcome =
+export interface Printed {
+  job: number;
+  line: string;
+}
+
+type CodeOutcome =
   { json: string } | { code: 'code_error' | 'limit_exceeded'; message: string; line?: number };
+
+export type CodeResult = CodeOutcome & { lines: string[] };
 
 declare const WebAssembly: {
   Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
@@ -81,27 +87,26 @@ function describeThrown(context: QuickJSContext, handle: QuickJSHandle): CodeOut
   };
 }
 
-/** Sends the first lines as they come, and the last ones at the end. */
+/** Keeps the first and the last lines. The first are also sent as they come, on a channel that may lag. */
 class Printer {
+  private readonly head: string[] = [];
   private room = LIMITS.logBytes / 2;
   private tail = '';
   private dropped = 0;
 
-  constructor(private readonly port: MessagePort) {}
+  constructor(private readonly job: number) {}
 
   print(line: string): void {
-    if (this.room > 0) this.port.postMessage(line, []);
-    else this.tail += `${line}\n`;
+    if (this.room <= 0) this.tail += `${line}\n`;
+    else if (this.head.push(line)) parentPort?.postMessage({ job: this.job, line } satisfies Printed, []);
     this.room -= Buffer.byteLength(line) + 1;
     if (this.tail.length > LIMITS.logBytes) this.trim();
   }
 
-  close(): void {
+  get lines(): string[] {
     this.trim();
-    if (this.dropped > 0)
-      this.port.postMessage(`[the log is cut here: about ${this.dropped} bytes are left out]`, []);
-    for (const line of this.tail.split('\n').slice(0, -1)) this.port.postMessage(line, []);
-    this.port.close();
+    const cut = this.dropped > 0 ? [`[the log is cut here: about ${this.dropped} bytes are left out]`] : [];
+    return this.head.concat(cut, this.tail.split('\n').slice(0, -1));
   }
 
   private trim(): void {
@@ -151,10 +156,10 @@ function evaluate(
     : { json };
 }
 
-export default async function runCode(job: CodeJob): Promise<CodeOutcome> {
+export default async function runCode(job: CodeJob): Promise<CodeResult> {
   const { quickjs, memory } = (instance ??= await instantiate());
   const scope = new Scope();
-  const printer = new Printer(job.port);
+  const printer = new Printer(job.id);
   let outcome: CodeOutcome;
   try {
     outcome = evaluate(quickjs, scope, job, printer);
@@ -164,7 +169,6 @@ export default async function runCode(job: CodeJob): Promise<CodeOutcome> {
     instance = undefined;
     outcome = { code: 'code_error', message: String(error) };
   }
-  printer.close();
   // Out of memory, QuickJS may be unable even to make the error that says so.
   const starved =
     'message' in outcome &&
@@ -172,10 +176,10 @@ export default async function runCode(job: CodeJob): Promise<CodeOutcome> {
       (outcome.line === undefined &&
         outcome.code === 'code_error' &&
         memory.buffer.byteLength > LIMITS.codeMemoryBytes * 0.9));
-  return starved
-    ? {
-        code: 'code_error',
-        message: `the code ran out of memory; it may use ${formatBytes(LIMITS.codeMemoryBytes)}`,
-      }
-    : outcome;
+  if (starved)
+    outcome = {
+      code: 'code_error',
+      message: `the code ran out of memory; it may use ${formatBytes(LIMITS.codeMemoryBytes)}`,
+    };
+  return { ...outcome, lines: printer.lines };
 }

@@ -1,11 +1,10 @@
 import { availableParallelism } from 'node:os';
-import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import PQueue from 'p-queue';
 import type { Piscina } from 'piscina';
 import { type BlockResult, Failure, messageOf, parseJson } from '#contracts';
 import type { Script } from '#language';
-import type { CodeJob, CodeOutcome } from './javascript-thread.js';
-import type { Attempt, Executor, TaskOf } from './executor.js';
+import type { CodeJob, CodeResult, Printed } from './javascript-thread.js';
+import { type Attempt, type Executor, type TaskOf, logTo } from './executor.js';
 
 // More than a small machine has cores, so that a few endless loops do not hold up every other script.
 const THREADS = Math.max(4, availableParallelism());
@@ -17,26 +16,23 @@ function where({ file, firstLine }: Script, line: number | undefined): string {
 /** Runs JavaScript in QuickJS, on threads of its own. An abort ends the thread, whatever the script is doing. */
 export class JavaScriptExecutor implements Executor<'javascript'> {
   readonly lane = new PQueue({ concurrency: THREADS });
-  private pool: Promise<Piscina<CodeJob, CodeOutcome>> | undefined;
+  private readonly printers = new Map<number, (line: string) => void>();
+  private lastJob = 0;
+  private pool: Promise<Piscina<CodeJob, CodeResult>> | undefined;
 
   async run({ script, input }: TaskOf<'javascript'>, attempt: Attempt): Promise<BlockResult> {
     const pool = await (this.pool ??= this.startPool());
-    const { port1: logs, port2: port } = new MessageChannel();
-    const log = (line: string): void => attempt.observe({ type: 'node.log', payload: { lines: [line] } });
-    logs.on('message', log);
-    let outcome: CodeOutcome;
-    try {
-      outcome = await pool.run(
-        { code: script.text, input: JSON.stringify(input), port },
-        { signal: attempt.signal, transferList: [port] },
-      );
-    } catch (error) {
-      throw new Failure('worker_lost', `the thread that ran the code ended: ${messageOf(error)}`);
-    } finally {
-      for (let left = receiveMessageOnPort(logs); left; left = receiveMessageOnPort(logs))
-        log(String(left.message));
-      logs.close();
-    }
+    const id = ++this.lastJob;
+    const log = logTo(attempt);
+    let logged = 0;
+    this.printers.set(id, (line) => ++logged && log([line]));
+    const outcome = await pool
+      .run({ code: script.text, input: JSON.stringify(input), id }, { signal: attempt.signal })
+      .catch((error: unknown) =>
+        Promise.reject(new Failure('worker_lost', `the thread that ran the code ended: ${messageOf(error)}`)),
+      )
+      .finally(() => this.printers.delete(id));
+    if (outcome.lines.length > logged) log(outcome.lines.slice(logged));
     if ('json' in outcome) return { output: parseJson(outcome.json) };
     throw new Failure(outcome.code, outcome.message + where(script, outcome.line));
   }
@@ -45,9 +41,9 @@ export class JavaScriptExecutor implements Executor<'javascript'> {
     await (await this.pool)?.destroy();
   }
 
-  private async startPool(): Promise<Piscina<CodeJob, CodeOutcome>> {
+  private async startPool(): Promise<Piscina<CodeJob, CodeResult>> {
     const { Piscina } = await import('piscina');
-    return new Piscina({
+    const pool = new Piscina<CodeJob, CodeResult>({
       filename: new URL('javascript-thread.js', import.meta.url).href,
       minThreads: 0,
       maxThreads: THREADS,
@@ -58,5 +54,6 @@ export class JavaScriptExecutor implements Executor<'javascript'> {
       // QuickJS checks its own stack, but its frames take far more of the thread's than it can see.
       resourceLimits: { stackSizeMb: 64 },
     });
+    return pool.on('message', ({ job, line }: Printed) => this.printers.get(job)?.(line));
   }
 }

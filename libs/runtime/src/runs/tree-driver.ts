@@ -8,6 +8,8 @@ import { Attempts } from './attempts.js';
 
 /** How long the engine may go on before other requests get a turn. */
 const SLICE_MS = 8;
+/** What an attempt observes is mostly followed by its end at once, and then the two share a commit. */
+const LATE_WRITE_MS = 5;
 const HEARTBEAT_MS = 10_000;
 /** Timers are set again this often, which also catches a clock that jumped. */
 export const LONGEST_TIMER_MS = 30_000;
@@ -41,6 +43,7 @@ export class TreeDriver {
     'none';
   private timer: { at: number; handle: NodeJS.Timeout } | undefined;
   private nextSlice: NodeJS.Immediate | undefined;
+  private lateWrite: NodeJS.Timeout | undefined;
   private lastWrite = Promise.resolve();
   private writes = 0;
   /** The last write has yet to collect its changes, so later ones can still join it. */
@@ -65,7 +68,7 @@ export class TreeDriver {
 
   get isAtRest(): boolean {
     const goesOn = this.machine.hasWork && (this.hasSlot || this.services.needsSlot !== undefined);
-    return this.halted !== undefined || (!goesOn && this.writes === 0 && !this.nextSlice);
+    return this.halted !== undefined || (!goesOn && this.writes === 0 && !this.lateWrite && !this.nextSlice);
   }
 
   /** Told of each write to the tree, by any server. */
@@ -91,12 +94,13 @@ export class TreeDriver {
       if (error instanceof PinrunError) throw error;
       this.break(error);
     } finally {
-      this.turn();
+      this.turn(input.type === 'observed');
     }
   }
 
   /** Settles when all that has happened so far is on disk. */
   async durable(): Promise<void> {
+    this.write();
     await this.lastWrite;
     if (this.halted) throw this.halted;
   }
@@ -132,7 +136,7 @@ export class TreeDriver {
     this.services.broke(this, error);
   }
 
-  private turn(): void {
+  private turn(mayWait = false): void {
     if (this.halted) return;
     try {
       if (!this.nextSlice) this.think();
@@ -140,7 +144,8 @@ export class TreeDriver {
       return this.break(error);
     }
     for (const command of this.machine.takeCommands()) this.attempts.obey(command);
-    this.write();
+    if (mayWait) this.lateWrite ??= setTimeout(() => this.write(), LATE_WRITE_MS);
+    else this.write();
     // A resting tree's timer is in the store, where the alarm finds it.
     const isRunning = this.machine.hasWork;
     this.setTimer(isRunning ? this.machine.wakeAt : undefined);
@@ -168,6 +173,9 @@ export class TreeDriver {
   }
 
   private write(): void {
+    clearTimeout(this.lateWrite);
+    this.lateWrite = undefined;
+    if (this.halted) return;
     if (!this.machine.hasChanges || this.writeIsOpen) return;
     this.writeIsOpen = true;
     this.writes++;

@@ -2,25 +2,26 @@ import { type WorkerListener, type WorkerOptions, WorkerProcess } from './worker
 
 const IDLE_MS = 10_000;
 const MOST_IDLE = 16;
+/** An attempt mostly waits for its model, and a process for each would take gigabytes. */
+const ATTEMPTS_PER_WORKER = 64;
 
 /** Whose work a worker is wanted for. */
 export interface Tenant {
   treeId: string;
-  /** Only trees with the same affinity may follow each other in one process. */
+  /** Only attempts with the same affinity ever meet in one process. */
   affinity: string;
 }
 
-interface Lease {
-  worker: WorkerProcess;
-  users: number;
+interface Use {
+  affinity: string;
+  attempts: number;
+  expiry: NodeJS.Timeout | undefined;
 }
 
-/** Keeps one unused worker ready, and lends workers to one run tree at a time. */
+/** Keeps one unused worker ready. From its first attempt on, a worker belongs to one affinity. */
 export class WorkerPool {
   private spare: WorkerProcess | undefined;
-  private readonly leases = new Map<string, Lease>();
-  private readonly idle = new Map<WorkerProcess, { affinity: string; expiry: NodeJS.Timeout }>();
-  private readonly all = new Set<WorkerProcess>();
+  private readonly used = new Map<WorkerProcess, Use>();
 
   constructor(
     private readonly options: WorkerOptions & { reuse: boolean },
@@ -31,43 +32,27 @@ export class WorkerPool {
     return (this.spare ??= this.start()).started;
   }
 
-  /** The worker is the caller's until it calls `release`. */
-  acquire(tenant: Tenant): { worker: WorkerProcess; release: () => void } {
-    if (!this.options.reuse) {
-      const worker = this.takeUnused();
-      return { worker, release: () => worker.kill('was used up') };
-    }
-    const held = this.leases.get(tenant.treeId);
-    const lease = held?.worker.alive
-      ? held
-      : { worker: this.takeIdle(tenant.affinity) ?? this.takeUnused(), users: 0 };
-    this.leases.set(tenant.treeId, lease);
-    lease.users++;
-    return { worker: lease.worker, release: () => --lease.users === 0 && this.endLease(tenant, lease) };
+  /** The caller may use the worker until it calls `release`. */
+  acquire({ affinity }: Tenant): { worker: WorkerProcess; release: () => void } {
+    const fitting = this.options.reuse
+      ? [...this.used].find(([, use]) => use.affinity === affinity && use.attempts < ATTEMPTS_PER_WORKER)
+      : undefined;
+    const [worker, use] = fitting ?? [this.takeUnused(), { affinity, attempts: 0, expiry: undefined }];
+    this.used.set(worker, use);
+    use.attempts++;
+    return { worker, release: () => --use.attempts === 0 && this.rest(worker, use) };
   }
 
   close(): void {
-    for (const worker of this.all) worker.kill('was stopped with the server');
+    for (const worker of [this.spare, ...this.used.keys()]) worker?.kill('was stopped with the server');
   }
 
-  private endLease({ treeId, affinity }: Tenant, lease: Lease): void {
-    const { worker } = lease;
-    if (this.leases.get(treeId) === lease) this.leases.delete(treeId);
-    if (!worker.alive) return;
-    this.idle.set(worker, { affinity, expiry: setTimeout(() => worker.kill('was idle'), IDLE_MS) });
-    const [longestIdle] = this.idle.keys();
-    if (this.idle.size > MOST_IDLE) longestIdle?.kill('was idle');
-  }
-
-  private takeIdle(affinity: string): WorkerProcess | undefined {
-    const worker = [...this.idle].findLast(([, idle]) => idle.affinity === affinity)?.[0];
-    if (worker) this.leaveIdle(worker);
-    return worker;
-  }
-
-  private leaveIdle(worker: WorkerProcess): void {
-    clearTimeout(this.idle.get(worker)?.expiry);
-    this.idle.delete(worker);
+  private rest(worker: WorkerProcess, use: Use): void {
+    if (!this.options.reuse || !worker.alive) return worker.kill('was used up');
+    use.expiry =
+      use.expiry?.refresh() ?? setTimeout(() => use.attempts === 0 && worker.kill('was idle'), IDLE_MS);
+    const idle = [...this.used].filter(([, { attempts }]) => attempts === 0);
+    if (idle.length > MOST_IDLE) idle[0]?.[0].kill('was idle');
   }
 
   private takeUnused(): WorkerProcess {
@@ -77,17 +62,15 @@ export class WorkerPool {
   }
 
   private start(): WorkerProcess {
-    const started = new WorkerProcess(this.options, {
+    return new WorkerProcess(this.options, {
       message: (worker, message) => this.listener.message(worker, message),
       // A lost spare is replaced only when one is next needed, so a worker that cannot start does not spin.
       lost: (worker, reason) => {
         if (this.spare === worker) this.spare = undefined;
-        this.all.delete(worker);
-        this.leaveIdle(worker);
+        clearTimeout(this.used.get(worker)?.expiry);
+        this.used.delete(worker);
         this.listener.lost(worker, reason);
       },
     });
-    this.all.add(started);
-    return started;
   }
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
-import type { Json, JsonObject } from './json.js';
+import { type Json, type JsonObject, jsonFault, parseJson } from './json.js';
 
 const providerDataSchema = z.record(z.string(), jsonObjectSchema);
 
@@ -55,7 +55,7 @@ const resultSchema = z.strictObject({
 const grant = z.string().max(100);
 
 /** What a worker may say. The host trusts none of it. */
-export const workerMessageSchema = z.discriminatedUnion('type', [
+const workerMessageSchema = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('hello'), token: z.string().max(100) }),
   z.strictObject({ type: z.literal('heartbeat') }),
   z.strictObject({ type: z.literal('model'), grant, call: z.int(), request: modelRequestSchema }),
@@ -70,6 +70,23 @@ export type ToolCall = z.infer<typeof toolCallSchema>;
 export type Thought = z.infer<typeof thoughtSchema>;
 export type WorkerMessage = z.infer<typeof workerMessageSchema>;
 export type BlockResult = z.infer<typeof resultSchema>;
+
+/** Throws unless the line is one. */
+export function decodeWorkerMessage(line: string): WorkerMessage {
+  const value = parseJson(line);
+  const message = workerMessageSchema.parse(value);
+  // Each part may be as deep as any value, and the envelope adds to that.
+  const fault = jsonFault(
+    message.type === 'model'
+      ? message.request.schema
+      : message.type === 'result'
+        ? message.result.output
+        : null,
+    Infinity,
+  );
+  if (fault) throw new Error(`a value ${fault}`);
+  return message;
+}
 
 export type LlmJob =
   | { type: 'linear'; exits?: Record<string, string> }

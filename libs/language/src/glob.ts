@@ -34,7 +34,7 @@ export class Glob {
     const firstWild = parts.findIndex((part) => /[*?[{]/.test(part));
     this.base = parts.slice(0, firstWild < 0 ? undefined : firstWild).join('/');
     try {
-      this.pattern = linearPattern(`^${translate(glob)}(?:/|$)`);
+      this.pattern = linearPattern(`^${translate(glob)}(?:/|$)`, glob);
     } catch (cause) {
       throw new Error(`cannot be read (${messageOf(cause)})`, { cause });
     }

@@ -25,8 +25,9 @@ export class Problems {
   }
 
   add(diagnostic: Diagnostic): void {
-    const message =
-      diagnostic.message.length > 1000 ? `${diagnostic.message.slice(0, 1000)}...` : diagnostic.message;
+    // The middle goes, as the cause follows the text that is quoted.
+    const whole = diagnostic.message;
+    const message = whole.length > 1000 ? `${whole.slice(0, 500)}...${whole.slice(-500)}` : whole;
     if (!this.full) this.found.set(JSON.stringify(diagnostic), { ...diagnostic, message });
   }
 

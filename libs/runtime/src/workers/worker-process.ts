@@ -9,11 +9,9 @@ import {
   type HostMessage,
   type IpcConfig,
   type WorkerMessage,
+  decodeWorkerMessage,
   encodeFrame,
-  jsonFault,
   messageOf,
-  parseJson,
-  workerMessageSchema,
 } from '#contracts';
 import type { Sandbox } from '../sandbox/sandbox.js';
 
@@ -28,22 +26,6 @@ export interface WorkerOptions {
 export interface WorkerListener {
   message(worker: WorkerProcess, message: Extract<WorkerMessage, { grant: string }>): void;
   lost(worker: WorkerProcess, reason: string): void;
-}
-
-function decode(line: string): WorkerMessage {
-  const value = parseJson(line);
-  const message = workerMessageSchema.parse(value);
-  // Each part may be as deep as any value, and the envelope adds to that.
-  const fault = jsonFault(
-    message.type === 'model'
-      ? message.request.schema
-      : message.type === 'result'
-        ? message.result.output
-        : null,
-    Infinity,
-  );
-  if (fault) throw new Error(`a value ${fault}`);
-  return message;
 }
 
 /** One worker and its socket. Whatever goes wrong with either, the worker is killed and reported lost, once. */
@@ -121,7 +103,7 @@ export class WorkerProcess {
     socket.on('data', (chunk: Buffer) => {
       try {
         for (const line of decoder.push(chunk))
-          if (this.alive && !socket.destroyed) this.receive(socket, decode(line));
+          if (this.alive && !socket.destroyed) this.receive(socket, decodeWorkerMessage(line));
       } catch (error) {
         socket.destroy();
         this.kill(

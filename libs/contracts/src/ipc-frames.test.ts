@@ -1,0 +1,49 @@
+import * as fc from 'fast-check';
+import { expect, test } from 'vitest';
+
+import { FrameDecoder, encodeFrame } from './ipc-frames.js';
+import { decodeWorkerMessage } from './ipc.js';
+
+const RUNS = { seed: 8, numRuns: 1000 };
+const json = fc.jsonValue({ maxDepth: 3, stringUnit: 'binary' });
+
+test('messages arrive whole, wherever the stream is cut', () => {
+  fc.assert(
+    fc.property(fc.array(fc.record({ json })), fc.integer({ min: 1, max: 50 }), (messages, size) => {
+      const bytes = Buffer.from(messages.map(encodeFrame).join(''));
+      const decoder = new FrameDecoder();
+      const lines = [];
+      for (let at = 0; at < bytes.length; at += size)
+        lines.push(...decoder.push(bytes.subarray(at, at + size)));
+      expect(lines).toEqual(messages.map((message) => JSON.stringify(message)));
+    }),
+    RUNS,
+  );
+});
+
+test("any line is a worker's message, or is refused", () => {
+  const nearly = fc.record({
+    type: fc.constant('result'),
+    grant: fc.oneof(fc.string(), json),
+    result: fc.oneof(fc.record({ output: json }), json),
+  });
+  const deep = fc
+    .nat(50_000)
+    .map(
+      (depth) => `{"type":"result","grant":"","result":{"output":${'['.repeat(depth)}0${']'.repeat(depth)}}}`,
+    );
+  const outcomes = new Set();
+  fc.assert(
+    fc.property(fc.oneof(fc.string({ unit: 'binary' }), nearly.map(encodeFrame), deep), (line) => {
+      try {
+        outcomes.add(decodeWorkerMessage(line).type);
+      } catch (error) {
+        outcomes.add(error.name === 'Error' ? error.message : error.name);
+      }
+    }),
+    RUNS,
+  );
+  expect(outcomes).toEqual(
+    new Set(['result', 'SyntaxError', 'ZodError', 'a value is nested more than 64 levels deep']),
+  );
+});

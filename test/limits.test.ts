@@ -1,0 +1,178 @@
+import { join } from 'node:path';
+import { deflateSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { sharedStage, site } from './fixtures.js';
+import { Repo } from './support/repo.js';
+
+const MIB = 1 << 20;
+const web = await site();
+// The server dies if its heap passes this, and the test's own timeout caps the time.
+const stage = sharedStage({
+  env: {
+    NODE_OPTIONS: '--max-old-space-size=512',
+    PINRUN_MAX_BODY_BYTES: String(4 * MIB),
+    PINRUN_HTTP_URL_ALLOWLIST: web.host,
+  },
+});
+const { server } = stage;
+
+const times = (count, make) => Array.from({ length: count }, (_, n) => make(n));
+const named = (count, value) => Object.fromEntries(times(count, (n) => [`f/n${n}`, value]));
+const ONE = 'blocks: { v: { type: value, value: 1 } }\n';
+const validate = (yaml_content, files?) =>
+  server.request('POST', '/api/workflows/validate', { workflow_id: 'a', yaml_content, files });
+
+test.each([
+  ['a file', MIB, '1 MiB', (n) => `${ONE}#`.padEnd(n, 'x')],
+  ['aliases', 1000, 'aliases', (n) => `blocks: { v: { type: value, value: [&a 1${',*a'.repeat(n)}] } }`],
+  [
+    'a file with its aliases filled in',
+    15,
+    '8 MiB',
+    (n) => `blocks: { v: { type: value, value: [&a ${'x'.repeat(520_000)}${',*a'.repeat(n)}] } }`,
+  ],
+  // The workflow, its blocks and the block are the first three levels.
+  ['nesting', 61, '64', (n) => `blocks: { v: { type: value, value: ${'['.repeat(n)}${']'.repeat(n)} } }`],
+  [
+    'blocks',
+    5000,
+    '5000',
+    (n) => `blocks:\n${times(n, (i) => `  b${i}: { type: value, value: 1 }\n`).join('')}`,
+  ],
+  [
+    'a regular expression',
+    1000,
+    '1000 characters',
+    (n) => `blocks: { v: { type: value, value: "{{ 'a' | matches: '${'a'.repeat(n)}' }}" } }`,
+  ],
+  ['a glob', 1000, '1000', (n) => `${ONE}artifacts: "${'a/*b'.repeat(n).slice(0, n)}"`],
+  [
+    'max_steps',
+    200,
+    '200',
+    (n) => `blocks: { a: { type: linear, prompt: x, tools: [files], max_steps: ${n} } }`,
+  ],
+])('%s: %i is taken, and one more is refused', async (_what, edge, words, yamlOf) => {
+  expect((await validate(yamlOf(edge))).body.diagnostics).toEqual([]);
+  expect((await validate(yamlOf(edge + 1))).body.diagnostics).toMatchObject([
+    { message: expect.stringContaining(words) },
+  ]);
+});
+
+test('diagnostics are cut after 100', async () => {
+  const yaml = `blocks:\n${times(4000, (n) => `  b${n}: { type: valu }\n`).join('')}`;
+  expect((await validate(yaml)).body.diagnostics).toHaveLength(100);
+});
+
+test.each([
+  ['files in a draft', 100, (n) => validate(ONE, named(n, ''))],
+  ['a page', 500, (n) => server.request('GET', `/api/runs?limit=${n}`)],
+  [
+    '?wait',
+    300,
+    (n) => server.request('POST', `/api/runs?wait=${n}`, { workflow_id: stage.add(ONE), inputs: {} }),
+  ],
+])('%s: %i is taken, and one more gets 422', async (_what, edge, ask) => {
+  expect((await ask(edge)).status).toBe(200);
+  expect(await ask(edge + 1)).toMatchObject({
+    status: 422,
+    body: { error: expect.stringContaining(String(edge)) },
+  });
+});
+
+test('a backtest of 101 runs is refused', async () => {
+  const answer = await server.request('POST', '/api/workflows/a/backtests', { branch: 'sim/a', last: 101 });
+  expect(answer).toMatchObject({ status: 422, body: { error: expect.stringContaining('100') } });
+});
+
+test.each([
+  [
+    'nodes in a run',
+    '100000 nodes',
+    'blocks:\n  n: { type: code, code: "export default () => Array(100000).fill(0);" }\n  l: { type: loop, needs: n, max_iterations: 100000, each: "{{ blocks.n.output }}", blocks: { v: { type: value, value: 1 } } }',
+  ],
+  [
+    "a template's time",
+    '1000 ms',
+    'blocks: { v: { type: value, value: "{% assign r = (1..1000) | reverse %}{% for a in r %}{% for b in r %}{% for c in r %}{% endfor %}{% endfor %}{% endfor %}" } }',
+  ],
+  [
+    "all of a script's variables",
+    '1 MiB in all',
+    `blocks: { s: { type: shell, run: "true", env: { A: &a ${'x'.repeat(105_000)}, ${times(9, (n) => `B${n}: *a`).join()} } } }`,
+  ],
+  [
+    'the count of artifacts',
+    '1000 artifacts',
+    'artifacts: "*"\nblocks: { s: { type: shell, run: "seq 1001 | xargs touch" } }',
+  ],
+  [
+    'the size of all artifacts',
+    '64 MiB',
+    'artifacts: "*"\nblocks: { s: { type: shell, run: "truncate -s 16M a b c d; echo > e" } }',
+  ],
+  [
+    'the size of one artifact',
+    '16 MiB',
+    `artifacts: "*"\nblocks: { s: { type: shell, run: "truncate -s ${16 * MIB + 1} a" } }`,
+  ],
+])('a run past the limit on %s fails, and names it', async (_what, words, yaml) => {
+  expect(await stage.run(yaml)).toMatchObject({ status: 'failed', error: expect.stringContaining(words) });
+});
+
+test('five redirects are followed, and no sixth', async () => {
+  for (let n = 1; n <= 6; n++)
+    web.routes.set(`/${n}`, (response) => response.writeHead(302, { location: `/${n - 1}` }).end());
+  const fetching = (n) => stage.run(`blocks: { h: { type: http, url: "${web.url}/${n}" } }`);
+  expect((await fetching(5)).status).toBe('completed');
+  expect((await fetching(6)).error).toContain('more than 5 times');
+});
+
+test('a run keeps 1,000 signals that no block has taken', async () => {
+  const run = await stage.run('blocks: { ok: { type: approval }, w: { type: wait, needs: ok, signal: go } }');
+  const signal = () => server.request('POST', `/api/runs/${run.id}/signals/go`, {});
+  for (let sent = 0; sent < 1000; sent += 100) await Promise.all(times(100, signal));
+  expect(await signal()).toMatchObject({
+    status: 409,
+    body: { error: expect.stringContaining('1000 signals') },
+  });
+});
+
+test.each([
+  ['5,001 files', '5000 files', `${ONE}files: f`, () => named(5001, '')],
+  [
+    'files of more than 32 MiB',
+    '32 MiB',
+    `${ONE}files: g`,
+    () => ({ 'g/a': Buffer.alloc(32 * MIB), 'g/b': 'x' }),
+  ],
+  [
+    '201 test cases',
+    '200 cases',
+    ONE,
+    () => ({ 'workflows/a.test.yaml': `cases:\n${times(201, (n) => `  c${n}: {}\n`).join('')}` }),
+  ],
+])('a push of %s is refused', async (what, words, yaml, filesOf) => {
+  const clone = await Repo.clone(`${server.url}/git`, join(stage.directory, what));
+  const before = clone.head;
+  clone.commit({ 'workflows/a.yaml': yaml, ...filesOf() });
+  expect(await clone.push()).toMatchObject({ code: 1, stderr: expect.stringContaining(words) });
+  expect(stage.repo.head).toBe(before);
+});
+
+// Sent by hand, as git would take many seconds to write so large a pack.
+test('a push of more than 256 MiB is refused', async () => {
+  const before = stage.repo.head;
+  const command = `${before} ${'1'.repeat(40)} refs/heads/main\0report-status side-band-64k`;
+  const body = Buffer.concat([
+    Buffer.from(`${(command.length + 4).toString(16).padStart(4, '0')}${command}0000PACK`),
+    // Version 2, with one object: a blob of 2^28 bytes.
+    Buffer.from('0000000200000001b080808008', 'hex'),
+    deflateSync(Buffer.alloc(256 * MIB), { level: 0 }),
+  ]);
+  const answer = await server.request('POST', '/git/git-receive-pack', body, {
+    'content-type': 'application/x-git-receive-pack-request',
+  });
+  expect(answer.body).toContain('maximum allowed size');
+  expect(stage.repo.head).toBe(before);
+});

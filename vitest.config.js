@@ -18,6 +18,8 @@ export default defineConfig({
     expect: { poll: { timeout: 20_000 } },
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    maxWorkers: 2,
+    // One more than CI has cores, as much of a test is waiting for a process.
+    maxWorkers: 3,
+    isolate: false,
   },
 });

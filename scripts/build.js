@@ -3,6 +3,7 @@ import { chmodSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:f
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { buildConsole } from './build-console.js';
+import { CLI, bundleCli } from './bundle-cli.js';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
 
 const builtFrom = sourceFingerprint();
@@ -52,7 +53,8 @@ mkdirSync('dist/schemas');
 for (const [name, schema] of Object.entries(editorSchemas()))
   writeFileSync(`dist/schemas/${name}.json`, `${JSON.stringify(schema)}\n`);
 
+await bundleCli(bundled);
 await buildConsole();
 
-chmodSync('dist/apps/cli/src/main.js', 0o755);
+chmodSync(CLI, 0o755);
 writeFileSync(BUILD_STAMP, builtFrom);

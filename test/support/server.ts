@@ -5,7 +5,7 @@ import { Client } from './client.js';
 import { CLEAN_ENV } from './repo.js';
 
 /** Tests and benchmarks are started from the project's root. */
-export const CLI = join(process.cwd(), 'dist/apps/cli/src/main.js');
+export const CLI = join(process.cwd(), 'dist/bin/pinrun.js');
 
 export interface ServerOptions {
   args: string[];

@@ -9,7 +9,7 @@ import { compileCondition, compileValue } from './templates/template.js';
 
 const RUNS = { seed: 8, numRuns: 400 };
 const EXAMPLES = Object.fromEntries(
-  readdirSync('workflows', { recursive: true })
+  readdirSync('workflows', { recursive: true, encoding: 'utf8' })
     .filter((name) => name.includes('.'))
     .map((name) => [`workflows/${name}`, readFileSync(`workflows/${name}`, 'utf8')]),
 );

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import type { Browser, Locator, Page } from 'playwright-core';
+import { SqliteConnection } from '#store';
 import { BROWSER, NO_BROWSER, launchBrowser } from '../test/support/browser.js';
 import type { Stage } from '../test/support/stage.js';
 import { type Figure, atMost, onStage, quantile, timed } from './measure.js';
@@ -115,12 +115,12 @@ async function longLog(stage: Stage, page: Page): Promise<Figure[]> {
 
 /** Copies the first run's rows, as making so many through the API would take minutes. */
 function multiplyRuns(stage: Stage): void {
-  const database = new Database(join(stage.data, 'pinrun.db'));
+  const database = new SqliteConnection(join(stage.data, 'pinrun.db'));
   const columns = (table: string, but: string): string =>
     database
       .prepare(`SELECT name FROM pragma_table_info('${table}') WHERE name NOT IN (${but})`)
-      .pluck()
-      .all()
+      .all<{ name: string }>()
+      .map(({ name }) => name)
       .join();
   const [ofRuns, ofEvents] = [columns('runs', "'seq', 'id'"), columns('events', "'run_seq'")];
   database.exec(`

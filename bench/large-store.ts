@@ -1,6 +1,6 @@
 import { strictEqual } from 'node:assert';
 import { join } from 'node:path';
-import BetterSqlite from 'better-sqlite3';
+import { SqliteConnection } from '#store';
 import { Postgres, query } from '../test/support/postgres.js';
 import type { Stage } from '../test/support/stage.js';
 import { type Figure, atMost, expectResult, medians, onStage, repeat, timed } from './measure.js';
@@ -36,7 +36,7 @@ async function fill(stage: Stage, count: number): Promise<void> {
       .then(() => query(url, 'VACUUM ANALYZE'))
       .then(() => query(url, 'CHECKPOINT'));
   else
-    new BetterSqlite(join(stage.data, 'pinrun.db'))
+    new SqliteConnection(join(stage.data, 'pinrun.db'))
       .exec(`PRAGMA cache_size = -1000000; ${copies(count)}`)
       .close();
   await server.start();

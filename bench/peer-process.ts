@@ -1,6 +1,6 @@
 import { type ChildProcess, execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
 const SOURCE = 'bench/langgraph';
@@ -19,17 +19,19 @@ function lockIn(directory: string): string {
     : '';
 }
 
+function npm(...args: string[]): void {
+  execFileSync('npm', [...args, '--loglevel=error'], { cwd: INSTALLED, stdio: ['ignore', 2, 2] });
+}
+
 /** Installs and type-checks the peer, which is no dependency of Pinrun. */
 export function installPeer(): void {
   const isCurrent = lockIn(INSTALLED) === lockIn(SOURCE);
   cpSync(SOURCE, INSTALLED, { recursive: true });
-  if (!isCurrent)
-    execFileSync('npm', ['ci', '--ignore-scripts', '--loglevel=error'], {
-      cwd: INSTALLED,
-      stdio: ['ignore', 2, 2],
-    });
-  // Without a copy of its own it finds Pinrun's, so both run on one build of SQLite.
-  rmSync(join(INSTALLED, 'node_modules/better-sqlite3'), { recursive: true, force: true });
+  if (!isCurrent) npm('ci', '--ignore-scripts');
+  if (!existsSync(join(INSTALLED, 'node_modules/better-sqlite3/build/Release/better_sqlite3.node'))) {
+    console.error("Building LangGraph's SQLite driver, which may take two minutes and a compiler...");
+    npm('rebuild', '--ignore-scripts=false', 'better-sqlite3');
+  }
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', INSTALLED], {
     stdio: ['ignore', 2, 2],
   });

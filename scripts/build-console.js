@@ -4,6 +4,7 @@ import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { build } from 'vite';
 
 const OUT = resolve('dist/console');
+export const CONSOLE_LICENCES = join(OUT, 'licenses.md');
 /** Level 11 takes ten times as long, and every first `npm start` would wait for it. */
 const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 9 } };
 

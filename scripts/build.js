@@ -1,66 +1,60 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { build } from 'esbuild';
-import { buildConsole } from './build-console.js';
-import { CLI, bundleCli } from './bundle-cli.js';
+import { CONSOLE_LICENCES, buildConsole } from './build-console.js';
+import { bundlePrograms } from './bundle.js';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
+import { writeNotices } from './notices.js';
+
+const SWAGGER_UI = 'node_modules/swagger-ui-dist';
+
+/** Types are checked by `npm run typecheck`. Doing it here would double the time. */
+function compile() {
+  const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], {
+    stdio: 'inherit',
+  });
+  if (tsc.status !== 0) process.exit(1);
+}
+
+/** Runs `validate` once, and keeps V8's bytecode of it. */
+function warmUpValidate() {
+  const script =
+    "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), { format: 'text' }).then(cli.keepBytecode))";
+  const examples = readdirSync('workflows')
+    .filter((name) => name.endsWith('.yaml'))
+    .map((name) => `workflows/${name}`);
+  spawnSync(process.execPath, ['--eval', script, ...examples], { stdio: ['ignore', 'ignore', 'inherit'] });
+}
+
+async function writeEditorSchemas() {
+  const { editorSchemas } = await import(pathToFileURL('dist/libs/language/src/editor-schemas.js').href);
+  mkdirSync('dist/schemas');
+  for (const [name, schema] of Object.entries(editorSchemas()))
+    writeFileSync(`dist/schemas/${name}.json`, `${JSON.stringify(schema)}\n`);
+}
+
+/** Only what /api/docs loads. As a dependency, the package would bring source maps and a telemetry script. */
+function copySwaggerUi() {
+  const isNeeded =
+    /^(favicon-.*\.png|swagger-ui\.css|swagger-ui-(bundle|standalone-preset)\.js(\.LICENSE\.txt)?)$/;
+  for (const name of readdirSync(SWAGGER_UI).filter((file) => isNeeded.test(file)))
+    cpSync(`${SWAGGER_UI}/${name}`, `dist/swagger-ui/${name}`);
+}
 
 const builtFrom = sourceFingerprint();
 rmSync('dist', { recursive: true, force: true });
 
-const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' });
-if (tsc.status !== 0) process.exit(1);
+console.error('  1/3 Compiling the source');
+compile();
 
-/** @type {import('esbuild').BuildOptions} */
-const bundled = {
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  logLevel: 'error',
-};
+console.error('  2/3 Bundling the server and the command line');
+const bundledFiles = await bundlePrograms();
+warmUpValidate();
+await writeEditorSchemas();
+copySwaggerUi();
 
-// One file, so that the sandbox needs nothing else mounted.
-await build({
-  ...bundled,
-  entryPoints: ['dist/apps/worker-harness/src/main.js'],
-  outfile: 'dist/bin/worker-harness.cjs',
-});
-
-// These too are started by their paths.
-await build({
-  ...bundled,
-  entryPoints: [
-    'dist/libs/runtime/src/agent/relay.js',
-    'dist/libs/runtime/src/executors/javascript-thread.js',
-  ],
-  outdir: 'dist/bin',
-  entryNames: '[name]',
-  format: 'esm',
-  external: ['quickjs-emscripten-core', '@jitl/*'],
-});
-
-await build({
-  ...bundled,
-  entryPoints: ['dist/apps/cli/src/commands/validate.js'],
-  outfile: 'dist/bin/validate.cjs',
-  minify: true,
-  mainFields: ['module', 'main'],
-});
-const warmUp =
-  "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), 'text').then(cli.keepBytecode))";
-const examples = readdirSync('workflows')
-  .filter((name) => name.endsWith('.yaml'))
-  .map((name) => `workflows/${name}`);
-spawnSync(process.execPath, ['--eval', warmUp, ...examples], { stdio: ['ignore', 'ignore', 'inherit'] });
-
-const { editorSchemas } = await import(pathToFileURL('dist/libs/language/src/editor-schemas.js').href);
-mkdirSync('dist/schemas');
-for (const [name, schema] of Object.entries(editorSchemas()))
-  writeFileSync(`dist/schemas/${name}.json`, `${JSON.stringify(schema)}\n`);
-
-await bundleCli(bundled);
+console.error('  3/3 Building the console');
 await buildConsole();
 
-chmodSync(CLI, 0o755);
+writeNotices([...bundledFiles, `${SWAGGER_UI}/swagger-ui.css`], CONSOLE_LICENCES);
 writeFileSync(BUILD_STAMP, builtFrom);

@@ -1,13 +1,26 @@
-// Runs before anything is installed, so it may import only Node's own modules.
+// Installs and builds, each only if it must. It runs before anything is installed, so it may import only Node's own
+// modules. The scripts of package.json call it by name, because `ignore-scripts` turns hooks such as `prestart` off.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { BUILD_STAMP, fingerprint, sourceFingerprint } from './fingerprint.js';
+import { existsSync, readFileSync } from 'node:fs';
+import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
 
-const INSTALL_STAMP = 'node_modules/.installed-from';
+/** @param {string} path */
+function contentOf(path) {
+  return existsSync(path) ? readFileSync(path, 'utf8') : undefined;
+}
 
-/** @param {string} stamp @param {string} expected */
-function holds(stamp, expected) {
-  return existsSync(stamp) && readFileSync(stamp, 'utf8') === expected;
+/** @param {string} lockfile @returns {Record<string, { version?: string, optional?: boolean } | undefined>} */
+function packagesIn(lockfile) {
+  return JSON.parse(contentOf(lockfile) ?? '{}').packages ?? {};
+}
+
+/** npm writes its record of `node_modules` last, so an install that was cut off does not count. */
+function isInstalled() {
+  const installed = packagesIn('node_modules/.package-lock.json');
+  return Object.entries(packagesIn('package-lock.json')).every(
+    // An optional package may be for another platform.
+    ([path, wanted]) => path === '' || wanted?.optional || installed[path]?.version === wanted?.version,
+  );
 }
 
 /** @param {string} notice @param {string} command @param {string[]} args */
@@ -16,15 +29,22 @@ function run(notice, command, args) {
   if (spawnSync(command, args, { stdio: ['ignore', 2, 2] }).status !== 0) process.exit(1);
 }
 
-// SQLite's binding is native, so another Node version needs another install.
-const wanted = `${fingerprint(['package-lock.json'])} ${process.versions.modules}`;
-if (!holds(INSTALL_STAMP, wanted)) {
-  run('Installing dependencies (a minute or two, once)...', 'npm', [
-    'ci',
-    '--include=dev',
-    '--loglevel=error',
-  ]);
-  writeFileSync(INSTALL_STAMP, wanted);
+const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+if (major < 20 || (major === 20 && minor < 19)) {
+  console.error(`Pinrun needs Node 20.19 or later, and this is ${process.version}.`);
+  process.exit(1);
 }
 
-if (!holds(BUILD_STAMP, sourceFingerprint())) run('Building...', process.execPath, ['scripts/build.js']);
+if (!isInstalled()) {
+  run('Installing dependencies, which takes about half a minute...', 'npm', [
+    'ci',
+    '--include=dev',
+    '--ignore-scripts',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error',
+  ]);
+}
+
+if (contentOf(BUILD_STAMP) !== sourceFingerprint())
+  run('Building, which takes about 15 seconds...', process.execPath, ['scripts/build.js']);

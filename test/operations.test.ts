@@ -1,6 +1,6 @@
 import { copyFileSync, existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import BetterSqlite from 'better-sqlite3';
+import { DatabaseSync } from '@photostructure/sqlite';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ownStage, sharedPostgres, sharedStage, site } from './fixtures.js';
 import { pinrun } from './support/cli.js';
@@ -104,9 +104,9 @@ describe('on a live server', () => {
   });
 
   test('a store that a newer release wrote is refused', async () => {
-    new BetterSqlite(join(stage.data, 'pinrun.db'))
-      .exec("INSERT INTO migrations (timestamp, name) VALUES (9999999999999, 'Later9999999999999')")
-      .close();
+    const database = new DatabaseSync(join(stage.data, 'pinrun.db'));
+    database.exec("INSERT INTO migrations (timestamp, name) VALUES (9999999999999, 'Later9999999999999')");
+    database.close();
     await expect(server.start()).rejects.toThrow(
       'pinrun: The store was written by a newer release of Pinrun',
     );

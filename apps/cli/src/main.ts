@@ -44,7 +44,7 @@ program
   .command('validate [files...]')
   .description('check the workflows in the working tree')
   .addOption(format)
-  .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options.format));
+  .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options));
 
 program
   .command('test [id]')

@@ -45,8 +45,8 @@ export function isPassingFault(error: unknown): boolean {
   );
 }
 
-/** Brings the schema up to this release's. One that a later release has changed is not touched. */
-export async function migrate(source: DataSource): Promise<void> {
+/** Whether the schema is this release's. Throws if a later release has changed it. */
+export async function isUpToDate(source: DataSource): Promise<boolean> {
   const runner = source.createQueryRunner();
   const applied: { name: string }[] = (await runner.hasTable('migrations').finally(() => runner.release()))
     ? await source.query('SELECT name FROM migrations')
@@ -57,5 +57,10 @@ export async function migrate(source: DataSource): Promise<void> {
       'SETUP_INVALID',
       `The store was written by a newer release of Pinrun (it has the migration ${unknown.name}); upgrade Pinrun, or restore a backup.`,
     );
-  if (applied.length < MIGRATIONS.length) await source.runMigrations({ transaction: 'all' });
+  return applied.length === MIGRATIONS.length;
+}
+
+/** Brings the schema up to this release's. */
+export async function migrate(source: DataSource): Promise<void> {
+  if (!(await isUpToDate(source))) await source.runMigrations({ transaction: 'all' });
 }

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { PinrunError, systemCodeOf } from '#contracts';
+import { SqliteConnection } from './sqlite-connection.js';
 
 /**
  * Makes this process the only owner of a data directory, and gives the function that lets go. The lock is the
@@ -9,7 +9,7 @@ import { PinrunError, systemCodeOf } from '#contracts';
  */
 export function lockDirectory(directory: string): () => void {
   const ownerFile = join(directory, 'owner.pid');
-  const lock = new Database(join(directory, 'lock'), { timeout: 500 });
+  const lock = new SqliteConnection(join(directory, 'lock'), { timeout: 500 });
   try {
     lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
   } catch (cause) {

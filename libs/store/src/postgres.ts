@@ -1,68 +1,11 @@
-import { EventEmitter } from 'node:events';
-import pg, { Client } from 'pg';
+import pg from 'pg';
 import { DataSource } from 'typeorm';
-import { PinrunError, messageOf } from '#contracts';
-import type { Bus, Notice } from './bus.js';
-import { type Database, MIGRATIONS, type Sql, migrate } from './database.js';
+import { type Database, MIGRATIONS, type Sql, isUpToDate, migrate } from './database.js';
 import { entities } from './entities.js';
+import { connectionError, connectionOf, requireRights } from './postgres-connection.js';
+import { CHANNEL, Listener, requireNotices } from './postgres-listener.js';
 
-const CHANNEL = 'pinrun';
 const [MIGRATION_LOCK, EXCLUSION_LOCK] = [7_401_001, 7_401_002];
-const RECONNECT_MS = 500;
-
-function connectionOf(url: string): pg.ClientConfig {
-  return {
-    connectionString: url,
-    application_name: 'pinrun',
-    connectionTimeoutMillis: 5000,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 5000,
-    // A server that freezes in mid-transaction must not keep its locks.
-    idle_in_transaction_session_timeout: 5000,
-  };
-}
-
-class Listener extends EventEmitter<{ notice: [Notice]; reconnected: [] }> implements Bus {
-  isConnected = false;
-  private client: Client | undefined;
-  private retry: NodeJS.Timeout | undefined;
-
-  constructor(private readonly url: string) {
-    super();
-  }
-
-  async connect(): Promise<void> {
-    const client = (this.client = new Client(connectionOf(this.url)));
-    const lose = (): void => {
-      if (this.client !== client) return;
-      void this.close();
-      this.retry = setTimeout(
-        () =>
-          this.connect().then(
-            () => this.emit('reconnected'),
-            () => undefined,
-          ),
-        RECONNECT_MS,
-      );
-    };
-    client
-      .on('error', lose)
-      .on('end', lose)
-      .on('notification', ({ payload = '' }) => this.emit('notice', JSON.parse(payload)));
-    await client
-      .connect()
-      .then(() => client.query(`LISTEN ${CHANNEL}`))
-      .catch((error: unknown) => (lose(), Promise.reject(error)));
-    this.isConnected = true;
-  }
-
-  async close(): Promise<void> {
-    const { client } = this;
-    [this.client, this.isConnected] = [undefined, false];
-    clearTimeout(this.retry);
-    await client?.end().catch(() => undefined);
-  }
-}
 
 function sqlOver(client: pg.Pool | pg.PoolClient): Sql {
   return {
@@ -116,26 +59,38 @@ async function transact(pool: pg.Pool, work: Parameters<Database['transact']>[0]
   }
 }
 
-export async function openPostgres(url: string): Promise<Database> {
+/** Connects, and throws if Pinrun could not work with this database. */
+async function connect(url: string): Promise<{ source: DataSource; pool: pg.Pool }> {
   const source = new DataSource({
     type: 'postgres',
-    url,
     driver: pg,
     parseInt8: true,
     entities: entities('bytea'),
     migrations: MIGRATIONS,
-    extra: connectionOf(url),
+    // A server that freezes in mid-transaction must not keep its locks.
+    extra: connectionOf(url, { idle_in_transaction_session_timeout: '5s' }),
     poolErrorHandler: () => undefined,
   });
-  await source.initialize().catch((cause: unknown) => {
-    const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause);
-    throw new PinrunError(
-      'SETUP_INVALID',
-      `PostgreSQL cannot be used (${reason}); check PINRUN_DATABASE_URL.`,
-      { cause },
-    );
-  });
+  await source.initialize().catch((error: unknown) => Promise.reject(connectionError(error)));
   const pool: pg.Pool = Reflect.get(source.driver, 'master');
+  try {
+    await requireRights(pool);
+    await requireNotices(url, pool);
+  } catch (error) {
+    await source.destroy();
+    throw error;
+  }
+  return { source, pool };
+}
+
+/** Throws what `openPostgres` would, and changes nothing. */
+export async function checkPostgres(url: string): Promise<void> {
+  const { source } = await connect(url);
+  await isUpToDate(source).finally(() => source.destroy());
+}
+
+export async function openPostgres(url: string): Promise<Database> {
+  const { source, pool } = await connect(url);
   const bus = new Listener(url);
   const close = async (): Promise<void> => {
     await Promise.all([bus.close(), source.destroy()]);

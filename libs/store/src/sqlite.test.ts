@@ -34,3 +34,30 @@ test('a write that fails is undone whole, and takes no other of its group with i
   expect(results.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
   expect(await database.query('SELECT id FROM blobs ORDER BY id')).toEqual([{ id: 'a' }, { id: 'c' }]);
 });
+
+test('text with a NUL in it is stored as text, and is read and compared whole', async () => {
+  const { database, commits } = await open();
+  await commits.submit(
+    (sql) => sql.query('INSERT INTO backtests VALUES (?, 2, ?), (?, 1, ?)', ['a\0b', 'é\0', 'a', '\0']),
+    true,
+  );
+  expect(await database.query('SELECT id, report FROM backtests ORDER BY updated_at DESC')).toEqual([
+    { id: 'a\0b', report: 'é\0' },
+    { id: 'a', report: '\0' },
+  ]);
+  expect(
+    await database.query('SELECT typeof(id) AS type, hex(id) AS bytes FROM backtests WHERE id = ?', ['a\0b']),
+  ).toEqual([{ type: 'text', bytes: '610062' }]);
+  expect(await database.source.getRepository('backtests').findBy({ id: 'a\0b' })).toMatchObject([
+    { report: 'é\0' },
+  ]);
+});
+
+test('bytes come back as a Buffer, also if there are none', async () => {
+  const { database, commits } = await open();
+  const contents = [Buffer.alloc(0), Buffer.from([0, 255])];
+  await commits.submit((sql) => sql.query("INSERT INTO blobs VALUES ('a', ?), ('b', ?)", contents), true);
+  expect(await database.query('SELECT content FROM blobs ORDER BY id')).toStrictEqual(
+    contents.map((content) => ({ content })),
+  );
+});

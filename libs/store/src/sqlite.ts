@@ -1,45 +1,65 @@
 import { existsSync } from 'node:fs';
-import BetterSqlite from 'better-sqlite3';
 import { DataSource } from 'typeorm';
 import { PinrunError, systemCodeOf } from '#contracts';
-import { type Database, MIGRATIONS, type Sql, migrate } from './database.js';
+import { type Database, MIGRATIONS, type Sql, isUpToDate, migrate } from './database.js';
 import { entities } from './entities.js';
+import { SqliteConnection, type SqliteStatement } from './sqlite-connection.js';
 
 export const SQLITE_FILE = 'pinrun.db';
+const CACHE_KIB = 16_000;
 const PAGES_PER_RECLAIM = 2000;
+
+function explained(file: string, cause: unknown): unknown {
+  return ['SQLITE_NOTADB', 'SQLITE_CORRUPT'].includes(systemCodeOf(cause) ?? '')
+    ? new PinrunError('SETUP_INVALID', `${file} is damaged, or is no SQLite store; restore a backup.`, {
+        cause,
+      })
+    : cause;
+}
 
 async function connect(
   file: string,
   readonly: boolean,
   pragmas: string[],
-): Promise<{ source: DataSource; connection: BetterSqlite.Database } & Sql> {
-  let connection!: BetterSqlite.Database;
-  const prepareDatabase = (opened: BetterSqlite.Database): void => {
+): Promise<{ source: DataSource; connection: SqliteConnection } & Sql> {
+  let connection!: SqliteConnection;
+  const prepareDatabase = (opened: SqliteConnection): void => {
     connection = opened;
-    for (const pragma of pragmas) opened.pragma(pragma);
+    for (const pragma of [`cache_size = -${CACHE_KIB}`, ...pragmas]) opened.pragma(pragma);
   };
   const source = await new DataSource({
     type: 'better-sqlite3',
+    driver: SqliteConnection,
     database: file,
     readonly,
     entities: entities('blob'),
     migrations: MIGRATIONS,
     prepareDatabase,
-  }).initialize();
-  const statements = new Map<string, BetterSqlite.Statement<unknown[], never>>();
+  })
+    .initialize()
+    .catch((error: unknown) => Promise.reject(explained(file, error)));
+  const statements = new Map<string, SqliteStatement>();
   return {
     source,
     connection,
     // oxlint-disable-next-line typescript/require-await -- so that a fault is a rejection, as with PostgreSQL
     async query(text, values = []) {
-      const statement = statements.get(text) ?? connection.prepare<unknown[], never>(text);
+      const statement = statements.get(text) ?? connection.prepare(text);
       statements.set(text, statement);
-      const bound = values.map((value) => (typeof value === 'boolean' ? Number(value) : value));
-      if (statement.reader) return statement.all(bound);
-      statement.run(bound);
-      return [];
+      return statement.all(...values);
     },
   };
+}
+
+/** Throws if an existing store cannot be read and written, and changes nothing. */
+export async function checkSqlite(file: string): Promise<void> {
+  const { source, connection } = await connect(file, false, []);
+  try {
+    await isUpToDate(source);
+    connection.exec('BEGIN IMMEDIATE; CREATE TABLE trial (id integer); ROLLBACK');
+  } finally {
+    await source.destroy();
+  }
 }
 
 /** One connection writes, as two transactions on it would undo each other. Another reads, and sees only commits. */
@@ -51,12 +71,7 @@ export async function openSqlite(file: string): Promise<Database> {
     // This build of SQLite falls to NORMAL under WAL, which can lose the last commits in a power cut.
     'synchronous = FULL',
     'journal_size_limit = 67108864',
-  ]).catch((cause: unknown) => {
-    if (!['SQLITE_NOTADB', 'SQLITE_CORRUPT'].includes(systemCodeOf(cause) ?? '')) throw cause;
-    throw new PinrunError('SETUP_INVALID', `${file} is damaged, or is no SQLite store; restore a backup.`, {
-      cause,
-    });
-  });
+  ]);
   await migrate(writer.source).catch((error: unknown) =>
     writer.source.destroy().then(() => Promise.reject(error)),
   );
@@ -82,7 +97,7 @@ export async function openSqlite(file: string): Promise<Database> {
     reclaim() {
       const { connection } = writer;
       if (connection.inTransaction) return Promise.resolve(true);
-      const free = (): unknown => connection.pragma('freelist_count', { simple: true });
+      const free = (): unknown => connection.pragma('freelist_count')[0]?.['freelist_count'];
       const before = free();
       connection.exec(`PRAGMA incremental_vacuum(${PAGES_PER_RECLAIM})`);
       const hasMore = free() !== 0 && free() !== before;
@@ -98,7 +113,7 @@ export async function openSqlite(file: string): Promise<Database> {
 
 /** Writes the store as it stands at one moment to a new file. A server may be writing to it meanwhile. */
 export function backUpSqlite(file: string, target: string): void {
-  const connection = new BetterSqlite(file, { readonly: true, fileMustExist: true });
+  const connection = new SqliteConnection(file, { readonly: true });
   try {
     connection.prepare('VACUUM INTO ?').run(target);
   } finally {

@@ -9,6 +9,7 @@ import {
 } from '@nestjs/swagger';
 import type { z } from 'zod';
 import { VERSION, errorBodySchema } from '#contracts';
+import { packageFile } from '#runtime/package-file';
 
 /** Describes a route that answers 200 with `schema`, or with an error. */
 export function Answers(summary: string, schema: z.ZodType): MethodDecorator {
@@ -39,6 +40,7 @@ export function serveOpenApi(app: NestFastifyApplication): void {
     {
       jsonDocumentUrl: 'api/openapi.json',
       raw: ['json'],
+      customSwaggerUiPath: packageFile('dist/swagger-ui'),
       customSiteTitle: 'Pinrun API',
       swaggerOptions: { validatorUrl: null },
     },

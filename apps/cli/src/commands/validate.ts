@@ -31,7 +31,7 @@ function targetOf(file: string): Target {
   );
 }
 
-export async function validate(files: string[], format: Format): Promise<void> {
+export async function validate(files: string[], { format }: { format: Format }): Promise<void> {
   // Compiling a schema pays only in a process that uses it far more often than this one.
   z.config({ jitless: true });
   const targets =

@@ -1,13 +1,17 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import {
+  DEFAULT_SCHEMA,
   type PostgresConnectionOptions,
   type PostgresQueueBackend,
   Queue,
   Worker,
   createPostgresBackend,
+  runMigrations,
 } from 'bullmq';
+import type { Pool } from 'pg';
 import type { Logger } from 'pino';
 import { messageOf } from '#contracts';
+import { openSchemaPool } from '#store';
 import type { RunQueue } from '../runs/run-queue.js';
 
 const NAME = 'runs';
@@ -38,19 +42,28 @@ export class BullRunQueue implements RunQueue {
 
   private constructor(
     private readonly jobs: Jobs,
+    private readonly pools: { queue: Pool; worker: Pool },
     private readonly options: Options,
   ) {
     jobs.on('error', this.complain);
   }
 
   static async open(options: Options): Promise<BullRunQueue> {
-    const connection = { connectionString: options.url, migrate: true, max: 2 };
+    // BullMQ's own pools name their schema in a start-up parameter, which PgBouncer refuses.
+    const pools = {
+      queue: await openSchemaPool(options.url, DEFAULT_SCHEMA, 2),
+      // One of these only listens.
+      worker: await openSchemaPool(options.url, DEFAULT_SCHEMA, 5),
+    };
+    const client = await pools.queue.connect();
+    await runMigrations(client).finally(() => client.release());
     const queue = new BullRunQueue(
       new Queue(
         NAME,
-        { connection, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } },
+        { connection: pools.queue, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } },
         createPostgresBackend,
       ),
+      pools,
       options,
     );
     await queue.jobs.setGlobalConcurrency(options.limits.all);
@@ -67,13 +80,12 @@ export class BullRunQueue implements RunQueue {
   }
 
   start(deliver: (rootId: string) => Promise<void>): void {
-    const { url, limits } = this.options;
     const worker = new Worker(
       NAME,
       ({ id = '' }) => deliver(id),
       {
-        connection: { connectionString: url, max: 4 },
-        concurrency: limits.here,
+        connection: this.pools.worker,
+        concurrency: this.options.limits.here,
         lockDuration: LOCK_MS,
         stalledInterval: STALL_CHECK_MS,
         // By default BullMQ fails a job that stalls twice, and after a lost connection waits for 15 s.
@@ -98,9 +110,14 @@ export class BullRunQueue implements RunQueue {
 
   async close(): Promise<void> {
     // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
-    await Promise.race([this.worker?.close(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
+    const closeWorker = async (): Promise<void> => {
+      await this.worker?.close();
+      await this.pools.worker.end();
+    };
+    await Promise.race([closeWorker(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
     await this.adding;
     await this.jobs.close();
+    await this.pools.queue.end();
   }
 
   /** An outage makes many errors a second. */

@@ -18,18 +18,23 @@ export function shellOverhead(): Promise<Figure[]> {
       `blocks:\n${blocks.join('\n')}\noutputs: { result: "{{ blocks.b${BLOCKS - 1}.status }}" }`,
     );
     const sandbox = await openSandbox(
-      { sandbox: 'required', environment: { PATH: process.env['PATH'] } },
+      { sandbox: 'required', sandboxPaths: [], environment: { PATH: process.env['PATH'] } },
       [],
     );
-    const workspace = { directory: stage.directory, files: stage.repo.path };
+    const workspace = { directory: stage.directory, files: stage.repo.path, root: '' };
     const {
       argv: [command = '', ...args],
-      hiddenArguments = [],
-    } = sandbox.confine({ argv: ['bash', '--norc', '-c', 'true'], env: {}, workspace });
+      inputs,
+    } = await sandbox.confine({ argv: ['bash', '--norc', '-c', 'true'], env: {}, workspace });
+    const stdio = Array.from({ length: Math.max(...inputs.keys()) + 1 }, (_, descriptor) =>
+      [1, 2].includes(descriptor) || inputs.has(descriptor) ? 'pipe' : 'ignore',
+    );
     const bare = async (): Promise<void> => {
-      const child = spawn(command, args, { env: {}, stdio: ['ignore', 'pipe', 'pipe', 'ignore', 'pipe'] });
-      const [, , , , more] = child.stdio;
-      if (more instanceof Writable) more.end(`${hiddenArguments.join('\0')}\0`);
+      const child = spawn(command, args, { env: {}, stdio });
+      for (const [descriptor, content] of inputs) {
+        const input = child.stdio.at(descriptor);
+        if (input instanceof Writable) input.end(content);
+      }
       strictEqual((await once(child, 'exit'))[0], 0);
     };
     const [ours = NaN, theirs = NaN] = await medians(

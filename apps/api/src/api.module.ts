@@ -9,6 +9,7 @@ import { EventsController } from './events/events.controller.js';
 import { GitStatusController } from './git/git-status.controller.js';
 import { SimBranchController } from './git/sim-branch.controller.js';
 import { SmartHttpController } from './git/smart-http.controller.js';
+import { DoctorController } from './health/doctor.controller.js';
 import { HealthController } from './health/health.controller.js';
 import { MetricsController } from './health/metrics.controller.js';
 import { HooksController } from './hooks/hooks.controller.js';
@@ -39,6 +40,7 @@ import { WorkflowsController } from './workflows/workflows.controller.js';
     SimBranchController,
     SmartHttpController,
     HealthController,
+    DoctorController,
     MetricsController,
     SessionController,
     TokensController,

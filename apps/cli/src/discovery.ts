@@ -1,11 +1,12 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DATA_DIRECTORIES } from '#contracts';
+import { DATA_DIRECTORIES, PinrunError } from '#contracts';
 import { Repository, WorkingTree } from '#git';
+import { type RootOption, namedRoot } from './root.js';
 
 const NOTE = 'server.json';
 
-export interface PlaceOptions {
+export interface PlaceOptions extends RootOption {
   repo?: string | undefined;
   data?: string | undefined;
   config?: string | undefined;
@@ -15,6 +16,8 @@ export interface PlaceOptions {
 export interface Address {
   url: string;
   token?: string | undefined;
+  /** The folder that it serves. It is known only of a server that owns the data directory. */
+  root?: string | undefined;
 }
 
 /** Leaves a note in the data directory. Gives the function that takes it away. */
@@ -50,11 +53,25 @@ export async function dataDirectories({ repo, data }: PlaceOptions): Promise<str
   return [...(gitDir ? [join(gitDir, DATA_DIRECTORIES.inGitDirectory)] : []), ...nearby];
 }
 
+/** The roots of one repository share a data directory by default, but a server serves only one of them. */
+async function requireSameRoot({ url, root: served }: Address, options: PlaceOptions): Promise<void> {
+  const found =
+    options.data === undefined ? (await WorkingTree.around(options.repo ?? '.'))?.root : undefined;
+  const wanted = namedRoot(options) ?? (found || undefined);
+  if (served === undefined || wanted === undefined || wanted === served) return;
+  throw new PinrunError(
+    'SETUP_INVALID',
+    `The server at ${url} serves the root "${served || '.'}" of this repository, not "${wanted || '.'}"; give each root its own --data.`,
+  );
+}
+
 /** The server for these options: the one named, the one that owns the data, or the one that this is a clone of. */
-export async function findServer({ repo, data }: PlaceOptions): Promise<Address | undefined> {
+export async function findServer(options: PlaceOptions): Promise<Address | undefined> {
+  const { repo, data } = options;
   const url = process.env['PINRUN_URL'];
   if (url) return { url: url.replace(/\/+$/, '') };
   const announced = (await dataDirectories({ repo, data })).map(announcedIn).find(Boolean);
+  if (announced) await requireSameRoot(announced, options);
   if (announced || data !== undefined) return announced;
   const origin = await new WorkingTree(repo ?? '.').origin();
   const [, scheme, authority] = /^(https?:\/\/)(?:[^/]*@)?([^/]+)\/git\/?$/.exec(origin ?? '') ?? [];

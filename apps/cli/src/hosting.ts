@@ -1,6 +1,10 @@
+import { dirname, resolve } from 'node:path';
 import { listen } from '#api';
+import { WorkingTree, isRemoteAddress } from '#git';
 import { Runtime, type Settings, readEnvFile, readSettings } from '#runtime';
 import { type Address, type PlaceOptions, announce } from './discovery.js';
+import { readableLogLine } from './readable-log.js';
+import { isTerminal } from './terminal.js';
 
 export interface Hosted extends Address {
   runtime: Runtime;
@@ -11,14 +15,28 @@ export interface Hosted extends Address {
 
 /** The environment wins over the env file, and `flags` over both. */
 export function settingsFor(
-  { envFile }: PlaceOptions,
+  { envFile, root }: PlaceOptions,
   flags: Record<string, string | undefined> = {},
 ): Settings {
-  const given = [...Object.entries(process.env), ...Object.entries(flags)].filter(([, value]) => value);
+  const given = [...Object.entries(process.env), ...Object.entries({ PINRUN_ROOT: root, ...flags })].filter(
+    ([, value]) => value,
+  );
   return readSettings({
     ...(envFile === undefined ? {} : readEnvFile(envFile)),
     ...Object.fromEntries(given),
   });
+}
+
+/** Adds what follows from where the command was started: the root, the `.env` files nearby, and the log's form. */
+export async function placeSettings(settings: Settings, { repo = '.' }: PlaceOptions): Promise<Settings> {
+  const tree = isRemoteAddress(repo) ? undefined : await WorkingTree.around(repo, settings.root);
+  const nearby = ['.', ...(tree ? [tree.directory, tree.top, dirname(tree.top)] : [])];
+  return {
+    ...settings,
+    root: tree?.root ?? settings.root,
+    unreadEnvFiles: [...new Set(nearby.map((directory) => resolve(directory, '.env')))],
+    formatLogLine: isTerminal(process.stderr) ? readableLogLine : undefined,
+  };
 }
 
 /** Opens a runtime, and its API, where other commands can find it. `prepare` comes between the two. */
@@ -27,13 +45,15 @@ export async function host(
   options: PlaceOptions,
   prepare?: (runtime: Runtime) => Promise<void>,
 ): Promise<Hosted> {
-  const runtime = await Runtime.open(settings, { ...options, repo: options.repo ?? process.cwd() });
+  const placed = await placeSettings(settings, options);
+  const runtime = await Runtime.open(placed, { ...options, repo: options.repo ?? process.cwd() });
   try {
     await prepare?.(runtime);
     const server = await listen(runtime);
     const address = {
       url: server.url.replace('//0.0.0.0:', '//127.0.0.1:').replace('//[::]:', '//[::1]:'),
       token: runtime.services.tokens.ownersSecret,
+      root: placed.root ?? '',
     };
     const withdraw = announce(runtime.dataDirectory, address);
     const close = async (): Promise<void> => {

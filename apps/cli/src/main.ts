@@ -9,11 +9,17 @@ const format = new Option('--format <format>', 'how to print problems')
   .choices(['text', 'json', 'github'])
   .default('text');
 
+const root = new Option(
+  '--root <dir>',
+  'the folder of the repository that holds workflows/ (default: the nearest)',
+);
+
 function placed(name: string, description: string, parent = program): Command {
   return parent
     .command(name)
     .description(description)
     .option('--repo <path|url>', 'a working or bare repository, or a remote to follow (default: here)')
+    .addOption(root)
     .option('--data <dir>', 'where runs are stored (default: pinrun/ in the git directory)')
     .option('--config <file>', 'the settings file (default: config.yaml in the data directory)')
     .option('--env-file <file>', 'read variables from this file too');
@@ -32,25 +38,35 @@ function count(text: string): number {
 placed('serve', 'serve the workflows of a repository')
   .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
   .option('--port <port>', 'the port; 0 takes a free one (default: 8000)')
-  .addOption(new Option('--demo', 'serve a repository of its own, made from the examples').conflicts('repo'))
+  .addOption(
+    new Option('--demo', 'serve a repository of its own, made from the examples').conflicts(['repo', 'root']),
+  )
   .action(async (options) => (await import('./commands/serve.js')).serve(options));
 
 program
   .command('init')
   .description('add an example workflow and its test here')
-  .action(async () => (await import('./commands/init.js')).init());
+  .addOption(root)
+  .action(async (options) => (await import('./commands/init.js')).init(options));
 
 program
   .command('validate [files...]')
   .description('check the workflows in the working tree')
+  .addOption(root)
   .addOption(format)
+  .option('--strict', 'fail on warnings too')
   .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options));
 
 program
   .command('test [id]')
   .description('run the workflow tests in the working tree')
+  .addOption(root)
   .addOption(format)
-  .action(async (id, options) => (await import('./commands/test.js')).test(id, options.format));
+  .action(async (id, options) => (await import('./commands/test.js')).test(id, options));
+
+connected('workflows', 'list the workflows on main').action(async (options) =>
+  (await import('./commands/workflows.js')).workflows(options),
+);
 
 connected('run <id>', 'run a workflow, follow it, and print its outputs')
   .option(
@@ -73,8 +89,8 @@ connected('show <run>', 'show a run and its nodes').action(async (run, options) 
   (await import('./commands/inspect.js')).show(run, options),
 );
 
-connected('logs <run> [node]', "print a run's logs").action(async (run, node, options) =>
-  (await import('./commands/inspect.js')).logs(run, node, options),
+connected('logs <run> [node]', "print a run's logs; for an LLM node, its prompt and answer").action(
+  async (run, node, options) => (await import('./commands/logs.js')).logs(run, node, options),
 );
 
 connected('cancel <run>', 'cancel a run and all below it')

@@ -7,6 +7,7 @@ const OF_STATUS: Record<string, [mark: string, colour: keyof typeof COLOURS] | u
   running: ['●', 'cyan'],
   retrying: ['↻', 'yellow'],
   paused: ['?', 'yellow'],
+  warning: ['!', 'yellow'],
 };
 
 export function isTerminal(stream: NodeJS.WriteStream): boolean {
@@ -78,6 +79,11 @@ export function table(rows: string[][]): string[] {
       .join('  ')
       .trimEnd(),
   );
+}
+
+export function printTable(heading: string[], rows: string[][]): void {
+  const [first = '', ...rest] = table([heading, ...rows]);
+  console.log([paint('dim', first), ...rest].join('\n'));
 }
 
 export function printJson(value: unknown): void {

@@ -9,9 +9,11 @@ import {
   didYouMean,
   printDiagnostics,
 } from '#language';
+import { type RootOption, namedRoot } from './root.js';
 
-export async function workingTree(directory = process.cwd()): Promise<WorkingTree> {
-  return (await WorkingTree.around(directory)) ?? new WorkingTree(directory);
+export async function workingTree(options: RootOption, directory = process.cwd()): Promise<WorkingTree> {
+  const root = namedRoot(options);
+  return (await WorkingTree.around(directory, root)) ?? new WorkingTree(directory, root);
 }
 
 export async function workflowsIn(tree: WorkingTree): Promise<string[]> {
@@ -19,7 +21,7 @@ export async function workflowsIn(tree: WorkingTree): Promise<string[]> {
   if (ids.length === 0)
     throw new PinrunError(
       'SETUP_INVALID',
-      `There are no workflows in ${resolve(tree.root, WORKFLOW_DIRECTORY)}; "pinrun init" writes one.`,
+      `There are no workflows in ${resolve(tree.directory, WORKFLOW_DIRECTORY)}; "pinrun init" writes one, and --root names another folder.`,
     );
   return ids;
 }
@@ -29,7 +31,7 @@ export async function compileIn(tree: WorkingTree, id: string): Promise<Compilat
   if (compilation) return compilation;
   throw new PinrunError(
     'WORKFLOW_NOT_FOUND',
-    `There is no workflow "${id}" in ${resolve(tree.root, WORKFLOW_DIRECTORY)}${didYouMean(id, await tree.workflowIds()) || '.'}`,
+    `There is no workflow "${id}" in ${resolve(tree.directory, WORKFLOW_DIRECTORY)}${didYouMean(id, await tree.workflowIds()) || '.'}`,
   );
 }
 

@@ -2,6 +2,7 @@ export * from './access.js';
 export * from './backtest.js';
 export * from './data-directories.js';
 export * from './diagnostic.js';
+export * from './doctor.js';
 export * from './errors.js';
 export * from './events.js';
 export * from './failure.js';

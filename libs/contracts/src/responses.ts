@@ -47,6 +47,8 @@ const graphSchema = z.object({
   edges: z.array(z.object({ from: z.string(), to: z.string(), exit: z.string().nullable() })),
 });
 
+const warningsSchema = z.array(diagnosticSchema).describe('What compiles, but is probably a mistake.');
+
 export const workflowSummarySchema = z.object({
   id: z.string(),
   name: z.string(),
@@ -63,6 +65,7 @@ export const workflowSummarySchema = z.object({
     }),
   ),
   diagnostics: z.array(diagnosticSchema),
+  warnings: warningsSchema,
 });
 
 export const workflowSchema = workflowSummarySchema.extend({
@@ -72,6 +75,7 @@ export const workflowSchema = workflowSummarySchema.extend({
 
 export const validationSchema = z.object({
   diagnostics: z.array(diagnosticSchema),
+  warnings: warningsSchema,
   graph: graphSchema.nullable(),
 });
 export const simBranchSchema = z.object({ branch: z.string(), commit_sha: z.string() });
@@ -94,6 +98,7 @@ export const revisionSchema = z.object({
 
 export const gitStatusSchema = z.object({
   branch: z.string(),
+  root: z.string().describe('The folder that holds `workflows/`; empty for the top.'),
   commit_sha: z.string().describe('What production runs.'),
   remote: z
     .object({

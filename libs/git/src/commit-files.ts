@@ -9,6 +9,8 @@ import {
 } from '#language';
 import { copyCommit } from './copy-commit.js';
 import type { ObjectReader } from './object-reader.js';
+import { missingObjectError } from './partial-clone.js';
+import { fromTop } from './root.js';
 
 interface TreeEntry {
   kind: 'file' | 'executable' | 'link' | 'directory' | 'submodule';
@@ -17,12 +19,14 @@ interface TreeEntry {
 
 type Tree = ReadonlyMap<string, TreeEntry>;
 
-const KINDS: Record<string, TreeEntry['kind'] | undefined> = {
-  '40000': 'directory',
-  '100755': 'executable',
-  '120000': 'link',
-  '160000': 'submodule',
-};
+/** By its bits, as old tools wrote modes with a leading zero, or with a file's real permissions. */
+function kindOf(mode: number): TreeEntry['kind'] {
+  const type = mode & 0o170000;
+  if (type === 0o040000) return 'directory';
+  if (type === 0o120000) return 'link';
+  if (type === 0o160000) return 'submodule';
+  return mode & 0o100 ? 'executable' : 'file';
+}
 
 /** A tree's id is its content, so one cache serves every commit. It is sized by entries. */
 const trees = new LRUCache<string, Tree>({ maxSize: 50_000, sizeCalculation: (tree) => tree.size + 1 });
@@ -36,60 +40,63 @@ function parseTree(content: Buffer, idBytes: number): Tree {
     const space = content.indexOf(0x20, at);
     const zero = content.indexOf(0, space);
     if (space < 0 || zero < 0) throw new Error('a tree in the repository is damaged; check it with git fsck');
-    const kind = KINDS[content.toString('latin1', at, space)] ?? 'file';
+    const kind = kindOf(Number.parseInt(content.toString('latin1', at, space), 8));
     at = zero + 1 + idBytes;
     tree.set(content.toString('utf8', space + 1, zero), { kind, id: content.toString('hex', zero + 1, at) });
   }
   return tree;
 }
 
-/** The files of one commit. The index and the working tree play no part. */
+/** The files of one commit, by their paths from the root. The index and the working tree play no part. */
 export class CommitFiles implements FileReader {
   private constructor(
     private readonly objects: ObjectReader,
     readonly sha: string,
     private readonly treeId: string,
+    private readonly root: string,
   ) {}
 
-  static async open(objects: ObjectReader, name: string): Promise<CommitFiles | undefined> {
+  static async open(objects: ObjectReader, name: string, root: string): Promise<CommitFiles | undefined> {
     const commit = await objects.read(name, 16 * LIMITS.fileBytes);
     const treeId =
       commit?.type === 'commit'
         ? /^tree (\w+)/.exec(commit.content?.toString('latin1', 0, 80) ?? '')?.[1]
         : undefined;
-    return commit && treeId ? new CommitFiles(objects, commit.id, treeId) : undefined;
+    return commit && treeId ? new CommitFiles(objects, commit.id, treeId, root) : undefined;
   }
 
-  /** Makes a directory a working copy of this commit. */
-  copyTo(directory: string): Promise<void> {
-    return copyCommit(this.objects.gitDir, this.sha, directory, this.objects.env);
+  /** Makes a directory a working copy of this commit. Gives the root. */
+  async copyTo(directory: string): Promise<string> {
+    await copyCommit(this.objects.gitDir, this.sha, directory, this.objects.env);
+    return this.root;
   }
 
   async entry(path: string): Promise<TreeEntry | undefined> {
-    let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
-    for (const name of path === '' ? [] : path.split('/')) entry = (await this.tree(entry)).get(name);
-    return entry;
+    const found = await this.find(path);
+    return found?.path === path ? found.entry : undefined;
   }
 
-  /** Differs between two commits if reading the path would; or, with "/" at its end, listing it. */
+  /**
+   * Differs between two commits if reading the path would; or, with "/" at its end, listing it. "/" alone stands
+   * for the whole commit, also what lies outside the root.
+   */
   async version(path: string): Promise<string> {
-    const entry = await this.entry(path.replace(/\/$/, ''));
-    if (path.endsWith('/')) return `${entry?.kind} ${entry?.id}`;
-    if (entry?.kind === 'link') return 'link';
-    return entry?.kind === 'file' || entry?.kind === 'executable' ? entry.id : 'missing';
+    if (path === '/') return this.treeId;
+    const { kind, id = '' } = (await this.find(path.replace(/\/$/, '')))?.entry ?? {};
+    if (path.endsWith('/')) return `${kind} ${id}`;
+    if (kind === 'link' || kind === 'submodule') return kind;
+    return kind === 'file' || kind === 'executable' ? id : 'missing';
   }
 
   async read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
     const version = await this.version(path);
-    if (version === 'link' || version === 'missing') return version;
-    const blob = await this.objects.read(version, maxBytes);
-    if (!blob) throw new Error(`the repository lacks ${path} of commit ${this.sha}; check it with git fsck`);
-    return blob.content ?? 'too_large';
+    if (version === 'link' || version === 'submodule' || version === 'missing') return version;
+    return (await this.object(version, path, maxBytes)) ?? 'too_large';
   }
 
   async list(path: string): Promise<ListedFile[]> {
-    const start = await this.entry(path);
-    const found: [string, TreeEntry][] = start ? [[path, start]] : [];
+    const start = await this.find(path);
+    const found: [string, TreeEntry][] = start ? [[start.path, start.entry]] : [];
     for (const [directory, entry] of found) {
       if (entry.kind !== 'directory') continue;
       if (found.length > MOST_LISTED)
@@ -101,8 +108,12 @@ export class CommitFiles implements FileReader {
         found.push([directory ? `${directory}/${name}` : name, child]);
     }
     return found
-      .filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule')
-      .map(([name, { kind }]) => ({ path: name, executable: kind === 'executable' }));
+      .filter(([, { kind }]) => kind !== 'directory')
+      .map(([name, { kind }]) => ({
+        path: name,
+        executable: kind === 'executable',
+        isSubmodule: kind === 'submodule',
+      }));
   }
 
   /** The files directly in `workflows/`. */
@@ -117,13 +128,37 @@ export class CommitFiles implements FileReader {
     return workflowIdsIn(await this.names());
   }
 
+  /** What stands at a path; or the submodule that the path leads into, with its own path. */
+  private async find(path: string): Promise<{ path: string; entry: TreeEntry } | undefined> {
+    const names = fromTop(this.root, path).split('/').filter(Boolean);
+    let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
+    for (const [depth, name] of names.entries()) {
+      if (entry?.kind === 'submodule')
+        return {
+          path: path
+            .split('/')
+            .slice(0, depth - names.length)
+            .join('/'),
+          entry,
+        };
+      entry = (await this.tree(entry)).get(name);
+    }
+    return entry && { path, entry };
+  }
+
+  /** Gives nothing if it is larger than `maxBytes`. `what` names it in an error. */
+  private async object(id: string, what: string, maxBytes?: number): Promise<Buffer | undefined> {
+    // In a partial clone, git ends if it cannot fetch the object.
+    const object = await this.objects.read(id, maxBytes).catch(() => undefined);
+    if (!object) throw await missingObjectError(this.objects.gitDir, `${what} of commit ${this.sha}`);
+    return object.content;
+  }
+
   private async tree(entry: TreeEntry | undefined): Promise<Tree> {
     if (entry?.kind !== 'directory') return new Map();
     const known = trees.get(entry.id);
     if (known) return known;
-    const content = (await this.objects.read(entry.id))?.content;
-    if (!content)
-      throw new Error(`the repository lacks a tree of commit ${this.sha}; check it with git fsck`);
+    const content = (await this.object(entry.id, 'a tree')) ?? Buffer.alloc(0);
     const tree = parseTree(content, entry.id.length / 2);
     trees.set(entry.id, tree);
     return tree;

@@ -1,4 +1,5 @@
 import { git } from './git-process.js';
+import { completePartialClone } from './partial-clone.js';
 
 /** The user's own settings could name a filter or a hook, which a commit's attributes would then set going. */
 const WITHOUT_SETTINGS = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1', GIT_CONFIG_COUNT: '0' };
@@ -13,6 +14,7 @@ export async function copyCommit(
   directory: string,
   env: Record<string, string> = {},
 ): Promise<void> {
+  await completePartialClone(gitDir, [sha], env);
   const inCopy = (...args: string[]): Promise<string> =>
     git(['-C', directory, ...args], { env: WITHOUT_SETTINGS });
   await inCopy(
@@ -34,7 +36,18 @@ export async function copyCommit(
     '--no-auto-gc',
     `--upload-pack=${variables.join('')}git-upload-pack`,
   ];
-  await git(['-C', directory, '-c', 'protocol.version=2', 'fetch', ...options, gitDir, sha]);
+  await git([
+    '-C',
+    directory,
+    '-c',
+    'protocol.version=2',
+    '-c',
+    'fetch.fsckObjects=false',
+    'fetch',
+    ...options,
+    gitDir,
+    sha,
+  ]);
   await inCopy('config', 'user.name', 'Pinrun');
   await inCopy('config', 'user.email', 'pinrun@localhost');
   await inCopy('reset', '--quiet', '--hard', sha);

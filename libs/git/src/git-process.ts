@@ -1,17 +1,37 @@
 import { execFile } from 'node:child_process';
 import { PinrunError, systemCodeOf } from '#contracts';
 
-/** What git needs to find its helpers and the user's own configuration. No key is among these. */
-const INHERITED = ['PATH', 'HOME', 'XDG_CONFIG_HOME', 'TMPDIR', 'GIT_EXEC_PATH'];
+export type GitConfig = [key: string, value: string][];
 
-export function gitEnvironment(
-  config: [key: string, value: string][] = [],
-): Record<string, string | undefined> {
+/** For a fetch from a remote, or a push to it. */
+export const TRANSFER_TIMEOUT_MS = 120_000;
+
+/**
+ * What git needs to find its helpers and the user's own configuration, and to reach the origin of a partial clone.
+ * No provider's key is among these.
+ */
+const INHERITED =
+  /^(PATH|HOME|XDG_CONFIG_HOME|TMPDIR|SSH_AUTH_SOCK|GIT_(EXEC_PATH|ASKPASS|SSH.*|SSL_.*|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM))|(https?|all|no)_proxy|(HTTPS|ALL|NO)_PROXY)$/;
+
+/** The settings that the user gives git in `GIT_CONFIG_COUNT` and its numbered variables. */
+function configIn(environment: NodeJS.ProcessEnv): GitConfig {
+  const config: GitConfig = [];
+  for (let index = 0; index < Number(environment['GIT_CONFIG_COUNT']); index++) {
+    const key = environment[`GIT_CONFIG_KEY_${index}`];
+    if (key === undefined) break;
+    config.push([key, environment[`GIT_CONFIG_VALUE_${index}`] ?? '']);
+  }
+  return config;
+}
+
+/** `config` comes after the user's own settings, and so wins over them. */
+export function gitEnvironment(config: GitConfig = [], user = process.env): NodeJS.ProcessEnv {
   // An acknowledged commit must outlive a power cut, and git does not sync loose objects or refs by default.
-  const entries = [['core.fsync', 'all'], ...config];
+  const entries = [...configIn(user), ['core.fsync', 'all'], ...config];
   return {
-    ...Object.fromEntries(INHERITED.map((name) => [name, process.env[name]])),
+    ...Object.fromEntries(Object.entries(user).filter(([name]) => INHERITED.test(name))),
     LC_ALL: 'C',
+    GIT_TERMINAL_PROMPT: '0',
     // A pushed refs/replace/* would otherwise change what a commit holds, past the gate and without a new SHA.
     GIT_NO_REPLACE_OBJECTS: '1',
     GIT_CONFIG_COUNT: String(entries.length),

@@ -1,8 +1,10 @@
 export { moveMain } from './checkout.js';
 export { CommitFiles } from './commit-files.js';
 export { commitsTouching, mainLine } from './log.js';
-export { Remote, isRemoteAddress } from './remote.js';
+export { Remote } from './remote.js';
+export { isRemoteAddress } from './remote-address.js';
 export { Repository } from './repository.js';
+export { fromTop, parseRoot } from './root.js';
 export { seedRepository } from './seed.js';
 export {
   SIM_BRANCH_LIFE_MS,
@@ -12,6 +14,12 @@ export {
   isSimBranch,
   writeSimBranch,
 } from './sim-branch.js';
-export { type GitRequest, type GitResponse, type PushJudge, SmartHttp } from './smart-http.js';
+export {
+  type GitRequest,
+  type GitResponse,
+  type PushJudge,
+  type PushVerdict,
+  SmartHttp,
+} from './smart-http.js';
 export { WorkingTree } from './working-tree.js';
 export { type NewFile, writeCommit } from './write-commit.js';

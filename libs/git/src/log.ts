@@ -1,5 +1,6 @@
 import type { Revision } from '#contracts';
 import type { Repository } from './repository.js';
+import { fromTop } from './root.js';
 
 /** A commit and its first parents, the newest first: the commits that main has stood at. */
 export async function mainLine(repository: Repository, sha: string): Promise<string[]> {
@@ -20,7 +21,8 @@ export async function commitsTouching(
     '--format=%H%x00%an%x00%ct%x00%s',
     '--stdin',
   ];
-  const listing = await repository.git(args, { input: Buffer.from([sha, '--', ...paths, ''].join('\n')) });
+  const lines = [sha, '--', ...paths.map((path) => fromTop(repository.root, path)), ''];
+  const listing = await repository.git(args, { input: Buffer.from(lines.join('\n')) });
   return listing
     .split('\n')
     .filter(Boolean)

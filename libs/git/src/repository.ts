@@ -8,6 +8,31 @@ function isBranchName(name: string): boolean {
   return /^[\p{L}\p{N}_+./-]+$/u.test(name) && !name.includes('..');
 }
 
+/** Says what to do about a repository that lacks the branch to serve, as the end of a sentence. */
+async function missingBranchAdvice(gitDir: string, branch: string): Promise<string> {
+  const newest = (pattern: string): Promise<string> =>
+    git([
+      '--git-dir',
+      gitDir,
+      'for-each-ref',
+      '--count=1',
+      '--sort=-committerdate',
+      '--format=%(refname:short)',
+      pattern,
+    ]);
+  const [other, fetched] = [await newest('refs/heads'), await newest(`refs/remotes/*/${branch}`)];
+  const detached = await git(['--git-dir', gitDir, 'rev-parse', '--verify', '--short', 'HEAD']).catch(
+    () => '',
+  );
+  const remedies = [
+    (fetched || (!other && detached)) && `make it with "git branch ${branch} ${fetched || detached}"`,
+    other && `to serve "${other}", set PINRUN_BRANCH=${other}`,
+  ].filter(Boolean);
+  return remedies.length > 0
+    ? `has no branch "${branch}"; ${remedies.join(', or ')}.`
+    : 'has no commits yet, and Pinrun runs only what is committed; commit a workflow first ("pinrun init" writes one).';
+}
+
 /** A working, bare or linked-worktree repository, with the branch that production runs. */
 export class Repository {
   /** Given the chance to bring in a branch or a commit that is not here. */
@@ -18,6 +43,8 @@ export class Repository {
     /** The directory that all of its worktrees share. */
     readonly gitDir: string,
     readonly mainBranch: string,
+    /** The folder that holds `workflows/`; see root.ts. */
+    readonly root: string,
   ) {
     this.objects = new ObjectReader(gitDir);
   }
@@ -29,7 +56,7 @@ export class Repository {
     );
   }
 
-  static async open(path: string, mainBranch: string): Promise<Repository> {
+  static async open(path: string, mainBranch: string, root = ''): Promise<Repository> {
     const gitDir = await git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
       (cause: unknown) => {
         if (cause instanceof PinrunError) throw cause;
@@ -40,22 +67,14 @@ export class Repository {
         throw new PinrunError('SETUP_INVALID', `${path} ${reason}`, { cause });
       },
     );
-    const repository = new Repository(gitDir, mainBranch);
-    if (await repository.branch(mainBranch)) return repository;
+    const repository = new Repository(gitDir, mainBranch, root);
+    const main = await repository.branch(mainBranch);
+    if ((await main?.entry(''))?.kind === 'directory') return repository;
 
     repository.close();
-    const other = await git([
-      '--git-dir',
-      gitDir,
-      'for-each-ref',
-      '--count=1',
-      '--sort=-committerdate',
-      '--format=%(refname:short)',
-      'refs/heads',
-    ]);
-    const reason = other
-      ? `has no branch "${mainBranch}"; to serve "${other}", set PINRUN_BRANCH=${other}.`
-      : 'has no commits yet, and Pinrun runs only what is committed; commit a workflow first ("pinrun init" writes one).';
+    const reason = main
+      ? `has no folder "${root}" on ${mainBranch}; commit it, or name the folder that holds workflows/ with --root.`
+      : await missingBranchAdvice(gitDir, mainBranch);
     throw new PinrunError('SETUP_INVALID', `The repository at ${path} ${reason}`);
   }
 
@@ -78,11 +97,11 @@ export class Repository {
     return /^[\da-f]{7,64}$/.test(sha) ? this.read(sha, sha) : undefined;
   }
 
-  /** Makes a directory a working copy of a commit. */
-  async copy(sha: string, directory: string): Promise<void> {
+  /** Makes a directory a working copy of a commit. Gives the root. */
+  async copy(sha: string, directory: string): Promise<string> {
     const commit = await this.commit(sha);
     if (!commit) throw new Error('it is no longer in the repository');
-    await commit.copyTo(directory);
+    return commit.copyTo(directory);
   }
 
   /** Runs git on this repository. */
@@ -95,7 +114,7 @@ export class Repository {
   }
 
   private async read(name: string, object: string): Promise<CommitFiles | undefined> {
-    const open = (): Promise<CommitFiles | undefined> => CommitFiles.open(this.objects, object);
+    const open = (): Promise<CommitFiles | undefined> => CommitFiles.open(this.objects, object, this.root);
     return (await open()) ?? this.supplier?.supply(name).then(open);
   }
 }

@@ -14,6 +14,6 @@ export async function seedRepository(
   const unfinished = `${path}.new`;
   await rm(unfinished, { recursive: true, force: true });
   await git(['init', '--quiet', '--bare', `--initial-branch=${branch}`, unfinished]);
-  await writeCommit(unfinished, { ref: `refs/heads/${branch}`, message, files });
+  await writeCommit({ gitDir: unfinished, root: '' }, { ref: `refs/heads/${branch}`, message, files });
   await rename(unfinished, path);
 }

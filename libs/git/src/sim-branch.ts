@@ -38,7 +38,7 @@ export interface SimCommit {
 }
 
 export function writeSimBranch(repository: Repository, { branch, ...commit }: SimCommit): Promise<string> {
-  return writeCommit(repository.gitDir, {
+  return writeCommit(repository, {
     ...commit,
     ref: `refs/heads/${branch}`,
     message: `Simulate a draft of ${branch.split('/')[1]}\n`,

@@ -5,9 +5,11 @@ import { Duplex, type Readable } from 'node:stream';
 import { LIMITS, messageOf } from '#contracts';
 import { checkoutObstacle } from './checkout.js';
 import { CommitFiles } from './commit-files.js';
+import { objectChecks } from './fsck.js';
 import { gitEnvironment } from './git-process.js';
 import { installHooks } from './hooks.js';
 import { ObjectReader } from './object-reader.js';
+import { completePartialClone } from './partial-clone.js';
 import type { Repository } from './repository.js';
 
 export interface GitRequest {
@@ -26,8 +28,18 @@ export interface GitResponse {
   body: Readable;
 }
 
-/** Gives the reasons to refuse a change to main, as text for the pusher; or nothing. */
-export type PushJudge = (before: CommitFiles | undefined, after: CommitFiles) => Promise<string | undefined>;
+export interface PushVerdict {
+  accepted: boolean;
+  /** For the pusher: why it is refused, or the warnings of one that is accepted. */
+  text: string;
+}
+
+/** Decides on a change to main. */
+export type PushJudge = (before: CommitFiles | undefined, after: CommitFiles) => Promise<PushVerdict>;
+
+function refused(reason: string): PushVerdict {
+  return { accepted: false, text: `${reason}\n` };
+}
 
 function readCgiHeaders(output: Readable): Promise<Map<string, string>> {
   return new Promise((resolve, reject) => {
@@ -73,13 +85,15 @@ export class SmartHttp {
       'http.receivepack': 'true',
       'http.getanyfile': 'false',
       'receive.denyCurrentBranch': 'updateInstead',
-      'receive.fsckObjects': 'true',
+      ...Object.fromEntries(objectChecks('receive')),
       'receive.maxInputSize': String(LIMITS.pushBytes),
       'gc.autoDetach': 'false',
     };
   }
 
   async serve({ method, path, query, user, headers, body }: GitRequest): Promise<GitResponse> {
+    if (path === '/info/refs' && query.includes('git-upload-pack'))
+      await completePartialClone(this.repository.gitDir, ['--all']);
     const header = (name: string): string | undefined => headers[name]?.toString();
     const child = spawn('git', ['http-backend'], {
       stdio: ['pipe', 'pipe', 'ignore', 'pipe'],
@@ -116,35 +130,36 @@ export class SmartHttp {
       .on('line', (line) => {
         if (line !== '') return void lines.push(line);
         void this.judgePush(lines)
-          .catch((error: unknown) => `The push could not be checked: ${messageOf(error)}\n`)
-          .then((refusal) => hook.end(refusal === undefined ? 'accept\n' : `refuse\n${refusal}`));
+          .catch((error: unknown) => refused(`The push could not be checked: ${messageOf(error)}`))
+          .then(({ accepted, text }) => hook.end(`${accepted ? 'accept' : 'refuse'}\n${text}`));
       });
   }
 
-  private async judgePush([first = '', ...updates]: string[]): Promise<string | undefined> {
-    const { gitDir, mainBranch } = this.repository;
+  private async judgePush([first = '', ...updates]: string[]): Promise<PushVerdict> {
+    const { gitDir, mainBranch, root } = this.repository;
+    let verdict: PushVerdict = { accepted: true, text: '' };
     for (const [oldId = '', newId = '', ref] of updates.map((update) => update.split(' '))) {
       // Compared without case, as some file systems would take refs/heads/MAIN for main.
       if (ref?.toLowerCase() !== `refs/heads/${mainBranch}`.toLowerCase()) continue;
-      if (/^0+$/.test(newId)) return `${mainBranch} is what runs in production, and cannot be deleted.\n`;
+      if (/^0+$/.test(newId))
+        return refused(`${mainBranch} is what runs in production, and cannot be deleted.`);
       const quarantine = {
         GIT_OBJECT_DIRECTORY: first.slice('quarantine '.length),
         GIT_ALTERNATE_OBJECT_DIRECTORIES: `"${join(gitDir, 'objects').replaceAll(/["\\]/g, '\\$&')}"`,
       };
       const objects = new ObjectReader(gitDir, quarantine);
       try {
-        const after = await CommitFiles.open(objects, newId);
-        const refusal = after
-          ? await this.judge(await this.repository.commit(oldId), after)
-          : `${mainBranch} must point to a commit.\n`;
-        if (refusal !== undefined) return refusal;
+        const after = await CommitFiles.open(objects, newId, root);
+        if (!after) return refused(`${mainBranch} must point to a commit.`);
+        verdict = await this.judge(await this.repository.commit(oldId), after);
+        if (!verdict.accepted) return verdict;
         // Git would refuse this too, but without telling the pusher why.
         const obstacle = await checkoutObstacle(this.repository, newId, quarantine);
-        if (obstacle !== undefined) return `${obstacle}\n`;
+        if (obstacle !== undefined) return refused(obstacle);
       } finally {
         objects.close();
       }
     }
-    return undefined;
+    return verdict;
   }
 }

@@ -1,4 +1,5 @@
 import { git } from './git-process.js';
+import { fromTop } from './root.js';
 
 export interface NewFile {
   path: string;
@@ -25,10 +26,10 @@ function data(content: Uint8Array): Uint8Array[] {
 
 /**
  * Writes a commit, without an index or a working tree. It fails if the ref holds anything that `parent` does not.
- * Paths must have passed `pathFault`.
+ * Paths start at the root, and must have passed `pathFault`.
  */
 export async function writeCommit(
-  gitDir: string,
+  { gitDir, root }: { gitDir: string; root: string },
   { ref, parent, message, author = 'Pinrun', at = Date.now(), files }: NewCommit,
 ): Promise<string> {
   const stream = [
@@ -38,7 +39,7 @@ export async function writeCommit(
     ...data(Buffer.from(message)),
     Buffer.from(parent ? `from ${parent}\n` : ''),
     ...files.flatMap(({ path, content, executable }) => {
-      const quoted = `"${path.replaceAll('"', '\\"')}"\n`;
+      const quoted = `"${fromTop(root, path).replaceAll('"', '\\"')}"\n`;
       return content
         ? [Buffer.from(`M ${executable ? '100755' : '100644'} inline ${quoted}`), ...data(content)]
         : [Buffer.from(`D ${quoted}`)];

@@ -11,6 +11,7 @@ import type { Visible } from './references.js';
 import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
+import { warnOfUnreadNeeds } from './warnings/unread-need.js';
 
 export const UNDO_TYPES = ['http', 'shell', 'code'];
 const NOT_IN_UNDO = ['needs', 'join', 'on_upstream_failure', 'merge', 'on_error', 'undo'];
@@ -92,11 +93,13 @@ export async function compileBlock(
     usesWorkspace: false,
   };
   const spec = await compile({ site, workflow, templates, base });
-  return (
-    spec && {
-      ...base,
-      ...spec,
-      ...('call' in spec && toolsUseWorkspace(spec.call) && { usesWorkspace: true }),
-    }
-  );
+  if (!spec) return undefined;
+  const block = {
+    ...base,
+    ...spec,
+    ...('call' in spec && toolsUseWorkspace(spec.call) && { usesWorkspace: true }),
+  };
+  const [level] = outer.levels;
+  if (level) warnOfUnreadNeeds(block, site, templates.namesRead, level);
+  return block;
 }

@@ -1,6 +1,5 @@
 import * as z from 'zod';
 import {
-  type Diagnostic,
   FAILURE_CODES,
   type FailureCode,
   type Json,
@@ -15,7 +14,7 @@ import { type FileReader, testPaths } from './files.js';
 import type { Block, Graph, Plan } from './plan.js';
 import { BLOCK_FIELDS, among, seeingOnly } from './references.js';
 import { readFields } from './source/fields.js';
-import type { Position } from './source/problems.js';
+import type { Findings, Position } from './source/problems.js';
 import type { Site } from './source/site.js';
 import { Sources } from './source/sources.js';
 import { readYaml } from './source/yaml.js';
@@ -35,11 +34,9 @@ export interface TestCase {
   expectations: { condition: Condition; position: Position; reads: string[][] }[];
 }
 
-export interface Suite {
+export interface Suite extends Findings {
   /** None if there are diagnostics. */
   cases: TestCase[];
-  diagnostics: Diagnostic[];
-  texts: ReadonlyMap<string, string>;
 }
 
 const errorSchema = z.union(
@@ -192,6 +189,6 @@ export async function compileSuite(plan: Plan, reader: FileReader): Promise<Suit
         .entries()
         .map((site) => compileCase(site, plan))
     : [];
-  const diagnostics = problems.list();
-  return { cases: diagnostics.length > 0 ? [] : cases, diagnostics, texts: problems.texts };
+  const findings = problems.findings();
+  return { ...findings, cases: findings.diagnostics.length > 0 ? [] : cases };
 }

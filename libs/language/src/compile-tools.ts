@@ -7,6 +7,7 @@ import type { ToolChoice } from './plan.js';
 import type { Visible } from './references.js';
 import { readFields } from './source/fields.js';
 import type { Site } from './source/site.js';
+import { warnOfLiteralTemplates } from './warnings/literal-template.js';
 
 export const TOOL_TYPES = ['http', 'code', 'shell', 'value'];
 const BUILT_IN = ['files', 'http', 'read_file', 'write_file', 'list_files', 'http_request'];
@@ -40,6 +41,10 @@ async function compileTool(
     type: 'object',
     properties: {},
   };
+  warnOfLiteralTemplates(
+    site.get('description'),
+    "a tool's description is no template, so put the value in the prompt",
+  );
   const parameters = compileContract(site.get('parameters'), schema);
   const args =
     isJsonObject(schema['properties']) && !schema['additionalProperties']

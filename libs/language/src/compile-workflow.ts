@@ -73,6 +73,7 @@ export async function compileWorkflow(
   };
   const visible: Visible = {
     inputs: inputs.names,
+    numericInputs: inputs.numericNames,
     levels: [],
     loops: [],
     with: [],

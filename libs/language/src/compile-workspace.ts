@@ -8,6 +8,7 @@ import { indexGraph } from './graph-index.js';
 import type { Graph, WorkspaceSeed } from './plan.js';
 import type { Site } from './source/site.js';
 import type { Sources } from './source/sources.js';
+import { warnOfLiteralTemplates } from './warnings/literal-template.js';
 
 export const globsSchema = z.union(
   [z.string(), z.array(z.string()).max(100)],
@@ -28,13 +29,32 @@ function readGlobs(list: Site): { site: Site; glob: Glob }[] {
     });
 }
 
+/** Reports the submodules that a glob takes in, or might. False if it plainly asks for the files of one. */
+function checkSubmodules(site: Site, glob: Glob, listed: ListedFile[]): boolean {
+  const submodules = listed.filter(({ isSubmodule }) => isSubmodule).map(({ path }) => path);
+  const wanted = submodules.find((path) => glob.matches(path) || `${glob.base}/`.startsWith(`${path}/`));
+  if (wanted !== undefined)
+    site.report(
+      'unreadable_file',
+      `"${site.written}" takes in the submodule ${wanted}, whose files are not in the commit; copy them into this repository, or list globs that leave it out`,
+    );
+  else
+    for (const path of submodules.filter((each) => glob.reachesBelow(each)))
+      site.report(
+        'submodule_skipped',
+        `"${site.written}" matches nothing inside ${path}, which is a submodule`,
+      );
+  return wanted === undefined;
+}
+
 async function matchFiles(list: Site, sources: Sources): Promise<ListedFile[]> {
   const found = new Map<string, ListedFile>();
   for (const { site, glob } of readGlobs(list)) {
-    const matches = (await sources.list(glob.base)).filter(
-      ({ path }) => glob.matches(path) && !pathFault(path),
+    const listed = await sources.list(glob.base);
+    const matches = listed.filter(
+      ({ path, isSubmodule }) => !isSubmodule && glob.matches(path) && !pathFault(path),
     );
-    if (matches.length === 0)
+    if (checkSubmodules(site, glob, listed) && matches.length === 0)
       site.report(
         'unreadable_file',
         `"${site.written}" matches no file; paths start at the repository's root, and a run sees only what is committed`,
@@ -84,6 +104,7 @@ export async function compileSeed(
 }
 
 export function compileClosing(artifacts: Site): Graph | undefined {
+  warnOfLiteralTemplates(artifacts, 'a glob is no template');
   const globs = readGlobs(artifacts).map(({ site }) => site.written ?? '');
   return globs.length > 0
     ? indexGraph([{ ...bareBlock('~artifacts'), type: 'artifacts', globs }])

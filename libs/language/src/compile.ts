@@ -1,20 +1,19 @@
-import { type Diagnostic, LIMITS } from '#contracts';
+import { LIMITS } from '#contracts';
 import { compileWorkflow } from './compile-workflow.js';
 import { type FileReader, workflowIdFault, workflowPaths } from './files.js';
 import type { Plan } from './plan.js';
+import type { Findings } from './source/problems.js';
 import { Sources } from './source/sources.js';
 import type { Site } from './source/site.js';
 import { readYaml } from './source/yaml.js';
 import { didYouMean } from './suggest.js';
 
-export interface Compilation extends Pick<Sources, 'reads' | 'listings'> {
+export interface Compilation extends Findings, Pick<Sources, 'reads' | 'listings'> {
   path: string;
   /** Only if there are no diagnostics. */
   plan: Plan | undefined;
   /** As much as could be read, for showing a workflow that does not compile. Never to be run. */
   outline: Pick<Plan, 'name' | 'description' | 'enabled' | 'inputs'> | undefined;
-  diagnostics: Diagnostic[];
-  texts: ReadonlyMap<string, string>;
 }
 
 interface Unit {
@@ -83,18 +82,21 @@ class Session {
 }
 
 /** Compiles a workflow with all that it refers to. Gives nothing if there is no such workflow. */
-export async function compile(id: string, reader: FileReader): Promise<Compilation | undefined> {
-  const sources = new Sources(reader);
+export async function compile(
+  id: string,
+  reader: FileReader,
+  { isStored = false } = {},
+): Promise<Compilation | undefined> {
+  const sources = new Sources(reader, isStored);
   const unit = await new Session(sources).workflow(id, []);
   if (!unit) return undefined;
-  const diagnostics = sources.problems.list();
+  const findings = sources.problems.findings();
   return {
+    ...findings,
     path: unit.path,
-    plan: diagnostics.length === 0 ? unit.plan : undefined,
+    plan: findings.diagnostics.length === 0 ? unit.plan : undefined,
     outline: unit.plan,
-    diagnostics,
     reads: sources.reads,
     listings: sources.listings,
-    texts: sources.problems.texts,
   };
 }

@@ -4,6 +4,7 @@ import { type FieldFault, type Json, type JsonObject, messageOf } from '#contrac
 import { linearPattern } from './pattern.js';
 import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';
+import { warnOfLiteralTemplates } from './warnings/literal-template.js';
 
 /** A JSON Schema, ready to check values. */
 export interface Contract {
@@ -107,6 +108,7 @@ function validatorOf(schema: JsonObject): ValidateFunction {
 
 export function compileContract(site: Site, schema: JsonObject | undefined): Contract | undefined {
   if (!schema) return undefined;
+  warnOfLiteralTemplates(site, 'a schema is no template, so write the value itself');
   try {
     const validate = validatorOf(schema);
     return { schema, faults: (value, name) => faultsOf(validate, value, name) };

@@ -2,17 +2,19 @@ import { LIMITS } from '#contracts';
 
 export const WORKFLOW_DIRECTORY = 'workflows';
 
-export type Unreadable = 'missing' | 'link' | 'too_large';
+export type Unreadable = 'missing' | 'link' | 'submodule' | 'too_large';
 
 export interface ListedFile {
   path: string;
   executable: boolean;
+  /** It stands for all the files of another repository, which cannot be read. */
+  isSubmodule?: boolean;
 }
 
 /** The compiler's only way to a file: a commit, a stored snapshot, a draft or a working tree. */
 export interface FileReader {
   read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable>;
-  /** All files at or below a path; the root's is empty. */
+  /** All files at or below a path, or the submodule that it lies in. The root's path is empty. */
   list(path: string): Promise<ListedFile[]>;
   /** Only used to suggest a name. */
   workflowIds(): Promise<string[]>;

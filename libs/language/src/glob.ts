@@ -23,6 +23,8 @@ export class Glob {
   /** The path that all matches lie at or below. */
   readonly base: string;
   private readonly pattern: Pattern;
+  /** The most parts that it names. */
+  private readonly depth: number;
 
   /** Throws the end of a sentence if it is not a glob. */
   constructor(written: string) {
@@ -31,6 +33,7 @@ export class Glob {
       pathFault(glob) ?? (glob.startsWith('!') ? 'cannot exclude files; list those to include' : undefined);
     if (fault) throw new Error(fault);
     const parts = glob.split('/');
+    this.depth = glob.includes('**') ? Infinity : parts.length;
     const firstWild = parts.findIndex((part) => /[*?[{]/.test(part));
     this.base = parts.slice(0, firstWild < 0 ? undefined : firstWild).join('/');
     try {
@@ -42,5 +45,10 @@ export class Glob {
 
   matches(path: string): boolean {
     return this.pattern.test(path);
+  }
+
+  /** Whether it is long enough to name files inside a directory that lies below its base. */
+  reachesBelow(directory: string): boolean {
+    return this.depth > directory.split('/').length;
   }
 }

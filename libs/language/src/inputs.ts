@@ -23,6 +23,14 @@ export class Inputs {
     return [...this.inputs.keys()];
   }
 
+  get numericNames(): string[] {
+    return this.names.filter((name) =>
+      [this.inputs.get(name)?.contract?.schema['type']]
+        .flat()
+        .some((type) => type === 'number' || type === 'integer'),
+    );
+  }
+
   /** The faults of one given value, or of its absence. */
   check(name: string, value: Json | undefined): FieldFault[] {
     const input = this.inputs.get(name);

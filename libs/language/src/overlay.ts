@@ -13,11 +13,11 @@ export function overlay(
       return content.length > maxBytes ? 'too_large' : content;
     },
     async list(start) {
-      const listed = new Map((await below?.list(start))?.map(({ path, executable }) => [path, executable]));
-      for (const { path, executable } of files) {
-        if (start === '' || `${path}/`.startsWith(`${start}/`)) listed.set(path, executable ?? false);
+      const listed = new Map((await below?.list(start))?.map((file) => [file.path, file]));
+      for (const { path, executable = false } of files) {
+        if (start === '' || `${path}/`.startsWith(`${start}/`)) listed.set(path, { path, executable });
       }
-      return [...listed].map(([path, executable]) => ({ path, executable }));
+      return [...listed.values()];
     },
     async workflowIds() {
       const names = files

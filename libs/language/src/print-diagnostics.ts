@@ -1,4 +1,5 @@
 import type { Diagnostic } from '#contracts';
+import type { Findings } from './source/problems.js';
 
 const EXCERPT_WIDTH = 120;
 
@@ -20,14 +21,21 @@ function excerpt(diagnostic: Diagnostic, text: string | undefined): string {
   return `  ${diagnostic.line} | ${shown}\n  ${gutter} | ${' '.repeat(diagnostic.column - 1 - from)}^\n`;
 }
 
-/** Prints each diagnostic once, with its line and a caret. `texts` maps a path to the file's text. */
-export function printDiagnostics(
-  results: { diagnostics: Diagnostic[]; texts: ReadonlyMap<string, string> }[],
-): string[] {
-  const printed = results.flatMap(({ diagnostics, texts }) =>
-    diagnostics.map(
-      (d) => `${harmless(`${d.file}:${d.line}:${d.column}: ${d.message}`)}\n${excerpt(d, texts.get(d.file))}`,
+function print(results: Findings[], kind: 'diagnostics' | 'warnings', label: string): string[] {
+  const printed = results.flatMap(({ [kind]: problems, texts }) =>
+    problems.map(
+      (d) =>
+        `${harmless(`${d.file}:${d.line}:${d.column}: ${label}${d.message}`)}\n${excerpt(d, texts.get(d.file))}`,
     ),
   );
   return [...new Set(printed)];
+}
+
+/** Prints each error once, with its line and a caret. */
+export function printDiagnostics(results: Findings[]): string[] {
+  return print(results, 'diagnostics', '');
+}
+
+export function printWarnings(results: Findings[]): string[] {
+  return print(results, 'warnings', 'warning: ');
 }

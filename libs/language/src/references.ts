@@ -18,6 +18,8 @@ interface LoopNames {
 /** What a template may read at the place where it stands. */
 export interface Visible {
   inputs: string[];
+  /** Those of the inputs that are numbers. */
+  numericInputs?: string[];
   /** Nearest first, as are `loops`. */
   levels: Level[];
   loops: LoopNames[];

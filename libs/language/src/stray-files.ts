@@ -1,11 +1,8 @@
-import type { Diagnostic } from '#contracts';
 import { WORKFLOW_DIRECTORY, workflowIdsIn } from './files.js';
+import type { Findings } from './source/problems.js';
 
 /** Files in `workflows/` that look as if they took effect, and do not. */
-export function strayFiles(names: string[]): {
-  diagnostics: Diagnostic[];
-  texts: ReadonlyMap<string, string>;
-} {
+export function strayFiles(names: string[]): Findings {
   const ids = new Set(workflowIdsIn(names));
   const faultOf = (name: string): string | undefined => {
     if (/\.ya?ml$/i.test(name) && !/\.ya?ml$/.test(name))
@@ -19,5 +16,5 @@ export function strayFiles(names: string[]): {
       ? [{ file: `${WORKFLOW_DIRECTORY}/${name}`, line: 1, column: 1, code: 'stray_file', message }]
       : [];
   });
-  return { diagnostics, texts: new Map() };
+  return { diagnostics, warnings: [], texts: new Map() };
 }

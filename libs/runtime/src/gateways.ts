@@ -7,6 +7,7 @@ import { ModerationGateway } from './models/moderation-gateway.js';
 import { OutboundGateway } from './outbound/outbound-gateway.js';
 import { Secrets } from './secrets/secrets.js';
 import { ConfigFile } from './settings/config-file.js';
+import { withEnvFileHint } from './settings/env-file.js';
 import type { Settings } from './settings/environment.js';
 import { McpGateway } from './tools/mcp-gateway.js';
 
@@ -44,13 +45,19 @@ export class Gateways {
   readonly secrets: Secrets;
   readonly outbound: OutboundGateway;
   readonly mcp: McpGateway;
+  readonly configPath: string;
 
-  constructor(settings: Settings, file: { path: string; mustExist: boolean }, log: Logger) {
+  constructor(
+    private readonly settings: Settings,
+    file: { path: string; mustExist: boolean },
+    log: Logger,
+  ) {
     const config = new ConfigFile(file.path, file.mustExist, log);
+    this.configPath = file.path;
     this.directory = new ModelDirectory(settings, config);
     this.models = new ModelGateway(this.directory);
     this.moderation = new ModerationGateway(config, this.directory);
-    this.secrets = new Secrets(settings.environment, config);
+    this.secrets = new Secrets(settings.environment, config, log);
     this.outbound = new OutboundGateway(settings.allowlist, this.secrets);
     this.mcp = new McpGateway(settings.environment, config, this.secrets);
   }
@@ -65,7 +72,9 @@ export class Gateways {
       moderation && orFailure(() => this.moderation.rules()),
     ];
     const messages = new Set(
-      results.flatMap((result) => (result instanceof Failure ? [result.message] : [])),
+      results.flatMap((result) =>
+        result instanceof Failure ? [withEnvFileHint(result.message, this.settings)] : [],
+      ),
     );
     return messages.size > 0 ? new Failure('not_configured', [...messages].join('; ')) : undefined;
   }

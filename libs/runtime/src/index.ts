@@ -1,6 +1,6 @@
 export { type Identity, may, requireScope } from './access/identity.js';
 export { Tokens } from './access/tokens.js';
-export { findClaude } from './agent/claude-cli.js';
+export { Doctor, examineWithoutServer } from './doctor/doctor.js';
 export { OFFLINE_MODEL } from './models/model-directory.js';
 export { isListed } from './outbound/host-list.js';
 export { type Places, makeUntracked } from './places.js';
@@ -13,7 +13,8 @@ export { type Caller, RunStarter } from './runs/run-starter.js';
 export { Runtime } from './runtime.js';
 export { openSandbox } from './sandbox/sandbox.js';
 export type { Services } from './services.js';
-export { type Settings, readEnvFile, readSettings } from './settings/environment.js';
+export { readEnvFile, withEnvFileHint } from './settings/env-file.js';
+export { type Settings, readSettings } from './settings/environment.js';
 export { Metrics } from './telemetry/metrics.js';
 export { Webhooks } from './triggers/webhooks.js';
 export { Drafts } from './workflows/drafts.js';

@@ -13,6 +13,13 @@ export interface Places {
   envFile?: string | undefined;
 }
 
+/** In the data directory: the server's copy of a remote. */
+export const MIRROR = 'remote.git';
+
+export function configFileOf({ config }: Places, data: string): { path: string; mustExist: boolean } {
+  return { path: config ?? join(data, 'config.yaml'), mustExist: config !== undefined };
+}
+
 /** Makes a directory that git leaves alone, if it is not there. */
 export function makeUntracked(directory: string): void {
   if (mkdirSync(directory, { recursive: true, mode: 0o700 }))
@@ -28,14 +35,19 @@ export interface OpenPlaces {
 
 export async function openPlaces(settings: Settings, places: Places): Promise<OpenPlaces> {
   if (!isRemoteAddress(places.repo)) {
-    const repository = await Repository.open(places.repo, settings.branch);
+    const repository = await Repository.open(places.repo, settings.branch, settings.root);
     const data = resolve(places.data ?? join(repository.gitDir, DATA_DIRECTORIES.inGitDirectory));
     return { repository, remote: undefined, data, store: await Store.open(data, settings.databaseUrl) };
   }
   const data = resolve(places.data ?? DATA_DIRECTORIES.remote);
   makeUntracked(data);
   const store = await Store.open(data, settings.databaseUrl);
-  const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
+  const remote = new Remote(places.repo, join(data, MIRROR), settings.branch, settings.environment);
   await remote.prepare();
-  return { repository: await Repository.open(remote.mirror, settings.branch), remote, data, store };
+  return {
+    repository: await Repository.open(remote.mirror, settings.branch, settings.root),
+    remote,
+    data,
+    store,
+  };
 }

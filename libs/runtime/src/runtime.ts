@@ -1,10 +1,10 @@
-import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { PinrunError } from '#contracts';
 import { SIM_BRANCH_LIFE_MS, expireSimBranches } from '#git';
 import type { Store } from '#store';
 import { Chores } from './chores.js';
-import { type OpenPlaces, type Places, openPlaces } from './places.js';
+import { noWorkflowsWarning } from './doctor/checks.js';
+import { type OpenPlaces, type Places, configFileOf, openPlaces } from './places.js';
 import { LocalRunQueue, type RunQueue } from './runs/run-queue.js';
 import { type Services, wire } from './services.js';
 import type { Settings } from './settings/environment.js';
@@ -56,16 +56,13 @@ export class Runtime {
   static async open(settings: Settings, places: Places): Promise<Runtime> {
     const opened = await openPlaces(settings, places);
     const { data, repository, store } = opened;
-    const config = {
-      path: places.config ?? join(data, 'config.yaml'),
-      mustExist: places.config !== undefined,
-    };
-    const workshop = await Workshop.open(settings, config, [
+    const workshop = await Workshop.open(settings, configFileOf(places, data), [
       places.repo,
       repository.gitDir,
       data,
       places.envFile ?? data,
       settings.workspaces ?? data,
+      ...(settings.unreadEnvFiles ?? []),
     ]);
     const runtime = new Runtime(
       workshop,
@@ -88,6 +85,12 @@ export class Runtime {
       : this.places.store.stalled;
   }
 
+  /** What whoever starts a server should know. */
+  async warnings(): Promise<string[]> {
+    const found = [this.workshop.sandbox.warning, await noWorkflowsWarning(this.places.repository)];
+    return found.filter((warning) => warning !== undefined);
+  }
+
   /** Takes up what the last server left unfinished. It goes on at `serve`. */
   async recover(): Promise<void> {
     await Promise.all([this.workshop.harness.warm(), this.inner.scheduler.recover()]);
@@ -97,6 +100,7 @@ export class Runtime {
     const { chores, services, inner } = this;
     const { repository, remote, store } = this.places;
     const { pollMs, retentionMs } = this.workshop.settings;
+    this.workshop.gateways.secrets.logWarnings();
     inner.scheduler.start();
     chores.repeat('Firing triggers', 1000, () => services.schedules.tick(Date.now()));
     chores.repeat('Expiring sim branches', HOUR_MS, () =>
@@ -118,6 +122,7 @@ export class Runtime {
 
   /** For a command without a server: works on the runs that it is asked about, and leaves all else alone. */
   workAlone(): void {
+    this.workshop.gateways.secrets.logWarnings();
     this.inner.scheduler.startAlone();
   }
 

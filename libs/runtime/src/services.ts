@@ -3,6 +3,7 @@ import { SmartHttp } from '#git';
 import { RunRights } from './access/run-rights.js';
 import { Tokens } from './access/tokens.js';
 import { SharedDrafts } from './cluster/shared-drafts.js';
+import { Doctor } from './doctor/doctor.js';
 import type { OpenPlaces } from './places.js';
 import { Backtester } from './rehearsal/backtester.js';
 import { Admission } from './runs/admission.js';
@@ -29,7 +30,8 @@ import { cleanWorkspaces } from './workspace/cleaner.js';
 import { Workspaces } from './workspace/workspaces.js';
 
 /** Wires the host together, once. `services` are what an API calls; `inner` is what starting and stopping needs. */
-export function wire(workshop: Workshop, { repository, remote, store, data }: OpenPlaces, queue: RunQueue) {
+export function wire(workshop: Workshop, places: OpenPlaces, queue: RunQueue) {
+  const { repository, remote, store, data } = places;
   const { settings, gateways, sandbox, log } = workshop;
   const shared = store.exchange && new SharedDrafts(repository, remote, store.exchange);
   repository.supplier = shared;
@@ -88,6 +90,7 @@ export function wire(workshop: Workshop, { repository, remote, store, data }: Op
       schedules: new Schedules({ repository, catalog, store, starter, log }),
       webhooks: new Webhooks(repository, catalog, starter, settings.environment),
       tokens: new Tokens(store),
+      doctor: new Doctor(workshop, places),
       metrics: new Metrics(store, executors),
     },
   };

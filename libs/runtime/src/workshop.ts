@@ -12,13 +12,14 @@ import type { Workspaces } from './workspace/workspaces.js';
 
 const WORKER_HEARTBEAT_MS = 2000;
 
-function openLog(level: string): Logger {
+function openLog({ logLevel: level, formatLogLine }: Settings): Logger {
   // A log that cannot be written, as on a full disk, must not take the server down with it.
   const output = destination({ fd: 2, sync: true, maxLength: 1_000_000 }).on('error', () => undefined);
   return pino(
     {
       level,
       base: null,
+      hooks: { streamWrite: formatLogLine },
       timestamp: stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
@@ -51,7 +52,7 @@ export class Workshop {
     config: { path: string; mustExist: boolean },
     hidden: string[],
   ): Promise<Workshop> {
-    const log = openLog(settings.logLevel);
+    const log = openLog(settings);
     const gateways = new Gateways(settings, config, log);
     return new Workshop(settings, await openSandbox(settings, [...hidden, config.path]), gateways, log);
   }

@@ -6,13 +6,31 @@ import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } f
 
 type Row = Record<string, unknown>;
 
-/** Gives a driver error the `code` that SQLite has for it, such as `SQLITE_BUSY`, in place of one code for all. */
+/** SQLite's fixed messages for the errors that Pinrun tells apart. */
+const CODES = new Map([
+  ['attempt to write a readonly database', 'SQLITE_READONLY'],
+  ['database disk image is malformed', 'SQLITE_CORRUPT'],
+  ['database is locked', 'SQLITE_BUSY'],
+  ['database or disk is full', 'SQLITE_FULL'],
+  ['database table is locked', 'SQLITE_LOCKED'],
+  ['disk I/O error', 'SQLITE_IOERR'],
+  ['file is not a database', 'SQLITE_NOTADB'],
+  ['out of memory', 'SQLITE_NOMEM'],
+  ['unable to open database file', 'SQLITE_CANTOPEN'],
+]);
+
+/**
+ * Gives an error SQLite's own `code`, such as `SQLITE_BUSY`, in place of the driver's one code for all. When it
+ * reads rows, the driver passes on only the message.
+ */
 function withSqliteCode<Result>(work: () => Result): Result {
   try {
     return work();
   } catch (error) {
-    if (error instanceof Error && 'sqliteCodeName' in error)
-      Object.assign(error, { code: error.sqliteCodeName });
+    if (error instanceof Error) {
+      const code = 'sqliteCodeName' in error ? error.sqliteCodeName : CODES.get(error.message);
+      if (code) Object.assign(error, { code });
+    }
     throw error;
   }
 }

@@ -71,7 +71,7 @@ export const MCP_TOOLS: Record<string, McpTool> = {
   list_workflows: tool(
     'reads',
     ['read'],
-    'List the workflows, with their inputs and diagnostics.',
+    'List the workflows, with their inputs, diagnostics and warnings.',
     workflowListQuerySchema.shape,
     (query, { workflows }) => workflows.list(query),
   ),
@@ -85,7 +85,7 @@ export const MCP_TOOLS: Record<string, McpTool> = {
   validate_workflow: tool(
     'reads',
     ['read', 'simulate', 'push'],
-    'Compile a draft, and get its diagnostics.',
+    'Compile a draft, and get its diagnostics and warnings.',
     draftBodySchema.shape,
     (draft, { drafts }) => drafts.validate(draft),
   ),

@@ -35,7 +35,7 @@ export class WorkflowsController {
   ) {}
 
   @Get()
-  @Answers('List the workflows, with their diagnostics', pageSchema(workflowSummarySchema))
+  @Answers('List the workflows, with their diagnostics and warnings', pageSchema(workflowSummarySchema))
   listWorkflows(
     @Query({ schema: workflowListQuerySchema }) query: WorkflowListQuery,
   ): Promise<Page<WorkflowSummary>> {

@@ -1,133 +1,52 @@
-import { execFile } from 'node:child_process';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { DATA_DIRECTORIES, type Health, messageOf } from '#contracts';
-import { Repository, isRemoteAddress } from '#git';
-import { type Plan, allBlocks, compile } from '#language';
-import { Workshop, findClaude } from '#runtime';
+import { type Check, type DoctorReport, type Health, messageOf } from '#contracts';
+import { examineWithoutServer } from '#runtime';
 import { Connection } from '../connection.js';
-import { type PlaceOptions, findServer } from '../discovery.js';
-import { settingsFor } from '../hosting.js';
-import { harmless, markOf, plural } from '../terminal.js';
+import { type Address, type PlaceOptions, findServer } from '../discovery.js';
+import { placeSettings, settingsFor } from '../hosting.js';
+import { harmless, markOf } from '../terminal.js';
 
-/** A fault in what is not `needed` is only noted. */
-async function check<Found>(
-  name: string,
-  needed: boolean,
-  look: () => Found | Promise<Found>,
-  describe: (found: Found) => string = String,
-): Promise<Found | undefined> {
-  const say = (status: string, text: string): void =>
-    console.log(`${markOf(status)} ${name.padEnd(12)}${harmless(text)}`);
+const NAME_WIDTH = 12;
+const MARKED_AS: Record<Check['status'], string> = {
+  ok: 'completed',
+  note: 'skipped',
+  warning: 'warning',
+  fault: 'failed',
+};
+
+/** What a server says of itself. Without the scope `admin`, that is only what `/health` tells anyone. */
+async function examineServer(address: Address): Promise<Check[]> {
+  const connection = new Connection(address, false);
+  const { version, default_model: model, isolation } = await connection.get<Health>('/health');
+  const server: Check = { name: 'Server', status: 'ok', text: `${address.url}, version ${version}` };
   try {
-    const found = await look();
-    say('completed', describe(found));
-    return found;
+    return [server, ...(await connection.get<DoctorReport>('/api/doctor')).checks];
   } catch (error) {
-    say(needed ? 'failed' : 'skipped', messageOf(error));
-    if (needed) process.exitCode = 1;
-    return undefined;
+    const isBoxed = isolation === 'sandbox';
+    return [
+      server,
+      { name: 'Model', status: model ? 'ok' : 'note', text: model ?? 'no default model is set' },
+      { name: 'Sandbox', status: isBoxed ? 'ok' : 'warning', text: isBoxed ? 'bubblewrap' : 'there is none' },
+      { name: 'Settings', status: 'note', text: messageOf(error) },
+    ];
   }
 }
 
-function versionOf(program: string): Promise<string> {
-  return promisify(execFile)(program, ['--version']).then(
-    ({ stdout }) => stdout.trim(),
-    () => Promise.reject(new Error(`${program} is not on the PATH; install it`)),
-  );
+async function examineHere(options: PlaceOptions, noServer: string): Promise<Check[]> {
+  const settings = await placeSettings(settingsFor(options), options);
+  return [
+    { name: 'Server', status: 'note', text: `${noServer}\nThe checks below go by this shell's variables.` },
+    ...(await examineWithoutServer(settings, { ...options, repo: options.repo ?? process.cwd() })),
+  ];
 }
 
-function unless(fault: string | undefined, otherwise: string): string {
-  if (fault) throw new Error(fault);
-  return otherwise;
-}
-
-async function compileMain(repository: Repository): Promise<Plan[]> {
-  const main = await repository.main();
-  const results = await Promise.all(
-    (await main.workflowIds()).map(async (id) => ({ id, plan: (await compile(id, main))?.plan })),
-  );
-  const broken = results.filter(({ plan }) => !plan).map(({ id }) => id);
-  if (broken.length > 0)
-    throw new Error(`these do not compile: ${broken.join(', ')}; "pinrun validate" says why`);
-  return results.flatMap(({ plan }) => plan ?? []);
-}
-
-/** It judges by this shell's variables, which a server that is up may not share. */
 export async function doctor(options: PlaceOptions): Promise<void> {
-  const settings = settingsFor(options);
-  const { repo = process.cwd() } = options;
-  await check('Node', true, () => process.version);
-  await check('git', true, () => versionOf('git'));
-  const mirror = isRemoteAddress(repo)
-    ? join(options.data ?? DATA_DIRECTORIES.remote, 'remote.git')
-    : undefined;
-  const repository = await check(
-    'Repository',
-    true,
-    () => Repository.open(mirror ?? repo, settings.branch),
-    ({ gitDir, mainBranch }) => `${gitDir}, branch ${mainBranch}`,
-  );
-  const plans =
-    (repository &&
-      (await check(
-        'Workflows',
-        true,
-        () => compileMain(repository),
-        ({ length }) => plural(length, 'workflow'),
-      ))) ??
-    [];
-  repository?.close();
-
-  const path =
-    options.config ??
-    join(
-      options.data ??
-        (mirror
-          ? DATA_DIRECTORIES.remote
-          : join(repository?.gitDir ?? repo, DATA_DIRECTORIES.inGitDirectory)),
-      'config.yaml',
-    );
-  const workshop = await check(
-    'Settings',
-    true,
-    () => Workshop.open(settings, { path, mustExist: options.config !== undefined }, []),
-    () => path,
-  );
-  if (workshop) {
-    const { sandbox, gateways } = workshop;
-    await check('Sandbox', false, () => unless(sandbox.warning, 'bubblewrap'));
-    await check('Model', false, () =>
-      gateways.directory
-        .resolve('default')
-        .map(({ name }) => name)
-        .join(', '),
-    );
-    const lacking = plans.flatMap((plan) =>
-      [gateways.preflight(plan) ?? []].flat().map(({ message }) => `${plan.id}: ${message}`),
-    );
-    await check('Needs', true, () =>
-      unless(
-        lacking.join(`\n${' '.repeat(14)}`),
-        'every model, secret and MCP server that a workflow names is set up',
-      ),
-    );
-    await workshop.close();
+  const address = await findServer(options);
+  const checks = address
+    ? await examineServer(address).catch((error: unknown) => examineHere(options, messageOf(error)))
+    : await examineHere(options, 'None is up; commands do the work themselves.');
+  for (const { name, status, text } of checks) {
+    const indented = harmless(text).replaceAll('\n', `\n${' '.repeat(NAME_WIDTH + 2)}`);
+    console.log(`${markOf(MARKED_AS[status])} ${harmless(name).padEnd(NAME_WIDTH)}${indented}`);
   }
-  const blocks = plans.flatMap((plan) => [...allBlocks(plan.graph)]);
-  await check(
-    'Python',
-    blocks.some((block) => block.type === 'code' && block.language === 'python'),
-    () => versionOf('python3'),
-  );
-  await check(
-    'Claude Code',
-    blocks.some((block) => block.type === 'agent'),
-    () => findClaude(settings),
-  );
-  await check('Server', false, async () => {
-    const address = await findServer(options);
-    if (!address) throw new Error('none is up; commands do the work themselves');
-    return `${address.url}, version ${(await new Connection(address, false).get<Health>('/health')).version}`;
-  });
+  process.exitCode = checks.some(({ status }) => status === 'fault') ? 1 : 0;
 }

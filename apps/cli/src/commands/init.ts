@@ -3,18 +3,19 @@ import { join, relative } from 'node:path';
 import { packageFile } from '#runtime/package-file';
 import { WorkingTree } from '#git';
 import { WORKFLOW_DIRECTORY, testPaths, workflowPaths } from '#language';
+import { type RootOption, namedRoot } from '../root.js';
 
 const EXAMPLE = 'hello';
 const SCHEMAS = '.schemas';
 
-export async function init(): Promise<void> {
+export async function init(options: RootOption): Promise<void> {
   const here = process.cwd();
-  let tree = await WorkingTree.around(here);
+  let tree = await WorkingTree.around(here, namedRoot(options));
   if (!tree) {
-    tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main');
+    tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main', namedRoot(options));
     console.log(`Made a git repository in ${here}`);
   }
-  const { root } = tree;
+  const root = tree.directory;
   const directory = join(root, WORKFLOW_DIRECTORY);
   mkdirSync(directory, { recursive: true });
   cpSync(packageFile('dist/schemas'), join(directory, SCHEMAS), { recursive: true });
@@ -34,10 +35,11 @@ export async function init(): Promise<void> {
     );
     console.log(`Wrote ${path}`);
   }
+  const flag = options.root === undefined ? '' : ` --root ${options.root}`;
   console.log(`
 Pinrun runs only what is committed, so next:
 
   git add ${relative(here, directory) || '.'} && git commit -m "Add a workflow"
-  pinrun test
-  PINRUN_MODEL=offline/echo pinrun run ${EXAMPLE} -i name=Ada`);
+  pinrun test${flag}
+  PINRUN_MODEL=offline/echo pinrun run ${EXAMPLE}${flag} -i name=Ada`);
 }

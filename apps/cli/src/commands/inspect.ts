@@ -1,12 +1,7 @@
-import { type Page, PinrunError, type Report, type Run, type RunNode } from '#contracts';
+import { type Page, type Run, type RunNode } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { summaryOf } from '../live/follow.js';
-import { elapsed, harmless, money, oneLine, paint, printJson, table } from '../terminal.js';
-
-export function printTable(heading: string[], rows: string[][]): void {
-  const [first = '', ...rest] = table([heading, ...rows]);
-  console.log([paint('dim', first), ...rest].join('\n'));
-}
+import { elapsed, money, oneLine, printJson, printTable, table } from '../terminal.js';
 
 export function runs(
   options: ConnectOptions & { workflow?: string; status?: string; source?: string; limit: number },
@@ -69,33 +64,5 @@ export function show(prefix: string, options: ConnectOptions): Promise<void> {
         oneLine(node.error ?? (node.child_run_id ? `run ${node.child_run_id.slice(0, 8)}` : node.output), 60),
       ]),
     );
-  });
-}
-
-function logsOf({ logs: own, nodes, children }: Report, prefix: string): [node: string, lines: string[]][] {
-  const callerOf = (child: Report): string =>
-    nodes.find((node) => node.child_run_id === child.run.id)?.node_id ?? child.run.workflow_id;
-  return [
-    ...nodes.map(({ node_id }): [string, string[]] => [
-      prefix + node_id,
-      Object.hasOwn(own, node_id) ? (own[node_id] ?? []) : [],
-    ]),
-    ...children.flatMap((child) => logsOf(child, `${prefix}${callerOf(child)}/`)),
-  ];
-}
-
-export function logs(prefix: string, node: string | undefined, options: ConnectOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
-    const all = logsOf(
-      await connection.get<Report>(`/api/runs/${(await connection.run(prefix)).id}/report`),
-      '',
-    );
-    const chosen = all.filter(([name, lines]) => (node === undefined ? lines.length > 0 : name === node));
-    if (node !== undefined && chosen.length === 0)
-      throw new PinrunError('REQUEST_INVALID', `The run has no node "${node}"; "pinrun show" lists them.`);
-    if (options.json) return printJson(Object.fromEntries(chosen));
-    for (const [name, lines] of chosen)
-      for (const line of lines)
-        console.log(`${node === undefined ? paint('dim', `${name} | `) : ''}${harmless(line)}`);
   });
 }

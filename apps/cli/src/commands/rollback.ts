@@ -1,7 +1,6 @@
 import type { Committed, Page, Revision } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { duration, harmless, money, oneLine, printJson } from '../terminal.js';
-import { printTable } from './inspect.js';
+import { duration, harmless, money, oneLine, printJson, printTable } from '../terminal.js';
 
 function rowOf({
   commit_sha,

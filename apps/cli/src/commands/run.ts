@@ -1,12 +1,43 @@
 import type { Run, WorkflowView } from '#contracts';
+import { printWarnings } from '#language';
 import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
-import { sendDraft } from '../draft.js';
+import { differenceFromMain, sendDraft } from '../draft.js';
 import { readInputs } from '../inputs.js';
+import { printLastAnswers } from '../last-answers.js';
 import { follow } from '../live/follow.js';
-import { printJson } from '../terminal.js';
+import { harmless, isTerminal, printJson } from '../terminal.js';
 
 interface StartOptions extends ConnectOptions {
   detach?: boolean;
+}
+
+async function printOutputs(connection: Connection, ended: Run): Promise<void> {
+  if (!ended.outputs) return;
+  const hasNone = Object.keys(ended.outputs).length === 0;
+  if (hasNone) await printLastAnswers(connection, ended);
+  if (!hasNone || !isTerminal(process.stdout)) printJson(ended.outputs);
+}
+
+/** Gets the workflow that will run, and tells of what may surprise: its warnings, and edits that it lacks. */
+async function findWorkflow(
+  connection: Connection,
+  id: string,
+  branch: string | undefined,
+  options: ConnectOptions,
+): Promise<WorkflowView> {
+  const finding = connection.get<WorkflowView>(`/api/workflows/${encodeURIComponent(id)}`, { ref: branch });
+  // If it is not there, that is thrown last: it may be only in the working tree.
+  const workflow = await finding.catch(() => undefined);
+  const difference =
+    branch === undefined && (await differenceFromMain(connection, id, workflow?.yaml_content, options));
+  if (difference) console.error(`Warning: ${harmless(difference)}`);
+  if (workflow) {
+    const texts = new Map([[workflow.path, workflow.yaml_content ?? '']]);
+    // A server of an earlier release sends no warnings.
+    const { warnings = [] }: Partial<WorkflowView> = workflow;
+    process.stderr.write(printWarnings([{ diagnostics: [], warnings, texts }]).join(''));
+  }
+  return finding;
 }
 
 function start(options: StartOptions, begin: (connection: Connection) => Promise<Run>): Promise<void> {
@@ -17,7 +48,8 @@ function start(options: StartOptions, begin: (connection: Connection) => Promise
       return options.json ? printJson(begun) : console.log(begun.id);
     }
     const ended = await follow(connection, begun);
-    if (options.json || ended.outputs) printJson(options.json ? ended : ended.outputs);
+    if (options.json) printJson(ended);
+    else await printOutputs(connection, ended);
     process.exitCode = ended.status === 'completed' ? 0 : 1;
   });
 }
@@ -28,9 +60,7 @@ export function run(
 ): Promise<void> {
   return start(options, async (connection) => {
     const branch = options.draft ? await sendDraft(connection, id, options) : undefined;
-    const workflow = await connection.get<WorkflowView>(`/api/workflows/${encodeURIComponent(id)}`, {
-      ref: branch,
-    });
+    const workflow = await findWorkflow(connection, id, branch, options);
     return connection.send('POST', '/api/runs', {
       workflow_id: id,
       branch,

@@ -1,13 +1,16 @@
 import { isLoopback } from '#api';
 import { DATA_DIRECTORIES, PinrunError, VERSION } from '#contracts';
-import { OFFLINE_MODEL, type Runtime } from '#runtime';
+import { OFFLINE_MODEL, type Runtime, withEnvFileHint } from '#runtime';
 import { prepareDemo } from '../demo.js';
 import type { PlaceOptions } from '../discovery.js';
 import { host, settingsFor } from '../hosting.js';
 
 function banner(runtime: Runtime, url: string, demo: boolean): string {
   const model = runtime.workshop.gateways.directory.defaultModel;
-  const advice = 'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key';
+  const advice = withEnvFileHint(
+    'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key',
+    runtime.workshop.settings,
+  );
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
 
@@ -53,13 +56,13 @@ export async function serve({
   const data = options.data ?? (demo ? DATA_DIRECTORIES.demo : undefined);
   const repo = demo && data ? await prepareDemo(data, settings.branch) : options.repo;
   const hosted = await host(
-    { ...settings, lastResortModel: demo ? OFFLINE_MODEL : undefined },
+    demo ? { ...settings, root: '', lastResortModel: OFFLINE_MODEL } : settings,
     { ...options, repo, data },
     prepare,
   );
   const { runtime, url } = hosted;
   runtime.serve();
-  if (runtime.workshop.sandbox.warning) console.error(`Warning: ${runtime.workshop.sandbox.warning}`);
+  for (const warning of await runtime.warnings()) console.error(`Warning: ${warning}`);
   console.log(banner(runtime, url, demo));
   await stop;
   await hosted.close();

@@ -1,6 +1,6 @@
-import { type Approval, PinrunError, type Run, type RunTree } from '#contracts';
+import { type Approval, type Json, PinrunError, type Run, type RunTree } from '#contracts';
 import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
-import { convert, readArgument } from '../inputs.js';
+import { convert, readArgument, readValue } from '../inputs.js';
 import { summaryOf } from '../live/follow.js';
 import { printJson } from '../terminal.js';
 
@@ -71,8 +71,9 @@ export function answer(
 ): Promise<void> {
   return steer(prefix, options, async (connection, { id }) => {
     const { run_id, node_id, schema } = await openApproval(connection, id, node);
-    const text = options.response === undefined ? undefined : await readArgument(options.response);
-    const response = approved && text !== undefined ? convert(text, schema) : text;
+    const read = (written: string): Promise<Json> =>
+      approved ? readValue(written, schema, 'The response') : readArgument(written);
+    const response = options.response === undefined ? undefined : await read(options.response);
     return connection.send('POST', `/api/runs/${run_id}/approvals/${encodeURIComponent(node_id)}`, {
       approved,
       response,

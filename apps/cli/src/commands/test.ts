@@ -1,29 +1,30 @@
 import { strayFiles } from '#language';
 import { Workshop, readSettings, testWorkflow } from '#runtime';
-import { type Format, reportProblems } from '../problems.js';
+import { type ReportOptions, reportProblems } from '../problems.js';
+import type { RootOption } from '../root.js';
 import { harmless, markOf, plural } from '../terminal.js';
 import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
 
-export async function test(only: string | undefined, format: Format): Promise<void> {
-  const tree = await workingTree();
+export async function test(only: string | undefined, options: RootOption & ReportOptions): Promise<void> {
+  const tree = await workingTree(options);
   const ids = only === undefined ? await workflowsIn(tree) : [only];
   const results = only === undefined ? [strayFiles(await tree.names())] : [];
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
   // No key and no settings file: a test gets the same here as in the push gate.
-  const { PATH, HOME, PINRUN_SANDBOX } = process.env;
+  const { PATH, HOME, PYENV_VERSION, PINRUN_SANDBOX, PINRUN_SANDBOX_PATHS } = process.env;
   const workshop = await Workshop.open(
-    readSettings({ PATH, HOME, PINRUN_SANDBOX }),
+    readSettings({ PATH, HOME, PYENV_VERSION, PINRUN_SANDBOX, PINRUN_SANDBOX_PATHS }),
     { path: '', mustExist: false },
-    [tree.root],
+    [tree.top],
   );
   try {
     for (const workflow_id of ids) {
       const compilation = await compileIn(tree, workflow_id);
       const result = compilation.plan && (await testWorkflow(workshop, compilation.plan, tree));
-      results.push(result ?? compilation);
+      results.push(compilation, ...(result ? [result] : []));
       for (const each of result?.cases ?? []) {
         cases.push({ workflow_id, ...each });
-        if (format !== 'json')
+        if (options.format !== 'json')
           console.log(
             `${markOf(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${harmless(each.name).replaceAll('\n', ' ')}`,
           );
@@ -32,7 +33,12 @@ export async function test(only: string | undefined, format: Format): Promise<vo
   } finally {
     await workshop.close();
   }
-  reportProblems(results, format, `${plural(ids.length, 'workflow')}, ${plural(cases.length, 'case')}`, {
-    cases,
-  });
+  reportProblems(
+    results.map((findings) => ({ ...findings, root: tree.root })),
+    options,
+    `${plural(ids.length, 'workflow')}, ${plural(cases.length, 'case')}`,
+    {
+      cases,
+    },
+  );
 }

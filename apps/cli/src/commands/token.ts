@@ -1,16 +1,20 @@
-import type { NewToken, Page, Token } from '#contracts';
+import type { NewToken, Page, Session, Token } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { printJson } from '../terminal.js';
-import { printTable } from './inspect.js';
+import { printJson, printTable } from '../terminal.js';
 
 export function create(name: string, options: ConnectOptions & { scope: string[] }): Promise<void> {
   return withConnection(options, false, async (connection) => {
+    const before = await connection.get<Session>('/api/session');
     const made = await connection.send<NewToken>('POST', '/api/tokens', {
       name,
       scopes: options.scope.flatMap((scopes) => scopes.split(',')),
     });
     if (options.json) printJson(made);
     else console.log(made.token);
+    if (!before.login_required)
+      console.error(
+        "This first token turns login on, for good: the console, the API and git now ask for a token. Commands that can read the server's data directory still need none.",
+      );
   });
 }
 

@@ -1,7 +1,7 @@
 import { setDiagnostics } from '@codemirror/lint';
 import { EditorView } from '@codemirror/view';
-import { CircleAlert, CircleCheck } from 'lucide-react';
-import { useEffect, useEffectEvent, useRef } from 'react';
+import { CircleAlert, CircleCheck, TriangleAlert } from 'lucide-react';
+import { useEffect, useEffectEvent, useMemo, useRef } from 'react';
 import type { Diagnostic } from '#contracts';
 import { Notice, Problem } from '../ui/states.js';
 import { isDraftSafe, keepDraft } from '../workflows/draft.js';
@@ -19,7 +19,14 @@ export function EditTab({ subject }: { subject: Subject }) {
   const { id, main, draft } = subject;
   const file = main?.path ?? `workflows/${id}.yaml`;
   const text = draft?.yaml ?? main?.yaml_content ?? '';
-  const { diagnostics, judged, graph, error } = useValidation(subject);
+  const { diagnostics, warnings, judged, graph, error } = useValidation(subject);
+  const problems = useMemo(
+    () => [
+      ...diagnostics.map((diagnostic) => ({ diagnostic, severity: 'error' as const })),
+      ...warnings.map((diagnostic) => ({ diagnostic, severity: 'warning' as const })),
+    ],
+    [diagnostics, warnings],
+  );
   const box = useRef<HTMLDivElement>(null);
   const editor = useRef<EditorView>(undefined);
 
@@ -55,14 +62,14 @@ export function EditTab({ subject }: { subject: Subject }) {
   useEffect(() => {
     const view = editor.current;
     if (!view || judged !== text) return;
-    const own = diagnostics.filter((diagnostic) => diagnostic.file === file);
+    const own = problems.filter(({ diagnostic }) => diagnostic.file === file);
     view.dispatch(
       setDiagnostics(
         view.state,
-        own.map((diagnostic) => toMark(view.state.doc, diagnostic)),
+        own.map(({ diagnostic, severity }) => toMark(view.state.doc, diagnostic, severity)),
       ),
     );
-  }, [diagnostics, judged, text, file]);
+  }, [problems, judged, text, file]);
 
   const goTo = (diagnostic: Diagnostic): void => {
     const view = editor.current;
@@ -82,20 +89,20 @@ export function EditTab({ subject }: { subject: Subject }) {
         <div ref={box} className="code" />
         <Problem error={error} />
         <div className="problems" role="status" aria-label="Problems">
-          {diagnostics.map((diagnostic, index) => (
+          {problems.map(({ diagnostic, severity }, index) => (
             <button
               key={index}
               type="button"
-              className="is-failed"
+              className={severity === 'error' ? 'is-failed' : 'is-paused'}
               disabled={diagnostic.file !== file}
               onClick={() => goTo(diagnostic)}
             >
-              <CircleAlert />
+              {severity === 'error' ? <CircleAlert /> : <TriangleAlert role="img" aria-label="Warning" />}
               <code>{`${diagnostic.file === file ? '' : `${diagnostic.file}:`}${diagnostic.line}:${diagnostic.column}`}</code>
               <span>{diagnostic.message}</span>
             </button>
           ))}
-          {diagnostics.length === 0 && !error && (
+          {problems.length === 0 && !error && (
             <p className="is-completed">
               <CircleCheck />
               <span className="grow">No problems</span>

@@ -53,8 +53,8 @@ export function offsetOf(doc: Text, { line, column }: Diagnostic): number {
 }
 
 /** The compiler names a place, and the word that starts there is underlined. */
-export function toMark(doc: Text, diagnostic: Diagnostic): Mark {
+export function toMark(doc: Text, diagnostic: Diagnostic, severity: Mark['severity']): Mark {
   const from = offsetOf(doc, diagnostic);
   const word = /^[^\s,:\]]*/.exec(doc.sliceString(from, doc.lineAt(from).to))?.[0] ?? '';
-  return { from, to: from + word.length, severity: 'error', message: diagnostic.message };
+  return { from, to: from + word.length, severity, message: diagnostic.message };
 }

@@ -1,4 +1,4 @@
-import { CircleAlert, PencilLine } from 'lucide-react';
+import { CircleAlert, PencilLine, TriangleAlert } from 'lucide-react';
 import type { WorkflowSummary } from '#contracts';
 
 export function WorkflowBadges({
@@ -20,6 +20,12 @@ export function WorkflowBadges({
         <span className="badge is-failed">
           <CircleAlert />
           does not compile
+        </span>
+      )}
+      {workflow && workflow.warnings.length > 0 && (
+        <span className="badge is-paused" title="The editor shows them">
+          <TriangleAlert />
+          has warnings
         </span>
       )}
       {workflow && !workflow.enabled && (

@@ -1,10 +1,11 @@
 import { keepPreviousData, useQuery } from '@tanstack/react-query';
 import { useEffect, useState } from 'react';
-import type { GraphView, Validation } from '#contracts';
+import type { Diagnostic, GraphView, Validation } from '#contracts';
 import { request } from '../api/http.js';
 import type { Subject } from './subject.js';
 
 const PAUSE_MS = 250;
+const NONE: Diagnostic[] = [];
 
 /** What the compiler says of a text. */
 type Verdict = Validation & { yaml: string };
@@ -32,12 +33,13 @@ export function useValidation({ id, main, draft }: Subject) {
     gcTime: 0,
   });
   const verdict = draft ? query.data : undefined;
-  const { diagnostics = [], graph = null } = verdict ?? main ?? {};
+  const { diagnostics = NONE, warnings = NONE, graph = null } = verdict ?? main ?? {};
 
   const [lastGraph, setLastGraph] = useState<GraphView | null>(main?.graph ?? null);
   if (graph && graph !== lastGraph) setLastGraph(graph);
   return {
     diagnostics,
+    warnings,
     judged: verdict?.yaml ?? main?.yaml_content,
     graph: graph ?? lastGraph,
     error: draft ? query.error : null,

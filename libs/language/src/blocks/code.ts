@@ -2,6 +2,7 @@ import { parse } from 'acorn';
 import * as z from 'zod';
 import { messageOf } from '#contracts';
 import type { Reporter } from '../source/problems.js';
+import { warnOfLiteralTemplate } from '../warnings/literal-template.js';
 import { blockType, requireEither } from './block-type.js';
 
 function checkJavaScript(text: string, report: Reporter): void {
@@ -49,6 +50,11 @@ export const code = blockType({
     if (!key || text === undefined) return undefined;
     const { language = 'javascript' } = fields;
     const report = file?.report ?? key.reportInside;
+    warnOfLiteralTemplate(
+      text,
+      report,
+      'code is no template, so pass the value in "with" and read it from the function\'s input',
+    );
     if (language === 'python') checkPython(text, report);
     else if (site.get('language').value === fields.language) checkJavaScript(text, report);
     return {

@@ -30,6 +30,8 @@ export async function compilePrompt(
 ): Promise<Template | undefined> {
   if (!key?.key.endsWith('_file')) return key && templates.text(key);
   const file = await workflow.file(key);
+  if (file?.text.trim() === '')
+    key.report('empty_prompt', `${file.path} is empty, so the model gets no text from it`);
   return file && templates.file(file);
 }
 

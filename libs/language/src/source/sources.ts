@@ -1,5 +1,6 @@
 import { LIMITS, formatBytes } from '#contracts';
 import { type FileReader, type ListedFile, type Unreadable, pathFault } from '../files.js';
+import { isLfsPointer } from './lfs.js';
 import { Problems, type SourceFile } from './problems.js';
 import type { Site } from './site.js';
 
@@ -8,6 +9,7 @@ type Report = (code: string, message: string) => void;
 const UNREADABLE: Record<Exclude<Unreadable, 'too_large'>, string> = {
   missing: "does not exist; paths start at the repository's root, and a run sees only what is committed",
   link: 'is a symbolic link; use the file that it points to',
+  submodule: 'lies in a submodule, whose files are not in the commit; copy it into this repository',
 };
 
 /** The files of one compilation. Its result depends on `reads` and `listings`, and on nothing else. */
@@ -17,7 +19,11 @@ export class Sources {
   readonly reads = new Map<string, Uint8Array | Unreadable>();
   readonly listings = new Map<string, ListedFile[]>();
 
-  constructor(readonly reader: FileReader) {}
+  constructor(
+    readonly reader: FileReader,
+    /** The files are those of a stored run. An earlier release took LFS pointers, and its runs must still open. */
+    private readonly isStored = false,
+  ) {}
 
   async read(path: string, maxBytes: number = LIMITS.fileBytes): Promise<Uint8Array | Unreadable> {
     const known = this.reads.get(path);
@@ -43,8 +49,14 @@ export class Sources {
   /** This and the two below report why a file cannot be used, and then give nothing. */
   async bytes(path: string, maxBytes: number, report: Report): Promise<Uint8Array | undefined> {
     const content = await this.read(path, maxBytes);
-    if (typeof content !== 'string') return content;
-    if (content === 'too_large') report('limit_exceeded', `${path} is larger than ${formatBytes(maxBytes)}`);
+    if (typeof content !== 'string') {
+      if (this.isStored || !isLfsPointer(content)) return content;
+      report(
+        'unreadable_file',
+        `${path} is kept in Git LFS, so the commit holds only a pointer to it; take it out of LFS in .gitattributes, run "git add --renormalize" on it, and commit`,
+      );
+    } else if (content === 'too_large')
+      report('limit_exceeded', `${path} is larger than ${formatBytes(maxBytes)}`);
     else report('unreadable_file', `${path} ${UNREADABLE[content]}`);
     return undefined;
   }

@@ -1,10 +1,24 @@
 import { CORE_SCHEMA, EVENT_ID, YAMLException, constructFromEvents, mergeTag, parseEvents } from 'js-yaml';
 import { LIMITS, jsonFault, messageOf, parseJson } from '#contracts';
+import { oddSpaceInLine } from './odd-spaces.js';
 import type { SourceFile } from './problems.js';
 import { Site } from './site.js';
 import { UNQUOTED_TEMPLATE, locate } from './spots.js';
 
 const schema = CORE_SCHEMA.withTags(mergeTag);
+
+/** The parser may stumble a line or two after an odd space. Gives the offset of the nearest one up to a position. */
+function oddSpaceBefore(text: string, position: number): number | undefined {
+  const lineEnd = text.indexOf('\n', position);
+  let start = lineEnd < 0 ? text.length : lineEnd;
+  for (const line of text.slice(0, start).split('\n').slice(-3).toReversed()) {
+    start -= line.length;
+    const space = oddSpaceInLine(line);
+    if (space) return start + space.offset;
+    start--;
+  }
+  return undefined;
+}
 
 function reportSyntax(file: SourceFile, error: unknown): void {
   const position = (error instanceof YAMLException && error.mark?.position) || 0;
@@ -26,7 +40,8 @@ function reportSyntax(file: SourceFile, error: unknown): void {
     const colon = /^[^"'#:]*: +[^"'[{ ].*:( |$)/.test(line)
       ? '; a value that holds ": " must be in quotes'
       : '';
-    file.report(position, 'yaml_syntax', `this is not valid YAML: ${reason}${colon}`);
+    const at = oddSpaceBefore(file.text, position) ?? position;
+    file.report(at, 'yaml_syntax', `this is not valid YAML: ${reason}${colon}`);
   }
 }
 

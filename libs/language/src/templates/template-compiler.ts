@@ -3,6 +3,7 @@ import type { MapTemplate } from '../plan.js';
 import { type Visible, blocksRead, referenceFault } from '../references.js';
 import type { Reporter, SourceFile } from '../source/problems.js';
 import type { Site } from '../source/site.js';
+import { warnOfDollarTemplates } from '../warnings/dollar-template.js';
 import type { Reference } from './inspect.js';
 import { type Pieces, type Sealed, compilePieces } from './pieces.js';
 import {
@@ -20,31 +21,33 @@ export class TemplateCompiler {
     readonly visible: Visible,
     /** Gathers the blocks that the templates read. */
     readonly reads = new Set<string>(),
+    /** Gathers the first part of each name that they read, such as `inputs` or `upstream`. */
+    readonly namesRead = new Set<string>(),
   ) {}
 
   seeing(change: Partial<Visible>): TemplateCompiler {
-    return new TemplateCompiler({ ...this.visible, ...change }, this.reads);
+    return new TemplateCompiler({ ...this.visible, ...change }, this.reads, this.namesRead);
   }
 
   text(site: Site): Template {
     const source = typeof site.value === 'string' ? site.value : '';
-    return this.checked(compileText(source, site.key, site.reportInside), site.reportInside);
+    return this.checked(source, compileText(source, site.key, site.reportInside), site.reportInside);
   }
 
   file(file: SourceFile): Template {
-    return this.checked(compileText(file.text, file.path, file.report), file.report);
+    return this.checked(file.text, compileText(file.text, file.path, file.report), file.report);
   }
 
   condition(site: Site, label = site.key): Condition {
     const source = typeof site.value === 'string' ? site.value : String(site.value === true);
-    return this.checked(compileCondition(source, label, site.reportInside), site.reportInside);
+    return this.checked(source, compileCondition(source, label, site.reportInside), site.reportInside);
   }
 
   /** Any YAML, with templates inside. */
   value(site: Site, label = site.key): ValueTemplate {
     const { value } = site;
     if (typeof value === 'string')
-      return this.checked(compileValue(value, label, site.reportInside), site.reportInside);
+      return this.checked(value, compileValue(value, label, site.reportInside), site.reportInside);
     if (isJsonObject(value)) return this.map(site, label);
     if (!Array.isArray(value)) return { render: () => value ?? null };
     const items = site.items().map((item) => this.value(item, `${label}[${item.key}]`));
@@ -64,10 +67,8 @@ export class TemplateCompiler {
 
   /** Text that may hold secrets, whose names are added to `secrets`. */
   pieces(site: Site, secrets: Set<string>, label = site.key): ValueTemplate<Pieces> {
-    return this.checked(
-      compilePieces(site.written ?? '', label, site.reportInside, secrets),
-      site.reportInside,
-    );
+    const source = site.written ?? '';
+    return this.checked(source, compilePieces(source, label, site.reportInside, secrets), site.reportInside);
   }
 
   /** As `value`, but its texts may hold secrets. */
@@ -83,12 +84,18 @@ export class TemplateCompiler {
     return { render: (scope) => Object.fromEntries(parts.map(([name, part]) => [name, part.render(scope)])) };
   }
 
-  private checked<Result>(compiled: { result: Result; references: Reference[] }, report: Reporter): Result {
+  private checked<Result>(
+    source: string,
+    compiled: { result: Result; references: Reference[] },
+    report: Reporter,
+  ): Result {
+    warnOfDollarTemplates(source, this.visible.numericInputs ?? [], report);
     const seen = new Set<string>();
     for (const { path, offset } of compiled.references) {
       const name = path.slice(0, 4).join('.');
       if (seen.has(name)) continue;
       seen.add(name);
+      this.namesRead.add(path[0] ?? '');
       const fault = referenceFault(path, this.visible);
       if (fault) report(offset, 'unknown_reference', fault);
       else for (const id of blocksRead(path, this.visible)) this.reads.add(id);

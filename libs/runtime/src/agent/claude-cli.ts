@@ -3,7 +3,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 import * as z from 'zod';
 import { Failure, type LlmRequest, parseJson } from '#contracts';
 import { packageFile } from '../package-file.js';
-import { type Program, SANDBOX_NODE } from '../sandbox/sandbox.js';
+import { SANDBOX_NODE } from '../sandbox/host-tools.js';
+import type { Program } from '../sandbox/sandbox.js';
 import type { Settings } from '../settings/environment.js';
 
 const RELAY = packageFile('dist/bin/relay.js');

@@ -22,10 +22,10 @@ export class AgentExecutor implements Executor<'agent'> {
     const { sandbox, settings, workspaces, secrets } = this.parts;
     const { request } = task;
     const claude = findClaude(settings);
-    if (sandbox.isolation !== 'sandbox')
+    if (sandbox.unavailable)
       throw new Failure(
         'not_configured',
-        'an agent runs commands of its own choosing, so it needs the sandbox; install bubblewrap',
+        `an agent runs commands of its own choosing, so it needs the sandbox, but ${sandbox.unavailable}`,
       );
     const models = this.directory.resolve(request.model);
     models.forEach(anthropicProvider);

@@ -1,7 +1,8 @@
 import { type BlockResult, Failure, LIMITS, formatBytes } from '#contracts';
 import { Glob } from '#language';
 import type { Store } from '#store';
-import { describeFault, readConfined, walkConfined } from '../workspace/confined.js';
+import { describeFault } from '../workspace/confined.js';
+import type { Workspace } from '../workspace/workspace.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 import type { ProgramParts } from './program.js';
 
@@ -31,7 +32,7 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
   async run(task: TaskOf<'artifacts'>, { run }: Attempt): Promise<BlockResult> {
     const globs = task.globs.map((glob) => new Glob(glob));
     const files = await this.parts.workspaces.open(run).then(
-      (workspace) => this.collect(workspace.files, globs),
+      (workspace) => this.collect(workspace, globs),
       // A resume that reused all its files has those that the old run kept, even if the old workspace is gone.
       (error: unknown) =>
         run.resumedFrom === null || run.workspace.reworked
@@ -42,13 +43,13 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
     return { output: files.map(({ path }) => path) };
   }
 
-  private async collect(root: string, globs: Glob[]): Promise<KeptFile[]> {
+  private async collect(workspace: Workspace, globs: Glob[]): Promise<KeptFile[]> {
     const files: KeptFile[] = [];
     let room = LIMITS.artifactsBytes;
-    await walkConfined(root, '', async ({ path, stats }) => {
+    await workspace.walk('', async ({ path, stats }) => {
       if (stats.isDirectory()) return path !== '.git' && globs.some((glob) => leadsTo(path, glob));
       if (!stats.isFile() || !globs.some((glob) => glob.matches(path))) return false;
-      const content = await readConfined(root, path).catch((error: unknown) => {
+      const content = await workspace.read(path).catch((error: unknown) => {
         throw error instanceof Failure ? error : new Failure('workspace_lost', describeFault(path, error));
       });
       room -= content.length;

@@ -1,8 +1,4 @@
-import { execFile } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { promisify } from 'node:util';
 import { type BlockResult, Failure, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
-import { isInSystemFolder } from '../sandbox/bubblewrap.js';
 import { Capture } from '../sandbox/output.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 import { type ProgramParts, runLogged, runVariables } from './program.js';
@@ -33,50 +29,27 @@ with open(5, "w", errors="replace") as channel:
     channel.write(outcome)
 `;
 
-const LOCATE = `import os, sys
-print(sys.executable, os.path.realpath(sys.executable), sys.prefix + "/pyvenv.cfg", sys.prefix + "/lib", sys.base_prefix + "/lib", sep="\\n")`;
-
-interface Interpreter {
-  path: string;
-  /** What the sandbox must show besides the system folders, as for a version manager or a virtual environment. */
-  mounts: Record<string, string>;
-}
-
-async function locate({ PATH, HOME }: Record<string, string | undefined>): Promise<Interpreter> {
-  const { stdout } = await promisify(execFile)('python3', ['-I', '-c', LOCATE], {
-    env: { PATH, HOME },
-    cwd: '/',
-    timeout: 20_000,
-  }).catch(() => {
-    throw new Failure(
-      'not_configured',
-      "python3 is not on the server's PATH; install it (on Debian: apt install python3)",
-    );
-  });
-  const paths = stdout.trim().split('\n');
-  const outside = paths.filter((path) => existsSync(path) && !isInSystemFolder(`${path}/`));
-  return { path: paths[0] ?? '', mounts: Object.fromEntries(outside.map((path) => [path, path])) };
-}
-
 export class PythonExecutor implements Executor<'python'> {
-  private interpreter: Interpreter | undefined;
-
   constructor(private readonly parts: ProgramParts) {}
 
   async run({ script, input }: TaskOf<'python'>, attempt: Attempt): Promise<BlockResult> {
     const {
       workspaces,
-      settings,
+      sandbox,
       secrets: { mask },
     } = this.parts;
-    const { path, mounts } = (this.interpreter ??= await locate(settings.environment));
+    const python = await sandbox.python();
+    if (!python)
+      throw new Failure(
+        'not_configured',
+        "python3 is not on the server's PATH; install it (on Debian: apt install python3), and restart the server",
+      );
     const workspace = await workspaces.open(attempt.run);
     const captured = new Capture();
     const program = {
-      argv: [path, '-I', '-B', '-u', '-X', 'utf8', '-c', RUNNER],
+      argv: [python.executable, '-I', '-B', '-u', '-X', 'utf8', '-c', RUNNER],
       env: runVariables(attempt),
       workspace,
-      mounts,
     };
     const streams = {
       stdin: JSON.stringify({ ...script, input }),

@@ -16,7 +16,7 @@ interface Rehearsal {
   previous?: TreeState;
   standIn: StandIn;
   /** Fills a workspace for `checkout: true`. */
-  files: { copyTo(directory: string): Promise<void> };
+  files: { copyTo(directory: string): Promise<string> };
   /** Cancels it by force. */
   signal: AbortSignal;
 }

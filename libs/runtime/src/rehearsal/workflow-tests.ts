@@ -3,6 +3,7 @@ import { type Diagnostic, Failure, LIMITS, orFailure } from '#contracts';
 import { type RunState, type StandIn, blockView, nodeRecord, rootOf, runRecord } from '#engine';
 import {
   type FileReader,
+  type Findings,
   type Plan,
   type TestCase,
   allBlocks,
@@ -13,13 +14,11 @@ import type { Workshop } from '../workshop.js';
 import { callsOut, mockedOutcome, pathOf } from './mocks.js';
 import { rehearse } from './rehearse.js';
 
-export type TestedFiles = FileReader & { sha?: string; copyTo(directory: string): Promise<void> };
+export type TestedFiles = FileReader & { sha?: string; copyTo(directory: string): Promise<string> };
 
-export interface SuiteResult {
+/** Its diagnostics are the test file's own faults, and the failures of its cases. */
+export interface SuiteResult extends Findings {
   cases: { name: string; passed: boolean }[];
-  /** The test file's own faults, and the failures of its cases. */
-  diagnostics: Diagnostic[];
-  texts: ReadonlyMap<string, string>;
 }
 
 /** A block inside a loop reads as its last pass. */
@@ -114,7 +113,7 @@ export async function testWorkflow(
 ): Promise<SuiteResult | undefined> {
   const suite = await compileSuite(plan, files);
   if (!suite) return undefined;
-  const result: SuiteResult = { cases: [], diagnostics: [...suite.diagnostics], texts: suite.texts };
+  const result: SuiteResult = { ...suite, cases: [], diagnostics: [...suite.diagnostics] };
   for (const testCase of suite.cases) {
     const failures = await runCase(workshop, plan, files, testCase);
     result.cases.push({ name: testCase.name, passed: failures.length === 0 });

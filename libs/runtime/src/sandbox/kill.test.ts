@@ -6,7 +6,7 @@ import { isAlive } from '../../../../test/support/processes.js';
 import { killGroup } from './kill.js';
 import { openSandbox } from './sandbox.js';
 
-const sandbox = await openSandbox({ sandbox: 'auto', environment: process.env }, []);
+const sandbox = await openSandbox({ sandbox: 'auto', sandboxPaths: [], environment: process.env }, []);
 
 test.runIf(sandbox.isolation === 'sandbox')(
   'a sandbox that is killed in its first moments leaves no process behind',

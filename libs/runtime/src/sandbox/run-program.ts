@@ -6,7 +6,7 @@ import { constants } from 'node:os';
 import { Duplex, type Readable } from 'node:stream';
 import { killGroup } from './kill.js';
 import { inputFile, takePipe } from './pipes.js';
-import type { Program, Sandbox } from './sandbox.js';
+import type { Program, ProgramLaunch, Sandbox } from './sandbox.js';
 import { tethered } from './tether.js';
 
 const TERM_GRACE_MS = 5000;
@@ -28,34 +28,27 @@ export interface Stops {
   kill: AbortSignal;
 }
 
-function start(sandbox: Sandbox, program: Program, streams: Streams, writers: number[]) {
+const [TETHER_DESCRIPTOR, RESULT_DESCRIPTOR] = [3, 5];
+
+function start(
+  { argv: [command = '', ...args], env, cwd, inputs }: ProgramLaunch,
+  streams: Streams,
+  writers: number[],
+) {
   const toClose = [...writers];
   try {
-    const {
-      argv: [command = '', ...args],
-      env,
-      cwd,
-      hiddenArguments,
-    } = sandbox.confine({ ...program, argv: tethered(program.argv) });
     const stdin = streams.stdin === '' ? 'ignore' : inputFile(streams.stdin);
     if (stdin !== 'ignore') toClose.push(stdin);
-    const child = spawn(command, args, {
-      env,
-      cwd,
-      detached: true,
-      stdio: [
-        stdin,
-        ...writers,
-        'pipe',
-        hiddenArguments ? 'pipe' : 'ignore',
-        streams.result ? 'pipe' : 'ignore',
-      ],
-    });
-    const [tether, hidden, result] = [3, 4, 5]
-      .map((index) => child.stdio?.at(index))
-      .map((stream) => (stream instanceof Duplex ? stream.on('error', () => undefined) : undefined));
-    hidden?.resume().end(hiddenArguments?.map((argument) => `${argument}\0`).join(''));
-    return { child, tether, result };
+    const stdio: (number | 'pipe' | 'ignore')[] = [stdin, ...writers];
+    const piped = [TETHER_DESCRIPTOR, ...inputs.keys(), ...(streams.result ? [RESULT_DESCRIPTOR] : [])];
+    while (stdio.length <= Math.max(...piped)) stdio.push(piped.includes(stdio.length) ? 'pipe' : 'ignore');
+    const child = spawn(command, args, { env, cwd, detached: true, stdio });
+    const socketAt = (descriptor: number): Duplex | undefined => {
+      const stream = child.stdio?.at(descriptor);
+      return stream instanceof Duplex ? stream.on('error', () => undefined) : undefined;
+    };
+    for (const [descriptor, content] of inputs) socketAt(descriptor)?.resume().end(content);
+    return { child, tether: socketAt(TETHER_DESCRIPTOR), result: socketAt(RESULT_DESCRIPTOR) };
   } finally {
     for (const descriptor of toClose) closeSync(descriptor);
   }
@@ -68,6 +61,7 @@ export async function runProgram(
   streams: Streams,
   { signal, kill }: Stops,
 ): Promise<number> {
+  const launch = await sandbox.confine({ ...program, argv: tethered(program.argv) });
   const pipes = [await takePipe(), await takePipe()];
   const outputs: Readable[] = pipes.map(
     ({ reader }) => new Socket({ fd: reader, readable: true, writable: false }),
@@ -76,8 +70,7 @@ export async function runProgram(
   const timers: NodeJS.Timeout[] = [];
   try {
     const { child, tether, result } = start(
-      sandbox,
-      program,
+      launch,
       streams,
       pipes.map(({ writer }) => writer),
     );

@@ -2,20 +2,33 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Isolation, PinrunError } from '#contracts';
 import type { Settings } from '../settings/environment.js';
-import { emptyBox, findBubblewrap, readOnly } from './bubblewrap.js';
+import { emptyBox, findBubblewrap, tryBox } from './bubblewrap.js';
+import {
+  DEFAULT_PATH,
+  checkSandboxPaths,
+  credentialsIn,
+  nodeMounts,
+  toolMounts,
+  visiblePath,
+} from './host-tools.js';
+import { covering, readOnly } from './mounts.js';
+import { type Python, pythonFinder, pythonVariables } from './python.js';
+import {
+  type Account,
+  FOR_NETWORK,
+  accountFiles,
+  loopbackFiles,
+  ownAccount,
+  programFiles,
+} from './system-files.js';
 
 const SANDBOX_SOCKET = '/run/pinrun.sock';
-export const SANDBOX_NODE = '/pinrun/bin/node';
-const SANDBOX_PATH = '/usr/local/bin:/usr/bin:/bin:/pinrun/bin';
-const FOR_PROGRAMS = ['/etc/alternatives', '/etc/passwd', '/etc/group'];
-const FOR_NETWORK = [
-  '/etc/resolv.conf',
-  '/etc/hosts',
-  '/etc/nsswitch.conf',
-  '/etc/ssl/certs',
-  '/etc/pki/tls/certs',
-  '/etc/pki/ca-trust',
-];
+/** Descriptors 3 and 5 are the program's; see run-program.ts. */
+const [ARGUMENTS_DESCRIPTOR, FIRST_FILE_DESCRIPTOR] = [4, 6];
+/** Programs that find themselves root try what the sandbox denies: tar gives files to their old owners. */
+const IN_PLACE_OF_ROOT: Account = { name: 'pinrun', uid: 1000, gid: 1000 };
+
+type SandboxSettings = Pick<Settings, 'sandbox' | 'sandboxPaths' | 'environment'>;
 
 /** How to start a worker, and the path at which it will find the socket. */
 interface WorkerLaunch {
@@ -27,26 +40,31 @@ interface WorkerLaunch {
 export interface Program {
   argv: string[];
   env: Record<string, string>;
-  workspace: { directory: string; files: string };
+  /** It starts in `root`, a folder of `files`. */
+  workspace: { directory: string; files: string; root: string };
   network?: boolean;
   /** Path in the sandbox -> path on the host, read-only. */
   mounts?: Record<string, string>;
 }
 
-interface ProgramLaunch {
+export interface ProgramLaunch {
   argv: string[];
   env: Record<string, string>;
   cwd: string;
-  /** More arguments, to be sent on descriptor 4. */
-  hiddenArguments?: string[];
+  /** Descriptor -> what to send on it. bubblewrap reads these before the program starts. */
+  inputs: Map<number, string>;
 }
 
 export interface Sandbox {
   isolation: Isolation;
-  /** What is left open, if anything is. */
+  /** Why there is no real sandbox, with the remedy, if there is none. */
+  unavailable: string | undefined;
+  /** That reason, and what it leaves open. */
   warning: string | undefined;
+  /** The one Python of `code` blocks and of scripts. It is looked for on first use. */
+  python(): Promise<Python | undefined>;
   launch(bundle: string, socket: string): WorkerLaunch;
-  confine(program: Program): ProgramLaunch;
+  confine(program: Program): Promise<ProgramLaunch>;
 }
 
 function knows(flag: string): boolean {
@@ -65,74 +83,118 @@ function nodeArguments(bundle: string): string[] {
   ];
 }
 
-function withBubblewrap(bwrap: string, box: string[]): Sandbox {
-  const forPrograms = [...box, ...readOnly(FOR_PROGRAMS), '--ro-bind', process.execPath, SANDBOX_NODE];
+/** Who scripts run as, and the arguments that make it so. Root stays root where it has no user namespaces. */
+async function scriptAccount(bwrap: string, box: string[]): Promise<{ account: Account; args: string[] }> {
+  const own = { account: ownAccount(), args: [] };
+  if (own.account.uid !== 0) return own;
+  const args = ['--unshare-user', '--uid', `${IN_PLACE_OF_ROOT.uid}`, '--gid', `${IN_PLACE_OF_ROOT.gid}`];
+  return tryBox(bwrap, [...box, ...args]).then(
+    () => ({ account: IN_PLACE_OF_ROOT, args }),
+    () => own,
+  );
+}
+
+/** The part of a script's sandbox that is the same for every script. */
+async function scriptBox(bwrap: string, box: string[]) {
+  const { account, args } = await scriptAccount(bwrap, box);
+  const system = programFiles();
+  return {
+    args: [box, args, readOnly(system.shown), covering(system.hidden, system.shown), nodeMounts()].flat(),
+    files: accountFiles(account),
+    variables: { HOME: '/tmp', USER: account.name, LOGNAME: account.name },
+  };
+}
+
+function withBubblewrap(
+  bwrap: string,
+  box: string[],
+  { sandboxPaths, environment }: SandboxSettings,
+  hidden: string[],
+): Sandbox {
+  const python = pythonFinder(environment);
+  let forScripts: ReturnType<typeof scriptBox> | undefined;
   return {
     isolation: 'sandbox',
+    unavailable: undefined,
     warning: undefined,
+    python,
     launch: (bundle, socket) => ({
       command: bwrap,
       args: [
-        [
-          ...box,
-          ...readOnly([process.execPath]),
-          '--ro-bind',
-          bundle,
-          '/worker.cjs',
-          '--bind',
-          socket,
-          SANDBOX_SOCKET,
-        ],
+        [...box, ...readOnly([process.execPath])],
+        ['--ro-bind', bundle, '/worker.cjs', '--bind', socket, SANDBOX_SOCKET],
         // bubblewrap always sets PWD.
         ['/usr/bin/env', '-u', 'PWD', process.execPath, ...nodeArguments('/worker.cjs')],
       ].flat(),
       socket: SANDBOX_SOCKET,
     }),
-    confine: ({ argv, env, workspace, network, mounts = {} }) => ({
-      argv: [
-        [bwrap, ...forPrograms, ...(network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [])],
-        Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
-        ['--bind', workspace.files, '/workspace', '--chdir', '/workspace', '--args', '4', ...argv],
-      ].flat(),
-      cwd: '/',
+    async confine({ argv, env, workspace, network, mounts = {} }) {
+      const [common, interpreter] = await Promise.all([(forScripts ??= scriptBox(bwrap, box)), python()]);
+      const files = Object.entries({ ...common.files, ...(!network && loopbackFiles()) });
+      const variables = {
+        ...common.variables,
+        ...pythonVariables(interpreter, visiblePath(environment, sandboxPaths)),
+        ...env,
+      };
       // Not as bubblewrap's own variables, where LD_PRELOAD would act outside the box; nor where `ps` shows them.
-      env: {},
-      hiddenArguments: Object.entries({ PATH: SANDBOX_PATH, HOME: '/tmp', ...env }).flatMap((entry) => [
-        '--setenv',
-        ...entry,
-      ]),
-    }),
-  };
-}
-
-function withProcessesOnly(reason: string, path = SANDBOX_PATH): Sandbox {
-  return {
-    isolation: 'process',
-    warning: `There is no sandbox: ${reason}. Workers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
-    launch: (bundle, socket) => ({ command: process.execPath, args: nodeArguments(bundle), socket }),
-    confine({ argv, env, workspace }) {
-      const home = join(workspace.directory, 'home');
-      mkdirSync(home, { recursive: true });
-      // The data directory may lie inside a repository, which git would otherwise find.
+      const hiddenArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
       return {
-        argv,
-        cwd: workspace.files,
-        env: { PATH: path, HOME: home, GIT_CEILING_DIRECTORIES: workspace.directory, ...env },
+        argv: [
+          [bwrap, ...common.args, '--dir', '/var/tmp', ...toolMounts(interpreter, sandboxPaths, hidden)],
+          network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [],
+          files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
+          Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
+          ['--bind', workspace.files, '/workspace', '--chdir', join('/workspace', workspace.root)],
+          ['--args', `${ARGUMENTS_DESCRIPTOR}`, ...argv],
+        ].flat(),
+        cwd: '/',
+        env: {},
+        inputs: new Map([
+          [ARGUMENTS_DESCRIPTOR, `${hiddenArguments.join('\0')}\0`],
+          ...files.map(([, content], index): [number, string] => [FIRST_FILE_DESCRIPTOR + index, content]),
+        ]),
       };
     },
   };
 }
 
-/** `hidden` are paths that nothing in the sandbox may see, even if they lie in a system folder. */
-export async function openSandbox(
-  { sandbox, environment }: Pick<Settings, 'sandbox' | 'environment'>,
-  hidden: string[],
-): Promise<Sandbox> {
-  const box = emptyBox(hidden);
+function withProcessesOnly(reason: string, { environment }: SandboxSettings): Sandbox {
+  const python = pythonFinder(environment);
+  return {
+    isolation: 'process',
+    unavailable: reason,
+    warning: `There is no sandbox: ${reason}\nWorkers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
+    python,
+    launch: (bundle, socket) => ({ command: process.execPath, args: nodeArguments(bundle), socket }),
+    async confine({ argv, env, workspace }) {
+      const home = join(workspace.directory, 'home');
+      mkdirSync(home, { recursive: true });
+      const path = (environment['PATH'] ?? DEFAULT_PATH).split(':');
+      return {
+        argv,
+        cwd: join(workspace.files, workspace.root),
+        // The data directory may lie inside a repository, which git would otherwise find.
+        env: {
+          ...pythonVariables(await python(), path),
+          HOME: home,
+          GIT_CEILING_DIRECTORIES: workspace.directory,
+          ...env,
+        },
+        inputs: new Map(),
+      };
+    },
+  };
+}
+
+/** `hidden` are paths that nothing in the sandbox may see, even if they lie in a folder that it shows. */
+export async function openSandbox(settings: SandboxSettings, hidden: string[]): Promise<Sandbox> {
+  const { sandbox, sandboxPaths, environment } = settings;
+  checkSandboxPaths(sandboxPaths, environment['HOME']);
+  const box = emptyBox([...hidden, ...credentialsIn(['/usr', '/usr/local'])]);
   const found =
     sandbox === 'off' ? { reason: 'PINRUN_SANDBOX is off' } : await findBubblewrap(box, environment['PATH']);
-  if ('program' in found) return withBubblewrap(found.program, box);
+  if ('program' in found) return withBubblewrap(found.program, box, settings, hidden);
   if (sandbox === 'required')
-    throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX is required, but ${found.reason}.`);
-  return withProcessesOnly(found.reason, environment['PATH']);
+    throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX is required, but ${found.reason}`);
+  return withProcessesOnly(found.reason, settings);
 }

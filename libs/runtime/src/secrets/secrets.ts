@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { Failure } from '#contracts';
 import { didYouMean } from '#language';
 import { type Config, type ConfigFile, entryOf } from '../settings/config-file.js';
@@ -5,6 +6,8 @@ import type { Environment } from '../settings/environment.js';
 import { Mask } from './mask.js';
 
 const SHORTEST = 4;
+/** A word in one case or with a capital, or a small number: what turns up in data that has no secret in it. */
+const ORDINARY_WORD = /^(\p{Lu}?\p{Ll}{1,12}|\p{Lu}{1,12}|\d{1,6})$/u;
 
 export type Secret = NonNullable<Config['secrets']>[string] & { name: string; value: string };
 
@@ -15,10 +18,12 @@ export function secretDenied(message: string): Failure {
 /** The server's secrets, and who may have which. */
 export class Secrets {
   private readonly masks = new WeakMap<Config, Mask>();
+  private readonly logged = new Set<string>();
 
   constructor(
     private readonly environment: Environment,
     private readonly config: ConfigFile,
+    private readonly log: Logger,
   ) {}
 
   /** For all secrets, not only those in use: what was sent once can come back at any time. */
@@ -26,17 +31,27 @@ export class Secrets {
     const config = this.config.current();
     const known = this.masks.get(config);
     if (known) return known;
-    const ofServers = Object.values(config.mcp ?? {}).flatMap(({ env, api_key_env }) => [
-      ...(Array.isArray(env) ? env : []),
-      api_key_env ?? '',
-    ]);
-    const values = [...Object.keys(config.secrets ?? {}), ...ofServers].map((name): [string, string] => [
-      name,
-      this.environment[name] ?? '',
-    ]);
-    const mask = new Mask(values.filter(([, value]) => value.length >= SHORTEST));
+    const mask = new Mask(this.maskedValues());
+    this.logWarnings();
     this.masks.set(config, mask);
     return mask;
+  }
+
+  warnings(): string[] {
+    return this.maskedValues()
+      .filter(([, value]) => ORDINARY_WORD.test(value))
+      .map(
+        ([name]) =>
+          `The secret ${name} is an ordinary word or number, so masking also rewrites it in unrelated data, as [secret ${name}]; give it a long random value.`,
+      );
+  }
+
+  /** Logs those that it has not logged yet. */
+  logWarnings(): void {
+    for (const warning of this.warnings().filter((each) => !this.logged.has(each))) {
+      this.logged.add(warning);
+      this.log.warn(warning);
+    }
   }
 
   /** Throws if it is not set up. */
@@ -67,5 +82,17 @@ export class Secrets {
         `a simulation does not get the secret ${name}, unless its entry in the settings says simulations: true`,
       );
     return secret;
+  }
+
+  /** The secrets, and the variables that MCP servers get. */
+  private maskedValues(): [name: string, value: string][] {
+    const { secrets, mcp } = this.config.current();
+    const ofServers = Object.values(mcp ?? {}).flatMap(({ env, api_key_env }) => [
+      ...(Array.isArray(env) ? env : []),
+      api_key_env ?? '',
+    ]);
+    return [...new Set([...Object.keys(secrets ?? {}), ...ofServers])]
+      .map((name): [string, string] => [name, this.environment[name] ?? ''])
+      .filter(([, value]) => value.length >= SHORTEST);
   }
 }

@@ -97,12 +97,12 @@ function parseConfig(path: string): Config {
   const file = problems.open(path, readFileSync(path));
   const root = file && readYaml(file);
   const config = root && root.value !== null ? readFields(root, configSchema) : {};
-  const diagnostics = problems.list();
-  if (diagnostics.length === 0) return config;
+  const findings = problems.findings();
+  if (findings.diagnostics.length === 0) return config;
   // Without the lines themselves: someone may have pasted a key into one.
   throw new PinrunError(
     'SETUP_INVALID',
-    printDiagnostics([{ diagnostics, texts: new Map() }])
+    printDiagnostics([{ ...findings, texts: new Map() }])
       .join('')
       .trimEnd(),
   );

@@ -2,7 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { scratch } from '../../../../test/fixtures.js';
-import { readEnvFile, readSettings } from './environment.js';
+import { readEnvFile } from './env-file.js';
+import { readSettings } from './environment.js';
 
 const TEXT = 'A=1\n   \n# note\nexport B = "two words"\r\nC=é';
 
@@ -14,6 +15,19 @@ test.each([TEXT, `\uFEFF${TEXT}`, Buffer.from(`\uFEFF${TEXT}`, 'utf16le')])(
     expect(readEnvFile(path)).toEqual({ A: '1', B: 'two words', C: 'é' });
   },
 );
+
+test.each([
+  ['A=pass#word', 'pass#word'],
+  ['A=#first', '#first'],
+  ['A=it"s#1', 'it"s#1'],
+  ['A=pass#word # a comment', 'pass#word'],
+  ['A="pass #word"#a comment', 'pass #word'],
+  ["A='one#\nB=two#2'\n##C=3", 'one#\nB=two#2'],
+])('in an env file, only a "#" after a space or a value in quotes starts a comment: %s', (content, value) => {
+  const path = join(scratch(), 'env');
+  writeFileSync(path, content);
+  expect(readEnvFile(path)).toEqual({ A: value });
+});
 
 test('every wrong variable is named at once', () => {
   expect(() => readSettings({ PINRUN_SANDBOX: 'yes', PINRUN_HTTP_URL_ALLOWLIST: 'https://a.test' })).toThrow(

@@ -1,9 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import { parse } from 'dotenv';
 import * as z from 'zod';
-import { PinrunError, messageOf } from '#contracts';
-import { decodeText, durationSchema } from '#language';
+import { PinrunError } from '#contracts';
+import { parseRoot } from '#git';
+import { durationSchema } from '#language';
 import { HOST_ADVICE, isHostEntry } from '../outbound/host-list.js';
 
 export type Environment = Record<string, string | undefined>;
@@ -24,16 +24,32 @@ const hostList = z
   )
   .refine((entries) => entries.every(isHostEntry), `is a list by commas, and each entry ${HOST_ADVICE}`);
 
+const folderList = z
+  .string()
+  .default('')
+  .transform((list) =>
+    list
+      .split(/[,:]/)
+      .map((entry) => entry.trim())
+      .filter(Boolean),
+  )
+  .refine(
+    (entries) => entries.every((entry) => /^(\/|~(\/|$))/.test(entry)),
+    'is a list by commas or colons, and each entry must start with "/" or "~/"',
+  );
+
 const variables = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
   PINRUN_PORT: whole(8000, 0, 65_535),
   PINRUN_BRANCH: z.string().default('main'),
+  PINRUN_ROOT: z.string().optional(),
   PINRUN_MODEL: z.string().optional(),
   PINRUN_MAX_CONCURRENT_RUNS: whole(5),
   PINRUN_MAX_CONCURRENT_NODES: whole(64),
   PINRUN_MAX_PENDING_RUNS: whole(10_000),
   PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
+  PINRUN_SANDBOX_PATHS: folderList,
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
   PINRUN_HTTP_URL_ALLOWLIST: hostList,
   PINRUN_ALLOWED_HOSTS: hostList,
@@ -56,6 +72,10 @@ const variables = z.object({
 export interface Settings extends ReturnType<typeof readSettings> {
   /** The alias `default`, if neither `PINRUN_MODEL` nor the settings file gives one. */
   lastResortModel?: string;
+  /** The `.env` files beside the repository that were not asked for. They serve only for a hint. */
+  unreadEnvFiles?: string[];
+  /** Rewrites each JSON line of the log, for a terminal. */
+  formatLogLine?: (line: string) => string;
 }
 
 /** A variable that is empty counts as unset. */
@@ -75,12 +95,17 @@ export function readSettings(given: Environment) {
     host: data.PINRUN_HOST,
     port: data.PINRUN_PORT,
     branch: data.PINRUN_BRANCH,
+    /** Unset, the command line looks for it. */
+    root: data.PINRUN_ROOT === undefined ? undefined : parseRoot(data.PINRUN_ROOT),
     model: data.PINRUN_MODEL,
     maxConcurrentRuns: data.PINRUN_MAX_CONCURRENT_RUNS,
     maxConcurrentNodes: data.PINRUN_MAX_CONCURRENT_NODES,
     maxPendingRuns: data.PINRUN_MAX_PENDING_RUNS,
     maxBodyBytes: data.PINRUN_MAX_BODY_BYTES,
     sandbox: data.PINRUN_SANDBOX,
+    sandboxPaths: data.PINRUN_SANDBOX_PATHS.map((entry) =>
+      resolve(entry.replace(/^~/, () => environment['HOME'] ?? homedir())),
+    ),
     workerReuse: data.PINRUN_WORKER_REUSE === 'true',
     allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
     allowedHosts: data.PINRUN_ALLOWED_HOSTS,
@@ -96,19 +121,9 @@ export function readSettings(given: Environment) {
   };
 }
 
-export function readEnvFile(path: string): Environment {
-  let bytes: Buffer;
-  try {
-    bytes = readFileSync(path);
-  } catch (cause) {
-    throw new PinrunError(
-      'SETUP_INVALID',
-      `The env file cannot be read (${messageOf(cause)}); check the path.`,
-      { cause },
-    );
-  }
-  const { text, fault } = decodeText(bytes);
-  if (fault) throw new PinrunError('SETUP_INVALID', `${path}:${fault.line}: ${fault.message}.`);
-  // Node's own parser loses the variable that follows a line of spaces.
-  return parse(text);
+/** The settings that variables give, as `NAME=value`; but for the database's URL, which may hold a password. */
+export function shownVariables({ environment }: Settings): string[] {
+  return Object.keys(variables.shape)
+    .filter((name) => environment[name] !== undefined && name !== 'PINRUN_DATABASE_URL')
+    .map((name) => `${name}=${environment[name]}`);
 }

@@ -3,7 +3,7 @@ import { type Json, jsonObjectSchema, jsonSchema } from '#contracts';
 import { Pieces, headerNameSchema, methodSchema } from '#language';
 import type { Attempt, Executor } from '../executors/executor.js';
 import type { Mask } from '../secrets/mask.js';
-import { describeFault, readConfined, walkConfined, writeConfined } from '../workspace/confined.js';
+import { describeFault } from '../workspace/confined.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { type Tool, ToolFault } from './tool.js';
 
@@ -35,9 +35,9 @@ function onPath<Result>(path: string, work: Promise<Result>): Promise<Result> {
   return work.catch((error: unknown) => Promise.reject(new ToolFault(describeFault(path, error))));
 }
 
-async function listFiles(root: string, start: string): Promise<string> {
+async function listFiles(workspace: Workspace, start: string): Promise<string> {
   const paths: string[] = [];
-  await walkConfined(root, start, ({ path, stats }) => {
+  await workspace.walk(start, ({ path, stats }) => {
     if (!stats.isDirectory()) paths.push(path);
     return paths.length <= MOST_LISTED && path !== '.git';
   });
@@ -50,18 +50,17 @@ async function listFiles(root: string, start: string): Promise<string> {
 }
 
 export function fileTools(workspace: Workspace, mask: Mask): Tool[] {
-  const root = workspace.files;
   const path = z.string().describe("From the workspace's root.");
   return [
     builtIn('read_file', 'Read a text file of the workspace.', { path }, async (args) =>
-      mask.text((await onPath(args.path, readConfined(root, args.path))).toString()),
+      mask.text((await onPath(args.path, workspace.read(args.path))).toString()),
     ),
     builtIn(
       'write_file',
       'Write a text file in the workspace, in place of any that is there.',
       { path, content: z.string() },
       async (args, attempt) => {
-        await workspace.use(attempt, () => onPath(args.path, writeConfined(root, args.path, args.content)));
+        await workspace.use(attempt, () => onPath(args.path, workspace.write(args.path, args.content)));
         return `Wrote ${args.path}.`;
       },
     ),
@@ -69,7 +68,7 @@ export function fileTools(workspace: Workspace, mask: Mask): Tool[] {
       'list_files',
       'List the files of the workspace, or of one directory in it.',
       { path: path.default('.') },
-      async (args) => mask.text(await onPath(args.path, listFiles(root, args.path))),
+      async (args) => mask.text(await onPath(args.path, listFiles(workspace, args.path))),
     ),
   ];
 }

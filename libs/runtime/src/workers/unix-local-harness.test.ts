@@ -27,7 +27,7 @@ require('readline').createInterface({ input: socket }).on('line', async (line) =
   send({ type: 'result', grant, result: { output: (await eval('(async () => {' + request.prompt + '})()')) ?? null } });
 });`;
 
-const bubblewrap = await openSandbox({ sandbox: 'auto', environment: process.env }, []);
+const bubblewrap = await openSandbox({ sandbox: 'auto', sandboxPaths: [], environment: process.env }, []);
 
 function rogue({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) {
   const bundle = join(scratch(), 'rogue.cjs');
@@ -151,11 +151,14 @@ describe('isolation', () => {
   );
 
   test('without bubblewrap, files are still denied, and the warning names what is not', async () => {
-    const sandbox = await openSandbox({ sandbox: 'auto', environment: { PATH: scratch() } }, []);
-    expect(await reach(sandbox)).toEqual({ listener: true, data: false, host: true });
-    expect(sandbox.warning).toMatch(/bubblewrap is not installed.*can reach the network and signal/);
-    await expect(openSandbox({ sandbox: 'required', environment: { PATH: scratch() } }, [])).rejects.toThrow(
-      'PINRUN_SANDBOX is required',
+    const sandbox = await openSandbox(
+      { sandbox: 'auto', sandboxPaths: [], environment: { PATH: scratch() } },
+      [],
     );
+    expect(await reach(sandbox)).toEqual({ listener: true, data: false, host: true });
+    expect(sandbox.warning).toMatch(/bubblewrap is not installed.*can reach the network and signal/s);
+    await expect(
+      openSandbox({ sandbox: 'required', sandboxPaths: [], environment: { PATH: scratch() } }, []),
+    ).rejects.toThrow('PINRUN_SANDBOX is required');
   });
 });

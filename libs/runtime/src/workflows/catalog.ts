@@ -112,7 +112,7 @@ export class Catalog {
     const known = this.bySnapshot.get(root.snapshot_id);
     if (known) return known;
     const snapshot = await this.store.snapshot(root.snapshot_id);
-    const compilation = await compile(root.workflow_id, overlay(snapshot.files));
+    const compilation = await compile(root.workflow_id, overlay(snapshot.files), { isStored: true });
     if (!compilation) throw new Error(`the store lacks snapshot ${root.snapshot_id}`);
     return this.pin({ ...compilation, snapshot, versions: new Map() });
   }

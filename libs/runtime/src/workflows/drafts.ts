@@ -70,8 +70,8 @@ export class Drafts {
   ) {}
 
   async validate(draft: Draft): Promise<Validation> {
-    const { diagnostics, plan } = (await this.compile(draft)).compilation;
-    return { diagnostics, graph: plan ? graphView(plan.graph) : null };
+    const { diagnostics, warnings, plan } = (await this.compile(draft)).compilation;
+    return { diagnostics, warnings, graph: plan ? graphView(plan.graph) : null };
   }
 
   async commit(draft: Draft, author: string | undefined): Promise<SimBranch> {

@@ -42,18 +42,21 @@ export class MainBranch {
   }
 
   readonly judgePush: PushJudge = async (before, after) => {
-    if (this.remote) return `This server follows ${this.remote.url}; push there.\n`;
-    const refusal = await this.gate.judge(before, after);
-    return (
-      refusal &&
-      `Pinrun refused this push, as it would break main:\n\n${refusal.text}\nMend that and push again. "pinrun test" makes the same checks on your working tree.\n`
-    );
+    if (this.remote)
+      return { accepted: false, text: `This server follows ${this.remote.url}; push there.\n` };
+    const { refusal, warnings } = await this.gate.judge(before, after);
+    if (!refusal) return { accepted: true, text: warnings };
+    return {
+      accepted: false,
+      text: `${warnings}Pinrun refused this push, as it would break main:\n\n${refusal.text}\nMend that and push again. "pinrun test" makes the same checks on your working tree.\n`,
+    };
   };
 
   async status(): Promise<GitStatus> {
     const { repository, remote } = this;
     return {
       branch: repository.mainBranch,
+      root: repository.root,
       commit_sha: (await repository.main()).sha,
       remote: remote ? { ...this.following } : null,
     };
@@ -87,8 +90,8 @@ export class MainBranch {
     const parent = (remote && (await repository.commit(following.commit_sha ?? ''))) || main;
     const change = await prepare(parent);
     if (change.files.length === 0) return parent.sha;
-    const sha = await writeCommit(repository.gitDir, { ...change, parent: parent.sha });
-    const refusal = await this.gate.judge(main, await this.read(sha));
+    const sha = await writeCommit(repository, { ...change, parent: parent.sha });
+    const { refusal } = await this.gate.judge(main, await this.read(sha));
     if (refusal) throw refusal.error;
     if (!remote) return (await moveMain(repository, main.sha, sha)) ? sha : undefined;
     try {
@@ -115,7 +118,7 @@ export class MainBranch {
     const main = await repository.main();
     let reason = following.state === 'in_sync' ? following.reason : null;
     if (sha !== main.sha && sha !== this.refused?.sha) {
-      const refusal = await this.gate.judge(main, await this.read(sha));
+      const { refusal } = await this.gate.judge(main, await this.read(sha));
       this.refused = refusal && {
         sha,
         reason: `Commit ${sha.slice(0, 7)} would break main:\n${refusal.text}`,

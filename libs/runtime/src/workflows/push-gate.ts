@@ -1,6 +1,6 @@
 import { type Diagnostic, PinrunError } from '#contracts';
 import type { CommitFiles } from '#git';
-import { printDiagnostics, strayFiles } from '#language';
+import { type Findings, printDiagnostics, printWarnings, strayFiles } from '#language';
 import { testWorkflow } from '../rehearsal/workflow-tests.js';
 import type { Workshop } from '../workshop.js';
 import type { Catalog, Compiled } from './catalog.js';
@@ -8,7 +8,10 @@ import { workflowsReached } from './surveys.js';
 
 const MOST_SHOWN = 50;
 
-type Finding = Pick<Compiled, 'diagnostics' | 'texts'>;
+function forTerminal(printed: string[]): string {
+  const more = printed.length > MOST_SHOWN ? `... and ${printed.length - MOST_SHOWN} more.\n` : '';
+  return `${printed.slice(0, MOST_SHOWN).join('')}${more}`;
+}
 
 async function readsChanged(compiled: Compiled, before: CommitFiles | undefined): Promise<boolean> {
   for (const [path, version] of compiled.versions) if ((await before?.version(path)) !== version) return true;
@@ -16,13 +19,11 @@ async function readsChanged(compiled: Compiled, before: CommitFiles | undefined)
 }
 
 export class Refusal {
-  constructor(private readonly findings: Finding[]) {}
+  constructor(private readonly findings: Findings[]) {}
 
   /** For a terminal. */
   get text(): string {
-    const printed = printDiagnostics(this.findings);
-    const more = printed.length > MOST_SHOWN ? `... and ${printed.length - MOST_SHOWN} more.\n` : '';
-    return `${printed.slice(0, MOST_SHOWN).join('')}${more}`;
+    return forTerminal(printDiagnostics(this.findings));
   }
 
   get error(): PinrunError {
@@ -40,18 +41,25 @@ export class PushGate {
     private readonly workshop: Workshop,
   ) {}
 
-  async judge(before: CommitFiles | undefined, after: CommitFiles): Promise<Refusal | undefined> {
+  /** `warnings` are those of the workflows that the change touches, as text for a terminal. */
+  async judge(
+    before: CommitFiles | undefined,
+    after: CommitFiles,
+  ): Promise<{ refusal: Refusal | undefined; warnings: string }> {
     const known = new Set(strayFiles((await before?.names()) ?? []).diagnostics.map(({ file }) => file));
-    const { diagnostics, texts } = strayFiles(await after.names());
-    const strays = diagnostics.filter(({ file }) => !known.has(file));
-    const findings: Finding[] = strays.length > 0 ? [{ diagnostics: strays, texts }] : [];
+    const strays = strayFiles(await after.names());
+    const findings: Findings[] = [
+      { ...strays, diagnostics: strays.diagnostics.filter(({ file }) => !known.has(file)) },
+    ];
     for (const id of await workflowsReached(before, after)) {
       const compiled = await this.catalog.at(after, id);
-      const finding = compiled?.plan
-        ? await testWorkflow(this.workshop, compiled.plan, after)
-        : compiled && (await readsChanged(compiled, before)) && compiled;
-      if (finding && finding.diagnostics.length > 0) findings.push(finding);
+      if (compiled && (await readsChanged(compiled, before))) findings.push(compiled);
+      const tested = compiled?.plan && (await testWorkflow(this.workshop, compiled.plan, after));
+      if (tested) findings.push(tested);
     }
-    return findings.length > 0 ? new Refusal(findings) : undefined;
+    return {
+      refusal: findings.some(({ diagnostics }) => diagnostics.length > 0) ? new Refusal(findings) : undefined,
+      warnings: forTerminal(printWarnings(findings)),
+    };
   }
 }

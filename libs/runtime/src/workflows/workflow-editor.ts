@@ -55,8 +55,8 @@ export class WorkflowEditor {
       const paths = new Set([...compiled.reads.keys(), ...plans.flatMap((plan) => testPaths(plan.id))]);
       // A later file that its globs match would change what it reads, and so goes.
       for (const glob of plans.flatMap(({ seed }) => seed.globs))
-        for (const { path } of await main.list(glob.base))
-          if (glob.matches(path) && !pathFault(path)) paths.add(path);
+        for (const { path, isSubmodule } of await main.list(glob.base))
+          if (!isSubmodule && glob.matches(path) && !pathFault(path)) paths.add(path);
       return Promise.all([...paths].map((path) => fileAt(old, path)));
     };
     return this.change(`Roll ${id} back to ${old.sha.slice(0, 7)}`, author, undefined, restore);

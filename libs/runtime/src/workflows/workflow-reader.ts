@@ -14,7 +14,7 @@ import type { Catalog, Compiled } from './catalog.js';
 function summary(
   id: string,
   commit: CommitFiles,
-  { outline, plan, path, diagnostics }: Compiled,
+  { outline, plan, path, diagnostics, warnings }: Compiled,
 ): WorkflowSummary {
   return {
     id,
@@ -30,6 +30,7 @@ function summary(
       next_firing_at: isoTime(plan?.enabled && trigger.kind !== 'webhook' ? trigger.next(Date.now()) : null),
     })),
     diagnostics,
+    warnings,
   };
 }
 

@@ -1,9 +1,10 @@
 import { execFile } from 'node:child_process';
-import { existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { fromTop } from '#git';
 import { secretDenied } from '../secrets/secrets.js';
-import { walkConfined } from './confined.js';
+import { type Entry, readConfined, walkConfined, writeConfined } from './confined.js';
 
 /** Past this many, syncing the whole file system is quicker. */
 const MOST_SYNCED_SINGLY = 100;
@@ -38,6 +39,7 @@ interface Use {
 export class Workspace {
   readonly files: string;
   private readonly marker: string;
+  private readonly rootRecord: string;
   private readonly guardedWork = new Set<Promise<unknown>>();
   private modelUses = 0;
   private syncedUntil = 0;
@@ -45,6 +47,32 @@ export class Workspace {
   constructor(readonly directory: string) {
     this.files = join(directory, 'files');
     this.marker = join(directory, 'model-wrote');
+    this.rootRecord = join(directory, 'root');
+  }
+
+  /** The folder of `files` where scripts start, and paths with them. It is empty but in a checkout of a monorepo. */
+  get root(): string {
+    return existsSync(this.rootRecord) ? readFileSync(this.rootRecord, 'utf8') : '';
+  }
+
+  recordRoot(root: string): void {
+    if (root !== '') writeFileSync(this.rootRecord, root, { flush: true });
+  }
+
+  read(path: string): Promise<Buffer> {
+    return readConfined(this.files, this.belowRoot(path));
+  }
+
+  write(path: string, content: string): Promise<void> {
+    return writeConfined(this.files, this.belowRoot(path), content);
+  }
+
+  /** As `walkConfined`, with paths from the root. */
+  walk(start: string, visit: (entry: Entry) => boolean | Promise<boolean>): Promise<void> {
+    const { root } = this;
+    return walkConfined(this.files, this.belowRoot(start), (entry) =>
+      visit(root === '' ? entry : { ...entry, path: entry.path.slice(root.length + 1) }),
+    );
   }
 
   /** Does work that may write here. What it wrote is on disk when this settles. */
@@ -71,5 +99,10 @@ export class Workspace {
       if (!wasMarked && turn === this.modelUses && latest < statSync(this.marker).ctimeMs)
         rmSync(this.marker);
     }
+  }
+
+  /** An absolute path stays as it is, to be refused. */
+  private belowRoot(path: string): string {
+    return path.startsWith('/') ? path : fromTop(this.root, path);
   }
 }

@@ -10,8 +10,8 @@ import { Workspace } from './workspace.js';
 
 const TREE = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(\.old)?$/;
 
-/** Makes a directory a git working copy of a commit. */
-export type Checkout = (sha: string, directory: string) => Promise<void>;
+/** Makes a directory a git working copy of a commit. Gives the folder in it that holds `workflows/`. */
+export type Checkout = (sha: string, directory: string) => Promise<string>;
 
 export async function removeTree(directory: string): Promise<void> {
   const remove = (): Promise<void> => rm(directory, { recursive: true, force: true, maxRetries: 3 });
@@ -88,9 +88,10 @@ export class Workspaces {
         env: {},
       });
     } else if (seed.checkout) {
-      await this.checkout(sha, unfinished.files).catch((error: unknown) => {
+      const root = await this.checkout(sha, unfinished.files).catch((error: unknown) => {
         throw new Failure('workspace_lost', `commit ${sha} cannot be checked out: ${messageOf(error)}`);
       });
+      unfinished.recordRoot(root);
     } else {
       for (const { path, content, executable } of seed.files) {
         await mkdir(dirname(join(unfinished.files, path)), { recursive: true });

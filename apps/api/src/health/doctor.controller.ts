@@ -1,0 +1,19 @@
+import { Controller, Get } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { type DoctorReport, doctorReportSchema } from '#contracts';
+import { Doctor } from '#runtime';
+import { Needs } from '../http/access.js';
+import { Answers } from '../http/openapi.js';
+
+@ApiTags('Server')
+@Needs('admin')
+@Controller('api/doctor')
+export class DoctorController {
+  constructor(private readonly doctor: Doctor) {}
+
+  @Get()
+  @Answers("This server's settings, and what its workflows need that is not set up", doctorReportSchema)
+  async getDoctorReport(): Promise<DoctorReport> {
+    return { checks: await this.doctor.examine() };
+  }
+}

@@ -1,0 +1,38 @@
+import { type WorkflowSummary, isJsonObject } from '#contracts';
+import { type ConnectOptions, withConnection } from '../connection.js';
+import { oneLine, plural, printJson, printTable } from '../terminal.js';
+
+function stateOf({ diagnostics, warnings, enabled }: WorkflowSummary): string {
+  if (diagnostics.length > 0) return 'does not compile';
+  return `${enabled ? 'enabled' : 'not enabled'}${warnings.length > 0 ? `, ${plural(warnings.length, 'warning')}` : ''}`;
+}
+
+/** An optional one is in brackets. */
+function inputsOf({ inputs }: WorkflowSummary): string {
+  return Object.entries(inputs)
+    .map(([name, schema]) =>
+      isJsonObject(schema) && ('default' in schema || schema['required'] === false) ? `[${name}]` : name,
+    )
+    .join(' ');
+}
+
+export function workflows(options: ConnectOptions): Promise<void> {
+  return withConnection(options, false, async (connection) => {
+    const items = await connection.all<WorkflowSummary>('/api/workflows');
+    if (options.json) return printJson({ items, next_cursor: null });
+    if (items.length === 0)
+      return console.log(
+        'No workflows are committed. If workflows/ is in a subfolder, name that with --root.',
+      );
+    printTable(
+      ['WORKFLOW', 'STATE', 'INPUTS', 'TRIGGERS', 'DESCRIPTION'],
+      items.map((workflow) => [
+        oneLine(workflow.id, 100),
+        stateOf(workflow),
+        oneLine(inputsOf(workflow), 40),
+        oneLine(workflow.triggers.map(({ name }) => name).join(' '), 30),
+        oneLine(workflow.description ?? (workflow.name === workflow.id ? '' : workflow.name), 60),
+      ]),
+    );
+  });
+}

@@ -1,0 +1,27 @@
+import { type Definition, type Run, type RunNode, asText } from '#contracts';
+import type { Connection } from './connection.js';
+import { harmless, paint } from './terminal.js';
+
+/** These only choose a way or a time. What a person wants to see is the text that came before them. */
+const CONTROL_TYPES = new Set(['approval', 'gate', 'router', 'wait']);
+
+/**
+ * For a run without outputs, prints what its last blocks gave. It goes to stderr, as stdout is for the outputs,
+ * which programs read.
+ */
+export async function printLastAnswers(connection: Connection, run: Run): Promise<void> {
+  const { graph } = await connection.get<Definition>(`/api/runs/${run.id}/definition`);
+  const topLevel = new Set(graph.blocks.filter(({ parent }) => parent === null).map(({ id }) => id));
+  const answers = (await connection.all<RunNode>(`/api/runs/${run.id}/nodes`)).filter(
+    ({ node_id, status, block_type }) =>
+      topLevel.has(node_id) && status === 'completed' && !CONTROL_TYPES.has(block_type),
+  );
+  const needsOf = new Map<string, string[]>();
+  for (const { from, to } of graph.edges) needsOf.set(to, [...(needsOf.get(to) ?? []), from]);
+  const upstream = new Set(answers.flatMap(({ node_id }) => needsOf.get(node_id) ?? []));
+  for (const id of upstream) for (const need of needsOf.get(id) ?? []) upstream.add(need);
+
+  console.error('The workflow has no "outputs". Its last blocks gave:');
+  for (const { node_id, output } of answers.filter((node) => !upstream.has(node.node_id)))
+    console.error(`\n${paint('bold', `${node_id}:`, process.stderr)}\n${harmless(asText(output))}`);
+}

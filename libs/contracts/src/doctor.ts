@@ -1,0 +1,14 @@
+import * as z from 'zod';
+
+const checkSchema = z.object({
+  name: z.string(),
+  status: z
+    .enum(['ok', 'note', 'warning', 'fault'])
+    .describe('A note is about something absent that nothing needs. A fault keeps workflows from running.'),
+  text: z.string().describe('What was found; or what is wrong, and the remedy.'),
+});
+
+export const doctorReportSchema = z.object({ checks: z.array(checkSchema) });
+
+export type Check = z.infer<typeof checkSchema>;
+export type DoctorReport = z.infer<typeof doctorReportSchema>;

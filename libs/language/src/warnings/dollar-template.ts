@@ -1,0 +1,45 @@
+import type { Reporter } from '../source/problems.js';
+
+/** To find a place in a file takes time, and a long text could hold a hundred thousand. */
+const MOST_IN_ONE_TEXT = 10;
+const MONEY_WORD =
+  /^(amount|balance|bill(ed)?|budget|cash|cents|charge[ds]?|cost|credit|debt|deposit|discount|dollar|due|fee|income|invoiced|owe[ds]?|paid|pay(ment)?|price[ds]?|profit|refund(ed)?|rent|revenue|salary|spen[dt]|(sub)?total|tax|usd|wage|worth)s?$/i;
+const ARITHMETIC = /\|\s*(abs|at_least|at_most|ceil|divided_by|floor|minus|plus|round|sum|times)\b/;
+/** Liquid prints what stands between these tags as it is, or not at all. */
+const UNRENDERED_TAG = /\{%-?\s*(end)?(?:raw|comment)\s*-?%\}/;
+const DOLLAR_TEMPLATE = /\$\{\{([^{}]{1,200})\}\}/;
+const EITHER = new RegExp(`${UNRENDERED_TAG.source}|${DOLLAR_TEMPLATE.source}`, 'g');
+
+function wordsIn(text: string): string[] {
+  return text.match(/[A-Z]?[a-z]+|[A-Z]+/g) ?? [];
+}
+
+/** Whether `${{ expression }}` reads as a sum of dollars, by its names, its filters, its type or the words before it. */
+function isPrice(expression: string, before: string, numericInputs: string[]): boolean {
+  if (expression.includes('secrets.')) return false;
+  const words = [...wordsIn(expression), ...wordsIn(before.split('\n').at(-1) ?? '').slice(-2)];
+  const input = /^\s*inputs\.([\w-]+)/.exec(expression)?.[1];
+  const isNumberInText = before.trim() !== '' && input !== undefined && numericInputs.includes(input);
+  return words.some((word) => MONEY_WORD.test(word)) || ARITHMETIC.test(expression) || isNumberInText;
+}
+
+/** Warns of `${{ x }}`, which GitHub Actions users write by habit, and which prints a "$" before the value. */
+export function warnOfDollarTemplates(source: string, numericInputs: string[], report: Reporter): void {
+  if (!source.includes('${{')) return;
+  let isRendered = true;
+  let reported = 0;
+  for (const { 1: end, 2: expression, index } of source.matchAll(EITHER)) {
+    if (expression === undefined) isRendered = end !== undefined;
+    else if (
+      isRendered &&
+      !isPrice(expression, source.slice(Math.max(0, index - 60), index), numericInputs)
+    ) {
+      if (++reported > MOST_IN_ONE_TEXT) return;
+      report(
+        index,
+        'dollar_template',
+        `this prints a "$" before the value; write {{${expression}}} without it, or {{ '$' }} where a dollar sign is meant`,
+      );
+    }
+  }
+}

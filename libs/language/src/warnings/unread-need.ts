@@ -1,0 +1,54 @@
+import type { Block, LlmCall } from '../plan.js';
+import type { Level } from '../references.js';
+import type { Site } from '../source/site.js';
+
+// `needs` only orders blocks; a model sees no more than its prompt reads. But an edge may be meant to do no more
+// than order, so this warns only where nothing speaks for that.
+
+/** These decide whether or when the blocks after them run, and have no text of their own to pass on. */
+const CONTROL_TYPES: ReadonlySet<Block['type']> = new Set(['approval', 'gate', 'router', 'wait']);
+
+/** The model calls that are given only what their templates read. */
+function callsOf(block: Block): LlmCall[] {
+  if (block.type === 'dispatch') return [...block.graph.blocks.values()].flatMap(callsOf);
+  if (block.type === 'gate') return block.subject ? [block.call] : [];
+  return block.type === 'linear' || block.type === 'agent' ? [block.call] : [];
+}
+
+/** Whether its output is the only reason to come after it: it changes nothing, and decides nothing. */
+function onlyGivesOutput(block: Block): boolean {
+  if (block.when || block.exits.length > 0 || block.usesWorkspace) return false;
+  if (block.type === 'http') return block.request.method === 'GET';
+  if (block.type === 'value' || block.type === 'code') return true;
+  return block.type === 'dispatch' || ('call' in block && block.call.tools.length === 0);
+}
+
+/**
+ * Warns of each need whose output an LLM block seems to be about, and never reads. `namesRead` are the first parts
+ * of all that its templates read, such as `inputs` and `upstream`.
+ */
+export function warnOfUnreadNeeds(
+  block: Block,
+  site: Site,
+  namesRead: ReadonlySet<string>,
+  { topology, compiled }: Level,
+): void {
+  const calls = callsOf(block);
+  if (calls.length === 0 || block.join === 'always' || namesRead.has('upstream')) return;
+  const hasNothingToWorkOn =
+    namesRead.size === 0 && !block.usesWorkspace && calls.every(({ tools }) => tools.length === 0);
+  for (const edge of site.get('needs').items()) {
+    // An edge that names an exit routes, and is no block's id.
+    const need = compiled.get(edge.written ?? '');
+    if (!need || CONTROL_TYPES.has(need.type)) continue;
+    // To read a block before it makes it a check on the way; one after it has taken its output in.
+    const readsItsChain = [...block.reads].some(
+      (id) => id === need.id || topology.isUpstream(id, need.id) || topology.isUpstream(need.id, id),
+    );
+    if (hasNothingToWorkOn || (onlyGivesOutput(need) && !readsItsChain))
+      edge.report(
+        'unread_need',
+        `"${block.id}" needs "${need.id}", but its model never sees that output; put {{ blocks.${need.id}.output }} or {{ upstream }} in the ${block.type === 'gate' ? 'subject' : 'prompt'}`,
+      );
+  }
+}

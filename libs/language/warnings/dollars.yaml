@@ -1,0 +1,15 @@
+inputs: { name: { type: string }, n: { type: number }, unit_price: { type: string } }
+blocks:
+  habit: { type: linear, prompt: "Greet ${{ inputs.name }}." }
+  whole: { type: value, value: "${{ inputs.n }}" }
+  in_file: { type: linear, prompt_file: dollar.md }
+  header: { type: http, url: "https://example.com", headers: { Authorization: "Bearer ${{ secrets.KEY }}" } }
+  fine:
+    type: value
+    value:
+      - ${{ inputs.unit_price }}
+      - A ticket for ${{ inputs.n }}
+      - It costs about ${{ inputs.name }}
+      - "${{ inputs.name | times: 2 }}"
+      - "{{ '$' }}{{ inputs.name }}"
+      - "{% raw %}${{ github.sha }}{% endraw %}"

@@ -1,0 +1,92 @@
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { PinrunError } from '#contracts';
+import type { Environment } from '../settings/environment.js';
+import { covering, isInSystemFolder, isWithin, readOnly } from './mounts.js';
+import type { Python } from './python.js';
+
+// The programs outside the system folders that scripts may use: the server's own Node and Python, and the folders
+// of PINRUN_SANDBOX_PATHS.
+
+export const SANDBOX_NODE = '/pinrun/bin/node';
+export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin:/pinrun/bin';
+
+/** Where tools keep logins inside their own folders, as ~/.cargo and ~/.m2 do. */
+const CREDENTIALS = [
+  '.aws',
+  '.env',
+  '.git/config',
+  '.git-credentials',
+  '.netrc',
+  '.npmrc',
+  '.pypirc',
+  '.ssh',
+  'auth.json',
+  'credentials',
+  'credentials.toml',
+  'etc/npmrc',
+  'gradle.properties',
+  'pip.conf',
+  'settings.xml',
+];
+/** People add their variables, keys among them, to these scripts in a virtual environment's `bin`. */
+const ACTIVATION_SCRIPTS = ['activate', 'activate.csh', 'activate.fish', 'preactivate', 'postactivate'];
+
+/** The sandbox has its own of these, or they hold the host's credentials and sockets. */
+const NEVER_WHOLE = ['/etc', '/home', '/run', '/tmp', '/var', '/var/run'];
+const NEVER_INSIDE = ['/dev', '/pinrun', '/proc', '/workspace'];
+
+export function credentialsIn(folders: string[]): string[] {
+  return folders.flatMap((folder) => CREDENTIALS.map((name) => join(folder, name)));
+}
+
+/** Throws if a folder of PINRUN_SANDBOX_PATHS is absent, or would open the sandbox. */
+export function checkSandboxPaths(folders: string[], home: string | undefined): void {
+  for (const folder of folders) {
+    const isTooWide =
+      [...NEVER_WHOLE, home || '/'].some((path) => isWithin(path, folder)) ||
+      NEVER_INSIDE.some((path) => isWithin(folder, path));
+    if (!isTooWide && existsSync(folder)) continue;
+    const reason = isTooWide
+      ? "which scripts must not see; list only the tools' own folders, such as ~/.cargo"
+      : 'which does not exist; correct it, or take it out';
+    throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX_PATHS lists ${folder}, ${reason}.`);
+  }
+}
+
+/** bubblewrap's arguments to show the server's Node, and the npm that came with it. */
+export function nodeMounts(): string[] {
+  const npm = resolve(process.execPath, '../../lib/node_modules/npm');
+  const commands = ['npm', 'npx'].flatMap((name) => [
+    '--symlink',
+    `../npm/bin/${name}-cli.js`,
+    `/pinrun/bin/${name}`,
+  ]);
+  return [
+    ['--ro-bind', process.execPath, SANDBOX_NODE],
+    existsSync(npm) ? ['--ro-bind', npm, '/pinrun/npm', ...commands] : [],
+  ].flat();
+}
+
+/** bubblewrap's arguments to show Python and the listed folders, less the `hidden` paths and known credentials. */
+export function toolMounts(python: Python | undefined, folders: string[], hidden: string[]): string[] {
+  const ofPython = python?.paths.filter((path) => !folders.some((folder) => isWithin(path, folder))) ?? [];
+  // Sorted, so that a folder is mounted before those inside it.
+  const shown = [...ofPython, ...folders].toSorted();
+  const environments = [python?.virtualEnv ?? [], folders].flat();
+  const activation = environments.flatMap((folder) =>
+    ACTIVATION_SCRIPTS.map((name) => join(folder, 'bin', name)),
+  );
+  return [...readOnly(shown), ...covering([...hidden, ...credentialsIn(folders), ...activation], shown)];
+}
+
+/** The entries of the server's PATH that the sandbox shows, in their order, and then the usual ones. */
+export function visiblePath({ PATH = '' }: Environment, folders: string[]): string[] {
+  const own = PATH.split(':')
+    .filter((entry) => entry.startsWith('/'))
+    .map((entry) => resolve(entry));
+  return [
+    ...own.filter((entry) => isInSystemFolder(entry) || folders.some((folder) => isWithin(entry, folder))),
+    ...DEFAULT_PATH.split(':'),
+  ];
+}

@@ -11,6 +11,7 @@ export { RunFeed } from './runs/run-feed.js';
 export { RunReader } from './runs/run-reader.js';
 export { type Caller, RunStarter } from './runs/run-starter.js';
 export { Runtime } from './runtime.js';
+export { SANDBOX_VARIABLES } from './sandbox/host-tools.js';
 export { openSandbox } from './sandbox/sandbox.js';
 export type { Services } from './services.js';
 export { readEnvFile, withEnvFileHint } from './settings/env-file.js';

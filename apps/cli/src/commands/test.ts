@@ -1,5 +1,5 @@
 import { strayFiles } from '#language';
-import { Workshop, readSettings, testWorkflow } from '#runtime';
+import { SANDBOX_VARIABLES, Workshop, readSettings, testWorkflow } from '#runtime';
 import { type ReportOptions, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
 import { harmless, markOf, plural } from '../terminal.js';
@@ -11,12 +11,8 @@ export async function test(only: string | undefined, options: RootOption & Repor
   const results = only === undefined ? [strayFiles(await tree.names())] : [];
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
   // No key and no settings file: a test gets the same here as in the push gate.
-  const { PATH, HOME, PYENV_VERSION, PINRUN_SANDBOX, PINRUN_SANDBOX_PATHS } = process.env;
-  const workshop = await Workshop.open(
-    readSettings({ PATH, HOME, PYENV_VERSION, PINRUN_SANDBOX, PINRUN_SANDBOX_PATHS }),
-    { path: '', mustExist: false },
-    [tree.top],
-  );
+  const variables = Object.fromEntries(SANDBOX_VARIABLES.map((name) => [name, process.env[name]]));
+  const workshop = await Workshop.open(readSettings(variables), { path: '', mustExist: false }, [tree.top]);
   try {
     for (const workflow_id of ids) {
       const compilation = await compileIn(tree, workflow_id);

@@ -5,13 +5,21 @@ import { type ProgramParts, runLogged, runVariables } from './program.js';
 
 /** Reads the job from stdin, and writes the outcome to descriptor 5, where no print can mix with it. The workspace's modules come last. */
 const RUNNER = String.raw`
-import json, os, sys, types
+import json, linecache, os, sys, types
 job = json.load(sys.stdin)
 os.set_inheritable(5, False)
-sys.path.append(os.getcwd())
+source = "\n" * (job["firstLine"] - 1) + job["text"]
+linecache.cache[job["file"]] = (len(source), None, source.splitlines(True), job["file"])
+# A process that multiprocessing starts afresh imports the module by its name.
+folder = os.path.join(os.environ["HOME"], ".block-" + os.urandom(8).hex())
+os.mkdir(folder)
+with open(os.path.join(folder, "block.py"), "w", errors="replace") as file:
+    file.write(source)
+sys.path += [folder, os.getcwd()]
 try:
     module = sys.modules["block"] = types.ModuleType("block")
-    exec(compile("\n" * (job["firstLine"] - 1) + job["text"], job["file"], "exec"), module.__dict__)
+    module.__file__ = os.path.abspath(job["file"])
+    exec(compile(source, job["file"], "exec"), module.__dict__)
     result = module.main(job["input"])
     if isinstance(result, types.CoroutineType):
         import asyncio

@@ -1,15 +1,36 @@
 import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join, relative, resolve } from 'node:path';
 import { PinrunError } from '#contracts';
 import type { Environment } from '../settings/environment.js';
-import { covering, isInSystemFolder, isWithin, readOnly } from './mounts.js';
+import { SYSTEM_FOLDERS, covering, isWithin, readOnly } from './mounts.js';
 import type { Python } from './python.js';
+import { SANDBOX_HOME } from './system-files.js';
 
 // The programs outside the system folders that scripts may use: the server's own Node and Python, and the folders
 // of PINRUN_SANDBOX_PATHS.
 
 export const SANDBOX_NODE = '/pinrun/bin/node';
 export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin:/pinrun/bin';
+
+const TOOL_VARIABLES = [
+  'ANDROID_HOME',
+  'CARGO_HOME',
+  'DOTNET_ROOT',
+  'GEM_HOME',
+  'GOROOT',
+  'JAVA_HOME',
+  'RUSTUP_HOME',
+];
+
+/** All variables that bear on what a script finds in the sandbox. None of them holds a key. */
+export const SANDBOX_VARIABLES = [
+  'PATH',
+  'HOME',
+  'PYENV_VERSION',
+  'PINRUN_SANDBOX',
+  'PINRUN_SANDBOX_PATHS',
+  ...TOOL_VARIABLES,
+];
 
 /** Where tools keep logins inside their own folders, as ~/.cargo and ~/.m2 do. */
 const CREDENTIALS = [
@@ -80,13 +101,34 @@ export function toolMounts(python: Python | undefined, folders: string[], hidden
   return [...readOnly(shown), ...covering([...hidden, ...credentialsIn(folders), ...activation], shown)];
 }
 
+/** bubblewrap's arguments to link the folders from the server's home into the script's, where tools look: ~/.rustup. */
+export function homeLinks({ HOME: home }: Environment, folders: string[]): string[] {
+  const isFree = (link: string): boolean =>
+    !folders.some((other) => isWithin(other, link) || isWithin(link, other));
+  return [...new Set(folders)].flatMap((folder) => {
+    const isOutermost = !folders.some((other) => other !== folder && isWithin(folder, other));
+    const link = home && isWithin(folder, home) && join(SANDBOX_HOME, relative(home, folder));
+    return link && isOutermost && isFree(link) ? ['--symlink', folder, link] : [];
+  });
+}
+
+function isShown(path: string, folders: string[]): boolean {
+  return (
+    path.startsWith('/') && [...SYSTEM_FOLDERS, ...folders].some((folder) => isWithin(resolve(path), folder))
+  );
+}
+
 /** The entries of the server's PATH that the sandbox shows, in their order, and then the usual ones. */
 export function visiblePath({ PATH = '' }: Environment, folders: string[]): string[] {
-  const own = PATH.split(':')
-    .filter((entry) => entry.startsWith('/'))
-    .map((entry) => resolve(entry));
-  return [
-    ...own.filter((entry) => isInSystemFolder(entry) || folders.some((folder) => isWithin(entry, folder))),
-    ...DEFAULT_PATH.split(':'),
-  ];
+  return [...PATH.split(':').filter((entry) => isShown(entry, folders)), ...DEFAULT_PATH.split(':')];
+}
+
+/** The server's variables that say where a tool is installed, if the sandbox shows that place. */
+export function toolVariables(environment: Environment, folders: string[]): Record<string, string> {
+  return Object.fromEntries(
+    TOOL_VARIABLES.flatMap((name) => {
+      const value = environment[name];
+      return value !== undefined && isShown(value, folders) ? [[name, value]] : [];
+    }),
+  );
 }

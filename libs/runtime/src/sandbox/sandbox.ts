@@ -7,8 +7,10 @@ import {
   DEFAULT_PATH,
   checkSandboxPaths,
   credentialsIn,
+  homeLinks,
   nodeMounts,
   toolMounts,
+  toolVariables,
   visiblePath,
 } from './host-tools.js';
 import { covering, readOnly } from './mounts.js';
@@ -16,6 +18,7 @@ import { type Python, pythonFinder, pythonVariables } from './python.js';
 import {
   type Account,
   FOR_NETWORK,
+  SANDBOX_HOME,
   accountFiles,
   loopbackFiles,
   ownAccount,
@@ -95,22 +98,32 @@ async function scriptAccount(bwrap: string, box: string[]): Promise<{ account: A
 }
 
 /** The part of a script's sandbox that is the same for every script. */
-async function scriptBox(bwrap: string, box: string[]) {
+async function scriptBox(bwrap: string, box: string[], { sandboxPaths, environment }: SandboxSettings) {
   const { account, args } = await scriptAccount(bwrap, box);
   const system = programFiles();
   return {
-    args: [box, args, readOnly(system.shown), covering(system.hidden, system.shown), nodeMounts()].flat(),
+    args: [
+      box,
+      args,
+      readOnly(system.shown),
+      covering(system.hidden, system.shown),
+      nodeMounts(),
+      homeLinks(environment, sandboxPaths),
+      ['--dir', '/var/tmp'],
+    ].flat(),
     files: accountFiles(account),
-    variables: { HOME: '/tmp', USER: account.name, LOGNAME: account.name },
+    variables: {
+      ...toolVariables(environment, sandboxPaths),
+      HOME: SANDBOX_HOME,
+      TERM: 'dumb',
+      USER: account.name,
+      LOGNAME: account.name,
+    },
   };
 }
 
-function withBubblewrap(
-  bwrap: string,
-  box: string[],
-  { sandboxPaths, environment }: SandboxSettings,
-  hidden: string[],
-): Sandbox {
+function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings, hidden: string[]): Sandbox {
+  const { sandboxPaths, environment } = settings;
   const python = pythonFinder(environment);
   let forScripts: ReturnType<typeof scriptBox> | undefined;
   return {
@@ -129,7 +142,10 @@ function withBubblewrap(
       socket: SANDBOX_SOCKET,
     }),
     async confine({ argv, env, workspace, network, mounts = {} }) {
-      const [common, interpreter] = await Promise.all([(forScripts ??= scriptBox(bwrap, box)), python()]);
+      const [common, interpreter] = await Promise.all([
+        (forScripts ??= scriptBox(bwrap, box, settings)),
+        python(),
+      ]);
       const files = Object.entries({ ...common.files, ...(!network && loopbackFiles()) });
       const variables = {
         ...common.variables,
@@ -140,7 +156,7 @@ function withBubblewrap(
       const hiddenArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
       return {
         argv: [
-          [bwrap, ...common.args, '--dir', '/var/tmp', ...toolMounts(interpreter, sandboxPaths, hidden)],
+          [bwrap, ...common.args, ...toolMounts(interpreter, sandboxPaths, hidden)],
           network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [],
           files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
           Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),

@@ -2,13 +2,17 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
 import { join } from 'node:path';
 
-// What a script sees of /etc and /var. These are lists of what is let in, because most of both may hold
+// What a script sees of /etc, /sys and /var. These are lists of what is let in, because most of /etc and /var may hold
 // credentials. Add only what an ordinary program fails without, and what no one keeps a password in.
+
+export const SANDBOX_HOME = '/tmp';
 
 /** Tables of the system, and the parts of language runtimes and converters that Linux keeps outside /usr. */
 const FOR_PROGRAMS = [
   '/etc/alternatives',
+  '/etc/chromium.d/default-flags',
   '/etc/crypto-policies',
+  '/etc/debian_version',
   '/etc/fonts',
   '/etc/ghostscript',
   '/etc/groff',
@@ -27,6 +31,7 @@ const FOR_PROGRAMS = [
   '/etc/ssl/certs/java',
   '/etc/ssl/openssl.cnf',
   '/etc/texmf',
+  '/sys/devices/system/cpu',
   '/var/cache/fontconfig',
   '/var/lib/ghostscript',
   '/var/lib/texmf',
@@ -88,7 +93,7 @@ function tableWith(line: string, path: string): string {
 /** Path -> content. They name the script's account, which the host's own may not, and give /tmp as its home. */
 export function accountFiles({ name, uid, gid }: Account): Record<string, string> {
   return {
-    '/etc/passwd': tableWith(`${name}:x:${uid}:${gid}::/tmp:/bin/bash`, '/etc/passwd'),
+    '/etc/passwd': tableWith(`${name}:x:${uid}:${gid}:${name}:${SANDBOX_HOME}:/bin/bash`, '/etc/passwd'),
     '/etc/group': tableWith(`${name}:x:${gid}:`, '/etc/group'),
   };
 }

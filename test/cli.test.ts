@@ -13,19 +13,6 @@ test("the version is the package's", async () => {
   );
 });
 
-test('doctor says what is missing', async () => {
-  const { path } = Repo.create(scratch(), {
-    'workflows/a.yaml': 'blocks:\n  a: { type: linear, prompt: x }',
-  });
-  const env = { PINRUN_CLAUDE_PATH: join(path, 'absent') };
-  const [without, set] = await Promise.all([
-    pinrun(path, ['doctor'], env),
-    pinrun(path, ['doctor'], { ...env, PINRUN_MODEL: 'offline/echo' }),
-  ]);
-  expect([without.code, set.code]).toEqual([1, 0]);
-  expect(without.stdout).toMatch(/✗ Needs +a: no default model is set; set PINRUN_MODEL/);
-});
-
 test('init makes a repository whose example is valid, and overwrites nothing', async () => {
   const directory = scratch();
   expect((await pinrun(directory, ['init'])).stdout).toContain('Wrote workflows/hello.yaml');

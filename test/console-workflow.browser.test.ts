@@ -198,3 +198,14 @@ test("the top bar shows main's commit and how the remote stands", async () => {
   await textOf(page.getByRole('dialog')).toMatch(/last good commit.*workflows\/greet\.yaml:1/s);
   await textOf(page.locator('.main-status')).toBe(`main ${good} remote refused`);
 });
+
+test('a warning shows in the editor, and keeps nothing from being saved', async () => {
+  const id = stage.add(greeting('Hello'));
+  const page = await open(stage, `/workflows/${id}/edit`);
+  await rewrite(page, greeting('Hello').replace('{{ inputs', '${{ inputs'));
+  await textOf(page.locator('.cm-lintRange-warning')).toBe('${{');
+  await textOf(page.getByRole('status', { name: 'Problems' })).toMatch(/6:18.*prints a "\$"/);
+  await button(page, 'Save').click();
+  await button(page, 'Commit to main').click();
+  await page.getByText('has warnings').waitFor();
+});

@@ -5,10 +5,13 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Repository, SmartHttp } from '#git';
 import { sharedScratch } from './fixtures.js';
+import { pinrun } from './support/cli.js';
 import { Repo } from './support/repo.js';
 import { Server } from './support/server.js';
 
 const PASSWORD = 'p@ss/w0rd-31';
+/** Some forges take a token in place of the name, with no password. */
+const TOKEN = 'token-77';
 const says = (text) => ({
   'workflows/say.yaml': `blocks:\n  a: { type: value, value: "${text}" }\noutputs: { said: "{{ blocks.a.output }}" }\n`,
 });
@@ -25,10 +28,16 @@ const publish = (files, ...flags) => {
 // A forge: it asks for a password, can be down, and can refuse pushes.
 const forge = { isUp: true, refusal: undefined };
 const repository = await Repository.open(origin.path, 'main');
-const git = new SmartHttp(repository, join(directory, 'hooks'), () => Promise.resolve(forge.refusal));
+const git = new SmartHttp(repository, join(directory, 'hooks'), () =>
+  Promise.resolve({ accepted: !forge.refusal, text: forge.refusal ?? '' }),
+);
 const http = createServer(async (request, response) => {
   if (!forge.isUp) return response.writeHead(503).end();
-  if (request.headers.authorization !== `Basic ${btoa(`bot:${PASSWORD}`)}`)
+  if (
+    ![`bot:${PASSWORD}`, `${TOKEN}:`].some(
+      (login) => request.headers.authorization === `Basic ${btoa(login)}`,
+    )
+  )
     return response.writeHead(401, { 'www-authenticate': 'Basic' }).end();
   const [path, query = ''] = request.url.replace('/team.git', '').split('?');
   const { headers, body } = await git.serve({
@@ -144,4 +153,21 @@ test("a remote is reached with the user's own git settings, and one that cannot 
   await expect(
     new Server({ ...options, args: ['--repo', `file://${directory}/typo.git`, '--data', 'other'] }).start(),
   ).rejects.toThrow('typo.git cannot be fetched');
+});
+
+test("a name in the URL goes to the user's credential helper, also one that GIT_CONFIG_COUNT sets", async () => {
+  const env = {
+    GIT_CONFIG_COUNT: '1',
+    GIT_CONFIG_KEY_0: 'credential.helper',
+    GIT_CONFIG_VALUE_0: `!f() { grep -qx username=bot && echo password=${PASSWORD}; }; f`,
+  };
+  const list = (user, data) =>
+    pinrun(directory, ['workflows', '--repo', url.replace('//', `//${user}@`), '--data', data], env);
+  const [known, unknown, token] = await Promise.all([
+    list('bot', 'd1'),
+    list('nobody', 'd2'),
+    list(TOKEN, 'd3'),
+  ]);
+  expect([known.code, token.code]).toEqual([0, 0]);
+  expect(unknown.stderr).toContain('check its address and your git credentials');
 });

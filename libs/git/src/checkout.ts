@@ -3,14 +3,15 @@ import { git } from './git-process.js';
 import type { Repository } from './repository.js';
 
 /** The working tree that has main checked out, if one has. */
-async function checkoutOfMain({ gitDir, mainBranch }: Repository): Promise<string | undefined> {
+async function checkoutOfMain({ gitDir, mainBranch, workTree }: Repository): Promise<string | undefined> {
   const listing = await git(['--git-dir', gitDir, 'worktree', 'list', '--porcelain', '-z']);
   const worktrees = listing.split('\0\0').map((entry) => entry.split('\0'));
   const found = worktrees.find(
     (lines) =>
       lines.includes(`branch refs/heads/${mainBranch}`) && !lines.some((line) => line.startsWith('prunable')),
   );
-  return found?.[0]?.slice('worktree '.length);
+  const listed = found?.[0]?.slice('worktree '.length);
+  return found === worktrees[0] ? (workTree ?? listed) : listed;
 }
 
 /** Moves main from one commit to another, with its checkout. False if main was no longer at the first. */

@@ -11,7 +11,9 @@ cat <&3 >&2
 test "$verdict" = accept
 `,
   // Keeps a checkout of the pushed branch in step. Unlike git's default, this minds only edits that are in the way.
+  // After `--separate-git-dir`, git takes the git directory for the checkout.
   'push-to-checkout': `#!/bin/sh
+if test "$GIT_WORK_TREE" -ef "$GIT_DIR"; then GIT_WORK_TREE=$PINRUN_WORK_TREE; fi
 git update-index -q --refresh
 git read-tree -u -m HEAD "$1"
 `,

@@ -33,6 +33,15 @@ async function missingBranchAdvice(gitDir: string, branch: string): Promise<stri
     : 'has no commits yet, and Pinrun runs only what is committed; commit a workflow first ("pinrun init" writes one).';
 }
 
+/** The top of the checkout that a path is in, unless that is a linked worktree or there is none. */
+async function mainWorkTree(path: string, gitDir: string): Promise<string | undefined> {
+  const answer = await git(['-C', path, 'rev-parse', '--absolute-git-dir', '--show-toplevel']).catch(
+    () => '',
+  );
+  const [ownGitDir, top] = answer.split('\n');
+  return ownGitDir === gitDir ? top : undefined;
+}
+
 /** A working, bare or linked-worktree repository, with the branch that production runs. */
 export class Repository {
   /** Given the chance to bring in a branch or a commit that is not here. */
@@ -45,6 +54,8 @@ export class Repository {
     readonly mainBranch: string,
     /** The folder that holds `workflows/`; see root.ts. */
     readonly root: string,
+    /** The checkout that it was opened by. After `--separate-git-dir`, git itself does not know where that is. */
+    readonly workTree: string | undefined,
   ) {
     this.objects = new ObjectReader(gitDir);
   }
@@ -67,7 +78,7 @@ export class Repository {
         throw new PinrunError('SETUP_INVALID', `${path} ${reason}`, { cause });
       },
     );
-    const repository = new Repository(gitDir, mainBranch, root);
+    const repository = new Repository(gitDir, mainBranch, root, await mainWorkTree(path, gitDir));
     const main = await repository.branch(mainBranch);
     if ((await main?.entry(''))?.kind === 'directory') return repository;
 

@@ -101,6 +101,7 @@ export class SmartHttp {
         ...gitEnvironment(Object.entries(this.config)),
         GIT_PROJECT_ROOT: this.repository.gitDir,
         GIT_HTTP_EXPORT_ALL: '1',
+        PINRUN_WORK_TREE: this.repository.workTree,
         REMOTE_USER: user,
         REQUEST_METHOD: method,
         PATH_INFO: path,

@@ -46,7 +46,7 @@ export async function requireRights(pool: Pool): Promise<void> {
       CASE WHEN to_regclass('migrations') IS NULL AND has_schema_privilege(current_schema(), 'CREATE') IS NOT TRUE
         THEN 'USAGE, CREATE ON SCHEMA ' || quote_ident(coalesce(current_schema(), 'public')) END
     ], NULL) AS missing`);
-  const [{ role = '', missing = [] } = {}] = rows;
+  const { role, missing } = rows[0] ?? { role: '', missing: [] };
   if (missing.length === 0) return;
   const grants = missing.map((right) => `GRANT ${right} TO ${role};`).join(' ');
   throw new PinrunError(

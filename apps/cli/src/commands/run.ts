@@ -34,7 +34,7 @@ async function findWorkflow(
   if (workflow) {
     const texts = new Map([[workflow.path, workflow.yaml_content ?? '']]);
     // A server of an earlier release sends no warnings.
-    const { warnings = [] }: Partial<WorkflowView> = workflow;
+    const warnings = 'warnings' in workflow ? workflow.warnings : [];
     process.stderr.write(printWarnings([{ diagnostics: [], warnings, texts }]).join(''));
   }
   return finding;

@@ -52,8 +52,8 @@ export async function examineWithoutServer(settings: Settings, places: Places): 
     () => describeStore(data, databaseUrl),
   );
 
-  const workshop = await Workshop.open(settings, configFileOf(places, data), []).catch(
-    (error: unknown) => void list.add('Settings', 'fault', messageOf(error)),
+  const workshop = await Workshop.open(settings, configFileOf(places, data), []).catch((error: unknown) =>
+    list.add('Settings', 'fault', messageOf(error)),
   );
   if (workshop) await checkSetup(list, workshop, plans).finally(() => workshop.close());
   return list.checks;

@@ -1,0 +1,62 @@
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ownStage, scratch } from './fixtures.js';
+import { pinrun } from './support/cli.js';
+import { Repo } from './support/repo.js';
+
+const FILES = { 'workflows/a.yaml': 'blocks:\n  a: { type: linear, prompt: x }' };
+const NO_CLAUDE = { PINRUN_CLAUDE_PATH: '/nonexistent' };
+
+test('doctor says what is missing, and makes no store', async () => {
+  const { path } = Repo.create(scratch(), FILES);
+  const [without, set] = await Promise.all([
+    pinrun(path, ['doctor'], NO_CLAUDE),
+    pinrun(path, ['doctor'], { ...NO_CLAUDE, PINRUN_MODEL: 'offline/echo' }),
+  ]);
+  expect([without.code, set.code]).toEqual([1, 0]);
+  expect(without.stdout).toMatch(/✗ Needs +a: no default model is set; set PINRUN_MODEL/);
+  expect([set.stdout, existsSync(join(path, '.git/pinrun'))]).toEqual([
+    expect.stringMatching(/✓ Store +SQLite/),
+    false,
+  ]);
+});
+
+test('doctor opens the store', async () => {
+  const { path } = Repo.create(scratch(), FILES);
+  mkdirSync(join(path, '.git/pinrun'));
+  writeFileSync(join(path, '.git/pinrun/pinrun.db'), 'not a store'.repeat(100));
+  expect(await pinrun(path, ['doctor'], { ...NO_CLAUDE, PINRUN_MODEL: 'offline/echo' })).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/✗ Store .*is damaged/),
+  });
+});
+
+test("with a server up, doctor gives its model and settings, not the shell's, and no value of a secret", async () => {
+  const { server, data, directory } = await ownStage({
+    files: FILES,
+    config: 'secrets: { DB_PASSWORD: {}, STRONG: {} }',
+    env: {
+      ...NO_CLAUDE,
+      PINRUN_MODEL: 'offline/echo',
+      PINRUN_MAX_CONCURRENT_RUNS: '7',
+      DB_PASSWORD: 'postgres',
+      STRONG: 'k3J9x0Qp7Lm2',
+    },
+  });
+  const { code, stdout } = await pinrun(directory, ['doctor', '--data', data], {
+    PINRUN_MODEL: 'other/model',
+  });
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/PINRUN_MAX_CONCURRENT_RUNS=7[^]*✓ Model +offline\/echo/);
+  for (const text of [stdout, server.output]) {
+    expect(text.match(/The secret \w+ is an ordinary word/g)).toEqual([
+      'The secret DB_PASSWORD is an ordinary word',
+    ]);
+    expect(text).not.toMatch(/postgres|k3J9x0Qp7Lm2/);
+  }
+
+  const { token } = await server.post('/api/tokens', { name: 'reader', scopes: ['read'] });
+  const asReader = await pinrun(directory, ['doctor'], { PINRUN_URL: server.url, PINRUN_TOKEN: token });
+  expect(asReader.stdout).toMatch(/✓ Model +offline\/echo[^]*· Settings .*admin/);
+});

@@ -55,3 +55,21 @@ test('every link leads to a file', () => {
   expect(links.length).toBeGreaterThan(9);
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
+
+test('every link to a heading leads to one', () => {
+  const anchorsOf = (page) =>
+    Array.from(textOf(page).matchAll(/^#+ (.*)/gm), ([, heading]) =>
+      heading
+        .toLowerCase()
+        .replaceAll(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = PAGES.flatMap((page) =>
+    Array.from(textOf(page).matchAll(/\]\((?!http)([^)#]*)#([^)]+)/g))
+      .filter(
+        ([, target, anchor]) => !anchorsOf(target ? join(dirname(page), target) : page).includes(anchor),
+      )
+      .map(([link]) => `${page}: ${link}`),
+  );
+  expect(broken).toEqual([]);
+});

@@ -33,7 +33,7 @@ export const draftBodySchema = z.strictObject({
       `may hold at most ${LIMITS.draftFiles} files`,
     )
     .optional()
-    .describe("Path from the repository's root -> text."),
+    .describe('Path from the folder that holds workflows/ -> text.'),
 });
 
 const commitSha = z.string().regex(/^[\da-f]{7,64}$/, 'must be the SHA of a commit');

@@ -57,7 +57,7 @@ async function matchFiles(list: Site, sources: Sources): Promise<ListedFile[]> {
     if (checkSubmodules(site, glob, listed) && matches.length === 0)
       site.report(
         'unreadable_file',
-        `"${site.written}" matches no file; paths start at the repository's root, and a run sees only what is committed`,
+        `"${site.written}" matches no file; paths start at the folder that holds workflows/, and a run sees only what is committed`,
       );
     for (const file of matches) found.set(file.path, file);
   }

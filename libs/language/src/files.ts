@@ -51,7 +51,7 @@ export function pathFault(path: string): string | undefined {
   if (path.includes('\\')) return 'must use "/" between its parts';
   const parts = path.split('/');
   if (parts.some((part) => part === '' || part === '.' || part === '..')) {
-    return 'must start at the repository\'s root, as in prompts/review.md, without "/" in front, "." or ".."';
+    return 'must start at the folder that holds workflows/, as in prompts/review.md, without "/" in front, "." or ".."';
   }
   // Some file systems ignore case, invisible characters or a trailing dot, and git refuses all those spellings.
   const reserved = parts.some((part) => /^(\.git|git~1)[. ]*(:|$)/i.test(part.replaceAll(/\p{Cf}/gu, '')));

@@ -7,7 +7,8 @@ import type { Site } from './site.js';
 type Report = (code: string, message: string) => void;
 
 const UNREADABLE: Record<Exclude<Unreadable, 'too_large'>, string> = {
-  missing: "does not exist; paths start at the repository's root, and a run sees only what is committed",
+  missing:
+    'does not exist; paths start at the folder that holds workflows/, and a run sees only what is committed',
   link: 'is a symbolic link; use the file that it points to',
   submodule: 'lies in a submodule, whose files are not in the commit; copy it into this repository',
 };

@@ -3,7 +3,7 @@ name: pinrun
 
 x-server: &server
   build: .
-  command: [serve, --repo, "${PINRUN_REPO:?set it to the URL of your workflows' repository}"]
+  command: [serve, --repo, "${PINRUN_REPO:?set it to the URL of the repository with your workflows}"]
   # Providers' keys, PINRUN_MODEL and the values of secrets.
   env_file: [{ path: pinrun.env, required: false }]
   environment:

@@ -23,6 +23,6 @@ function remedyFor(said: string, program: string): string | undefined {
 export function explainBubblewrapError(said: string, program: string): string {
   const remedy = remedyFor(said, program);
   return remedy
-    ? `bubblewrap is installed, but not permitted here (${said}); ${remedy}`
+    ? `bubblewrap is not permitted here (${said}); ${remedy}`
     : `bubblewrap does not work here (${said})`;
 }

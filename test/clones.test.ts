@@ -63,8 +63,8 @@ function commitSloppily(repo, rewrite = (tree) => tree.replaceAll('40000 ', '040
 
 test.each([
   ['shallow', ['--depth=1']],
-  ['blobless, sparse', ['--filter=blob:none', '--sparse']],
-  ['treeless, bare', ['--filter=tree:0', '--bare']],
+  ['treeless, sparse', ['--filter=tree:0', '--sparse']],
+  ['blobless, bare', ['--filter=blob:none', '--bare']],
   ['mirror', ['--mirror']],
   ['separate git directory', ['--separate-git-dir=elsewhere.git']],
   ['SHA-256', [], 'sha256'],

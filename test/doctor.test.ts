@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ownStage, scratch } from './fixtures.js';
@@ -20,6 +20,17 @@ test('doctor says what is missing, and makes no store', async () => {
     expect.stringMatching(/✓ Store +SQLite/),
     false,
   ]);
+});
+
+test('doctor fetches a remote, and keeps nothing of it', async () => {
+  const { path } = Repo.create(scratch(), FILES);
+  const here = scratch();
+  const env = { ...NO_CLAUDE, PINRUN_MODEL: 'offline/echo' };
+  const good = await pinrun(here, ['doctor', '--repo', `file://${path}`], env);
+  const gone = await pinrun(here, ['doctor', '--repo', `file://${path}/gone`], env);
+  expect(good).toMatchObject({ code: 0, stdout: expect.stringMatching(/✓ Workflows +1 workflow/) });
+  expect(gone).toMatchObject({ code: 1, stdout: expect.stringMatching(/✗ Repository .*cannot be fetched/) });
+  expect(readdirSync(here)).toEqual([]);
 });
 
 test('doctor opens the store', async () => {

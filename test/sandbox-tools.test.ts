@@ -89,6 +89,13 @@ describe('in the sandbox', () => {
     ).toBe('4');
   });
 
+  test.each([
+    ['no-such-tool', 'PINRUN_SANDBOX_PATHS'],
+    ['yes | head -1', 'set +o pipefail'],
+  ])('the error of "%s" gives the remedy', async (run, remedy) => {
+    expect(await shell(run)).toContain(remedy);
+  });
+
   test('Python has the same environment, and can start fresh processes', async () => {
     const code = `import mine, multiprocessing, os
 def word(n): return mine.WORD[:n]

@@ -3,6 +3,7 @@ import { request as secureRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { LIMITS, type ErrorBody, type Page, PinrunError, type Run, messageOf } from '#contracts';
 import { type Address, type PlaceOptions, findServer } from './discovery.js';
+import { readableLogLine } from './readable-log.js';
 import { harmless } from './terminal.js';
 
 export interface ConnectOptions extends PlaceOptions {
@@ -108,7 +109,7 @@ export async function withConnection(
   if (address) return use(new Connection(address, false));
   const { host, settingsFor } = await import('./hosting.js');
   const hosted = await host(
-    { ...settingsFor(options), host: '127.0.0.1', port: 0, logLevel: 'warn' },
+    { ...settingsFor(options), host: '127.0.0.1', port: 0, logLevel: 'warn', formatLogLine: readableLogLine },
     options,
   );
   const { warning } = hosted.runtime.workshop.sandbox;

@@ -3,8 +3,6 @@ import { listen } from '#api';
 import { WorkingTree, isRemoteAddress } from '#git';
 import { Runtime, type Settings, readEnvFile, readSettings } from '#runtime';
 import { type Address, type PlaceOptions, announce } from './discovery.js';
-import { readableLogLine } from './readable-log.js';
-import { isTerminal } from './terminal.js';
 
 export interface Hosted extends Address {
   runtime: Runtime;
@@ -27,7 +25,7 @@ export function settingsFor(
   });
 }
 
-/** Adds what follows from where the command was started: the root, the `.env` files nearby, and the log's form. */
+/** Adds what follows from where the command was started: the root, and the `.env` files nearby. */
 export async function placeSettings(settings: Settings, { repo = '.' }: PlaceOptions): Promise<Settings> {
   const tree = isRemoteAddress(repo) ? undefined : await WorkingTree.around(repo, settings.root);
   const nearby = ['.', ...(tree ? [tree.directory, tree.top, dirname(tree.top)] : [])];
@@ -35,7 +33,6 @@ export async function placeSettings(settings: Settings, { repo = '.' }: PlaceOpt
     ...settings,
     root: tree?.root ?? settings.root,
     unreadEnvFiles: [...new Set(nearby.map((directory) => resolve(directory, '.env')))],
-    formatLogLine: isTerminal(process.stderr) ? readableLogLine : undefined,
   };
 }
 

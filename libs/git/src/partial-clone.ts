@@ -56,12 +56,15 @@ export async function completePartialClone(
     ['--quiet', '--no-tags', '--no-write-fetch-head', '--recurse-submodules=no', '--filter=blob:none'],
     ['--stdin', '--', remote],
   ].flat();
-  // Twice, as the trees that come in the first round name the files of the second.
-  for (let round = 0; round < 2; round++) {
+  // In rounds, as the trees of one name the files of the next. A fetch may fail and still bring some of them.
+  for (let before = '', failure = ''; ;) {
     const missing = (await git(list, { env })).replaceAll('?', '');
     if (missing === '') return;
-    await git(fetch, { input: Buffer.from(`${missing}\n`), timeout: TRANSFER_TIMEOUT_MS }).catch(
-      (error: unknown) => Promise.reject(cannotFetch(gitDir, remote, messageOf(error).split('\n')[0] ?? '')),
+    if (missing === before) throw cannotFetch(gitDir, remote, failure || 'it does not send them');
+    before = missing;
+    failure = await git(fetch, { input: Buffer.from(`${missing}\n`), timeout: TRANSFER_TIMEOUT_MS }).then(
+      () => '',
+      (error: unknown) => messageOf(error).split('\n')[0] ?? '',
     );
   }
 }

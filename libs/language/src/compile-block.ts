@@ -11,7 +11,7 @@ import type { Visible } from './references.js';
 import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
-import { warnOfUnreadNeeds } from './warnings/unread-need.js';
+import { warnOfUnreadNeeds, warnOfUnreadWith } from './warnings/unread-need.js';
 
 export const UNDO_TYPES = ['http', 'shell', 'code'];
 const NOT_IN_UNDO = ['needs', 'join', 'on_upstream_failure', 'merge', 'on_error', 'undo'];
@@ -101,5 +101,6 @@ export async function compileBlock(
   };
   const [level] = outer.levels;
   if (level) warnOfUnreadNeeds(block, site, templates.namesRead, level);
+  warnOfUnreadWith(block, site, templates.namesRead);
   return block;
 }

@@ -1,13 +1,16 @@
-inputs: { name: { type: string }, n: { type: number }, unit_price: { type: string } }
+inputs: { name: { type: string }, n: { type: number }, count: { type: integer }, unit_price: { type: string } }
 blocks:
   habit: { type: linear, prompt: "Greet ${{ inputs.name }}." }
   whole: { type: value, value: "${{ inputs.n }}" }
   in_file: { type: linear, prompt_file: dollar.md }
   header: { type: http, url: "https://example.com", headers: { Authorization: "Bearer ${{ secrets.KEY }}" } }
+  counted: { type: linear, prompt: "Write ${{ inputs.count }} jokes" }
+  passed: { type: value, with: { price: "${{ inputs.unit_price }}" }, value: 1 }
   fine:
     type: value
     value:
       - ${{ inputs.unit_price }}
+      - US${{ inputs.name }} a month
       - A ticket for ${{ inputs.n }}
       - It costs about ${{ inputs.name }}
       - "${{ inputs.name | times: 2 }}"

@@ -19,6 +19,7 @@ blocks:
     prompt_file: empty.md
     exits: { yes: "It is about {{ inputs.name }}" }
     output_schema: { type: string, enum: ["{{ inputs.name }}"] }
+  by_name: { type: code, with: { who: Ada }, code: "export default () => 'Hi {{ who }}'" }
   fine:
     type: code
     language: python

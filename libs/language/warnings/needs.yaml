@@ -22,3 +22,4 @@ blocks:
   fine_files: { type: linear, needs: diff, tools: [files], prompt: Read the files. }
   fine_checked: { type: linear, needs: lint, prompt: "Translate {{ blocks.a.output }}" }
   fine_all: { type: synthesize, needs: [a, diff], prompt: Combine them. }
+  unsent: { type: linear, needs: a, with: { text: "{{ upstream }}" }, prompt: Translate it }

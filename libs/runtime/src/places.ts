@@ -13,9 +13,6 @@ export interface Places {
   envFile?: string | undefined;
 }
 
-/** In the data directory: the server's copy of a remote. */
-export const MIRROR = 'remote.git';
-
 export function configFileOf({ config }: Places, data: string): { path: string; mustExist: boolean } {
   return { path: config ?? join(data, 'config.yaml'), mustExist: config !== undefined };
 }
@@ -42,7 +39,7 @@ export async function openPlaces(settings: Settings, places: Places): Promise<Op
   const data = resolve(places.data ?? DATA_DIRECTORIES.remote);
   makeUntracked(data);
   const store = await Store.open(data, settings.databaseUrl);
-  const remote = new Remote(places.repo, join(data, MIRROR), settings.branch, settings.environment);
+  const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
   await remote.prepare();
   return {
     repository: await Repository.open(remote.mirror, settings.branch, settings.root),

@@ -19,7 +19,7 @@ export async function init(options: RootOption): Promise<void> {
   const directory = join(root, WORKFLOW_DIRECTORY);
   mkdirSync(directory, { recursive: true });
   cpSync(packageFile('dist/schemas'), join(directory, SCHEMAS), { recursive: true });
-  console.log(`Wrote ${WORKFLOW_DIRECTORY}/${SCHEMAS}/, for your editor`);
+  console.log(`Wrote ${relative(here, join(directory, SCHEMAS))}/, for your editor`);
 
   const existing = [...workflowPaths(EXAMPLE), ...testPaths(EXAMPLE)].find((path) =>
     existsSync(join(root, path)),
@@ -33,7 +33,7 @@ export async function init(options: RootOption): Promise<void> {
       join(root, path),
       `# yaml-language-server: $schema=${SCHEMAS}/${schema}.json\n${readFileSync(packageFile(path), 'utf8')}`,
     );
-    console.log(`Wrote ${path}`);
+    console.log(`Wrote ${relative(here, join(root, path))}`);
   }
   const flag = options.root === undefined ? '' : ` --root ${options.root}`;
   console.log(`

@@ -4,6 +4,8 @@ import { OFFLINE_MODEL, type Runtime, withEnvFileHint } from '#runtime';
 import { prepareDemo } from '../demo.js';
 import type { PlaceOptions } from '../discovery.js';
 import { host, settingsFor } from '../hosting.js';
+import { readableLogLine } from '../readable-log.js';
+import { isTerminal } from '../terminal.js';
 
 function banner(runtime: Runtime, url: string, demo: boolean): string {
   const model = runtime.workshop.gateways.directory.defaultModel;
@@ -56,7 +58,11 @@ export async function serve({
   const data = options.data ?? (demo ? DATA_DIRECTORIES.demo : undefined);
   const repo = demo && data ? await prepareDemo(data, settings.branch) : options.repo;
   const hosted = await host(
-    demo ? { ...settings, root: '', lastResortModel: OFFLINE_MODEL } : settings,
+    {
+      ...settings,
+      ...(demo && { root: '', lastResortModel: OFFLINE_MODEL }),
+      formatLogLine: isTerminal(process.stderr) ? readableLogLine : undefined,
+    },
     { ...options, repo, data },
     prepare,
   );

@@ -43,7 +43,7 @@ export const code = blockType({
     code_file: z.string().optional(),
     language: z.enum(['javascript', 'python']).optional(),
   }),
-  async compile(fields, { site, workflow }) {
+  async compile(fields, { site, workflow, base }) {
     const key = requireEither(site, 'code', 'code_file');
     const file = key?.key === 'code_file' ? await workflow.file(key) : undefined;
     const text = file?.text ?? fields.code;
@@ -54,6 +54,7 @@ export const code = blockType({
       text,
       report,
       'code is no template, so pass the value in "with" and read it from the function\'s input',
+      base.with.names,
     );
     if (language === 'python') checkPython(text, report);
     else if (site.get('language').value === fields.language) checkJavaScript(text, report);

@@ -1,6 +1,6 @@
 import { EVENT_ID, type Event, SCALAR_STYLE, getScalarValue } from 'js-yaml';
 import { isInexactInteger } from '#contracts';
-import { oddSpaceAdvice, oddSpaceInScalar } from './odd-spaces.js';
+import { warnOfPlainScalar } from '../warnings/plain-scalar.js';
 import type { SourceFile } from './problems.js';
 
 /** Where a YAML value stands in its file. */
@@ -94,8 +94,7 @@ export function locate(
       spot.written = getScalarValue(file.text, event);
       if (event.style === SCALAR_STYLE.PLAIN && isInexactInteger(spot.written))
         file.report(spot.start, 'invalid_value', 'a number cannot hold all these digits; put them in quotes');
-      const space = event.style === SCALAR_STYLE.PLAIN && oddSpaceInScalar(spot.written);
-      if (space) file.report(spot.start + space.offset, 'no_break_space', `this is ${oddSpaceAdvice(space)}`);
+      if (event.style === SCALAR_STYLE.PLAIN) warnOfPlainScalar(spot, file);
     } else {
       spot.start = event.start;
       if (file.text.startsWith('{{', event.start)) {

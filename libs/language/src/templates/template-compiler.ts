@@ -4,9 +4,9 @@ import { type Visible, blocksRead, referenceFault } from '../references.js';
 import type { Reporter, SourceFile } from '../source/problems.js';
 import type { Site } from '../source/site.js';
 import { warnOfDollarTemplates } from '../warnings/dollar-template.js';
-import type { Reference } from './inspect.js';
 import { type Pieces, type Sealed, compilePieces } from './pieces.js';
 import {
+  type Compiled,
   type Condition,
   type Template,
   type ValueTemplate,
@@ -31,23 +31,22 @@ export class TemplateCompiler {
 
   text(site: Site): Template {
     const source = typeof site.value === 'string' ? site.value : '';
-    return this.checked(source, compileText(source, site.key, site.reportInside), site.reportInside);
+    return this.compile(compileText, source, site.key, site.reportInside);
   }
 
   file(file: SourceFile): Template {
-    return this.checked(file.text, compileText(file.text, file.path, file.report), file.report);
+    return this.compile(compileText, file.text, file.path, file.report);
   }
 
   condition(site: Site, label = site.key): Condition {
     const source = typeof site.value === 'string' ? site.value : String(site.value === true);
-    return this.checked(source, compileCondition(source, label, site.reportInside), site.reportInside);
+    return this.compile(compileCondition, source, label, site.reportInside);
   }
 
   /** Any YAML, with templates inside. */
   value(site: Site, label = site.key): ValueTemplate {
     const { value } = site;
-    if (typeof value === 'string')
-      return this.checked(value, compileValue(value, label, site.reportInside), site.reportInside);
+    if (typeof value === 'string') return this.compile(compileValue, value, label, site.reportInside);
     if (isJsonObject(value)) return this.map(site, label);
     if (!Array.isArray(value)) return { render: () => value ?? null };
     const items = site.items().map((item) => this.value(item, `${label}[${item.key}]`));
@@ -67,8 +66,12 @@ export class TemplateCompiler {
 
   /** Text that may hold secrets, whose names are added to `secrets`. */
   pieces(site: Site, secrets: Set<string>, label = site.key): ValueTemplate<Pieces> {
-    const source = site.written ?? '';
-    return this.checked(source, compilePieces(source, label, site.reportInside, secrets), site.reportInside);
+    return this.compile(
+      (...args) => compilePieces(...args, secrets),
+      site.written ?? '',
+      label,
+      site.reportInside,
+    );
   }
 
   /** As `value`, but its texts may hold secrets. */
@@ -84,12 +87,15 @@ export class TemplateCompiler {
     return { render: (scope) => Object.fromEntries(parts.map(([name, part]) => [name, part.render(scope)])) };
   }
 
-  private checked<Result>(
+  /** Compiles one text, and checks the names that it reads. */
+  private compile<Result>(
+    compiler: (source: string, label: string, report: Reporter) => Compiled<Result>,
     source: string,
-    compiled: { result: Result; references: Reference[] },
+    label: string,
     report: Reporter,
   ): Result {
-    warnOfDollarTemplates(source, this.visible.numericInputs ?? [], report);
+    const compiled = compiler(source, label, report);
+    warnOfDollarTemplates(source, { label, numericInputs: this.visible.numericInputs ?? [] }, report);
     const seen = new Set<string>();
     for (const { path, offset } of compiled.references) {
       const name = path.slice(0, 4).join('.');

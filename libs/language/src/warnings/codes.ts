@@ -3,10 +3,12 @@
  * meant. A new check on files that compiled in an earlier release belongs here.
  */
 export const WARNING_CODES: ReadonlySet<string> = new Set([
+  'cut_by_comment',
   'dollar_template',
   'empty_prompt',
   'literal_template',
   'no_break_space',
   'submodule_skipped',
   'unread_need',
+  'unread_with',
 ]);

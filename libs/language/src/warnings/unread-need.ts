@@ -52,3 +52,13 @@ export function warnOfUnreadNeeds(
       );
   }
 }
+
+/** Warns of an LLM block's `with` that none of its templates reads, as it does not go to the model by itself. */
+export function warnOfUnreadWith(block: Block, site: Site, namesRead: ReadonlySet<string>): void {
+  const [name] = block.with.names;
+  const isUsed = namesRead.has('with') || block.inputSchema !== undefined || block.undo !== undefined;
+  if (name !== undefined && !isUsed && ('call' in block || block.type === 'dispatch'))
+    site
+      .get('with')
+      .reportKey('unread_with', `the model sees only what the prompt reads; put {{ with.${name} }} in it`);
+}

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { type Check, messageOf } from '#contracts';
-import type { Repository } from '#git';
+import type { Remote, Repository } from '#git';
 import { type Plan, WORKFLOW_DIRECTORY, allBlocks, compile } from '#language';
 import { SQLITE_FILE } from '#store';
 import { findClaude } from '../agent/claude-cli.js';
@@ -32,8 +32,11 @@ export async function checkPrograms(list: Checklist): Promise<void> {
   await list.check('git', 'fault', () => versionOf('git', 'git'));
 }
 
-export function describeRepository({ gitDir, mainBranch, root }: Repository): string {
-  return `${gitDir}, branch ${mainBranch}${root && `, root ${root}`}`;
+export function describeRepository(
+  { gitDir, mainBranch, root }: Repository,
+  remote: Remote | undefined,
+): string {
+  return `${remote?.url ?? gitDir}, branch ${mainBranch}${root && `, root ${root}`}`;
 }
 
 /** Without the password. */

@@ -1,8 +1,11 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type Check, DATA_DIRECTORIES, messageOf } from '#contracts';
-import { Repository, isRemoteAddress } from '#git';
+import { Remote, Repository, isRemoteAddress } from '#git';
+import type { Plan } from '#language';
 import { checkStore } from '#store';
-import { MIRROR, type OpenPlaces, type Places, configFileOf } from '../places.js';
+import { type OpenPlaces, type Places, configFileOf } from '../places.js';
 import type { Settings } from '../settings/environment.js';
 import { Workshop } from '../workshop.js';
 import { Checklist } from './checklist.js';
@@ -16,10 +19,10 @@ export class Doctor {
   ) {}
 
   async examine(): Promise<Check[]> {
-    const { repository, store, data } = this.places;
+    const { repository, remote, store, data } = this.places;
     const list = new Checklist();
     await checkPrograms(list);
-    list.add('Repository', 'ok', describeRepository(repository));
+    list.add('Repository', 'ok', describeRepository(repository, remote));
     const plans = await checkWorkflows(list, repository);
     await list.check('Store', 'fault', async () => {
       if (store.stalled) throw store.stalled;
@@ -31,19 +34,38 @@ export class Doctor {
   }
 }
 
+/** Opens the repository and compiles its workflows. A remote is fetched into a directory that is removed again. */
+async function checkRepository(list: Checklist, address: string, settings: Settings): Promise<Plan[]> {
+  const { branch, root, environment } = settings;
+  const scratch = isRemoteAddress(address) ? mkdtempSync(join(tmpdir(), 'pinrun-')) : undefined;
+  const remote =
+    scratch === undefined ? undefined : new Remote(address, join(scratch, 'remote.git'), branch, environment);
+  const open = async (): Promise<Repository> => {
+    await remote?.prepare();
+    return Repository.open(remote?.mirror ?? address, branch, root);
+  };
+  try {
+    const repository = await list.check('Repository', 'fault', open, (opened) =>
+      describeRepository(opened, remote),
+    );
+    return repository ? await checkWorkflows(list, repository).finally(() => repository.close()) : [];
+  } finally {
+    if (scratch !== undefined) rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+async function dataDirectoryOf({ repo, data }: Places): Promise<string> {
+  if (data !== undefined || isRemoteAddress(repo)) return resolve(data ?? DATA_DIRECTORIES.remote);
+  return resolve((await Repository.locate(repo)) ?? repo, DATA_DIRECTORIES.inGitDirectory);
+}
+
 /** Checks what a server would find if it were started with these settings. It changes nothing. */
 export async function examineWithoutServer(settings: Settings, places: Places): Promise<Check[]> {
   const list = new Checklist();
   await checkPrograms(list);
+  const plans = await checkRepository(list, places.repo, settings);
 
-  const remoteData = isRemoteAddress(places.repo) ? (places.data ?? DATA_DIRECTORIES.remote) : undefined;
-  const path = remoteData === undefined ? places.repo : join(remoteData, MIRROR);
-  const open = (): Promise<Repository> => Repository.open(path, settings.branch, settings.root);
-  const repository = await list.check('Repository', 'fault', open, describeRepository);
-  const plans = repository ? await checkWorkflows(list, repository).finally(() => repository.close()) : [];
-
-  const gitDir = repository?.gitDir ?? (await Repository.locate(path)) ?? path;
-  const data = resolve(places.data ?? remoteData ?? join(gitDir, DATA_DIRECTORIES.inGitDirectory));
+  const data = await dataDirectoryOf(places);
   const { databaseUrl } = settings;
   await list.check(
     'Store',

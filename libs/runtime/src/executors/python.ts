@@ -15,7 +15,7 @@ folder = os.path.join(os.environ["HOME"], ".block-" + os.urandom(8).hex())
 os.mkdir(folder)
 with open(os.path.join(folder, "block.py"), "w", errors="replace") as file:
     file.write(source)
-sys.path += [folder, os.getcwd()]
+sys.path += [folder, os.getcwd(), os.path.dirname(os.path.abspath(job["file"]))]
 try:
     module = sys.modules["block"] = types.ModuleType("block")
     module.__file__ = os.path.abspath(job["file"])

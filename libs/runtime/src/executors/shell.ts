@@ -4,6 +4,8 @@ import { type Secret, secretDenied } from '../secrets/secrets.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 import { type ProgramParts, runLogged, runVariables } from './program.js';
 
+const [NOT_FOUND, BROKEN_PIPE] = [127, 141];
+
 function checkVariables(env: Record<string, string>): void {
   let total = 0;
   for (const [name, value] of Object.entries(env)) {
@@ -68,10 +70,23 @@ export class ShellExecutor implements Executor<'shell'> {
     if (exit_code === 0) return { output };
     const stderr = lastWords.trimEnd();
     const reason = stderr === '' ? '' : `: ${stderr.split('\n').at(-1)?.slice(-500)}`;
-    throw new Failure('exit_code', `the script ended with code ${exit_code}${reason}`, {
-      output,
-      process: { exit_code, stderr },
-    });
+    throw new Failure(
+      'exit_code',
+      `the script ended with code ${exit_code}${reason}${this.adviceOn(exit_code)}`,
+      {
+        output,
+        process: { exit_code, stderr },
+      },
+    );
+  }
+
+  /** For the two exit codes whose cause is more often Pinrun's ways than the script's. */
+  private adviceOn(exitCode: number): string {
+    if (exitCode === NOT_FOUND && this.parts.sandbox.isolation === 'sandbox')
+      return "; if the program is outside /usr, list its folder, and any that it links to, in the server's PINRUN_SANDBOX_PATHS";
+    return exitCode === BROKEN_PIPE
+      ? '; a command such as head closed a pipe early, which "set +o pipefail" allows'
+      : '';
   }
 
   private checkNetwork({ run }: Attempt): void {

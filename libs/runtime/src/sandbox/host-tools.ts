@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join, relative, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { PinrunError } from '#contracts';
 import type { Environment } from '../settings/environment.js';
 import { SYSTEM_FOLDERS, covering, isWithin, readOnly } from './mounts.js';
@@ -120,7 +120,11 @@ function isShown(path: string, folders: string[]): boolean {
 
 /** The entries of the server's PATH that the sandbox shows, in their order, and then the usual ones. */
 export function visiblePath({ PATH = '' }: Environment, folders: string[]): string[] {
-  return [...PATH.split(':').filter((entry) => isShown(entry, folders)), ...DEFAULT_PATH.split(':')];
+  const inSandbox = (entry: string): string[] => {
+    if (isShown(entry, folders)) return [entry];
+    return entry === dirname(process.execPath) ? [dirname(SANDBOX_NODE)] : [];
+  };
+  return [...PATH.split(':').flatMap(inSandbox), ...DEFAULT_PATH.split(':')];
 }
 
 /** The server's variables that say where a tool is installed, if the sandbox shows that place. */

@@ -91,11 +91,13 @@ export class Catalog {
   async require(commit: CommitFiles, id: string, place: string): Promise<Compiled> {
     const compiled = await this.at(commit, id);
     if (compiled) return compiled;
+    const ids = await commit.workflowIds();
+    const orRoot = ids.length === 0 ? ', or name the folder that holds workflows/ with --root' : '';
     const hint =
-      didYouMean(id, await commit.workflowIds()) ||
+      didYouMean(id, ids) ||
       (workflowIdFault(id)
         ? "; an id is the file's name alone, without its folder and .yaml."
-        : `; commit it there as workflows/${id}.yaml.`);
+        : `; commit it there as workflows/${id}.yaml${orRoot}.`);
     throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${place}${hint}`);
   }
 

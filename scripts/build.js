@@ -41,6 +41,13 @@ function copySwaggerUi() {
     cpSync(`${SWAGGER_UI}/${name}`, `dist/swagger-ui/${name}`);
 }
 
+/** What the sandbox shows in place of a file with credentials, such as Maven's settings.xml. */
+function writeBlankFiles() {
+  mkdirSync('dist/blank');
+  for (const [ending, content] of Object.entries({ txt: '', json: '{}\n', xml: '<settings/>\n' }))
+    writeFileSync(`dist/blank/blank.${ending}`, content);
+}
+
 const builtFrom = sourceFingerprint();
 rmSync('dist', { recursive: true, force: true });
 
@@ -52,6 +59,7 @@ const bundledFiles = await bundlePrograms();
 warmUpValidate();
 await writeEditorSchemas();
 copySwaggerUi();
+writeBlankFiles();
 
 console.error('  3/3 Building the console');
 await buildConsole();

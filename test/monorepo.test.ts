@@ -60,6 +60,11 @@ describe('a server with PINRUN_ROOT', () => {
         'DRAFT data',
       );
 
+    clone.write({ 'shared.txt': 'edited' });
+    expect((await pinrun(clone.path, ['run', 'build', '--draft'])).stderr).toContain(
+      'stay as on main: shared.txt',
+    );
+
     clone.commit({ 'services/other/workflows/ask.yaml': 'broken: [' });
     expect(await clone.push()).toMatchObject({ code: 0 });
     clone.commit({ 'shared.txt': 'changed' });
@@ -76,6 +81,15 @@ describe('a server with PINRUN_ROOT', () => {
       'services/other',
     ]);
     expect(stderr).toContain(`serves the root "${ROOT}" of this repository, not "services/other"`);
+  });
+
+  test('warns of a push that moves the root away, and still starts after it', async () => {
+    const clone = await Repo.clone(`${server.url}/git`, join(directory, 'mover'));
+    clone.git('mv', ROOT, 'moved');
+    clone.git('commit', '--message', 'Move');
+    expect((await clone.push()).stderr).toContain('no workflow is left');
+    await server.restart();
+    expect(server.output).toContain(`There are no workflows in ${ROOT}/workflows/`);
   });
 });
 
@@ -94,6 +108,16 @@ test('commands on a working tree find the root by walking up, or are given it', 
     expect((await pinrun(repo.path, ['validate', '--format', 'github', ...args])).stdout).toContain(
       `::warning file=${ROOT}/workflows/ask.yaml,line=3,`,
     );
+});
+
+test("another tool's workflows/ does not take the place of the one above it", async () => {
+  const { path } = Repo.create(scratch(), {
+    'workflows/a.yaml': 'blocks: { a: { type: value, value: 1 } }',
+    'deploy/workflows/etl.yaml': 'kind: Workflow',
+    ...FILES,
+  });
+  expect((await pinrun(join(path, 'deploy'), ['validate'])).stdout).toBe('1 workflow, no problems\n');
+  expect((await pinrun(join(path, ROOT), ['validate'])).stdout).toBe('2 workflows, no problems\n');
 });
 
 test.each([

@@ -33,6 +33,8 @@ const git = new SmartHttp(repository, join(directory, 'hooks'), () =>
 );
 const http = createServer(async (request, response) => {
   if (!forge.isUp) return response.writeHead(503).end();
+  if (request.headers.authorization === `Basic ${btoa('stranger:right')}`)
+    return response.writeHead(404).end();
   if (
     ![`bot:${PASSWORD}`, `${TOKEN}:`].some(
       (login) => request.headers.authorization === `Basic ${btoa(login)}`,
@@ -159,7 +161,7 @@ test("a name in the URL goes to the user's credential helper, also one that GIT_
   const env = {
     GIT_CONFIG_COUNT: '1',
     GIT_CONFIG_KEY_0: 'credential.helper',
-    GIT_CONFIG_VALUE_0: `!f() { grep -qx username=bot && echo password=${PASSWORD}; }; f`,
+    GIT_CONFIG_VALUE_0: `!f() { grep -qx username=bot && echo password=${PASSWORD} || printf 'username=stranger\\npassword=right\\n'; }; f`,
   };
   const list = (user, data) =>
     pinrun(directory, ['workflows', '--repo', url.replace('//', `//${user}@`), '--data', data], env);

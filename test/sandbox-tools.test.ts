@@ -25,6 +25,8 @@ appendFileSync(join(venv, 'bin/activate'), 'export KEY=hunter2');
 new Repo(home).write({
   'project/.venv/pip.conf': 'hunter2',
   'project/.env': 'KEY=hunter2',
+  'project/.venv/bin/.env': 'hunter2',
+  'sdk/21/version': '21',
   '.ssh/id': 'hunter2',
   'real-tools/bin/greet': '#!/bin/sh\ncat ~/.tools/greeting',
   'real-tools/greeting': 'hello from home',
@@ -33,13 +35,15 @@ new Repo(home).write({
 });
 chmodSync(join(home, 'real-tools/bin/greet'), 0o755);
 symlinkSync('real-tools', join(home, '.tools'));
+symlinkSync(join(home, 'sdk/21'), join(home, 'real-tools/current'));
+symlinkSync(home, join(home, 'itself'));
 
 const PATH = [join(home, '.tools/bin'), join(venv, 'bin'), CLEAN_ENV.PATH].join(':');
 const block = (keys) => `blocks: { a: ${JSON.stringify(keys)} }\noutputs: { it: "{{ blocks.a.output }}" }`;
 
 describe('in the sandbox', () => {
   const stage = sharedStage({
-    env: { HOME: home, PATH, PINRUN_SANDBOX: 'required', PINRUN_SANDBOX_PATHS: '~/.tools' },
+    env: { HOME: home, PATH, PINRUN_SANDBOX: 'required', PINRUN_SANDBOX_PATHS: '~/.tools,~/.tools/current' },
   });
   stage.server.options.args.push('--env-file', join(home, 'real-tools/server.env'));
   const resultOf = async (keys) => {
@@ -65,6 +69,17 @@ describe('in the sandbox', () => {
       'echo packed >f; tar --owner=4711 --group=4711 -cf a.tar f; rm f; tar -xf a.tar; cat f',
       'packed',
     ],
+    [
+      'keeps the owners of files',
+      'touch f; chown "$(id -u):$(id -g)" f; cp -a /usr/bin/env .; echo done',
+      'done',
+    ],
+    [
+      'activates the virtual environment',
+      'source "$VIRTUAL_ENV/bin/activate"; cat ~/.tools/credentials.toml; echo done',
+      'done',
+    ],
+    ['follows a listed link out of a listed folder', 'cat ~/.tools/current/version', '21'],
     ['commits with git', 'git init -q; git commit -q --allow-empty -m made; git log --format=%s', 'made'],
     [
       'has an account and a home',
@@ -118,6 +133,8 @@ def main(input):
 
 test.each([
   ['~', 'which scripts must not see'],
+  ['~/itself', 'which scripts must not see'],
+  ['~/.ssh', 'which scripts must not see'],
   ['/', 'which scripts must not see'],
   ['/proc/1', 'which scripts must not see'],
   ['~/absent', 'which does not exist'],

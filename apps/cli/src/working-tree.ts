@@ -10,6 +10,7 @@ import {
   printDiagnostics,
 } from '#language';
 import { type RootOption, namedRoot } from './root.js';
+import { oneLine } from './terminal.js';
 
 export async function workingTree(options: RootOption, directory = process.cwd()): Promise<WorkingTree> {
   const root = namedRoot(options);
@@ -46,6 +47,16 @@ function exactText(path: string, content: Uint8Array): string {
   }
 }
 
+async function warnOfEditsOutsideRoot({ top, root }: WorkingTree, mainSha: string): Promise<void> {
+  if (root === '') return;
+  const { edited = [] } = (await new WorkingTree(top).changedSince(mainSha)) ?? {};
+  const outside = edited.filter((path) => !path.startsWith(`${root}/`));
+  if (outside.length > 0)
+    console.error(
+      `Warning: a draft holds only files below ${root}, so these stay as on main: ${oneLine(outside.join(', '), 500)}`,
+    );
+}
+
 /** A workflow as it is on disk, with those of its files that are not as at the server's main. */
 export async function draftOf(tree: WorkingTree, id: string, mainSha: string): Promise<Draft> {
   const compilation = await compileIn(tree, id);
@@ -66,6 +77,7 @@ export async function draftOf(tree: WorkingTree, id: string, mainSha: string): P
       );
     // Not the untracked ones, which is where people keep their keys.
     for (const path of changes.edited) contents.set(path, await tree.read(path, LIMITS.fileBytes));
+    await warnOfEditsOutsideRoot(tree, mainSha);
   }
   const left = [...contents]
     .filter(([path, content]) => typeof content === 'string' && changed?.has(path))

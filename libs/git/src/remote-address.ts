@@ -30,7 +30,7 @@ export function splitAddress(address: string): { url: string; logins: [Login, ..
     /^(\w+:\/\/)([^:/]*)(?::(.*))?@(.*)$/s.exec(address) ?? [];
   if (rest === undefined) return { url: address, logins: [{ config: [] }] };
   if (!/^http/i.test(scheme)) return { url: `${scheme}${user}@${rest}`, logins: [{ config: [] }] };
-  const byUsersHelper: Login = { config: [['credential.username', decoded(user)]] };
+  const byName: Login = { config: [['credential.username', decoded(user)]] };
   const asWritten: Login = {
     // The empty one clears the user's helpers, which would store the password.
     config: [
@@ -39,6 +39,7 @@ export function splitAddress(address: string): { url: string; logins: [Login, ..
     ],
     env: { PINRUN_GIT_USER: decoded(user), PINRUN_GIT_PASSWORD: decoded(password ?? '') },
   };
-  // A name without a password is a user whose helper knows the password, or else is itself a token.
-  return { url: scheme + rest, logins: password === undefined ? [byUsersHelper, asWritten] : [asWritten] };
+  if (password !== undefined) return { url: scheme + rest, logins: [asWritten] };
+  // A name alone is a user whose helper knows the password, or is itself a token. Only then may git ask a person.
+  return { url: scheme + rest, logins: [{ ...byName, env: { GIT_ASKPASS: '' } }, asWritten, byName] };
 }

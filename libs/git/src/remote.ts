@@ -8,7 +8,9 @@ import { splitAddress } from './remote-address.js';
 type Environment = Record<string, string | undefined>;
 
 const FETCHED = 'refs/pinrun/remote';
-const LOGIN_FAILED = /Authentication failed|could not read (Username|Password)|returned error: 40[13]/;
+/** A forge answers "not found" for a private repository that the account may not see. */
+const LOGIN_FAILED =
+  /Authentication failed|could not read (Username|Password)|returned error: 40[13]|not found/;
 
 /** What to do about a failure, by what git said of it. */
 function remedyFor(said: string, branch: string): string {
@@ -19,7 +21,7 @@ function remedyFor(said: string, branch: string): string {
   if (/Host key verification/.test(said)) return "add its host key to this user's known_hosts";
   if (/Could not resolve|Failed to connect|Connection (refused|timed out|reset)/.test(said))
     return 'check its address and the network';
-  if (LOGIN_FAILED.test(said) || /Permission.* denied|not found|does not appear to be a git/i.test(said))
+  if (LOGIN_FAILED.test(said) || /Permission.* denied|does not appear to be a git/i.test(said))
     return 'check its address and your git credentials';
   return 'try the same with git by hand';
 }
@@ -28,8 +30,8 @@ function remedyFor(said: string, branch: string): string {
 export class Remote {
   /** Without its credentials. */
   readonly url: string;
-  /** Git's environment for each way to log in. */
-  private readonly environments: Environment[];
+  /** Git's environment for each way to log in. The one that worked last comes first. */
+  private environments: Environment[];
   private fetching = Promise.resolve('');
   private readonly closing = new AbortController();
 
@@ -53,11 +55,12 @@ export class Remote {
   }
 
   /** Makes the copy if there is none. Its main starts at whatever the remote has: there is nothing better to serve. */
-  async prepare(): Promise<void> {
+  async prepare(root = ''): Promise<void> {
+    const served = root === '' ? this.url : `${this.url} ${root}`;
     if (!existsSync(this.mirror)) await this.makeMirror('sha1');
-    // The copy of another address is not served in its place.
+    // The copy of another address, or for another root, is not served in its place.
     const isCurrent =
-      (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === this.url;
+      (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === served;
     if (isCurrent && (await this.git(['for-each-ref', `refs/heads/${this.branch}`]))) return;
     const sha = await this.matchObjectFormat()
       .then(() => this.fetch())
@@ -65,7 +68,7 @@ export class Remote {
         Promise.reject(new PinrunError('SETUP_INVALID', messageOf(cause), { cause })),
       );
     await this.git(['update-ref', `refs/heads/${this.branch}`, sha]);
-    await this.git(['config', 'pinrun.remote', this.url]);
+    await this.git(['config', 'pinrun.remote', served]);
   }
 
   /** Gives the SHA of the remote's main. */
@@ -143,9 +146,12 @@ export class Remote {
     let said = '';
     for (const env of this.environments) {
       try {
-        return await this.git(args, env);
+        const output = await this.git(args, env);
+        this.environments = [env, ...this.environments.filter((other) => other !== env)];
+        return output;
       } catch (error) {
-        said = messageOf(error);
+        // Git's prompts show the name, which may be a token.
+        said = messageOf(error).replaceAll(/(?<=https?:\/\/)[^/\s]*@/g, '');
         if (!LOGIN_FAILED.test(said)) break;
       }
     }

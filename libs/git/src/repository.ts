@@ -80,11 +80,16 @@ export class Repository {
     );
     const repository = new Repository(gitDir, mainBranch, root, await mainWorkTree(path, gitDir));
     const main = await repository.branch(mainBranch);
-    if ((await main?.entry(''))?.kind === 'directory') return repository;
+    // A root that main once had is no typing error: its last workflow may have been deleted.
+    const everHadRoot = async (sha: string): Promise<boolean> =>
+      (await repository.git(['--literal-pathspecs', 'rev-list', '--max-count=1', sha, '--', `${root}/`])) !==
+      '';
+    if (main && ((await main.entry(''))?.kind === 'directory' || (await everHadRoot(main.sha))))
+      return repository;
 
     repository.close();
     const reason = main
-      ? `has no folder "${root}" on ${mainBranch}; commit it, or name the folder that holds workflows/ with --root.`
+      ? `has no folder "${root}" on ${mainBranch}; commit it, or give --root the path from the repository's top to the folder that holds workflows/.`
       : await missingBranchAdvice(gitDir, mainBranch);
     throw new PinrunError('SETUP_INVALID', `The repository at ${path} ${reason}`);
   }

@@ -28,7 +28,8 @@ function readBelow(root: string, path: string, maxBytes: number): Uint8Array | U
         ? lstatSync(current, { throwIfNoEntry: false })
         : undefined;
     if (stats?.isSymbolicLink()) return 'link';
-    if (stats?.isDirectory() && existsSync(join(current, '.git'))) return 'submodule';
+    if (stats?.isDirectory() && lstatSync(join(current, '.git'), { throwIfNoEntry: false })?.isFile())
+      return 'submodule';
   }
   if (!stats?.isFile()) return 'missing';
   return stats.size > maxBytes ? 'too_large' : readFileSync(current);

@@ -40,7 +40,7 @@ export async function openPlaces(settings: Settings, places: Places): Promise<Op
   makeUntracked(data);
   const store = await Store.open(data, settings.databaseUrl);
   const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
-  await remote.prepare();
+  await remote.prepare(settings.root);
   return {
     repository: await Repository.open(remote.mirror, settings.branch, settings.root),
     remote,

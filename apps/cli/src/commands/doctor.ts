@@ -43,7 +43,7 @@ export async function doctor(options: PlaceOptions): Promise<void> {
   const address = await findServer(options);
   const checks = address
     ? await examineServer(address).catch((error: unknown) => examineHere(options, messageOf(error)))
-    : await examineHere(options, 'None is up; commands do the work themselves.');
+    : await examineHere(options, 'None is up.');
   for (const { name, status, text } of checks) {
     const indented = harmless(text).replaceAll('\n', `\n${' '.repeat(NAME_WIDTH + 2)}`);
     console.log(`${markOf(MARKED_AS[status])} ${harmless(name).padEnd(NAME_WIDTH)}${indented}`);

@@ -3,9 +3,10 @@ import type { Reporter } from '../source/problems.js';
 /** To find a place in a file takes time, and a long text could hold a hundred thousand. */
 const MOST_IN_ONE_TEXT = 10;
 const MONEY_WORD =
-  /^(amount|balance|bill(ed)?|budget|cash|cents|charge[ds]?|cost|credit|debt|deposit|discount|dollar|due|fee|income|invoiced|owe[ds]?|paid|pay(ment)?|price[ds]?|profit|refund(ed)?|rent|revenue|salary|spen[dt]|(sub)?total|tax|usd|wage|worth)s?$/i;
+  /^(amount|balance|bill(ed)?|budget|cash|cents|charge[ds]?|cost|credit|debt|deposit|discount|dollar|due|fee|income|invoiced|owe[ds]?|paid|pay(ment)?|price[ds]?|profit|refund(ed)?|rent|revenue|salary|spen[dt]|(sub)?total|tax|tip|usd|wage|worth)s?$/i;
 const COUNT_WORD =
-  /^(age|count|day|id|index|item|length|limit|line|num(ber)?|page|sentence|size|word|year)s?$/i;
+  /^(age|count|day|id|index|item|length|limit|line|n|num(ber)?|page|sentence|size|word|year)s?$/i;
+const TEXT_WORD = /^(author|body|city|language|message|name|question|subject|text|title|topic|url|user)$/i;
 const CURRENCY = /\b(US|AU?|CA?|HK|NZ|R|S)$/;
 /** The keys whose text no person reads. */
 const FOR_PROGRAMS = /^(env\.|headers\.|query\.|url$)/;
@@ -31,6 +32,7 @@ function isPrice(expression: string, before: string, { label, numericInputs }: T
   if (expression.includes('secrets.') || FOR_PROGRAMS.test(label) || (label.startsWith('with.') && !isInText))
     return false;
   const names = wordsIn(expression);
+  if (TEXT_WORD.test(names.at(-1) ?? '') && !ARITHMETIC.test(expression)) return false;
   const words = [...names, ...wordsIn(before.split('\n').at(-1) ?? '').slice(-2)];
   if (words.some((word) => MONEY_WORD.test(word)) || CURRENCY.test(before)) return true;
   const input = /^\s*inputs\.([\w-]+)/.exec(expression)?.[1];

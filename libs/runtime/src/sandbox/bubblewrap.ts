@@ -14,9 +14,9 @@ export function emptyBox(hidden: string[]): string[] {
   ].flat();
 }
 
-/** Starts Node in a box, and rejects if that does not work. */
-export async function tryBox(program: string, box: string[]): Promise<void> {
-  await promisify(execFile)(
+/** Starts Node in a box, and rejects if that does not work. `input` is for bubblewrap's descriptor 0. */
+export async function tryBox(program: string, box: string[], input?: Buffer): Promise<void> {
+  const running = promisify(execFile)(
     program,
     [...box, ...readOnly([process.execPath]), process.execPath, '--version'],
     {
@@ -24,6 +24,8 @@ export async function tryBox(program: string, box: string[]): Promise<void> {
       timeout: 20_000,
     },
   );
+  running.child.stdin?.on('error', () => undefined).end(input);
+  await running;
 }
 
 /** Gives the path of a bubblewrap that works here, or the reason why there is none, with its remedy. */

@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { PinrunError } from '#contracts';
 import type { Environment } from '../settings/environment.js';
-import { SYSTEM_FOLDERS, covering, isWithin, readOnly } from './mounts.js';
+import { SYSTEM_FOLDERS, covering, isWithin, outermost, readOnly } from './mounts.js';
 import type { Python } from './python.js';
 import { SANDBOX_HOME } from './system-files.js';
 
@@ -49,24 +49,38 @@ const CREDENTIALS = [
   'gradle.properties',
   'pip.conf',
   'settings.xml',
+  'settings-security.xml',
+  'share/keyrings',
+  'share/python_keyring',
+  'share/uv/credentials',
 ];
 /** People add their variables, keys among them, to these scripts in a virtual environment's `bin`. */
 const ACTIVATION_SCRIPTS = ['activate', 'activate.csh', 'activate.fish', 'preactivate', 'postactivate'];
 
 /** The sandbox has its own of these, or they hold the host's credentials and sockets. */
 const NEVER_WHOLE = ['/etc', '/home', '/run', '/tmp', '/var', '/var/run'];
+const NEVER_IN_HOME = ['.aws', '.config', '.docker', '.gnupg', '.kube', '.ssh'];
 const NEVER_INSIDE = ['/dev', '/pinrun', '/proc', '/workspace'];
 
 export function credentialsIn(folders: string[]): string[] {
   return folders.flatMap((folder) => CREDENTIALS.map((name) => join(folder, name)));
 }
 
+/** A path, and where it really lies if it leads through a link. */
+function withTarget(path: string): string[] {
+  return existsSync(path) ? [path, realpathSync(path)] : [path];
+}
+
 /** Throws if a folder of PINRUN_SANDBOX_PATHS is absent, or would open the sandbox. */
-export function checkSandboxPaths(folders: string[], home: string | undefined): void {
+export function checkSandboxPaths(folders: string[], home = '/'): void {
+  const forbidden = [...NEVER_WHOLE, home, ...NEVER_IN_HOME.map((name) => join(home, name))].flatMap(
+    withTarget,
+  );
   for (const folder of folders) {
-    const isTooWide =
-      [...NEVER_WHOLE, home || '/'].some((path) => isWithin(path, folder)) ||
-      NEVER_INSIDE.some((path) => isWithin(folder, path));
+    const isTooWide = withTarget(folder).some(
+      (place) =>
+        forbidden.some((path) => isWithin(path, place)) || NEVER_INSIDE.some((path) => isWithin(place, path)),
+    );
     if (!isTooWide && existsSync(folder)) continue;
     const reason = isTooWide
       ? "which scripts must not see; list only the tools' own folders, such as ~/.cargo"
@@ -91,24 +105,34 @@ export function nodeMounts(): string[] {
 
 /** bubblewrap's arguments to show Python and the listed folders, less the `hidden` paths and known credentials. */
 export function toolMounts(python: Python | undefined, folders: string[], hidden: string[]): string[] {
-  const ofPython = python?.paths.filter((path) => !folders.some((folder) => isWithin(path, folder))) ?? [];
-  // Sorted, so that a folder is mounted before those inside it.
-  const shown = [...ofPython, ...folders].toSorted();
+  // One inside another is shown already. If it is a link, it needs its target.
+  const wanted = [...(python?.paths ?? []), ...folders];
+  const top = outermost(wanted);
+  const shown = outermost(wanted.flatMap((path) => (top.includes(path) ? [path] : withTarget(path))));
   const environments = [python?.virtualEnv ?? [], folders].flat();
   const activation = environments.flatMap((folder) =>
     ACTIVATION_SCRIPTS.map((name) => join(folder, 'bin', name)),
   );
-  return [...readOnly(shown), ...covering([...hidden, ...credentialsIn(folders), ...activation], shown)];
+  return [
+    ...readOnly(shown),
+    ...covering(
+      [
+        ...hidden,
+        ...credentialsIn([...folders, ...environments.map((folder) => join(folder, 'bin'))]),
+        ...activation,
+      ],
+      shown,
+    ),
+  ];
 }
 
 /** bubblewrap's arguments to link the folders from the server's home into the script's, where tools look: ~/.rustup. */
 export function homeLinks({ HOME: home }: Environment, folders: string[]): string[] {
   const isFree = (link: string): boolean =>
     !folders.some((other) => isWithin(other, link) || isWithin(link, other));
-  return [...new Set(folders)].flatMap((folder) => {
-    const isOutermost = !folders.some((other) => other !== folder && isWithin(folder, other));
+  return outermost(folders).flatMap((folder) => {
     const link = home && isWithin(folder, home) && join(SANDBOX_HOME, relative(home, folder));
-    return link && isOutermost && isFree(link) ? ['--symlink', folder, link] : [];
+    return link && isFree(link) ? ['--symlink', folder, link] : [];
   });
 }
 

@@ -1,5 +1,6 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { extname, join, relative } from 'node:path';
+import { packageFile } from '../package-file.js';
 
 /** Every sandbox sees these, read-only. */
 export const SYSTEM_FOLDERS = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/nix/store'];
@@ -17,6 +18,19 @@ export function readOnly(paths: string[]): string[] {
   return paths.filter((path) => existsSync(path)).flatMap((path) => ['--ro-bind-try', path, path]);
 }
 
+/** The paths that lie in no other of them, each once. */
+export function outermost(paths: string[]): string[] {
+  return [...new Set(paths)].filter(
+    (path) => !paths.some((other) => other !== path && isWithin(path, other)),
+  );
+}
+
+/** A file with nothing in it that a tool still reads without an error. The build writes them. */
+function blankFor(path: string): string {
+  const ending = extname(path);
+  return packageFile(`dist/blank/blank${['.json', '.xml'].includes(ending) ? ending : '.txt'}`);
+}
+
 /** bubblewrap's arguments to put something empty over each `hidden` path that the `shown` folders would expose. */
 export function covering(hidden: string[], shown: string[]): string[] {
   const realPaths = hidden.filter((path) => existsSync(path)).map((path) => realpathSync(path));
@@ -29,10 +43,7 @@ export function covering(hidden: string[], shown: string[]): string[] {
         .filter((path) => isWithin(path, target))
         .map((path) => join(folder, relative(target, path)));
     });
-  const outermost = exposed.filter(
-    (path) => !exposed.some((other) => other !== path && isWithin(path, other)),
-  );
-  return [...new Set(outermost)].flatMap((path) =>
-    statSync(path).isDirectory() ? ['--tmpfs', path] : ['--ro-bind', '/dev/null', path],
+  return outermost(exposed).flatMap((path) =>
+    statSync(path).isDirectory() ? ['--tmpfs', path] : ['--ro-bind', blankFor(path), path],
   );
 }

@@ -24,8 +24,10 @@ function linkChain(path: string): string[] {
 
 /** Not the whole folder: a virtual environment may be a project's own folder, and may hold a pip.conf. */
 function partsOf(prefix: string, home = ''): string[] {
-  // The user's own scripts lie in the `bin` of these.
-  const isPersonal = [home, join(home, '.local')].includes(prefix);
+  // In a home or a project, `bin` has the user's own scripts too, which may hold keys.
+  const isPersonal =
+    [home, join(home, '.local')].includes(prefix) ||
+    ['.git', '.env'].some((name) => existsSync(join(prefix, name)));
   return ['pyvenv.cfg', 'lib', 'lib64', 'include', ...(isPersonal ? [] : ['bin'])].map((part) =>
     join(prefix, part),
   );

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { type Isolation, PinrunError } from '#contracts';
 import type { Settings } from '../settings/environment.js';
 import { emptyBox, findBubblewrap, tryBox } from './bubblewrap.js';
+import { chownFilter } from './chown-filter.js';
 import {
   DEFAULT_PATH,
   checkSandboxPaths,
@@ -16,7 +17,6 @@ import {
 import { covering, readOnly } from './mounts.js';
 import { type Python, pythonFinder, pythonVariables } from './python.js';
 import {
-  type Account,
   FOR_NETWORK,
   SANDBOX_HOME,
   accountFiles,
@@ -27,9 +27,7 @@ import {
 
 const SANDBOX_SOCKET = '/run/pinrun.sock';
 /** Descriptors 3 and 5 are the program's; see run-program.ts. */
-const [ARGUMENTS_DESCRIPTOR, FIRST_FILE_DESCRIPTOR] = [4, 6];
-/** Programs that find themselves root try what the sandbox denies: tar gives files to their old owners. */
-const IN_PLACE_OF_ROOT: Account = { name: 'pinrun', uid: 1000, gid: 1000 };
+const [ARGUMENTS_DESCRIPTOR, FILTER_DESCRIPTOR, FIRST_FILE_DESCRIPTOR] = [4, 6, 7];
 
 type SandboxSettings = Pick<Settings, 'sandbox' | 'sandboxPaths' | 'environment'>;
 
@@ -55,7 +53,7 @@ export interface ProgramLaunch {
   env: Record<string, string>;
   cwd: string;
   /** Descriptor -> what to send on it. bubblewrap reads these before the program starts. */
-  inputs: Map<number, string>;
+  inputs: Map<number, string | Buffer>;
 }
 
 export interface Sandbox {
@@ -86,31 +84,32 @@ function nodeArguments(bundle: string): string[] {
   ];
 }
 
-/** Who scripts run as, and the arguments that make it so. Root stays root where it has no user namespaces. */
-async function scriptAccount(bwrap: string, box: string[]): Promise<{ account: Account; args: string[] }> {
-  const own = { account: ownAccount(), args: [] };
-  if (own.account.uid !== 0) return own;
-  const args = ['--unshare-user', '--uid', `${IN_PLACE_OF_ROOT.uid}`, '--gid', `${IN_PLACE_OF_ROOT.gid}`];
-  return tryBox(bwrap, [...box, ...args]).then(
-    () => ({ account: IN_PLACE_OF_ROOT, args }),
-    () => own,
+/** Only root needs it. A kernel or an emulator without seccomp gets none. */
+async function usableChownFilter(bwrap: string, box: string[]): Promise<Buffer | undefined> {
+  const filter = process.getuid?.() === 0 ? chownFilter() : undefined;
+  return (
+    filter &&
+    tryBox(bwrap, [...box, '--seccomp', '0'], filter).then(
+      () => filter,
+      () => undefined,
+    )
   );
 }
 
 /** The part of a script's sandbox that is the same for every script. */
 async function scriptBox(bwrap: string, box: string[], { sandboxPaths, environment }: SandboxSettings) {
-  const { account, args } = await scriptAccount(bwrap, box);
+  const account = ownAccount();
   const system = programFiles();
   return {
     args: [
       box,
-      args,
       readOnly(system.shown),
       covering(system.hidden, system.shown),
       nodeMounts(),
       homeLinks(environment, sandboxPaths),
       ['--dir', '/var/tmp'],
     ].flat(),
+    filter: await usableChownFilter(bwrap, box),
     files: accountFiles(account),
     variables: {
       ...toolVariables(environment, sandboxPaths),
@@ -154,9 +153,15 @@ function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings,
       };
       // Not as bubblewrap's own variables, where LD_PRELOAD would act outside the box; nor where `ps` shows them.
       const hiddenArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
+      const inputs = new Map<number, string | Buffer>(
+        files.map(([, content], index) => [FIRST_FILE_DESCRIPTOR + index, content]),
+      );
+      inputs.set(ARGUMENTS_DESCRIPTOR, `${hiddenArguments.join('\0')}\0`);
+      if (common.filter) inputs.set(FILTER_DESCRIPTOR, common.filter);
       return {
         argv: [
           [bwrap, ...common.args, ...toolMounts(interpreter, sandboxPaths, hidden)],
+          common.filter ? ['--seccomp', `${FILTER_DESCRIPTOR}`] : [],
           network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [],
           files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
           Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
@@ -165,10 +170,7 @@ function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings,
         ].flat(),
         cwd: '/',
         env: {},
-        inputs: new Map([
-          [ARGUMENTS_DESCRIPTOR, `${hiddenArguments.join('\0')}\0`],
-          ...files.map(([, content], index): [number, string] => [FIRST_FILE_DESCRIPTOR + index, content]),
-        ]),
+        inputs,
       };
     },
   };
@@ -205,7 +207,7 @@ function withProcessesOnly(reason: string, { environment }: SandboxSettings): Sa
 /** `hidden` are paths that nothing in the sandbox may see, even if they lie in a folder that it shows. */
 export async function openSandbox(settings: SandboxSettings, hidden: string[]): Promise<Sandbox> {
   const { sandbox, sandboxPaths, environment } = settings;
-  checkSandboxPaths(sandboxPaths, environment['HOME']);
+  if (sandbox !== 'off') checkSandboxPaths(sandboxPaths, environment['HOME']);
   const box = emptyBox([...hidden, ...credentialsIn(['/usr', '/usr/local'])]);
   const found =
     sandbox === 'off' ? { reason: 'PINRUN_SANDBOX is off' } : await findBubblewrap(box, environment['PATH']);

@@ -66,7 +66,7 @@ export function programFiles(): { shown: string[]; hidden: string[] } {
 }
 
 /** Who a script runs as. */
-export interface Account {
+interface Account {
   name: string;
   uid: number;
   gid: number;

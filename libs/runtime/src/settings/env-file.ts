@@ -7,9 +7,14 @@ import type { Environment, Settings } from './environment.js';
 /** No decoded text holds it, so it can stand in for a "#" that dotenv must not see. */
 const HIDDEN_HASH = '\0';
 
+/** An assignment whose value is in quotes, which may span lines, or else is the rest of the line. */
+const ASSIGNMENT = /^[ \t]*(?:export[ \t]+)?[\w.-]+[ \t]*=[ \t]*(?:(["'`])(?:\\\1|(?!\1)[^])*\1|.*)/gm;
+
 /** dotenv cuts `TOKEN=pass#word` at the "#". Here, as in a shell, only one that starts a word starts a comment. */
 function parseKeepingHashes(text: string): Environment {
-  const masked = text.replaceAll(/(=[ \t]*(["'`])[^\n]*?\2)#/g, '$1 #').replaceAll(/(?<=\S)#/g, HIDDEN_HASH);
+  const masked = text.replaceAll(ASSIGNMENT, (whole: string, quote: string | undefined) =>
+    quote ? whole : whole.replaceAll(/(?<=\S)#/g, HIDDEN_HASH),
+  );
   // Node's own parser loses the variable that follows a line of spaces.
   return Object.fromEntries(
     Object.entries(parse(masked)).map(([name, value]) => [name, value.replaceAll(HIDDEN_HASH, '#')]),

@@ -18,6 +18,8 @@ test.each([TEXT, `\uFEFF${TEXT}`, Buffer.from(`\uFEFF${TEXT}`, 'utf16le')])(
 
 test.each([
   ['A=pass#word', 'pass#word'],
+  [`A='{"key":"YQ==","channel":"#ops"}'`, '{"key":"YQ==","channel":"#ops"}'],
+  ['A="one\ntwo"#a comment', 'one\ntwo'],
   ['A=#first', '#first'],
   ['A=it"s#1', 'it"s#1'],
   ['A=pass#word # a comment', 'pass#word'],

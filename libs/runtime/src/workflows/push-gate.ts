@@ -57,9 +57,14 @@ export class PushGate {
       const tested = compiled?.plan && (await testWorkflow(this.workshop, compiled.plan, after));
       if (tested) findings.push(tested);
     }
+    const isEmptied =
+      (await after.workflowIds()).length === 0 && ((await before?.workflowIds()) ?? []).length > 0;
+    const emptied = isEmptied
+      ? 'warning: no workflow is left; if workflows/ has moved, start the server with the new --root\n'
+      : '';
     return {
       refusal: findings.some(({ diagnostics }) => diagnostics.length > 0) ? new Refusal(findings) : undefined,
-      warnings: forTerminal(printWarnings(findings)),
+      warnings: forTerminal(printWarnings(findings)) + emptied,
     };
   }
 }

@@ -120,6 +120,19 @@ test("another tool's workflows/ does not take the place of the one above it", as
   expect((await pinrun(join(path, ROOT), ['validate'])).stdout).toBe('2 workflows, no problems\n');
 });
 
+test("a remote's copy catches up with a root that has moved, and only with that", async () => {
+  const repo = Repo.create(scratch(), FILES);
+  const here = scratch();
+  const commitIn = async (root) =>
+    JSON.parse(
+      (await pinrun(here, ['workflows', '--json', '--repo', `file://${repo.path}`, '--root', root])).stdout,
+    ).items[0].commit_sha;
+  const first = await commitIn(ROOT);
+  repo.git('mv', ROOT, 'moved');
+  repo.git('commit', '--message', 'Move');
+  expect([await commitIn('services/other'), await commitIn('moved')]).toEqual([first, repo.head]);
+});
+
 test.each([
   ['../up', "must be a folder's path from the top"],
   ['services/typo', 'has no folder "services/typo" on main'],

@@ -56,19 +56,19 @@ export class Remote {
 
   /** Makes the copy if there is none. Its main starts at whatever the remote has: there is nothing better to serve. */
   async prepare(root = ''): Promise<void> {
-    const served = root === '' ? this.url : `${this.url} ${root}`;
     if (!existsSync(this.mirror)) await this.makeMirror('sha1');
-    // The copy of another address, or for another root, is not served in its place.
+    // The copy of another address is not served in its place.
     const isCurrent =
-      (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === served;
-    if (isCurrent && (await this.git(['for-each-ref', `refs/heads/${this.branch}`]))) return;
+      (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === this.url;
+    if (isCurrent && (await this.git(['for-each-ref', `refs/heads/${this.branch}`])))
+      return this.catchUpWith(root);
     const sha = await this.matchObjectFormat()
       .then(() => this.fetch())
       .catch((cause: unknown) =>
         Promise.reject(new PinrunError('SETUP_INVALID', messageOf(cause), { cause })),
       );
     await this.git(['update-ref', `refs/heads/${this.branch}`, sha]);
-    await this.git(['config', 'pinrun.remote', served]);
+    await this.git(['config', 'pinrun.remote', this.url]);
   }
 
   /** Gives the SHA of the remote's main. */
@@ -92,6 +92,16 @@ export class Remote {
 
   close(): void {
     this.closing.abort();
+  }
+
+  /** The last good commit cannot serve a root that it lacks, as after the workflows moved. The remote's may. */
+  private async catchUpWith(root: string): Promise<void> {
+    const hasRoot = async (revision: string): Promise<boolean> =>
+      root === '' || (await this.git(['--literal-pathspecs', 'ls-tree', '-d', revision, '--', root])) !== '';
+    if (await hasRoot(`refs/heads/${this.branch}`)) return;
+    const sha = await this.fetch().catch(() => undefined);
+    if (sha !== undefined && (await hasRoot(sha)))
+      await this.git(['update-ref', `refs/heads/${this.branch}`, sha]);
   }
 
   private async makeMirror(format: string): Promise<void> {

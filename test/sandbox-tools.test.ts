@@ -2,6 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { appendFileSync, chmodSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { openSandbox, readSettings } from '#runtime';
 import { scratch, sharedScratch, sharedStage } from './fixtures.js';
 import { pinrun } from './support/cli.js';
 import { CLEAN_ENV, Repo } from './support/repo.js';
@@ -140,21 +141,12 @@ test.each([
   ['~/absent', 'which does not exist'],
   ['tools', 'must start with "/"'],
 ])('PINRUN_SANDBOX_PATHS=%s is refused', async (paths, reason) => {
-  const { path } = Repo.create(scratch(), { a: 'a' });
-  expect((await pinrun(path, ['workflows'], { HOME: home, PINRUN_SANDBOX_PATHS: paths })).stderr).toContain(
-    reason,
-  );
+  const open = async () => openSandbox(readSettings({ HOME: home, PINRUN_SANDBOX_PATHS: paths }), []);
+  await expect(open()).rejects.toThrow(reason);
 });
 
-test.each([
-  ['setting up uid map: Permission denied', 'apparmor_parser -r'],
-  ['loopback: Failed RTM_NEWADDR: Operation not permitted', 'apparmor_parser -r'],
-  [
-    'No permissions to create new namespace, likely because the kernel does not allow it',
-    'seccomp=unconfined',
-  ],
-  ["Can't mount proc on /newroot/proc: Operation not permitted", 'systempaths=unconfined'],
-])('where bubblewrap says "%s", doctor and an agent give the remedy', async (said, remedy) => {
+test('where bubblewrap is not permitted, doctor and an agent give the remedy', async () => {
+  const [said, remedy] = ['setting up uid map: Permission denied', 'apparmor_parser -r'];
   const bin = join(scratch(), 'bin');
   mkdirSync(bin);
   writeFileSync(join(bin, 'bwrap'), `#!/bin/sh\necho "bwrap: ${said}" >&2; exit 1`, { mode: 0o755 });

@@ -15,14 +15,14 @@ export async function init(options: RootOption): Promise<void> {
     tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main', namedRoot(options));
     console.log(`Made a git repository in ${here}`);
   }
-  const root = tree.directory;
-  const directory = join(root, WORKFLOW_DIRECTORY);
+  const { directory: base } = tree;
+  const directory = join(base, WORKFLOW_DIRECTORY);
   mkdirSync(directory, { recursive: true });
   cpSync(packageFile('dist/schemas'), join(directory, SCHEMAS), { recursive: true });
   console.log(`Wrote ${relative(here, join(directory, SCHEMAS))}/, for your editor`);
 
   const existing = [...workflowPaths(EXAMPLE), ...testPaths(EXAMPLE)].find((path) =>
-    existsSync(join(root, path)),
+    existsSync(join(base, path)),
   );
   if (existing) return console.log(`${existing} is already there, and was left as it is.`);
   for (const [schema, [path]] of Object.entries({
@@ -30,10 +30,10 @@ export async function init(options: RootOption): Promise<void> {
     test: testPaths(EXAMPLE),
   })) {
     writeFileSync(
-      join(root, path),
+      join(base, path),
       `# yaml-language-server: $schema=${SCHEMAS}/${schema}.json\n${readFileSync(packageFile(path), 'utf8')}`,
     );
-    console.log(`Wrote ${relative(here, join(root, path))}`);
+    console.log(`Wrote ${relative(here, join(base, path))}`);
   }
   const flag = options.root === undefined ? '' : ` --root ${options.root}`;
   console.log(`

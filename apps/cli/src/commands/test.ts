@@ -33,8 +33,6 @@ export async function test(only: string | undefined, options: RootOption & Repor
     results.map((findings) => ({ ...findings, root: tree.root })),
     options,
     `${plural(ids.length, 'workflow')}, ${plural(cases.length, 'case')}`,
-    {
-      cases,
-    },
+    { cases },
   );
 }

@@ -4,8 +4,10 @@ import type { Reporter } from '../source/problems.js';
 const MOST_IN_ONE_TEXT = 10;
 const MONEY_WORD =
   /^(amount|balance|bill(ed)?|budget|cash|cents|charge[ds]?|cost|credit|debt|deposit|discount|dollar|due|fee|income|invoiced|owe[ds]?|paid|pay(ment)?|price[ds]?|profit|refund(ed)?|rent|revenue|salary|spen[dt]|(sub)?total|tax|tip|usd|wage|worth)s?$/i;
+/** A number with such a name is no price. */
 const COUNT_WORD =
   /^(age|count|day|id|index|item|length|limit|line|n|num(ber)?|page|sentence|size|word|year)s?$/i;
+/** A value whose name ends so is no price, whatever stands before it. */
 const TEXT_WORD = /^(author|body|city|language|message|name|question|subject|text|title|topic|url|user)$/i;
 const CURRENCY = /\b(US|AU?|CA?|HK|NZ|R|S)$/;
 /** The keys whose text no person reads. */

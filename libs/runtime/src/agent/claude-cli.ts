@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { Failure, type LlmRequest, parseJson } from '#contracts';
 import { packageFile } from '../package-file.js';
 import { SANDBOX_NODE } from '../sandbox/host-tools.js';
-import type { Program } from '../sandbox/sandbox.js';
+import type { Program } from '../sandbox/program.js';
 import type { Settings } from '../settings/environment.js';
 
 const RELAY = packageFile('dist/bin/relay.js');

@@ -109,11 +109,11 @@ export class BullRunQueue implements RunQueue {
   }
 
   async close(): Promise<void> {
-    // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
     const closeWorker = async (): Promise<void> => {
       await this.worker?.close();
       await this.pools.worker.end();
     };
+    // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
     await Promise.race([closeWorker(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
     await this.adding;
     await this.jobs.close();

@@ -4,7 +4,7 @@ import { Bridge } from '../agent/bridge.js';
 import { claudeProgram, findClaude, readLine } from '../agent/claude-cli.js';
 import type { ModelDirectory } from '../models/model-directory.js';
 import type { ModelGateway } from '../models/model-gateway.js';
-import type { Program } from '../sandbox/sandbox.js';
+import type { Program } from '../sandbox/program.js';
 import type { Toolboxes } from '../tools/toolbox.js';
 import type { Attempt, Executor, TaskOf } from './executor.js';
 import { type ProgramParts, runLogged, runVariables } from './program.js';

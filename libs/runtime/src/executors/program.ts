@@ -1,6 +1,7 @@
 import { LogStream } from '../sandbox/output.js';
 import { runProgram } from '../sandbox/run-program.js';
-import type { Program, Sandbox } from '../sandbox/sandbox.js';
+import type { Program } from '../sandbox/program.js';
+import type { Sandbox } from '../sandbox/sandbox.js';
 import type { Secrets } from '../secrets/secrets.js';
 import type { Settings } from '../settings/environment.js';
 import type { Workspaces } from '../workspace/workspaces.js';

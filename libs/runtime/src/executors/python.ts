@@ -50,7 +50,7 @@ export class PythonExecutor implements Executor<'python'> {
     if (!python)
       throw new Failure(
         'not_configured',
-        "python3 is not on the server's PATH; install it (on Debian: apt install python3), and restart the server",
+        "python3 is not on the server's PATH; install it (on Debian: apt install python3)",
       );
     const workspace = await workspaces.open(attempt.run);
     const captured = new Capture();

@@ -6,6 +6,8 @@ import type { Environment } from '../settings/environment.js';
 import { isInSystemFolder, isWithin } from './mounts.js';
 
 const LOCATE = 'import sys; print(sys.executable, sys.prefix, sys.base_prefix, sep="\\n")';
+/** Not at each script, which would slow every one on a machine without Python. */
+const LOOK_AGAIN_MS = 10_000;
 
 /** The `python3` on the server's PATH, past any shim of a version manager. */
 export interface Python {
@@ -43,17 +45,24 @@ async function findPython({ PATH, HOME, PYENV_VERSION }: Environment): Promise<P
   if (!executable || !prefix || !basePrefix) return undefined;
   const parts = [...new Set([prefix, basePrefix])].flatMap((folder) => partsOf(folder, HOME));
   const links = linkChain(executable).filter((path) => !parts.some((part) => isWithin(path, part)));
+  const virtualEnv = prefix === basePrefix ? undefined : prefix;
+  // Below /usr, a virtual environment may lie in the repository, which the sandbox covers.
+  const isOwn = (path: string): boolean => virtualEnv !== undefined && isWithin(path, virtualEnv);
   return {
     executable,
-    virtualEnv: prefix === basePrefix ? undefined : prefix,
-    paths: [...parts, ...links].filter((path) => !isInSystemFolder(path)),
+    virtualEnv,
+    paths: [...parts, ...links].filter((path) => isOwn(path) || !isInSystemFolder(path)),
   };
 }
 
-/** Gives a function that looks for Python once, at its first call. One that is installed later needs a restart. */
+/** Gives a function that looks for Python at its first call, and later again only if it found none. */
 export function pythonFinder(environment: Environment): () => Promise<Python | undefined> {
-  let found: Promise<Python | undefined> | undefined;
-  return () => (found ??= findPython(environment));
+  let search: Promise<Python | undefined> | undefined;
+  return () =>
+    (search ??= findPython(environment).then((python) => {
+      if (!python) setTimeout(() => (search = undefined), LOOK_AGAIN_MS).unref();
+      return python;
+    }));
 }
 
 /** `PATH` and `VIRTUAL_ENV` for a script, so that its `python3` is this one. `path` are the entries so far. */

@@ -6,7 +6,8 @@ import { constants } from 'node:os';
 import { Duplex, type Readable } from 'node:stream';
 import { killGroup } from './kill.js';
 import { inputFile, takePipe } from './pipes.js';
-import type { Program, ProgramLaunch, Sandbox } from './sandbox.js';
+import type { Program, ProgramLaunch } from './program.js';
+import type { Sandbox } from './sandbox.js';
 import { tethered } from './tether.js';
 
 const TERM_GRACE_MS = 5000;

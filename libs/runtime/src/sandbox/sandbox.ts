@@ -2,32 +2,14 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Isolation, PinrunError } from '#contracts';
 import type { Settings } from '../settings/environment.js';
-import { emptyBox, findBubblewrap, tryBox } from './bubblewrap.js';
-import { chownFilter } from './chown-filter.js';
-import {
-  DEFAULT_PATH,
-  checkSandboxPaths,
-  credentialsIn,
-  homeLinks,
-  nodeMounts,
-  toolMounts,
-  toolVariables,
-  visiblePath,
-} from './host-tools.js';
-import { covering, readOnly } from './mounts.js';
+import { emptyBox, findBubblewrap } from './bubblewrap.js';
+import { DEFAULT_PATH, checkSandboxPaths, credentialsIn } from './host-tools.js';
+import { readOnly } from './mounts.js';
+import type { Program, ProgramLaunch } from './program.js';
 import { type Python, pythonFinder, pythonVariables } from './python.js';
-import {
-  FOR_NETWORK,
-  SANDBOX_HOME,
-  accountFiles,
-  loopbackFiles,
-  ownAccount,
-  programFiles,
-} from './system-files.js';
+import { ScriptBox } from './script-box.js';
 
 const SANDBOX_SOCKET = '/run/pinrun.sock';
-/** Descriptors 3 and 5 are the program's; see run-program.ts. */
-const [ARGUMENTS_DESCRIPTOR, FILTER_DESCRIPTOR, FIRST_FILE_DESCRIPTOR] = [4, 6, 7];
 
 type SandboxSettings = Pick<Settings, 'sandbox' | 'sandboxPaths' | 'environment'>;
 
@@ -36,24 +18,6 @@ interface WorkerLaunch {
   command: string;
   args: string[];
   socket: string;
-}
-
-export interface Program {
-  argv: string[];
-  env: Record<string, string>;
-  /** It starts in `root`, a folder of `files`. */
-  workspace: { directory: string; files: string; root: string };
-  network?: boolean;
-  /** Path in the sandbox -> path on the host, read-only. */
-  mounts?: Record<string, string>;
-}
-
-export interface ProgramLaunch {
-  argv: string[];
-  env: Record<string, string>;
-  cwd: string;
-  /** Descriptor -> what to send on it. bubblewrap reads these before the program starts. */
-  inputs: Map<number, string | Buffer>;
 }
 
 export interface Sandbox {
@@ -84,47 +48,9 @@ function nodeArguments(bundle: string): string[] {
   ];
 }
 
-/** Only root needs it. A kernel or an emulator without seccomp gets none. */
-async function usableChownFilter(bwrap: string, box: string[]): Promise<Buffer | undefined> {
-  const filter = process.getuid?.() === 0 ? chownFilter() : undefined;
-  return (
-    filter &&
-    tryBox(bwrap, [...box, '--seccomp', '0'], filter).then(
-      () => filter,
-      () => undefined,
-    )
-  );
-}
-
-/** The part of a script's sandbox that is the same for every script. */
-async function scriptBox(bwrap: string, box: string[], { sandboxPaths, environment }: SandboxSettings) {
-  const account = ownAccount();
-  const system = programFiles();
-  return {
-    args: [
-      box,
-      readOnly(system.shown),
-      covering(system.hidden, system.shown),
-      nodeMounts(),
-      homeLinks(environment, sandboxPaths),
-      ['--dir', '/var/tmp'],
-    ].flat(),
-    filter: await usableChownFilter(bwrap, box),
-    files: accountFiles(account),
-    variables: {
-      ...toolVariables(environment, sandboxPaths),
-      HOME: SANDBOX_HOME,
-      TERM: 'dumb',
-      USER: account.name,
-      LOGNAME: account.name,
-    },
-  };
-}
-
 function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings, hidden: string[]): Sandbox {
-  const { sandboxPaths, environment } = settings;
-  const python = pythonFinder(environment);
-  let forScripts: ReturnType<typeof scriptBox> | undefined;
+  const python = pythonFinder(settings.environment);
+  const scripts = new ScriptBox(bwrap, box, settings, hidden);
   return {
     isolation: 'sandbox',
     unavailable: undefined,
@@ -140,39 +66,7 @@ function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings,
       ].flat(),
       socket: SANDBOX_SOCKET,
     }),
-    async confine({ argv, env, workspace, network, mounts = {} }) {
-      const [common, interpreter] = await Promise.all([
-        (forScripts ??= scriptBox(bwrap, box, settings)),
-        python(),
-      ]);
-      const files = Object.entries({ ...common.files, ...(!network && loopbackFiles()) });
-      const variables = {
-        ...common.variables,
-        ...pythonVariables(interpreter, visiblePath(environment, sandboxPaths)),
-        ...env,
-      };
-      // Not as bubblewrap's own variables, where LD_PRELOAD would act outside the box; nor where `ps` shows them.
-      const hiddenArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
-      const inputs = new Map<number, string | Buffer>(
-        files.map(([, content], index) => [FIRST_FILE_DESCRIPTOR + index, content]),
-      );
-      inputs.set(ARGUMENTS_DESCRIPTOR, `${hiddenArguments.join('\0')}\0`);
-      if (common.filter) inputs.set(FILTER_DESCRIPTOR, common.filter);
-      return {
-        argv: [
-          [bwrap, ...common.args, ...toolMounts(interpreter, sandboxPaths, hidden)],
-          common.filter ? ['--seccomp', `${FILTER_DESCRIPTOR}`] : [],
-          network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [],
-          files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
-          Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
-          ['--bind', workspace.files, '/workspace', '--chdir', join('/workspace', workspace.root)],
-          ['--args', `${ARGUMENTS_DESCRIPTOR}`, ...argv],
-        ].flat(),
-        cwd: '/',
-        env: {},
-        inputs,
-      };
-    },
+    confine: async (program) => scripts.confine(program, await python()),
   };
 }
 

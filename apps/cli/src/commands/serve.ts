@@ -37,6 +37,7 @@ async function prepare(runtime: Runtime): Promise<void> {
       `Pinrun will not ${refused} without a login; make a token first, with "pinrun token create NAME --scope admin".`,
     );
   }
+  for (const warning of await runtime.warnings()) console.error(`Warning: ${warning}`);
   await runtime.recover();
 }
 
@@ -68,7 +69,6 @@ export async function serve({
   );
   const { runtime, url } = hosted;
   runtime.serve();
-  for (const warning of await runtime.warnings()) console.error(`Warning: ${warning}`);
   console.log(banner(runtime, url, demo));
   await stop;
   await hosted.close();

@@ -40,6 +40,9 @@ const PROGRAMS = [
     outdir: DIRECTORY,
     format: 'esm',
     splitting: true,
+    // This shortens every start. Names stay, for stack traces.
+    minifyWhitespace: true,
+    lineLimit: 200,
     banner: {
       js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url);",
     },

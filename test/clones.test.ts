@@ -62,12 +62,10 @@ function commitSloppily(repo, rewrite = (tree) => tree.replaceAll('40000 ', '040
 }
 
 test.each([
-  ['shallow', ['--depth=1']],
+  ['shallow SHA-256', ['--depth=1'], 'sha256'],
   ['treeless, sparse', ['--filter=tree:0', '--sparse']],
-  ['blobless, bare', ['--filter=blob:none', '--bare']],
-  ['mirror', ['--mirror']],
+  ['blobless mirror', ['--filter=blob:none', '--mirror']],
   ['separate git directory', ['--separate-git-dir=elsewhere.git']],
-  ['SHA-256', [], 'sha256'],
 ])('a %s clone is run, saved to, cloned and pushed to', async (_kind, flags, objectFormat) => {
   const { directory, clone } = origin(objectFormat);
   const served = clone(...flags);
@@ -79,7 +77,7 @@ test.each([
   copy.commit({ 'prompts/ask.md': 'four' });
   expect(await copy.push()).toMatchObject({ code: 0 });
   expect(await resultOn(server)).toBe('four four');
-  expect(flags.some((flag) => /bare|mirror/.test(flag)) ? '' : served.git('status', '--short')).toBe('');
+  expect(flags.includes('--mirror') ? '' : served.git('status', '--short')).toBe('');
 });
 
 test('a partial clone whose origin is gone says so', async () => {

@@ -1,7 +1,7 @@
 blocks:
   cut:
     type: linear
-    prompt: Fix issue #12 today
+    prompt: Fix order #47 today
   fine:
     type: linear #1 of 2
     prompt: Fix the issue # or {{ run.id }}

@@ -55,9 +55,9 @@ export async function dataDirectories({ repo, data }: PlaceOptions): Promise<str
 
 /** The roots of one repository share a data directory by default, but a server serves only one of them. */
 async function requireSameRoot({ url, root: served }: Address, options: PlaceOptions): Promise<void> {
-  const found =
-    options.data === undefined ? (await WorkingTree.around(options.repo ?? '.'))?.root : undefined;
-  const wanted = namedRoot(options) ?? (found || undefined);
+  const nearest = async (): Promise<string | undefined> =>
+    (options.data === undefined && (await WorkingTree.around(options.repo ?? '.'))?.root) || undefined;
+  const wanted = namedRoot(options) ?? (await nearest());
   if (served === undefined || wanted === undefined || wanted === served) return;
   throw new PinrunError(
     'SETUP_INVALID',

@@ -1,9 +1,7 @@
 import { type Definition, type Run, type RunNode, asText } from '#contracts';
+import { CONTROL_TYPES } from '#language';
 import type { Connection } from './connection.js';
 import { harmless, paint } from './terminal.js';
-
-/** These only choose a way or a time. What a person wants to see is the text that came before them. */
-const CONTROL_TYPES = new Set(['approval', 'gate', 'router', 'wait']);
 
 /**
  * For a run without outputs, prints what its last blocks gave. It goes to stderr, as stdout is for the outputs,

@@ -1,3 +1,4 @@
+export { CONTROL_TYPES } from './blocks/control-types.js';
 export { headerNameSchema, methodSchema } from './blocks/http.js';
 export { type Compilation, compile } from './compile.js';
 export { type Contract, typeName } from './contract.js';

@@ -13,6 +13,13 @@ export interface Places {
   envFile?: string | undefined;
 }
 
+/** `gitDir` is that of a local repository. A remote has none. */
+export function dataDirectoryOf({ data }: Places, gitDir: string | undefined): string {
+  return resolve(
+    data ?? (gitDir === undefined ? DATA_DIRECTORIES.remote : join(gitDir, DATA_DIRECTORIES.inGitDirectory)),
+  );
+}
+
 export function configFileOf({ config }: Places, data: string): { path: string; mustExist: boolean } {
   return { path: config ?? join(data, 'config.yaml'), mustExist: config !== undefined };
 }
@@ -33,10 +40,10 @@ export interface OpenPlaces {
 export async function openPlaces(settings: Settings, places: Places): Promise<OpenPlaces> {
   if (!isRemoteAddress(places.repo)) {
     const repository = await Repository.open(places.repo, settings.branch, settings.root);
-    const data = resolve(places.data ?? join(repository.gitDir, DATA_DIRECTORIES.inGitDirectory));
+    const data = dataDirectoryOf(places, repository.gitDir);
     return { repository, remote: undefined, data, store: await Store.open(data, settings.databaseUrl) };
   }
-  const data = resolve(places.data ?? DATA_DIRECTORIES.remote);
+  const data = dataDirectoryOf(places, undefined);
   makeUntracked(data);
   const store = await Store.open(data, settings.databaseUrl);
   const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);

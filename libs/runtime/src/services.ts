@@ -90,7 +90,7 @@ export function wire(workshop: Workshop, places: OpenPlaces, queue: RunQueue) {
       schedules: new Schedules({ repository, catalog, store, starter, log }),
       webhooks: new Webhooks(repository, catalog, starter, settings.environment),
       tokens: new Tokens(store),
-      doctor: new Doctor(workshop, places),
+      doctor: new Doctor(workshop, places, catalog),
       metrics: new Metrics(store, executors),
     },
   };

@@ -1,7 +1,7 @@
 import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from '@photostructure/sqlite';
 
-// The driver ships compiled for each platform and works on every Node version, so no install needs a compiler. It
-// has one defect: it cuts text at a NUL character, both when it binds a value and when it reads one. Such text
+// The driver ships compiled for each platform and works on every Node version, so no install needs a compiler. But
+// it cuts text at a NUL character, both when it binds a value and when it reads one. Such text
 // therefore crosses it as bytes here, and is stored as ordinary text.
 
 type Row = Record<string, unknown>;

@@ -1,12 +1,10 @@
+import { CONTROL_TYPES } from '../blocks/control-types.js';
 import type { Block, LlmCall } from '../plan.js';
 import type { Level } from '../references.js';
 import type { Site } from '../source/site.js';
 
 // `needs` only orders blocks; a model sees no more than its prompt reads. But an edge may be meant to do no more
 // than order, so this warns only where nothing speaks for that.
-
-/** These decide whether or when the blocks after them run, and have no text of their own to pass on. */
-const CONTROL_TYPES: ReadonlySet<Block['type']> = new Set(['approval', 'gate', 'router', 'wait']);
 
 /** The model calls that are given only what their templates read. */
 function callsOf(block: Block): LlmCall[] {

@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { type Check, messageOf } from '#contracts';
-import type { Remote, Repository } from '#git';
-import { type Plan, WORKFLOW_DIRECTORY, allBlocks, compile } from '#language';
+import type { CommitFiles, Remote, Repository } from '#git';
+import { type Compilation, type Plan, WORKFLOW_DIRECTORY, allBlocks } from '#language';
 import { SQLITE_FILE } from '#store';
 import { findClaude } from '../agent/claude-cli.js';
 import { withEnvFileHint } from '../settings/env-file.js';
@@ -53,7 +53,11 @@ export async function noWorkflowsWarning(repository: Repository): Promise<string
 }
 
 /** Compiles main. Gives the plans of the workflows that compile. */
-export async function checkWorkflows(list: Checklist, repository: Repository): Promise<Plan[]> {
+export async function checkWorkflows(
+  list: Checklist,
+  repository: Repository,
+  compile: (id: string, main: CommitFiles) => Promise<Compilation | undefined>,
+): Promise<Plan[]> {
   const plans: Plan[] = [];
   const warned: string[] = [];
   const compileAll = async (): Promise<string> => {

@@ -1,12 +1,13 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { type Check, DATA_DIRECTORIES, messageOf } from '#contracts';
+import { join } from 'node:path';
+import { type Check, messageOf } from '#contracts';
 import { Remote, Repository, isRemoteAddress } from '#git';
-import type { Plan } from '#language';
+import { type Plan, compile } from '#language';
 import { checkStore } from '#store';
-import { type OpenPlaces, type Places, configFileOf } from '../places.js';
+import { type OpenPlaces, type Places, configFileOf, dataDirectoryOf } from '../places.js';
 import type { Settings } from '../settings/environment.js';
+import type { Catalog } from '../workflows/catalog.js';
 import { Workshop } from '../workshop.js';
 import { Checklist } from './checklist.js';
 import { checkPrograms, checkSetup, checkWorkflows, describeRepository, describeStore } from './checks.js';
@@ -16,6 +17,7 @@ export class Doctor {
   constructor(
     private readonly workshop: Workshop,
     private readonly places: OpenPlaces,
+    private readonly catalog: Catalog,
   ) {}
 
   async examine(): Promise<Check[]> {
@@ -23,7 +25,7 @@ export class Doctor {
     const list = new Checklist();
     await checkPrograms(list);
     list.add('Repository', 'ok', describeRepository(repository, remote));
-    const plans = await checkWorkflows(list, repository);
+    const plans = await checkWorkflows(list, repository, (id, main) => this.catalog.at(main, id));
     await list.check('Store', 'fault', async () => {
       if (store.stalled) throw store.stalled;
       await store.runs.countRoots('running');
@@ -48,15 +50,12 @@ async function checkRepository(list: Checklist, address: string, settings: Setti
     const repository = await list.check('Repository', 'fault', open, (opened) =>
       describeRepository(opened, remote),
     );
-    return repository ? await checkWorkflows(list, repository).finally(() => repository.close()) : [];
+    return repository
+      ? await checkWorkflows(list, repository, compile).finally(() => repository.close())
+      : [];
   } finally {
     if (scratch !== undefined) rmSync(scratch, { recursive: true, force: true });
   }
-}
-
-async function dataDirectoryOf({ repo, data }: Places): Promise<string> {
-  if (data !== undefined || isRemoteAddress(repo)) return resolve(data ?? DATA_DIRECTORIES.remote);
-  return resolve((await Repository.locate(repo)) ?? repo, DATA_DIRECTORIES.inGitDirectory);
 }
 
 /** Checks what a server would find if it were started with these settings. It changes nothing. */
@@ -65,7 +64,9 @@ export async function examineWithoutServer(settings: Settings, places: Places): 
   await checkPrograms(list);
   const plans = await checkRepository(list, places.repo, settings);
 
-  const data = await dataDirectoryOf(places);
+  const { repo } = places;
+  const gitDir = isRemoteAddress(repo) ? undefined : ((await Repository.locate(repo)) ?? repo);
+  const data = dataDirectoryOf(places, gitDir);
   const { databaseUrl } = settings;
   await list.check(
     'Store',

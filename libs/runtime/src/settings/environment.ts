@@ -13,30 +13,27 @@ function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
   return z.coerce.number(advice).int(advice).min(least, advice).max(most, advice).default(fallback);
 }
 
-const hostList = z
-  .string()
-  .default('')
-  .transform((list) =>
-    list
-      .split(',')
-      .map((entry) => entry.trim())
-      .filter(Boolean),
-  )
-  .refine((entries) => entries.every(isHostEntry), `is a list by commas, and each entry ${HOST_ADVICE}`);
+function listSplitBy(separator: RegExp) {
+  return z
+    .string()
+    .default('')
+    .transform((list) =>
+      list
+        .split(separator)
+        .map((entry) => entry.trim())
+        .filter(Boolean),
+    );
+}
 
-const folderList = z
-  .string()
-  .default('')
-  .transform((list) =>
-    list
-      .split(/[,:]/)
-      .map((entry) => entry.trim())
-      .filter(Boolean),
-  )
-  .refine(
-    (entries) => entries.every((entry) => /^(\/|~(\/|$))/.test(entry)),
-    'is a list by commas or colons, and each entry must start with "/" or "~/"',
-  );
+const hostList = listSplitBy(/,/).refine(
+  (entries) => entries.every(isHostEntry),
+  `is a list by commas, and each entry ${HOST_ADVICE}`,
+);
+
+const folderList = listSplitBy(/[,:]/).refine(
+  (entries) => entries.every((entry) => /^(\/|~(\/|$))/.test(entry)),
+  'is a list by commas or colons, and each entry must start with "/" or "~/"',
+);
 
 const variables = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),

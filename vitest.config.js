@@ -8,9 +8,8 @@ if (!BROWSER) console.warn(`The console's browser tests are left out. ${NO_BROWS
 
 export default defineConfig({
   resolve: {
-    alias: [
-      { find: /^#(contracts|language|engine|git|store|runtime)$/, replacement: `${libs}/$1/src/index.ts` },
-    ],
+    // Tests run the libraries' source, where `imports` in package.json would give their last build.
+    alias: [{ find: /^#(?!api$)(\w+)$/, replacement: `${libs}/$1/src/index.ts` }],
   },
   test: {
     include: ['{apps,libs,test}/**/*.test.ts'],

@@ -2,7 +2,7 @@ import { strictEqual } from 'node:assert';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { Writable } from 'node:stream';
-import { openSandbox } from '#runtime';
+import { openSandbox } from '#sandbox';
 import { type Figure, atMost, expectResult, medians, onStage, repeat, timed } from './measure.js';
 
 const BLOCKS = 50;

@@ -53,8 +53,8 @@ const PROGRAMS = [
   // These too are started by their paths.
   {
     entryPoints: [
-      'dist/libs/runtime/src/agent/relay.js',
-      'dist/libs/runtime/src/executors/javascript-thread.js',
+      'dist/libs/executors/src/agent/relay.js',
+      'dist/libs/executors/src/blocks/javascript-thread.js',
     ],
     outdir: DIRECTORY,
     entryNames: '[name]',

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { load } from 'js-yaml';
 import { expect, test } from 'vitest';
-import { Workshop, readSettings } from '#runtime';
+import { openExecutionEnvironment, readSettings } from '#host';
 import { scratch } from './fixtures.js';
 import { pinrun } from './support/cli.js';
 import { Repo } from './support/repo.js';
@@ -42,7 +42,7 @@ test('every other YAML example is a sound settings file, or a CI job', async () 
     writeFileSync(path, yaml);
     await expect(
       name === 'config.yaml'
-        ? Workshop.open(readSettings({ PINRUN_SANDBOX: 'off' }), { path, mustExist: true }, [])
+        ? openExecutionEnvironment(readSettings({ PINRUN_SANDBOX: 'off' }), { path, mustExist: true }, [])
         : Promise.resolve(load(yaml).jobs),
     ).resolves.toBeDefined();
   }

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Runtime, readSettings } from '#runtime';
+import { Runtime, readSettings } from '#host';
 import { scratch, sharedStage } from './fixtures.js';
 import { Repo } from './support/repo.js';
 

@@ -5,7 +5,7 @@ import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PinrunError, systemCodeOf } from '#contracts';
-import type { Runtime } from '#runtime';
+import type { Runtime } from '#host';
 import { ApiModule } from './api.module.js';
 import { serveConsole } from './console/serve-console.js';
 import { acceptEventSockets } from './events/event-socket.js';
@@ -13,8 +13,8 @@ import { authenticate } from './http/access.js';
 import { readBodies } from './http/bodies.js';
 import { ErrorFilter, sendError } from './http/errors.js';
 import { foreignRequestFault } from './http/foreign-requests.js';
-import { SchemaPipe } from './http/schema-pipe.js';
 import { serveOpenApi } from './http/openapi.js';
+import { SchemaPipe } from './http/schema-pipe.js';
 
 /** How long a stop waits for answers that are still being sent. */
 const CLOSE_GRACE_MS = 2000;
@@ -42,18 +42,18 @@ function listenFault(error: unknown, host: string, port: number): unknown {
 /** What can be refused before a body is read. Scopes are each route's own matter. */
 function screen(
   { routeOptions: { url = '' }, headers }: FastifyRequest,
-  { workshop, services }: Runtime,
+  { settings, services }: Runtime,
 ): void {
   // These come through a tunnel or from a load balancer, under any name. A webhook's signature vouches for it.
   if (url.startsWith('/api/hooks/') || (url === '/health' && services.tokens.isLoginRequired)) return;
-  const fault = foreignRequestFault(headers, workshop.settings);
+  const fault = foreignRequestFault(headers, settings);
   if (fault) throw fault;
   if (/^\/(api|git|mcp|metrics)\b/.test(url) && url !== '/api/session')
     authenticate(headers, services.tokens);
 }
 
 export async function listen(runtime: Runtime): Promise<Server> {
-  const { host, port, maxBodyBytes } = runtime.workshop.settings;
+  const { host, port, maxBodyBytes } = runtime.settings;
   const adapter = new FastifyAdapter({
     bodyLimit: maxBodyBytes,
     // A node's id grows with each loop around it.

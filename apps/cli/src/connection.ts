@@ -112,7 +112,7 @@ export async function withConnection(
     { ...settingsFor(options), host: '127.0.0.1', port: 0, logLevel: 'warn', formatLogLine: readableLogLine },
     options,
   );
-  const { warning } = hosted.runtime.workshop.sandbox;
+  const { warning } = hosted.runtime.execution.sandbox;
   if (works) hosted.runtime.workAlone();
   if (works && warning) console.error(`Warning: ${warning}`);
   try {

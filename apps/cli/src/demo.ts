@@ -1,9 +1,9 @@
 import { readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '#runtime/package-file';
+import { packageFile } from '#contracts/package-file';
 import { seedRepository } from '#git';
+import { makeUntracked } from '#host';
 import { WORKFLOW_DIRECTORY } from '#language';
-import { makeUntracked } from '#runtime';
 
 /** Gives the path of the demo's repository. It is made once, so that pushes to it outlive a restart. */
 export async function prepareDemo(directory: string, branch: string): Promise<string> {

@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { listen } from '#api';
 import { WorkingTree, isRemoteAddress } from '#git';
-import { Runtime, type Settings, readEnvFile, readSettings } from '#runtime';
+import { Runtime, type Settings, readEnvFile, readSettings } from '#host';
 import { type Address, type PlaceOptions, announce } from './discovery.js';
 
 export interface Hosted extends Address {

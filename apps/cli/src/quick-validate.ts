@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Script } from 'node:vm';
-import { packageFile } from '#runtime/package-file';
+import { packageFile } from '#contracts/package-file';
 
 // Editors and commit hooks call `pinrun validate` often, and most of its time went into loading and compiling
 // modules. So the build makes one file of it, and keeps V8's bytecode beside that. Another V8 ignores the bytecode.

@@ -1,5 +1,6 @@
 export * from './access.js';
 export * from './backtest.js';
+export * from './config-source.js';
 export * from './data-directories.js';
 export * from './diagnostic.js';
 export * from './doctor.js';

@@ -2,7 +2,8 @@ import { Body, Controller, Delete, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { SCOPES, type Session, type SignInBody, sessionSchema, signInBodySchema } from '#contracts';
-import { type Identity, Tokens, may } from '#runtime';
+import { Tokens } from '#host';
+import { type Identity, may } from '#orchestrator';
 import { COOKIE, Public, authenticate, identify } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

@@ -10,7 +10,7 @@ import {
   tokenBodySchema,
   tokenSchema,
 } from '#contracts';
-import { Tokens } from '#runtime';
+import { Tokens } from '#host';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

@@ -12,7 +12,7 @@ import {
   pageSchema,
   runSchema,
 } from '#contracts';
-import { type Caller, RunControl, RunReader } from '#runtime';
+import { type Caller, RunControl, RunReader } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller } from '../http/caller.js';

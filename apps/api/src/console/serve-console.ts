@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import fastifyStatic from '@fastify/static';
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { packageFile } from '#runtime/package-file';
+import { packageFile } from '#contracts/package-file';
 
 const VIEWS = ['/', '/runs', '/runs/*', '/approvals', '/workflows', '/workflows/*'];
 

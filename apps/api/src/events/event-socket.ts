@@ -2,7 +2,8 @@ import { type IncomingMessage, STATUS_CODES, type Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { type EventFrame, PinrunError, socketQuerySchema } from '#contracts';
-import { type RunFeed, type Runtime, requireScope } from '#runtime';
+import type { Runtime } from '#host';
+import { type RunFeed, requireScope } from '#orchestrator';
 import { authenticate } from '../http/access.js';
 import { errorBody } from '../http/errors.js';
 import { foreignRequestFault } from '../http/foreign-requests.js';
@@ -57,7 +58,7 @@ export function acceptEventSockets(server: Server, runtime: Runtime, closing: Ab
   });
 
   const upgrade = async (request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> => {
-    const fault = foreignRequestFault(request.headers, runtime.workshop.settings);
+    const fault = foreignRequestFault(request.headers, runtime.settings);
     if (fault) throw fault;
     const identity = authenticate(request.headers, runtime.services.tokens);
     requireScope(identity, ['read']);

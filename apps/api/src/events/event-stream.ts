@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import type { RunFeed } from '#runtime';
+import type { RunFeed } from '#orchestrator';
 import { isPassingFault } from '#store';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
 

@@ -8,11 +8,11 @@ import {
   pageSchema,
   resumePointSchema,
 } from '#contracts';
-import { RunFeed, RunReader } from '#runtime';
+import { RunFeed, RunReader } from '#orchestrator';
+import { CLOSING } from '../closing.js';
 import { Needs, identityOf } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 import { parseRequest } from '../http/schema-pipe.js';
-import { CLOSING } from '../closing.js';
 import { streamEvents } from './event-stream.js';
 
 /** An EventSource reconnects to the address that it began with, so a later header wins over the query. */

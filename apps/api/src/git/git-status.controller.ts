@@ -1,7 +1,7 @@
 import { Controller, Get, Post } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type GitStatus, gitStatusSchema } from '#contracts';
-import { MainBranch } from '#runtime';
+import { MainBranch } from '#gitops';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

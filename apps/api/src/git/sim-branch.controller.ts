@@ -1,7 +1,8 @@
 import { Body, Controller, Post, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type Draft, type SimBranch, draftBodySchema, simBranchSchema } from '#contracts';
-import { type Caller, Drafts } from '#runtime';
+import { Drafts } from '#gitops';
+import type { Caller } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller } from '../http/caller.js';

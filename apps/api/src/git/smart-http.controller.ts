@@ -2,7 +2,7 @@ import { Controller, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type GitRequest, SmartHttp } from '#git';
-import { requireScope } from '#runtime';
+import { requireScope } from '#orchestrator';
 import { Needs, identityOf } from '../http/access.js';
 
 @ApiExcludeController()

@@ -1,7 +1,7 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type DoctorReport, doctorReportSchema } from '#contracts';
-import { Doctor } from '#runtime';
+import { Doctor } from '#host';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

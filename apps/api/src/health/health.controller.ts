@@ -1,7 +1,7 @@
 import { Controller, Get, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type Health, VERSION, healthSchema } from '#contracts';
-import { Runtime } from '#runtime';
+import { Runtime } from '#host';
 import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { Answers } from '../http/openapi.js';
@@ -16,7 +16,7 @@ export class HealthController {
   @UseGuards(AvailableGuard)
   @Answers('200 while the server can take runs, else 503', healthSchema)
   getHealth(): Health {
-    const { sandbox, gateways } = this.runtime.workshop;
+    const { sandbox, gateways } = this.runtime.execution;
     return {
       status: 'ok',
       version: VERSION,

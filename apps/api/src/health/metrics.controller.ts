@@ -1,6 +1,6 @@
 import { Controller, Get, Header } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { Metrics } from '#runtime';
+import { Metrics } from '#host';
 import { Needs } from '../http/access.js';
 
 @ApiTags('Server')

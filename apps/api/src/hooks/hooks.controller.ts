@@ -2,7 +2,7 @@ import { Controller, Param, Post, Query, Req, Res, UseGuards } from '@nestjs/com
 import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type WaitQuery, runSchema, waitQuerySchema } from '#contracts';
-import { RunFeed, Webhooks } from '#runtime';
+import { RunFeed, Webhooks } from '#orchestrator';
 import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { rawBodyOf } from '../http/bodies.js';

@@ -10,7 +10,8 @@ import { Reflector } from '@nestjs/core';
 import { ApiBearerAuth, ApiExtension } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { type AccessScope, PinrunError } from '#contracts';
-import { type Identity, Tokens, requireScope } from '#runtime';
+import { Tokens } from '#host';
+import { type Identity, requireScope } from '#orchestrator';
 
 export const COOKIE = 'pinrun_token';
 const ACCESS = 'pinrun:access';

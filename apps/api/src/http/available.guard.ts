@@ -1,5 +1,5 @@
 import { type CanActivate, Injectable } from '@nestjs/common';
-import { Runtime } from '#runtime';
+import { Runtime } from '#host';
 
 /** For routes that take on work: refuses them while the server is stopping, or cannot write. */
 @Injectable()

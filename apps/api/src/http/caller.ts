@@ -2,7 +2,7 @@ import { type ExecutionContext, createParamDecorator } from '@nestjs/common';
 import { ApiHeader } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { fieldsError } from '#contracts';
-import type { Caller } from '#runtime';
+import type { Caller } from '#orchestrator';
 import { identityOf } from './access.js';
 
 const LONGEST_HEADER = 255;

@@ -1,7 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } from '#contracts';
-import type { Runtime } from '#runtime';
+import type { Runtime } from '#host';
 import { isPassingFault } from '#store';
 
 const STATUS: Record<ErrorCode, number> = {
@@ -46,14 +46,14 @@ function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
   if (status === 413) {
     return new PinrunError(
       'REQUEST_BODY_TOO_LARGE',
-      `The body is larger than ${formatBytes(runtime.workshop.settings.maxBodyBytes)}; send less, or raise PINRUN_MAX_BODY_BYTES.`,
+      `The body is larger than ${formatBytes(runtime.settings.maxBodyBytes)}; send less, or raise PINRUN_MAX_BODY_BYTES.`,
     );
   }
   if (status >= 400 && status < 500)
     return new PinrunError('REQUEST_INVALID', `Correct the request: ${messageOf(error)}.`);
   if (isPassingFault(error))
     return new PinrunError('RUNTIME_UNAVAILABLE', 'The store does not answer; try again shortly.');
-  runtime.workshop.log.error({ err: error }, 'A request failed');
+  runtime.execution.log.error({ err: error }, 'A request failed');
   return (
     runtime.unavailable ??
     new PinrunError('INTERNAL_ERROR', "Pinrun itself failed; the server's log has the details.")

@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP, isIPv4 } from 'node:net';
 import { PinrunError } from '#contracts';
-import { type Settings, isListed } from '#runtime';
+import { isListed } from '#executors';
+import type { Settings } from '#host';
 
 export function isLoopback(hostname: string): boolean {
   return (

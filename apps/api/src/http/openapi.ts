@@ -9,7 +9,7 @@ import {
 } from '@nestjs/swagger';
 import type { z } from 'zod';
 import { VERSION, errorBodySchema } from '#contracts';
-import { packageFile } from '#runtime/package-file';
+import { packageFile } from '#contracts/package-file';
 
 /** Describes a route that answers 200 with `schema`, or with an error. */
 export function Answers(summary: string, schema: z.ZodType): MethodDecorator {

@@ -2,8 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import * as z from 'zod';
 import { PinrunError, jsonObjectSchema } from '#contracts';
-import { type Caller, type Runtime, requireScope } from '#runtime';
-import { answerMcp } from '#runtime/answer-mcp';
+import { answerMcp } from '#executors/answer-mcp';
+import type { Runtime } from '#host';
+import { type Caller, requireScope } from '#orchestrator';
 import { errorBody } from '../http/errors.js';
 import { MCP_TOOLS } from './mcp-tools.js';
 

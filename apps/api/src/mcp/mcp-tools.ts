@@ -13,7 +13,8 @@ import {
   saveBodySchema,
   workflowListQuerySchema,
 } from '#contracts';
-import type { Caller, Services } from '#runtime';
+import type { Services } from '#host';
+import type { Caller } from '#orchestrator';
 import { parseRequest } from '../http/schema-pipe.js';
 
 interface McpTool {

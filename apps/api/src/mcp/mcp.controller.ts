@@ -1,7 +1,8 @@
 import { Controller, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Caller, Runtime } from '#runtime';
+import { Runtime } from '#host';
+import type { Caller } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { FromCaller } from '../http/caller.js';
 

@@ -9,7 +9,7 @@ import {
   pageQuerySchema,
   pageSchema,
 } from '#contracts';
-import { RunReader } from '#runtime';
+import { RunReader } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

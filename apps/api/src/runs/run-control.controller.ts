@@ -8,7 +8,7 @@ import {
   runSchema,
   signalBodySchema,
 } from '#contracts';
-import { type Caller, RunControl } from '#runtime';
+import { type Caller, RunControl } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller, TakesIdempotencyKey } from '../http/caller.js';

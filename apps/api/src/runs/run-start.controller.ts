@@ -14,7 +14,7 @@ import {
   runSchema,
   waitQuerySchema,
 } from '#contracts';
-import { type Caller, RunFeed, RunStarter } from '#runtime';
+import { type Caller, RunFeed, RunStarter } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller, TakesIdempotencyKey, TakesRequestId } from '../http/caller.js';

@@ -24,7 +24,7 @@ import {
   stateQuerySchema,
   waitQuerySchema,
 } from '#contracts';
-import { RunFeed, RunReader } from '#runtime';
+import { RunFeed, RunReader } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

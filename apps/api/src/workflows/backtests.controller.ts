@@ -8,7 +8,8 @@ import {
   backtestSchema,
   waitQuerySchema,
 } from '#contracts';
-import { Backtester, type Caller, requireScope } from '#runtime';
+import { Backtester } from '#evals';
+import { type Caller, requireScope } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller } from '../http/caller.js';

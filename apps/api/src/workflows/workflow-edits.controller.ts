@@ -10,7 +10,8 @@ import {
   rollbackBodySchema,
   saveBodySchema,
 } from '#contracts';
-import { type Caller, WorkflowEditor } from '#runtime';
+import { WorkflowEditor } from '#gitops';
+import type { Caller } from '#orchestrator';
 import { Needs } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { FromCaller } from '../http/caller.js';

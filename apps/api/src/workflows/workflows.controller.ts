@@ -6,21 +6,21 @@ import {
   type PageQuery,
   type RefQuery,
   type Revision,
-  pageQuerySchema,
-  revisionSchema,
   type Validation,
   type WorkflowListQuery,
   type WorkflowSummary,
   type WorkflowView,
   draftBodySchema,
+  pageQuerySchema,
   pageSchema,
   refQuerySchema,
+  revisionSchema,
   validationSchema,
   workflowListQuerySchema,
   workflowSchema,
   workflowSummarySchema,
 } from '#contracts';
-import { Drafts, WorkflowHistory, WorkflowReader } from '#runtime';
+import { Drafts, WorkflowHistory, WorkflowReader } from '#gitops';
 import { Needs } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 

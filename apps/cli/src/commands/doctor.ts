@@ -1,5 +1,5 @@
 import { type Check, type DoctorReport, type Health, messageOf } from '#contracts';
-import { examineWithoutServer } from '#runtime';
+import { examineWithoutServer } from '#host';
 import { Connection } from '../connection.js';
 import { type Address, type PlaceOptions, findServer } from '../discovery.js';
 import { placeSettings, settingsFor } from '../hosting.js';

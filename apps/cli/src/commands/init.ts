@@ -1,6 +1,6 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { packageFile } from '#runtime/package-file';
+import { packageFile } from '#contracts/package-file';
 import { WorkingTree } from '#git';
 import { WORKFLOW_DIRECTORY, testPaths, workflowPaths } from '#language';
 import { type RootOption, namedRoot } from '../root.js';

@@ -1,6 +1,7 @@
 import { isLoopback } from '#api';
 import { DATA_DIRECTORIES, PinrunError, VERSION } from '#contracts';
-import { OFFLINE_MODEL, type Runtime, withEnvFileHint } from '#runtime';
+import { type Runtime, withEnvFileHint } from '#host';
+import { OFFLINE_MODEL } from '#models';
 import { prepareDemo } from '../demo.js';
 import type { PlaceOptions } from '../discovery.js';
 import { host, settingsFor } from '../hosting.js';
@@ -8,10 +9,10 @@ import { readableLogLine } from '../readable-log.js';
 import { isTerminal } from '../terminal.js';
 
 function banner(runtime: Runtime, url: string, demo: boolean): string {
-  const model = runtime.workshop.gateways.directory.defaultModel;
+  const model = runtime.execution.gateways.directory.defaultModel;
   const advice = withEnvFileHint(
     'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key',
-    runtime.workshop.settings,
+    runtime.settings,
   );
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
@@ -29,7 +30,7 @@ Run a workflow:
 }
 
 async function prepare(runtime: Runtime): Promise<void> {
-  const { host: address, allowedHosts } = runtime.workshop.settings;
+  const { host: address, allowedHosts } = runtime.settings;
   if (!runtime.services.tokens.isLoginRequired && (!isLoopback(address) || allowedHosts.length > 0)) {
     const refused = isLoopback(address) ? 'answer to PINRUN_ALLOWED_HOSTS' : `listen on ${address}`;
     throw new PinrunError(

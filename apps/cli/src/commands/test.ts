@@ -1,5 +1,7 @@
+import { testWorkflow } from '#evals';
+import { openExecutionEnvironment, readSettings } from '#host';
 import { strayFiles } from '#language';
-import { SANDBOX_VARIABLES, Workshop, readSettings, testWorkflow } from '#runtime';
+import { SANDBOX_VARIABLES } from '#sandbox';
 import { type ReportOptions, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
 import { harmless, markOf, plural } from '../terminal.js';
@@ -12,11 +14,13 @@ export async function test(only: string | undefined, options: RootOption & Repor
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
   // No key and no settings file: a test gets the same here as in the push gate.
   const variables = Object.fromEntries(SANDBOX_VARIABLES.map((name) => [name, process.env[name]]));
-  const workshop = await Workshop.open(readSettings(variables), { path: '', mustExist: false }, [tree.top]);
+  const execution = await openExecutionEnvironment(readSettings(variables), { path: '', mustExist: false }, [
+    tree.top,
+  ]);
   try {
     for (const workflow_id of ids) {
       const compilation = await compileIn(tree, workflow_id);
-      const result = compilation.plan && (await testWorkflow(workshop, compilation.plan, tree));
+      const result = compilation.plan && (await testWorkflow(execution, compilation.plan, tree));
       results.push(compilation, ...(result ? [result] : []));
       for (const each of result?.cases ?? []) {
         cases.push({ workflow_id, ...each });
@@ -27,7 +31,7 @@ export async function test(only: string | undefined, options: RootOption & Repor
       }
     }
   } finally {
-    await workshop.close();
+    await execution.close();
   }
   reportProblems(
     results.map((findings) => ({ ...findings, root: tree.root })),

@@ -1,0 +1,2 @@
+export { Backtester } from './backtester.js';
+export { testWorkflow } from './workflow-tests.js';

@@ -1,0 +1,12 @@
+import type { Json, JsonObject } from '#contracts';
+import type { ToolDescription } from '#models';
+import type { Attempt } from '../executor.js';
+
+export interface Tool extends ToolDescription {
+  timeoutMs?: number | undefined;
+  /** What it gives is masked already. What it throws goes back to the model. */
+  run(args: JsonObject, attempt: Attempt): Promise<Json>;
+}
+
+/** A call that the model got wrong, or that did not work. */
+export class ToolFault extends Error {}

@@ -1,0 +1,104 @@
+import { join } from 'node:path';
+import { Backtester, testWorkflow } from '#evals';
+import type { ExecutionEnvironment } from '#executors';
+import { SmartHttp } from '#git';
+import {
+  Catalog,
+  Drafts,
+  MainBranch,
+  PushGate,
+  SharedDrafts,
+  WorkflowEditor,
+  WorkflowHistory,
+  WorkflowReader,
+} from '#gitops';
+import {
+  Admission,
+  RunControl,
+  RunFeed,
+  type RunQueue,
+  RunReader,
+  RunRights,
+  RunStarter,
+  Scheduler,
+  Schedules,
+  Trees,
+  Webhooks,
+  cleanWorkspaces,
+} from '#orchestrator';
+import { Workspaces } from '#sandbox';
+import { Doctor } from './doctor/doctor.js';
+import type { Settings } from './settings/environment.js';
+import type { Storage } from './storage.js';
+import { Metrics } from './telemetry/metrics.js';
+import { logChange } from './telemetry/run-log.js';
+import { Tokens } from './tokens.js';
+
+/** Wires the host together, once. `services` are what an API calls; `inner` is what starting and stopping needs. */
+export function wire(settings: Settings, execution: ExecutionEnvironment, places: Storage, queue: RunQueue) {
+  const { repository, remote, store, data } = places;
+  const { gateways, sandbox, log } = execution;
+  const shared = store.exchange && new SharedDrafts(repository, remote, store.exchange);
+  repository.supplier = shared;
+  const workspaces = new Workspaces(settings.workspaces ?? join(data, 'workspaces'), (sha, directory) =>
+    repository.copy(sha, directory),
+  );
+  const executors = execution.executors(workspaces, store.artifacts);
+  cleanWorkspaces(workspaces, store, log);
+  store
+    .on('stalled', (error) => log.error(error.message))
+    .on('committed', (change) => logChange(log, change));
+
+  const catalog = new Catalog(store);
+  const rights = new RunRights(repository, catalog);
+  const admission = new Admission(store, queue, settings.maxPendingRuns, log);
+  const trees = new Trees(store, catalog, executors, queue, log);
+  const scheduler = new Scheduler({
+    store,
+    catalog,
+    trees,
+    queue,
+    admission,
+    log,
+    preflight: (plan) => gateways.preflight(plan),
+  });
+  const feed = new RunFeed(store);
+  const starter = new RunStarter({
+    repository,
+    catalog,
+    store,
+    trees,
+    admission,
+    rights,
+    isolation: sandbox.isolation,
+  });
+  const main = new MainBranch(
+    repository,
+    new PushGate(catalog, (plan, files) => testWorkflow(execution, plan, files)),
+    remote,
+    () => void store.exchange?.announce({ type: 'main' }).catch(() => undefined),
+  );
+  return {
+    inner: { executors, trees, scheduler },
+    services: {
+      starter,
+      feed,
+      control: new RunControl(store, trees, feed, rights),
+      reader: new RunReader(store, catalog),
+      main,
+      git: new SmartHttp(repository, join(data, 'hooks'), main.judgePush),
+      workflows: new WorkflowReader(repository, catalog),
+      history: new WorkflowHistory(repository, catalog, store),
+      editor: new WorkflowEditor(repository, catalog, main),
+      drafts: new Drafts(repository, shared),
+      backtester: new Backtester({ repository, catalog, store, trees, execution }),
+      schedules: new Schedules({ repository, catalog, store, starter, log }),
+      webhooks: new Webhooks(repository, catalog, starter, settings.environment),
+      tokens: new Tokens(store),
+      doctor: new Doctor(settings, execution, places, catalog),
+      metrics: new Metrics(store, executors),
+    },
+  };
+}
+
+export type Services = ReturnType<typeof wire>['services'];

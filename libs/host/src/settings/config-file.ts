@@ -1,0 +1,61 @@
+import { readFileSync, statSync } from 'node:fs';
+import type { Logger } from 'pino';
+import { type ConfigSource, PinrunError, messageOf } from '#contracts';
+import { type ExecutionConfig, executionConfigSchema } from '#executors';
+import { Problems, printDiagnostics, readFields, readYaml } from '#language';
+
+export interface ConfigLocation {
+  path: string;
+  /** True if the user named the file, so that a missing one is an error. */
+  mustExist: boolean;
+}
+
+function parseConfig(path: string): ExecutionConfig {
+  const problems = new Problems();
+  const file = problems.open(path, readFileSync(path));
+  const root = file && readYaml(file);
+  const config = root && root.value !== null ? readFields(root, executionConfigSchema) : {};
+  const findings = problems.findings();
+  if (findings.diagnostics.length === 0) return config;
+  // Without the lines themselves: someone may have pasted a key into one.
+  throw new PinrunError(
+    'SETUP_INVALID',
+    printDiagnostics([{ ...findings, texts: new Map() }])
+      .join('')
+      .trimEnd(),
+  );
+}
+
+/** The settings file, read again whenever it changes. A bad edit leaves the last good settings in force. */
+export class ConfigFile implements ConfigSource<ExecutionConfig> {
+  private stamp: string | undefined;
+  private config: ExecutionConfig;
+
+  constructor(
+    readonly path: string,
+    mustExist: boolean,
+    private readonly log: Logger,
+  ) {
+    this.stamp = this.stampNow();
+    if (mustExist && !this.stamp)
+      throw new PinrunError('SETUP_INVALID', `There is no settings file at ${path}; check the path.`);
+    this.config = this.stamp ? parseConfig(path) : {};
+  }
+
+  current(): ExecutionConfig {
+    const stamp = this.stampNow();
+    if (stamp === this.stamp) return this.config;
+    this.stamp = stamp;
+    try {
+      this.config = stamp ? parseConfig(this.path) : {};
+    } catch (error) {
+      this.log.warn(`The settings stay as they were: ${messageOf(error)}`);
+    }
+    return this.config;
+  }
+
+  private stampNow(): string | undefined {
+    const stats = statSync(this.path, { throwIfNoEntry: false });
+    return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : undefined;
+  }
+}

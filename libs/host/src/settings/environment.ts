@@ -1,0 +1,124 @@
+import { homedir } from 'node:os';
+import { resolve } from 'node:path';
+import * as z from 'zod';
+import { PinrunError } from '#contracts';
+import { HOST_ADVICE, isHostEntry } from '#executors';
+import { parseRoot } from '#git';
+import { durationSchema } from '#language';
+
+function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
+  const advice = `must be a whole number from ${least} to ${most}`;
+  return z.coerce.number(advice).int(advice).min(least, advice).max(most, advice).default(fallback);
+}
+
+function listSplitBy(separator: RegExp) {
+  return z
+    .string()
+    .default('')
+    .transform((list) =>
+      list
+        .split(separator)
+        .map((entry) => entry.trim())
+        .filter(Boolean),
+    );
+}
+
+const hostList = listSplitBy(/,/).refine(
+  (entries) => entries.every(isHostEntry),
+  `is a list by commas, and each entry ${HOST_ADVICE}`,
+);
+
+const folderList = listSplitBy(/[,:]/).refine(
+  (entries) => entries.every((entry) => /^(\/|~(\/|$))/.test(entry)),
+  'is a list by commas or colons, and each entry must start with "/" or "~/"',
+);
+
+const variables = z.object({
+  PINRUN_HOST: z.string().default('127.0.0.1'),
+  PINRUN_PORT: whole(8000, 0, 65_535),
+  PINRUN_BRANCH: z.string().default('main'),
+  PINRUN_ROOT: z.string().optional(),
+  PINRUN_MODEL: z.string().optional(),
+  PINRUN_MAX_CONCURRENT_RUNS: whole(5),
+  PINRUN_MAX_CONCURRENT_NODES: whole(64),
+  PINRUN_MAX_PENDING_RUNS: whole(10_000),
+  PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
+  PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
+  PINRUN_SANDBOX_PATHS: folderList,
+  PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
+  PINRUN_HTTP_URL_ALLOWLIST: hostList,
+  PINRUN_ALLOWED_HOSTS: hostList,
+  PINRUN_RETENTION: durationSchema.refine((ms) => ms >= 1000, 'must be at least 1s').optional(),
+  PINRUN_WORKSPACES: z.string().optional(),
+  PINRUN_LOG_LEVEL: z.enum(['info', 'warn', 'error'], 'must be info, warn or error').default('info'),
+  PINRUN_SHELL_NETWORK: z
+    .enum(['production', 'always', 'never'], 'must be production, always or never')
+    .default('production'),
+  PINRUN_POLL_INTERVAL: durationSchema
+    .refine((ms) => ms >= 100 && ms <= 86_400_000, 'must be from 100ms to 1d')
+    .default(30_000),
+  PINRUN_CLAUDE_PATH: z.string().default('claude'),
+  PINRUN_DATABASE_URL: z
+    .string()
+    .regex(/^postgres(ql)?:\/\//, 'must start with postgres://; leave it unset for SQLite')
+    .optional(),
+});
+
+export interface Settings extends ReturnType<typeof readSettings> {
+  /** The alias `default`, if neither `PINRUN_MODEL` nor the settings file gives one. */
+  lastResortModel?: string;
+  /** The `.env` files beside the repository that were not asked for. They serve only for a hint. */
+  unreadEnvFiles?: string[];
+  /** Rewrites each JSON line of the log, for a terminal. */
+  formatLogLine?: (line: string) => string;
+}
+
+/** A variable that is empty counts as unset. */
+export function readSettings(given: NodeJS.ProcessEnv) {
+  const environment: NodeJS.ProcessEnv = Object.fromEntries(
+    Object.entries(given).map(([name, value]) => [name, value?.trim() || undefined]),
+  );
+  const parsed = variables.safeParse(environment);
+  if (!parsed.success) {
+    throw new PinrunError(
+      'SETUP_INVALID',
+      `${parsed.error.issues.map((issue) => `${issue.path.join('')} ${issue.message}`).join('; ')}.`,
+    );
+  }
+  const { data } = parsed;
+  return {
+    host: data.PINRUN_HOST,
+    port: data.PINRUN_PORT,
+    branch: data.PINRUN_BRANCH,
+    /** Unset, the command line looks for it. */
+    root: data.PINRUN_ROOT === undefined ? undefined : parseRoot(data.PINRUN_ROOT),
+    model: data.PINRUN_MODEL,
+    maxConcurrentRuns: data.PINRUN_MAX_CONCURRENT_RUNS,
+    maxConcurrentNodes: data.PINRUN_MAX_CONCURRENT_NODES,
+    maxPendingRuns: data.PINRUN_MAX_PENDING_RUNS,
+    maxBodyBytes: data.PINRUN_MAX_BODY_BYTES,
+    sandbox: data.PINRUN_SANDBOX,
+    sandboxPaths: data.PINRUN_SANDBOX_PATHS.map((entry) =>
+      resolve(entry.replace(/^~/, () => environment['HOME'] ?? homedir())),
+    ),
+    workerReuse: data.PINRUN_WORKER_REUSE === 'true',
+    allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
+    allowedHosts: data.PINRUN_ALLOWED_HOSTS,
+    retentionMs: data.PINRUN_RETENTION,
+    workspaces: data.PINRUN_WORKSPACES && resolve(data.PINRUN_WORKSPACES),
+    logLevel: data.PINRUN_LOG_LEVEL,
+    databaseUrl: data.PINRUN_DATABASE_URL,
+    shellNetwork: data.PINRUN_SHELL_NETWORK,
+    pollMs: data.PINRUN_POLL_INTERVAL,
+    claudePath: data.PINRUN_CLAUDE_PATH,
+    /** Where keys are looked up. */
+    environment,
+  };
+}
+
+/** The settings that variables give, as `NAME=value`; but for the database's URL, which may hold a password. */
+export function shownVariables({ environment }: Settings): string[] {
+  return Object.keys(variables.shape)
+    .filter((name) => environment[name] !== undefined && name !== 'PINRUN_DATABASE_URL')
+    .map((name) => `${name}=${environment[name]}`);
+}

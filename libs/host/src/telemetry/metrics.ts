@@ -1,0 +1,102 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { RunChange } from '#contracts';
+import type { Executors } from '#executors';
+import type { Store } from '#store';
+import { endsRun, nodesEnded, secondsOf } from './endings.js';
+
+const SECONDS = [0.01, 0.1, 1, 5, 15, 60, 300, 3600, 86_400];
+
+/** Counted from what this server commits. `pinrun_runs` alone is of the whole store. */
+export class Metrics {
+  private readonly registry = new Registry();
+  private readonly runs = this.histogram(
+    'run_duration_seconds',
+    'Runs that ended',
+    ['workflow', 'source', 'status'],
+    SECONDS,
+  );
+  private readonly waits = this.histogram(
+    'queue_wait_seconds',
+    'From the creation of a root run to its start',
+    [],
+    SECONDS,
+  );
+  private readonly blocks = this.histogram(
+    'block_duration_seconds',
+    'Nodes that ended',
+    ['type', 'status'],
+    SECONDS,
+  );
+  private readonly commits = this.histogram(
+    'commit_duration_seconds',
+    'Transactions of the store',
+    [],
+    [0.0005, 0.002, 0.01, 0.05, 0.25, 1],
+  );
+  private readonly retries = this.counter('retries_total', 'Attempts that were tried again', ['error_code']);
+  private readonly tokens = this.counter('tokens_total', 'Tokens of model calls', ['model', 'kind']);
+  private readonly cost = this.counter('cost_usd_total', 'Cost of model calls that have a price', ['model']);
+  private readonly unpriced = this.counter('unpriced_calls_total', 'Model calls that have none', ['model']);
+  private readonly unfinished = new Gauge({
+    name: 'pinrun_runs',
+    help: 'Unfinished root runs',
+    labelNames: ['status'],
+    registers: [this.registry],
+  });
+  private readonly inFlight = new Gauge({
+    name: 'pinrun_blocks',
+    help: 'Blocks that are working, or wait for room',
+    labelNames: ['state'],
+    registers: [this.registry],
+  });
+
+  constructor(
+    private readonly store: Store,
+    private readonly executors: Executors,
+  ) {
+    store
+      .on('committed', (change) => this.count(change))
+      .on('synced', (seconds) => this.commits.observe(seconds));
+  }
+
+  /** In Prometheus's text format. */
+  async text(): Promise<string> {
+    for (const status of ['pending', 'running', 'paused'] as const)
+      this.unfinished.set({ status }, await this.store.runs.countRoots(status));
+    for (const [state, count] of Object.entries(this.executors.load)) this.inFlight.set({ state }, count);
+    return this.registry.metrics();
+  }
+
+  private count(change: RunChange): void {
+    const { run } = change;
+    // A draft may have any name, and each new label costs memory for good.
+    if (endsRun(change))
+      this.runs.observe(
+        {
+          workflow: run.source === 'simulation' ? '' : run.workflow_id,
+          source: run.source,
+          status: run.status,
+        },
+        secondsOf(run),
+      );
+    for (const node of nodesEnded(change))
+      this.blocks.observe({ type: node.block_type, status: node.status }, secondsOf(node));
+    for (const { type, payload, at } of change.events) {
+      if (type === 'run.started' && run.depth === 0)
+        this.waits.observe((at - Date.parse(run.created_at)) / 1000);
+      if (type === 'node.retried') this.retries.inc({ error_code: payload.error_code });
+      if (type !== 'model.called' || (payload.tokens.total === 0 && payload.cost_usd === 0)) continue;
+      const { model, tokens, cost_usd } = payload;
+      for (const kind of ['prompt', 'completion'] as const) this.tokens.inc({ model, kind }, tokens[kind]);
+      (cost_usd === null ? this.unpriced : this.cost).inc({ model }, cost_usd ?? 1);
+    }
+  }
+
+  private counter(name: string, help: string, labelNames: string[]): Counter {
+    return new Counter({ name: `pinrun_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private histogram(name: string, help: string, labelNames: string[], buckets: number[]): Histogram {
+    return new Histogram({ name: `pinrun_${name}`, help, labelNames, buckets, registers: [this.registry] });
+  }
+}

@@ -1,0 +1,53 @@
+import * as z from 'zod';
+import { configNameSchema, configUrlSchema } from '#contracts';
+import { linearPattern, variableSchema } from '#language';
+
+const modelSchema = z.string().regex(/^[\w.-]+\/\S+$/, 'must be provider/model');
+const perMillion = z.number().min(0);
+
+function isPattern(source: string): boolean {
+  try {
+    linearPattern(source);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const providerSchema = z
+  .strictObject({
+    type: z.enum(['openai', 'anthropic', 'google', 'openai-compatible']),
+    base_url: configUrlSchema.optional(),
+    api_key_env: variableSchema.optional(),
+  })
+  .refine((provider) => provider.type !== 'openai-compatible' || provider.base_url, 'needs a base_url');
+
+/** The sections of config.yaml that are about models. */
+export const modelConfigSchema = z.strictObject({
+  providers: z.record(configNameSchema, providerSchema).nullish(),
+  models: z
+    .record(
+      configNameSchema,
+      z.union([modelSchema, z.array(modelSchema).min(1)], 'must be provider/model, or a list of them'),
+    )
+    .nullish(),
+  prices: z
+    .record(
+      modelSchema,
+      z.strictObject({
+        input: perMillion,
+        output: perMillion,
+        cache_read: perMillion.optional(),
+        cache_write: perMillion.optional(),
+      }),
+    )
+    .nullish(),
+  moderation: z
+    .strictObject({
+      deny: z.array(z.string().refine(isPattern, 'is not a regular expression in RE2 syntax')).optional(),
+      model: modelSchema.optional(),
+    })
+    .nullish(),
+});
+
+export type ModelConfig = z.infer<typeof modelConfigSchema>;

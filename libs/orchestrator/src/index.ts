@@ -1,0 +1,15 @@
+export { type Identity, may, requireScope } from './access/identity.js';
+export { RunRights } from './access/run-rights.js';
+export { dryRun } from './dry-run.js';
+export { openRunQueue } from './open-run-queue.js';
+export { Admission } from './runs/admission.js';
+export { RunControl } from './runs/run-control.js';
+export { RunFeed } from './runs/run-feed.js';
+export type { RunQueue } from './runs/run-queue.js';
+export { RunReader } from './runs/run-reader.js';
+export { type Caller, RunStarter } from './runs/run-starter.js';
+export { Scheduler } from './runs/scheduler.js';
+export { Trees } from './runs/trees.js';
+export { Schedules } from './triggers/schedules.js';
+export { Webhooks } from './triggers/webhooks.js';
+export { cleanWorkspaces } from './workspace-cleaner.js';

@@ -1,0 +1,101 @@
+import { randomUUID } from 'node:crypto';
+import { type AnswerBody, type Json, PinrunError, type Run, isFinished } from '#contracts';
+import type { Store } from '#store';
+import type { Identity } from '../access/identity.js';
+import type { RunRights } from '../access/run-rights.js';
+import { CommandForwarder, type Steering } from '../cluster/command-forwarder.js';
+import type { RunFeed } from './run-feed.js';
+import { Superseded } from './tree-driver.js';
+import type { Trees } from './trees.js';
+
+/** How long a cancel's answer waits for the run to end. Undoing may take longer, and goes on regardless. */
+const CANCEL_PATIENCE_SECONDS = 10;
+/** Long enough for a dead server's tree to move. */
+const OWNER_PATIENCE_MS = 30_000;
+
+function nameOf(identity: Identity): string {
+  return identity.name ?? 'local';
+}
+
+/** What can be done to a run that exists. Each settles once its effect is on disk. */
+export class RunControl {
+  private readonly courier: CommandForwarder | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly trees: Trees,
+    private readonly feed: RunFeed,
+    private readonly rights: RunRights,
+  ) {
+    this.courier = store.exchange && new CommandForwarder(store.exchange, (rootId) => trees.heldHere(rootId));
+  }
+
+  async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
+    const head = await this.store.runs.require(runId);
+    const { workflow_id, source } = await this.store.runs.require(head.root_run_id ?? runId);
+    await this.rights.require(identity, { workflow_id, source });
+    if (!isFinished(head)) await this.apply({ type: 'cancel', runId, force, by: nameOf(identity) });
+    return this.feed.wait(runId, CANCEL_PATIENCE_SECONDS);
+  }
+
+  async answer(
+    runId: string,
+    nodeId: string,
+    { approved, response = null }: AnswerBody,
+    identity: Identity,
+  ): Promise<Run> {
+    await this.apply({ type: 'answer', runId, nodeId, approved, response, by: nameOf(identity) });
+    return this.feed.wait(runId, 0);
+  }
+
+  async signal(
+    runId: string,
+    name: string,
+    data: Json,
+    key: string | undefined,
+    identity: Identity,
+  ): Promise<Run> {
+    // Between servers it may have to be sent twice.
+    const idempotencyKey = key ?? (this.courier && randomUUID());
+    await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: nameOf(identity) });
+    return this.feed.wait(runId, 0);
+  }
+
+  /** Gives the run as it last stood. */
+  async delete(runId: string, identity: Identity): Promise<Run> {
+    const { store } = this;
+    const { root_run_id } = await store.runs.require(runId);
+    if (root_run_id !== null)
+      throw new PinrunError('RUN_CONFLICT', `Run ${runId} is a child; delete its root, ${root_run_id}.`);
+    const run = await this.cancel(runId, false, identity);
+    if (!isFinished(run))
+      throw new PinrunError(
+        'RUN_CONFLICT',
+        `Run ${runId} is cancelled but still undoing its work; delete it when it has ended, or cancel it with force.`,
+      );
+    const resumer = await store.runs.unfinishedResumeOf(runId);
+    if (resumer)
+      throw new PinrunError(
+        'RUN_CONFLICT',
+        `Run ${resumer} is reusing the results of this one; delete it when that run has finished.`,
+      );
+    await store.deleteTree(runId);
+    return run;
+  }
+
+  private async apply(input: Steering): Promise<void> {
+    const { store, trees, courier } = this;
+    const rootId = (await store.runs.require(input.runId)).root_run_id ?? input.runId;
+    for (const deadline = Date.now() + OWNER_PATIENCE_MS; ;) {
+      if (store.stalled) throw store.stalled;
+      const isElsewhere = courier && !trees.heldHere(rootId) && (await store.runs.require(rootId)).held;
+      try {
+        return await (isElsewhere
+          ? courier.send(rootId, input)
+          : trees.with(rootId, (driver) => driver.steer(input)));
+      } catch (error) {
+        if (!(error instanceof Superseded) || Date.now() > deadline) throw error;
+      }
+    }
+  }
+}

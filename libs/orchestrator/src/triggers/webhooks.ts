@@ -1,0 +1,103 @@
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import {
+  Failure,
+  type Json,
+  PinrunError,
+  type Run,
+  fieldsError,
+  jsonFault,
+  orFailure,
+  parseJson,
+} from '#contracts';
+import type { Repository } from '#git';
+import type { Catalog } from '#gitops';
+import { decodeText } from '#language';
+import type { RunStarter } from '../runs/run-starter.js';
+
+export interface Delivery {
+  bytes: Uint8Array;
+  headers: Record<string, string | string[] | undefined>;
+}
+
+function refused(message: string): PinrunError {
+  return fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'body', code: 'invalid', message }]);
+}
+
+function isSigned({ bytes, headers }: Delivery, key: string): boolean {
+  const given = Buffer.from(String(headers['x-hub-signature-256']).toLowerCase());
+  const right = Buffer.from(`sha256=${createHmac('sha256', key).update(bytes).digest('hex')}`);
+  return given.length === right.length && timingSafeEqual(given, right);
+}
+
+/** JSON, which GitHub may also send as the field `payload` of a form. */
+function bodyOf({ bytes }: Delivery): Json {
+  const { text, fault } = decodeText(bytes);
+  let body: Json;
+  try {
+    body = parseJson(
+      text.startsWith('payload=') ? (new URLSearchParams(text).get('payload') ?? '') : text || 'null',
+    );
+  } catch {
+    throw refused('the body is not valid JSON');
+  }
+  const flaw = fault ? 'is not valid Unicode text' : jsonFault(body);
+  if (flaw) throw refused(`the body ${flaw}`);
+  return body;
+}
+
+export class Webhooks {
+  constructor(
+    private readonly repository: Repository,
+    private readonly catalog: Catalog,
+    private readonly starter: RunStarter,
+    private readonly environment: NodeJS.ProcessEnv,
+  ) {}
+
+  /** Gives nothing if the trigger's `when` is false. */
+  async receive(workflowId: string, name: string, delivery: Delivery): Promise<Run | undefined> {
+    const main = await this.repository.main();
+    const compiled = await this.catalog.at(main, workflowId);
+    const trigger = compiled?.plan?.enabled
+      ? compiled.plan.triggers.find((each) => each.name === name)
+      : undefined;
+    // Anyone may ask, so the answer says nothing of what else there is.
+    if (!compiled || trigger?.kind !== 'webhook')
+      throw new PinrunError(
+        'TRIGGER_NOT_FOUND',
+        `No enabled workflow "${workflowId}" on main has a webhook "${name}".`,
+      );
+    const key = this.environment[trigger.secret];
+    if (!key)
+      throw new PinrunError(
+        'RUNTIME_UNAVAILABLE',
+        `This webhook has no key yet; set ${trigger.secret} on the server.`,
+      );
+    if (!isSigned(delivery, key))
+      throw new PinrunError(
+        'WEBHOOK_SIGNATURE_INVALID',
+        'X-Hub-Signature-256 must be "sha256=" and the HMAC of the body under the webhook\'s key, in hex.',
+      );
+
+    const { authorization: _authorization, cookie: _cookie, ...headers } = delivery.headers;
+    const scope = { body: bodyOf(delivery), headers };
+    const inputs = orFailure(() =>
+      (trigger.when?.holds(scope) ?? true) ? trigger.inputs.render(scope) : undefined,
+    );
+    if (inputs instanceof Failure) throw refused(inputs.message);
+    const pinned = this.catalog.pin(compiled);
+    const id = (headers['x-github-delivery'] ?? headers['idempotency-key'])?.toString().slice(0, 255);
+    return (
+      inputs &&
+      this.starter.triggered(
+        {
+          pinned,
+          commit_sha: main.sha,
+          source: 'webhook',
+          inputs: pinned.plan.inputs.resolveRendered(inputs).values,
+        },
+        id && `${name} ${id}`,
+        id,
+      )
+    );
+  }
+}

@@ -1,0 +1,130 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { type Server, type Socket, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import {
+  FrameDecoder,
+  type HostMessage,
+  type IpcConfig,
+  type WorkerMessage,
+  decodeWorkerMessage,
+  encodeFrame,
+  messageOf,
+} from '#contracts';
+import { killGroup } from '../confinement/kill.js';
+import type { Sandbox } from '../confinement/sandbox.js';
+
+const MISSED_HEARTBEATS = 5;
+
+export interface WorkerOptions {
+  sandbox: Sandbox;
+  bundle: string;
+  heartbeatMs: number;
+}
+
+export interface WorkerListener {
+  message(worker: WorkerProcess, message: Extract<WorkerMessage, { grant: string }>): void;
+  lost(worker: WorkerProcess, reason: string): void;
+}
+
+/** One worker and its socket. Whatever goes wrong with either, the worker is killed and reported lost, once. */
+export class WorkerProcess {
+  alive = true;
+  /** Settles when the worker has said hello, or is lost. */
+  readonly started: Promise<void>;
+  private readonly token = randomBytes(24).toString('base64url');
+  // Not in the data directory: a socket's path may be only about 100 bytes long.
+  private readonly directory = mkdtempSync(join(tmpdir(), 'pinrun-'));
+  private readonly server: Server;
+  private readonly child: ChildProcess;
+  private readonly watchdog: NodeJS.Timeout;
+  private socket: Socket | undefined;
+  private unsent: HostMessage[] = [];
+  private missed = 0;
+  private markStarted = (): void => undefined;
+
+  constructor(
+    { sandbox, bundle, heartbeatMs }: WorkerOptions,
+    private readonly listener: WorkerListener,
+  ) {
+    this.started = new Promise((resolve) => (this.markStarted = resolve));
+    const path = join(this.directory, 'ipc');
+    this.server = createServer((socket) => this.connect(socket))
+      .on('error', (error) => this.kill(`had no socket: ${error.message}`))
+      .listen({ path, exclusive: true });
+
+    const { command, args, socket } = sandbox.launch(bundle, path);
+    const config: IpcConfig = { socket, token: this.token, heartbeat_ms: heartbeatMs };
+    const env = { PINRUN_IPC_CONFIG_B64: Buffer.from(JSON.stringify(config)).toString('base64') };
+    let lastWords = '';
+    // Detached, so that a Ctrl-C reaches only the host, which then stops in order.
+    this.child = spawn(command, args, { env, cwd: '/', stdio: ['ignore', 'ignore', 'pipe'], detached: true });
+    this.child.stderr
+      ?.setEncoding('utf8')
+      .on('data', (text: string) => (lastWords = (lastWords + text).slice(-500)));
+    this.child.on('error', (error) => this.kill(`could not start: ${error.message}`));
+    this.child.on('close', (code, signal) =>
+      this.kill(`ended with ${signal ?? `code ${code}`} ${lastWords}`.trim()),
+    );
+
+    // Counted in ticks, not by the clock, so that a host that was itself held up blames no worker.
+    this.watchdog = setInterval(
+      () => ++this.missed > MISSED_HEARTBEATS && this.kill('fell silent'),
+      heartbeatMs,
+    );
+  }
+
+  send(message: HostMessage): void {
+    if (this.socket) this.socket.write(encodeFrame(message));
+    else this.unsent.push(message);
+  }
+
+  kill(reason: string): void {
+    if (!this.alive) return;
+    this.alive = false;
+    clearInterval(this.watchdog);
+    killGroup(this.child);
+    this.socket?.destroy();
+    this.stopListening();
+    this.listener.lost(this, reason);
+  }
+
+  private stopListening(): void {
+    this.server.close();
+    rmSync(this.directory, { recursive: true, force: true });
+    this.markStarted();
+  }
+
+  private connect(socket: Socket): void {
+    const decoder = new FrameDecoder();
+    socket.on('error', () => socket.destroy());
+    socket.on('close', () => socket === this.socket && this.kill('closed its connection'));
+    socket.on('data', (chunk: Buffer) => {
+      try {
+        for (const line of decoder.push(chunk))
+          if (this.alive && !socket.destroyed) this.receive(socket, decodeWorkerMessage(line));
+      } catch (error) {
+        socket.destroy();
+        this.kill(
+          `sent a message that is not valid (${messageOf(error).replaceAll(/\s+/g, ' ').slice(0, 200)})`,
+        );
+      }
+    });
+  }
+
+  private receive(socket: Socket, message: WorkerMessage): void {
+    if (socket === this.socket) {
+      this.missed = 0;
+      if ('grant' in message) this.listener.message(this, message);
+    } else if (!this.socket && message.type === 'hello' && message.token === this.token) {
+      // The token is spent, and the socket's name goes with it.
+      this.socket = socket;
+      this.stopListening();
+      for (const unsent of this.unsent.splice(0)) this.send(unsent);
+    } else {
+      socket.destroy();
+    }
+  }
+}

@@ -154,6 +154,16 @@ test('signing in sets a cookie that scripts and other sites cannot use', async (
   expect([await statusFrom(server.url), await statusFrom('http://127.0.0.1:1')]).toEqual([200, 403]);
 });
 
+test('the cookie is Secure behind https, and signing out removes it', async () => {
+  const https = { 'x-forwarded-proto': 'https' };
+  const signedIn = await server.request('POST', '/api/session', { token: tokens.read }, https);
+  expect(signedIn.headers.get('set-cookie')).toBe(
+    `pinrun_token=${tokens.read}; Max-Age=2592000; Path=/; HttpOnly; Secure; SameSite=Strict`,
+  );
+  const signedOut = await server.request('DELETE', '/api/session');
+  expect(signedOut.headers.get('set-cookie')).toMatch(/^pinrun_token=; Max-Age=0; Path=\//);
+});
+
 test("a revoked token's open streams end, and no token is stored", async () => {
   const run = await as('run').run('on');
   const stream = await fetch(`${server.url}/api/runs/${run.id}/events`, { headers: as('read').credentials });

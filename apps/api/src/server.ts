@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { once, setMaxListeners } from 'node:events';
 import type { ServerResponse } from 'node:http';
+import { fastifyCookie } from '@fastify/cookie';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -71,6 +72,8 @@ export async function listen(runtime: Runtime): Promise<Server> {
   );
   const fastify = app.getHttpAdapter().getInstance();
 
+  // No hook parses every request's cookies: `identify` does it, as it also serves WebSocket upgrades.
+  await fastify.register(fastifyCookie, { hook: false });
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
     try {

@@ -1,3 +1,4 @@
+import type { CookieSerializeOptions } from '@fastify/cookie';
 import { Body, Controller, Delete, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -9,13 +10,10 @@ import { Answers } from '../http/openapi.js';
 
 const MONTH_SECONDS = 30 * 86_400;
 
-function setCookie(reply: FastifyReply, value: string, seconds: number): void {
-  const { origin = '', 'x-forwarded-proto': forwarded } = reply.request.headers;
-  const secure = origin.startsWith('https:') || forwarded === 'https' ? '; Secure' : '';
-  reply.header(
-    'set-cookie',
-    `${COOKIE}=${value}; Path=/; Max-Age=${seconds}; HttpOnly; SameSite=Strict${secure}`,
-  );
+function cookieOptions({ request }: FastifyReply): CookieSerializeOptions {
+  const { origin = '', 'x-forwarded-proto': forwarded } = request.headers;
+  const secure = origin.startsWith('https:') || forwarded === 'https';
+  return { path: '/', httpOnly: true, sameSite: 'strict', secure };
 }
 
 /** The console's sign-in. No script of the page can read the cookie. */
@@ -39,14 +37,15 @@ export class SessionController {
   ): Session {
     const token = body.token.trim();
     const identity = authenticate({ authorization: `Bearer ${token}` }, this.tokens);
-    if (identity.name !== undefined) setCookie(reply, token, MONTH_SECONDS);
+    if (identity.name !== undefined)
+      reply.setCookie(COOKIE, token, { ...cookieOptions(reply), maxAge: MONTH_SECONDS });
     return this.session(identity);
   }
 
   @Delete()
   @Answers('Forget the cookie', sessionSchema)
   signOut(@Res({ passthrough: true }) reply: FastifyReply): Session {
-    setCookie(reply, '', 0);
+    reply.clearCookie(COOKIE, cookieOptions(reply));
     return this.session(identify({}, this.tokens));
   }
 

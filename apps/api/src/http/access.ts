@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { fastifyCookie } from '@fastify/cookie';
 import {
   type CanActivate,
   type ExecutionContext,
@@ -26,7 +27,7 @@ export const Public = SetMetadata(ACCESS, 'public');
 /** As a Bearer token; as the Basic password, which is how git sends it; or in the console's cookie. */
 function secretIn({ authorization = '', cookie = '' }: IncomingHttpHeaders): string | undefined {
   const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(authorization) ?? [];
-  if (scheme === undefined) return new RegExp(`(?:^|; *)${COOKIE}=([\\w-]+)`).exec(cookie)?.[1];
+  if (scheme === undefined) return fastifyCookie.parse(cookie)[COOKIE] || undefined;
   if (scheme.toLowerCase() === 'bearer') return value;
   return Buffer.from(value, 'base64').toString().split(':').findLast(Boolean);
 }

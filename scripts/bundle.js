@@ -9,7 +9,7 @@ const DIRECTORY = 'dist/bin';
  */
 const INSTALLED = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies);
 
-/** Libraries name these for features that Pinrun does not use. */
+/** Optional packages that our dependencies import for features that Pinrun does not use. */
 const UNUSED = [
   '@fastify/multipart',
   '@fastify/view',
@@ -23,7 +23,7 @@ const UNUSED = [
   'pg-native',
 ];
 
-/** Chunks do not keep the order of imports, and a decorator needs this one first. @type {import('esbuild').Plugin} */
+/** Makes Nest's decorators import reflect-metadata themselves, as chunks do not keep the order of imports. @type {import('esbuild').Plugin} */
 const metadataFirst = {
   name: 'metadata-first',
   setup: (bundler) =>
@@ -32,33 +32,21 @@ const metadataFirst = {
     })),
 };
 
-/** @type {import('esbuild').BuildOptions[]} */
-const PROGRAMS = [
-  // In chunks, so that a command loads only what it uses.
+/** The `pinrun` command. @type {import('esbuild').BuildOptions[]} */
+const COMMAND_LINE = [
+  // Split into chunks, so that a command loads only the code that it uses.
   {
     entryPoints: { pinrun: 'dist/apps/cli/src/main.js' },
     outdir: DIRECTORY,
     format: 'esm',
     splitting: true,
-    // This shortens every start. Names stay, for stack traces.
+    // Less white space shortens every start. Names are not minified, so stack traces stay readable.
     minifyWhitespace: true,
     lineLimit: 200,
     banner: {
       js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url);",
     },
     plugins: [metadataFirst],
-  },
-  // One file, so that the sandbox needs nothing else mounted.
-  { entryPoints: ['dist/apps/worker-harness/src/main.js'], outfile: `${DIRECTORY}/worker-harness.cjs` },
-  // These too are started by their paths.
-  {
-    entryPoints: [
-      'dist/libs/executors/src/agent/relay.js',
-      'dist/libs/executors/src/blocks/javascript-thread.js',
-    ],
-    outdir: DIRECTORY,
-    entryNames: '[name]',
-    format: 'esm',
   },
   {
     entryPoints: ['dist/apps/cli/src/commands/validate.js'],
@@ -68,10 +56,25 @@ const PROGRAMS = [
   },
 ];
 
-/** Bundles the compiled source into `dist/bin`. Gives the path of every file that went in. */
-export async function bundlePrograms() {
+/** The processes and threads that the server starts by their paths. @type {import('esbuild').BuildOptions[]} */
+const CHILD_PROGRAMS = [
+  // The worker is one file, so that the sandbox needs nothing else mounted.
+  { entryPoints: ['dist/apps/worker-harness/src/main.js'], outfile: `${DIRECTORY}/worker-harness.cjs` },
+  {
+    entryPoints: [
+      'dist/libs/executors/src/agent/relay.js',
+      'dist/libs/executors/src/blocks/javascript-thread.js',
+    ],
+    outdir: DIRECTORY,
+    entryNames: '[name]',
+    format: 'esm',
+  },
+];
+
+/** Returns the path of every file that went into the bundles. @param {import('esbuild').BuildOptions[]} programs */
+async function bundle(programs) {
   const results = await Promise.all(
-    PROGRAMS.map((program) =>
+    programs.map((program) =>
       build({
         ...program,
         bundle: true,
@@ -83,6 +86,17 @@ export async function bundlePrograms() {
       }),
     ),
   );
-  chmodSync(`${DIRECTORY}/pinrun.js`, 0o755);
   return results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+}
+
+/** Bundles the compiled source into `dist/bin`. Returns the path of every file that went in. */
+export async function bundleAllPrograms() {
+  const inputs = await bundle([...COMMAND_LINE, ...CHILD_PROGRAMS]);
+  chmodSync(`${DIRECTORY}/pinrun.js`, 0o755);
+  return inputs;
+}
+
+/** For development, where the server itself runs from the compiled modules. */
+export async function bundleChildPrograms() {
+  await bundle(CHILD_PROGRAMS);
 }

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { timeSchema } from './records.js';
 
+/** The permissions that an access token can have. */
 export const SCOPES = ['read', 'run', 'approve', 'simulate', 'push', 'admin'] as const;
 const scopeSchema = z.enum(SCOPES);
 
@@ -18,7 +19,9 @@ export const tokenSchema = z.object({
 });
 export const newTokenSchema = tokenSchema.extend({ token: z.string().describe('Shown only now.') });
 
+/** The body with which the console signs in. */
 export const signInBodySchema = z.strictObject({ token: z.string().max(200) });
+/** Who the caller is, and what the caller may do. */
 export const sessionSchema = z.object({
   login_required: z.boolean(),
   name: z.string().nullable(),

@@ -2,14 +2,15 @@ import * as z from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import { timeSchema } from './records.js';
 
-const outcomeSchema = z.object({
+const nodeOutcomeSchema = z.object({
   status: z.string(),
   output: jsonSchema,
   exit: z.string().nullable(),
   assertions: z.array(z.object({ expression: z.string(), passed: z.boolean() })),
 });
 
-const caseSchema = z.object({
+/** One past run, compared with its replay on the draft. */
+const backtestCaseSchema = z.object({
   run_id: z.string(),
   inputs: jsonObjectSchema,
   status_before: z.string(),
@@ -18,8 +19,8 @@ const caseSchema = z.object({
   differences: z.array(
     z.object({
       node_id: z.string().describe('Inside a child: `block/node`.'),
-      before: outcomeSchema.nullable(),
-      after: outcomeSchema.nullable(),
+      before: nodeOutcomeSchema.nullable(),
+      after: nodeOutcomeSchema.nullable(),
     }),
   ),
   cost_before_usd: z.number().nullable(),
@@ -30,6 +31,7 @@ const caseSchema = z.object({
   spent_usd: z.number().nullable().describe('What the live calls of this replay cost.'),
 });
 
+/** The report of a backtest, which replays a workflow's recent runs on a sim branch. */
 export const backtestSchema = z.object({
   id: z.string(),
   workflow_id: z.string(),
@@ -39,9 +41,9 @@ export const backtestSchema = z.object({
   status: z.enum(['running', 'completed', 'interrupted']),
   created_at: timeSchema,
   total_cases: z.int(),
-  cases: z.array(caseSchema),
+  cases: z.array(backtestCaseSchema),
 });
 
 export type Backtest = z.infer<typeof backtestSchema>;
-export type BacktestCase = z.infer<typeof caseSchema>;
-export type NodeOutcome = z.infer<typeof outcomeSchema>;
+export type BacktestCase = z.infer<typeof backtestCaseSchema>;
+export type NodeOutcome = z.infer<typeof nodeOutcomeSchema>;

@@ -1,8 +1,9 @@
-/** Where a server keeps its data unless it is told, and so where the command line looks for it. */
+/** The default locations of a server's data directory. The CLI looks in them to find a local server. */
 export const DATA_DIRECTORIES = {
-  /** No commit can reach it there. */
+  /** For a local repository. Relative to the git directory, where no commit can read or overwrite the data. */
   inGitDirectory: 'pinrun',
-  /** These two are in the working directory. */
+  /** For a server that follows a remote. Relative to the working directory. */
   remote: '.pinrun-data',
+  /** For `--demo`. Relative to the working directory. */
   demo: '.pinrun-demo',
 };

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 
+/** An error or a warning about a workflow's files, with its position. */
 export const diagnosticSchema = z.object({
   file: z.string(),
   line: z.int(),

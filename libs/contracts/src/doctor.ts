@@ -1,6 +1,7 @@
 import * as z from 'zod';
 
-const checkSchema = z.object({
+/** The result of one check of `pinrun doctor`. */
+const doctorCheckSchema = z.object({
   name: z.string(),
   status: z
     .enum(['ok', 'note', 'warning', 'fault'])
@@ -8,7 +9,7 @@ const checkSchema = z.object({
   text: z.string().describe('What was found; or what is wrong, and the remedy.'),
 });
 
-export const doctorReportSchema = z.object({ checks: z.array(checkSchema) });
+export const doctorReportSchema = z.object({ checks: z.array(doctorCheckSchema) });
 
-export type Check = z.infer<typeof checkSchema>;
+export type Check = z.infer<typeof doctorCheckSchema>;
 export type DoctorReport = z.infer<typeof doctorReportSchema>;

@@ -1,5 +1,6 @@
 import type { JsonObject } from './json.js';
 
+/** The `error_code` of a failed request or command. For the codes of failed runs, see `FailureCode`. */
 export type ErrorCode =
   | 'ADMISSION_SATURATED'
   | 'APPROVAL_CONFLICT'
@@ -32,7 +33,10 @@ export type ErrorCode =
   | 'WORKFLOW_INVALID'
   | 'WORKFLOW_NOT_FOUND';
 
-/** A request or a command that cannot be carried out. The message says what to do about it. */
+/**
+ * An expected error: a request or a command cannot be carried out, and the message says what to do about it. Any
+ * layer may throw one. The API turns it into an error response, and the CLI prints it.
+ */
 export class PinrunError extends Error {
   readonly details: JsonObject;
 
@@ -46,15 +50,18 @@ export class PinrunError extends Error {
   }
 }
 
+/** A validation error in one field of a request or of a run's inputs. */
 export type FieldFault = { field: string; code: string; message: string };
 
+/** Joins the messages of the first five field errors, and counts the rest. */
 export function describeFields(fields: FieldFault[]): string {
-  const shown = fields.slice(0, 5).map((fault) => fault.message);
+  const shown = fields.slice(0, 5).map((field) => field.message);
   return (
     shown.join('; ') + (fields.length > shown.length ? `; and ${fields.length - shown.length} more` : '')
   );
 }
 
+/** Builds the error for a request with invalid fields. Its details list the first 100 of them. */
 export function fieldsError(code: ErrorCode, fields: FieldFault[]): PinrunError {
   return new PinrunError(code, `Correct the request: ${describeFields(fields)}.`, {
     details: { fields: fields.slice(0, 100) },

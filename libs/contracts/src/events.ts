@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { messageSchema, modelAnswerSchema, modelRequestSchema } from './ipc.js';
+import { chatMessageSchema, modelAnswerSchema, modelRequestSchema } from './ipc.js';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import {
   approvalSchema,
@@ -10,31 +10,36 @@ import {
   tokensSchema,
 } from './records.js';
 
-function event<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
+function defineEvent<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
   return z.object({ type: z.literal(type), payload: z.object(shape) });
 }
 
-const node = { node_id: z.string() };
-const attempt = { ...node, attempt: z.int() };
-const failure = { error_code: failureCodeSchema, error: z.string() };
-const attemptFailure = {
-  ...failure,
+const nodeFields = { node_id: z.string() };
+const attemptFields = { ...nodeFields, attempt: z.int() };
+const failureFields = { error_code: failureCodeSchema, error: z.string() };
+const attemptFailureFields = {
+  ...failureFields,
   process: z.object({ exit_code: z.int(), stderr: z.string() }).optional(),
 };
-const runFailure = {
+const runFailureFields = {
   error: z.string(),
   fail_reason: failureCodeSchema,
   failed_node_id: z.string().nullable(),
 };
-const side = z.enum(['input', 'output']);
+const sideSchema = z.enum(['input', 'output']);
 
-const endingSchema = z.discriminatedUnion('status', [
-  z.object({ status: z.literal('failed'), ...runFailure }),
+/**
+ * How a run is going to end. It is journalled when attempts must stop, nodes be undone or finalizers run before the
+ * final event, so that the decision survives a crash.
+ */
+const runEndingSchema = z.discriminatedUnion('status', [
+  z.object({ status: z.literal('failed'), ...runFailureFields }),
   z.object({ status: z.literal('cancelled'), force: z.boolean(), cancelled_by: z.string().optional() }),
 ]);
 
+/** Every event that a journal can hold. Events are stored and sent to clients, so their keys must not change. */
 export const eventSchema = z.discriminatedUnion('type', [
-  event('run.created', {
+  defineEvent('run.created', {
     ...runSchema.pick({
       workflow_name: true,
       branch: true,
@@ -50,29 +55,34 @@ export const eventSchema = z.discriminatedUnion('type', [
     parent_node_id: z.string().optional(),
     resume_from_node: z.string().optional(),
   }),
-  event('run.started', {}),
-  event('run.paused', {}),
-  event('run.status.changed', { status: z.literal('running'), ending: endingSchema.optional() }),
-  event('run.recovered', {}),
-  event('run.completed', { outputs: jsonObjectSchema }),
-  event('run.failed', runFailure),
-  event('run.cancelled', { cancelled_by: z.string().optional() }),
-  event('run.timed_out', {}),
+  defineEvent('run.started', {}),
+  defineEvent('run.paused', {}),
+  defineEvent('run.status.changed', { status: z.literal('running'), ending: runEndingSchema.optional() }),
+  defineEvent('run.recovered', {}),
+  defineEvent('run.completed', { outputs: jsonObjectSchema }),
+  defineEvent('run.failed', runFailureFields),
+  defineEvent('run.cancelled', { cancelled_by: z.string().optional() }),
+  defineEvent('run.timed_out', {}),
 
-  event('node.queued', attempt),
-  event('node.started', {
-    ...attempt,
+  defineEvent('node.queued', attemptFields),
+  defineEvent('node.started', {
+    ...attemptFields,
     block_type: z.string(),
     hash: z.string().optional(),
     child_run_id: z.string().optional(),
     items: z.array(jsonSchema).optional(),
   }),
-  event('node.stream.delta', { ...attempt, delta_index: z.int(), text: z.string() }),
-  event('node.log', { ...attempt, lines: z.array(z.string()) }),
-  event('node.retried', { ...attempt, ...attemptFailure, delay_ms: z.int(), message: z.string() }),
-  event('node.blocked', { ...node, signal: z.string().optional(), until: timeSchema.nullable() }),
-  event('node.completed', {
-    ...node,
+  defineEvent('node.stream.delta', { ...attemptFields, delta_index: z.int(), text: z.string() }),
+  defineEvent('node.log', { ...attemptFields, lines: z.array(z.string()) }),
+  defineEvent('node.retried', {
+    ...attemptFields,
+    ...attemptFailureFields,
+    delay_ms: z.int(),
+    message: z.string(),
+  }),
+  defineEvent('node.blocked', { ...nodeFields, signal: z.string().optional(), until: timeSchema.nullable() }),
+  defineEvent('node.completed', {
+    ...nodeFields,
     output: jsonSchema,
     exit: z.string().optional(),
     reused: z
@@ -81,54 +91,59 @@ export const eventSchema = z.discriminatedUnion('type', [
     assertions: z.array(z.object({ expression: z.string(), passed: z.boolean() })).optional(),
     signal: z.object({ run_id: z.string(), event_id: z.int() }).optional(),
   }),
-  event('node.failed', {
-    ...node,
-    ...attemptFailure,
+  defineEvent('node.failed', {
+    ...nodeFields,
+    ...attemptFailureFields,
     output: jsonSchema.optional(),
     exit: z.string().optional(),
   }),
-  event('node.skipped', {
-    ...node,
+  defineEvent('node.skipped', {
+    ...nodeFields,
+    /**
+     * Why the node's `needs` were not met. `passed_over`: an earlier block took another exit. `refusal`: an earlier
+     * block took its negative exit (a gate's `fail`, an approval's `rejected`, a loop's `exhausted`). `failure`: an
+     * earlier block failed.
+     */
     cause: z.enum(['passed_over', 'refusal', 'failure']),
     message: z.string(),
   }),
-  event('node.cancelled', node),
-  event('node.timed_out', attempt),
-  event('node.undone', { ...node, error: z.string().nullable() }),
-  event('node.invalidated', {
-    ...node,
+  defineEvent('node.cancelled', nodeFields),
+  defineEvent('node.timed_out', attemptFields),
+  defineEvent('node.undone', { ...nodeFields, error: z.string().nullable() }),
+  defineEvent('node.invalidated', {
+    ...nodeFields,
     reason: z.enum(['changed', 'undone', 'from', 'other_source', 'workspace']),
     message: z.string(),
   }),
 
-  event('approval.requested', approvalSchema.shape),
-  event('approval.answered', {
-    ...node,
+  defineEvent('approval.requested', approvalSchema.shape),
+  defineEvent('approval.answered', {
+    ...nodeFields,
     run_id: z.string(),
     approved: z.boolean(),
     response: jsonSchema,
     answered_by: z.string(),
   }),
-  event('model.called', {
-    ...attempt,
+  defineEvent('model.called', {
+    ...attemptFields,
     model: z.string(),
-    // Later steps of a tool loop have no messages here: what they add stands in the events before them.
-    request: modelRequestSchema.extend({ messages: z.array(messageSchema) }),
+    // `messages` is empty for the later steps of a tool loop: the messages that they add are in earlier events.
+    request: modelRequestSchema.extend({ messages: z.array(chatMessageSchema) }),
     request_hash: z.string(),
     answer: modelAnswerSchema.nullable(),
     error: z.string().optional(),
     withheld: z.literal(true).optional(),
-    /** For an agent, which must be given the answer in the provider's own format: gzip, in base64. */
+    /** Only for an agent, which needs the answer in the provider's own format: that answer, gzipped, in base64. */
     wire: z.string().optional(),
     tokens: tokensSchema,
-    /** If it may be billed and its usage never arrived: a guess from its length, for budgets. */
+    /** Set if the call may be billed but its usage never arrived: an estimate from its length, for budgets. */
     estimate: z.object({ tokens: z.int(), cost_usd: z.number() }).optional(),
     cached_tokens: z.int(),
     cost_usd: z.number().nullable(),
     duration_ms: z.int(),
   }),
-  event('tool.called', {
-    ...attempt,
+  defineEvent('tool.called', {
+    ...attemptFields,
     name: z.string(),
     arguments: z.string(),
     result: z.string(),
@@ -137,16 +152,17 @@ export const eventSchema = z.discriminatedUnion('type', [
     withheld: z.literal(true).optional(),
     duration_ms: z.int(),
   }),
-  event('signal.received', {
+  defineEvent('signal.received', {
     name: z.string(),
     data: jsonSchema,
     idempotency_key: z.string().optional(),
     sent_by: z.string(),
   }),
-  event('moderation.flagged', { ...attempt, side, reason: z.string() }),
-  event('contract.violated', { ...attempt, side, message: z.string() }),
+  defineEvent('moderation.flagged', { ...attemptFields, side: sideSchema, reason: z.string() }),
+  defineEvent('contract.violated', { ...attemptFields, side: sideSchema, message: z.string() }),
 ]);
 
+/** An event as API clients receive it. */
 export const eventFrameSchema = z.object({
   event_id: z.int(),
   type: z.enum(eventSchema.options.map((option) => option.shape.type.value)),
@@ -159,21 +175,24 @@ export const eventFrameSchema = z.object({
 export type EventBody = z.infer<typeof eventSchema>;
 export type EventOf<Type extends EventBody['type']> = Extract<EventBody, { type: Type }>;
 export type Payload<Type extends EventBody['type']> = EventOf<Type>['payload'];
-export type Ending = z.infer<typeof endingSchema>;
+export type Ending = z.infer<typeof runEndingSchema>;
 export type EventFrame = z.infer<typeof eventFrameSchema>;
 
-/** An event as it stands in a run's journal. */
+/** A journalled event: `id` is its number in the run's journal, and `at` its time in milliseconds since 1970. */
 export type RunEvent = EventBody & { id: number; at: number };
 
-/** A moderated block's calls are journalled so that a crash does not repeat them, but they are never shown. */
-function shownPayload({ type, payload }: RunEvent): EventFrame['payload'] {
+/**
+ * Removes the parts of a payload that clients must not see. A moderated block's calls are journalled so that a
+ * crash does not repeat them, but they are marked `withheld`, and their results are never shown.
+ */
+function publicPayload({ type, payload }: RunEvent): EventFrame['payload'] {
   if (type === 'tool.called' && payload.withheld) return { ...payload, arguments: null, result: null };
   if (type !== 'model.called') return payload;
-  const { wire: _wire, ...shown } = payload;
-  return payload.withheld ? { ...shown, answer: null } : shown;
+  const { wire: _wire, ...visible } = payload;
+  return payload.withheld ? { ...visible, answer: null } : visible;
 }
 
-/** The only form in which an event leaves the host. */
+/** Converts a journalled event to a frame, which is the only form in which an event leaves the host. */
 export function toFrame(run: { id: string; workflow_id: string }, stored: RunEvent): EventFrame {
   return {
     event_id: stored.id,
@@ -181,7 +200,7 @@ export function toFrame(run: { id: string; workflow_id: string }, stored: RunEve
     run_id: run.id,
     workflow_id: run.workflow_id,
     timestamp: isoTime(stored.at),
-    payload: shownPayload(stored),
+    payload: publicPayload(stored),
   };
 }
 

@@ -1,6 +1,6 @@
 import type { Json } from './json.js';
 
-/** Passing faults: retried unless a block's `retry.on` says otherwise. */
+/** The codes of transient failures, which are retried unless a block's `retry.on` says otherwise. */
 export const TRANSIENT_CODES = [
   'timeout',
   'rate_limit',
@@ -12,7 +12,7 @@ export const TRANSIENT_CODES = [
   'http_error',
 ] as const;
 
-/** All that `retry.on` may list. */
+/** The codes that `retry.on` may list. */
 export const RETRYABLE_CODES = [
   ...TRANSIENT_CODES,
   'output_contract_violation',
@@ -48,15 +48,19 @@ export const FAILURE_CODES = [
 export type FailureCode = (typeof FAILURE_CODES)[number];
 
 interface FailureDetails {
+  /** The delay that the other server asked for before a retry, as in a `Retry-After` header. */
   retryAfterMs?: number;
-  /** Its code is a passing one, but this case of it is not, as with an HTTP 404. */
+  /** Set if the code is in `TRANSIENT_CODES` but this failure is permanent, such as an `http_error` for a 404. */
   lasting?: boolean;
   process?: { exit_code: number; stderr: string };
-  /** What the work gave all the same. */
+  /** The output that the attempt produced, although it failed. */
   output?: Json;
 }
 
-/** Why an attempt, a node or a run failed. */
+/**
+ * Why an attempt, a node or a run failed. Executors, gateways and templates throw it, and the engine then retries or
+ * fails the node. An error in a request or a command is a `PinrunError` instead.
+ */
 export class Failure extends Error {
   constructor(
     readonly code: FailureCode,
@@ -67,7 +71,7 @@ export class Failure extends Error {
   }
 }
 
-/** Gives back the `Failure` that the work throws. Any other error is a bug, and goes on up. */
+/** Returns the result of `work`, or the `Failure` that it throws. Any other error is a bug, and is rethrown. */
 export function orFailure<T>(work: () => T): T | Failure {
   try {
     return work();

@@ -2,26 +2,28 @@ import * as z from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import { type Json, type JsonObject, jsonFault, parseJson } from './json.js';
 
+// The messages between the host and a worker, and the model requests and answers that they carry.
+
 const providerDataSchema = z.record(z.string(), jsonObjectSchema);
 
 const toolCallSchema = z.strictObject({
   id: z.string(),
   name: z.string(),
-  /** JSON, as the model wrote it. */
+  /** The arguments as JSON text, exactly as the model wrote them. */
   arguments: z.string(),
-  /** What the provider wants back with the call, such as a signature of its reasoning. */
+  /** Data that must be sent back to the provider with the call, such as a signature of the model's reasoning. */
   provider_data: providerDataSchema.optional(),
 });
 
-/** Reasoning that led to tool calls, which the provider wants back with their results. */
+/** Model reasoning that led to tool calls. It must be sent back to the provider with the results of those calls. */
 const thoughtSchema = z.strictObject({
   text: z.string(),
-  /** Its place in the answer. */
+  /** How many of the answer's tool calls came before this reasoning. */
   calls_before: z.int(),
   provider_data: providerDataSchema,
 });
 
-export const messageSchema = z.discriminatedUnion('role', [
+export const chatMessageSchema = z.discriminatedUnion('role', [
   z.strictObject({ role: z.enum(['system', 'user']), content: z.string() }),
   z.strictObject({
     role: z.literal('assistant'),
@@ -34,7 +36,7 @@ export const messageSchema = z.discriminatedUnion('role', [
 
 export const modelRequestSchema = z.strictObject({
   model: z.string().max(300),
-  messages: z.array(messageSchema).min(1).max(10_000),
+  messages: z.array(chatMessageSchema).min(1).max(10_000),
   schema: jsonObjectSchema.optional(),
 });
 
@@ -45,23 +47,28 @@ export const modelAnswerSchema = z.object({
   thoughts: z.array(thoughtSchema).optional(),
 });
 
-const resultSchema = z.strictObject({
+const blockResultSchema = z.strictObject({
   output: jsonSchema,
   exit: z.string().max(200).optional(),
   /** The answer did not have the form that was asked for; `output` is then its text. */
   violation: z.string().max(1000).optional(),
 });
 
-const grant = z.string().max(100);
+const grantSchema = z.string().max(100);
 
-/** What a worker may say. The host trusts none of it. */
+/** The messages that a worker may send. The host treats them as untrusted input. */
 const workerMessageSchema = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('hello'), token: z.string().max(100) }),
   z.strictObject({ type: z.literal('heartbeat') }),
-  z.strictObject({ type: z.literal('model'), grant, call: z.int(), request: modelRequestSchema }),
-  // A worker cannot make up a tool call: it can only point at one in the model's last answer.
-  z.strictObject({ type: z.literal('tool'), grant, call: z.int(), index: z.int() }),
-  z.strictObject({ type: z.literal('result'), grant, result: resultSchema }),
+  z.strictObject({
+    type: z.literal('model'),
+    grant: grantSchema,
+    call: z.int(),
+    request: modelRequestSchema,
+  }),
+  // A worker cannot invent a tool call: it can only give the index of one in the model's last answer.
+  z.strictObject({ type: z.literal('tool'), grant: grantSchema, call: z.int(), index: z.int() }),
+  z.strictObject({ type: z.literal('result'), grant: grantSchema, result: blockResultSchema }),
 ]);
 
 export type ModelRequest = z.infer<typeof modelRequestSchema>;
@@ -69,25 +76,26 @@ export type ModelAnswer = z.infer<typeof modelAnswerSchema>;
 export type ToolCall = z.infer<typeof toolCallSchema>;
 export type Thought = z.infer<typeof thoughtSchema>;
 export type WorkerMessage = z.infer<typeof workerMessageSchema>;
-export type BlockResult = z.infer<typeof resultSchema>;
+export type BlockResult = z.infer<typeof blockResultSchema>;
 
-/** Throws unless the line is one. */
+/** Returns the part of a message that may be arbitrary JSON, or null if it has none. */
+function freeFormValueOf(message: WorkerMessage): Json | undefined {
+  if (message.type === 'model') return message.request.schema;
+  if (message.type === 'result') return message.result.output;
+  return null;
+}
+
+/** Parses one line from a worker. Throws unless the line is a valid message. */
 export function decodeWorkerMessage(line: string): WorkerMessage {
   const value = parseJson(line);
   const message = workerMessageSchema.parse(value);
-  // Each part may be as deep as any value, and the envelope adds to that.
-  const fault = jsonFault(
-    message.type === 'model'
-      ? message.request.schema
-      : message.type === 'result'
-        ? message.result.output
-        : null,
-    Infinity,
-  );
-  if (fault) throw new Error(`a value ${fault}`);
+  // Only the inner value is checked: it may use the full nesting limit, and the message around it adds more levels.
+  const error = jsonFault(freeFormValueOf(message), Infinity);
+  if (error) throw new Error(`a value ${error}`);
   return message;
 }
 
+/** The part of an `LlmRequest` that depends on the block's type. */
 export type LlmJob =
   | { type: 'linear'; exits?: Record<string, string> }
   | { type: 'gate'; subject: Json }
@@ -100,17 +108,19 @@ export interface LlmRequest {
   prompt: string;
   system?: string;
   schema?: JsonObject;
-  /** What was wrong with the last attempt's answer. */
+  /** Why the previous attempt's answer was rejected. It is added to the prompt. */
   correction?: string;
 }
 
+/** The messages that the host sends to a worker. `call` is the number of the worker's call that is being answered. */
 export type HostMessage =
   | { type: 'attempt'; grant: string; request: LlmRequest }
-  /** A tool's result is the answer's text. */
+  /** The result of a call. For a tool call, the tool's result is in `answer.text`. */
   | { type: 'answer'; call: number; answer: ModelAnswer }
+  /** The grant did not allow the call, or the call failed. Either way, the attempt is over. */
   | { type: 'refusal'; call: number; reason: string };
 
-/** The content of `PINRUN_IPC_CONFIG_B64`. */
+/** How a worker connects to the host. It is passed in `PINRUN_IPC_CONFIG_B64`, as JSON in base64. */
 export interface IpcConfig {
   socket: string;
   token: string;

@@ -1,25 +1,27 @@
 import type { RunEvent } from './events.js';
 import type { Run, RunNode } from './records.js';
 
+/** The new state of a node, for its row in the store. */
 export interface NodeChange {
   node: RunNode;
-  /** Nodes are listed in the order in which the run reached them. */
+  /** The node's index in the order in which the run reached its nodes. Lists are sorted by it. */
   position: number;
-  /** The event that holds the output, which is stored nowhere else. */
+  /** The id of the event that holds the node's output, which is stored nowhere else. */
   outputEvent: number | null;
-  /** The `approval.requested` event, while the approval is open. */
+  /** The id of the `approval.requested` event, while the approval is open. */
   approvalEvent: number | null;
 }
 
-/** A run's new events with the projections that follow from them. They are committed together. */
+/** A run's new events, with the run and node state (the projections) derived from them. All are committed together. */
 export interface RunChange {
   run: Run;
   events: RunEvent[];
   nodes: NodeChange[];
+  /** The id of the event that holds the run's outputs. */
   outputsEvent: number | null;
-  /** An approval or a signal is awaited, in the run or below it. */
+  /** Whether the run, or one of its descendants, is waiting for an approval or a signal. */
   awaitsAnswer: boolean;
-  /** On a root that is paused, or only waits long for a retry: when the tree's next timer is due. */
+  /** When the tree's next timer is due. Set only on a root that is paused, or is only waiting for a distant retry. */
   wakeAt: number | null;
 }
 

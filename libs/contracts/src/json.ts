@@ -9,29 +9,32 @@ export function isJsonObject(value: Json | undefined): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** Whether the text is an integer whose digits would change if it were converted to a JavaScript number. */
 export function isInexactInteger(digits: string): boolean {
   return /^-?[1-9]\d{15,}$/.test(digits) && String(Number(digits)) !== digits;
 }
 
-/** An integer that a number cannot hold, such as a long id, becomes text and so keeps its digits. */
+/** Like `JSON.parse`, but an integer that would lose digits as a number, such as a long id, becomes a string. */
 export function parseJson(text: string): Json {
   const value: Json = JSON.parse(text);
+  // Fast path: an integer of fewer than 16 digits is always exact.
   if (!/(?:^|[\s:,[])-?\d{16}/.test(text)) return value;
-  let isInText = false;
+  let isInString = false;
+  // The tokens are quotes, escape sequences (so that an escaped quote does not end a string) and numbers.
   const quoted = text.replaceAll(/"|\\.|-?\d[\d.e+-]*/gi, (token) => {
-    if (token === '"') isInText = !isInText;
-    return !isInText && isInexactInteger(token) ? `"${token}"` : token;
+    if (token === '"') isInString = !isInString;
+    return !isInString && isInexactInteger(token) ? `"${token}"` : token;
   });
   return quoted.length === text.length ? value : JSON.parse(quoted);
 }
 
-/** Text stays as it is, nil is empty, and everything else reads as JSON. */
+/** Returns a string unchanged, "" for null or undefined, and JSON for any other value. */
 export function asText(value: unknown): string {
   if (typeof value === 'string') return value;
   return value === null || value === undefined ? '' : JSON.stringify(value);
 }
 
-/** Equal values give equal text, whatever the order of their keys. */
+/** Serialises a value with sorted keys, so that equal values have equal text. */
 export function canonicalJson(value: unknown): string {
   return JSON.stringify(value, (_key, item: Json) =>
     isJsonObject(item)
@@ -41,21 +44,22 @@ export function canonicalJson(value: unknown): string {
 }
 
 /**
- * Says why a value cannot be stored, as the end of a sentence. It stops at the limit instead of measuring the
- * whole, so a value that repeats one part a billion times is refused as quickly as any other.
+ * Returns why a value cannot be stored, as the end of a sentence ("is larger than ..."), or undefined if it can be.
+ * The traversal stops at the size limit, so a value that repeats one part a billion times is rejected as quickly as
+ * any other.
  */
 export function jsonFault(value: unknown, maxBytes: number = LIMITS.outputBytes): string | undefined {
-  let room = maxBytes;
+  let remainingBytes = maxBytes;
   const visit = (item: unknown, depth: number): string | undefined => {
-    room -= typeof item === 'string' ? Buffer.byteLength(item) + 2 : 2;
-    if (room < -2) return `is larger than ${formatBytes(maxBytes)}`;
+    remainingBytes -= typeof item === 'string' ? Buffer.byteLength(item) + 2 : 2;
+    if (remainingBytes < -2) return `is larger than ${formatBytes(maxBytes)}`;
     if (typeof item === 'number' && !Number.isFinite(item)) return `holds ${item}, which JSON cannot carry`;
     if (typeof item !== 'object' || item === null) return undefined;
     if (depth >= LIMITS.nesting) return `is nested more than ${LIMITS.nesting} levels deep`;
-    if (!Array.isArray(item)) for (const key of Object.keys(item)) room -= key.length;
+    if (!Array.isArray(item)) for (const key of Object.keys(item)) remainingBytes -= key.length;
     for (const child of Array.isArray(item) ? item : Object.values(item)) {
-      const fault = visit(child, depth + 1);
-      if (fault) return fault;
+      const error = visit(child, depth + 1);
+      if (error) return error;
     }
     return undefined;
   };

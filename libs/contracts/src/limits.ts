@@ -1,29 +1,33 @@
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** The limits on size, depth and work. docs/limits.md lists them, with the ranges of single keys. */
+/** The limits on size, depth and work. docs/limits.md lists them, and also the allowed range of each YAML key. */
 export const LIMITS = {
   fileBytes: MIB,
   yamlAliases: 1000,
   yamlExpandedBytes: 8 * MIB,
+  /** Levels of nesting in a JSON or YAML value. */
   nesting: 64,
   blocks: 5000,
   childDepth: 10,
   diagnostics: 100,
   nodesInTree: 100_000,
   templateMs: 1000,
+  /** Characters or items that one rendering of a template may process. */
   templateWork: 20_000_000,
   patternLength: 1000,
   pathLength: 1000,
   outputBytes: 16 * MIB,
   logBytes: 256 * KIB,
   codeMemoryBytes: 128 * MIB,
+  /** One environment variable or argument of a process. */
   variableBytes: 120 * KIB,
   environmentBytes: MIB,
   workspaceFiles: 5000,
   workspaceFilesBytes: 32 * MIB,
   artifacts: 1000,
   artifactsBytes: 64 * MIB,
+  /** The highest `max_steps` of a tool loop. */
   steps: 200,
   toolResultCharacters: 200_000,
   redirects: 5,
@@ -34,7 +38,9 @@ export const LIMITS = {
   testCaseMs: 60_000,
   backtestRuns: 100,
   backtestsAtOnce: 5,
+  /** Signals that a run has received and that no block has consumed yet. */
   keptSignals: 1000,
+  /** The highest `?wait=` of a request. */
   waitSeconds: 300,
   pageSize: 500,
 } as const;

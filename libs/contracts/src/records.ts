@@ -2,11 +2,15 @@ import * as z from 'zod';
 import { FAILURE_CODES } from './failure.js';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 
+// Runs, nodes and approvals, as the API returns them.
+
 export const timeSchema = z.string().meta({ format: 'date-time' });
 export const failureCodeSchema = z.enum(FAILURE_CODES);
 export const runStatusSchema = z.enum(['pending', 'running', 'paused', 'completed', 'failed', 'cancelled']);
-export const sourceSchema = z.enum(['api', 'manual', 'simulation', 'schedule', 'webhook', 'mcp']);
+/** What started a run. */
+export const runSourceSchema = z.enum(['api', 'manual', 'simulation', 'schedule', 'webhook', 'mcp']);
 export const isolationSchema = z.enum(['sandbox', 'process']);
+/** Counts of model tokens. */
 export const tokensSchema = z.object({ prompt: z.int(), completion: z.int(), total: z.int() });
 
 const costSchema = z
@@ -20,7 +24,7 @@ export const runSchema = z.object({
   workflow_name: z.string(),
   status: runStatusSchema,
   branch: z.string(),
-  source: sourceSchema,
+  source: runSourceSchema,
   commit_sha: z.string(),
   inputs: jsonObjectSchema,
   outputs: jsonObjectSchema.nullable(),
@@ -88,13 +92,14 @@ export function isFinished(run: Pick<Run, 'status'>): boolean {
   return run.status === 'completed' || run.status === 'failed' || run.status === 'cancelled';
 }
 
+/** Formats milliseconds since 1970 as an ISO 8601 time. A missing time becomes null. */
 export function isoTime(ms: number): string;
 export function isoTime(ms: number | null | undefined): string | null;
 export function isoTime(ms: number | null | undefined): string | null {
   return ms === null || ms === undefined ? null : new Date(ms).toISOString();
 }
 
-/** Costs are kept in whole units of 1e-10 USD, which hides the noise of adding fractions. */
+/** Rounds a cost to a multiple of 1e-10 USD, which removes the floating-point error of a sum. */
 export function roundUsd(usd: number): number {
   return Math.round(usd * 1e10) / 1e10;
 }

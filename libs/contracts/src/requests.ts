@@ -1,30 +1,37 @@
 import * as z from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
 import { LIMITS } from './limits.js';
-import { runStatusSchema, sourceSchema } from './records.js';
+import { runSourceSchema, runStatusSchema } from './records.js';
 
-const name = z
+// The bodies and query strings of API requests.
+
+const nameSchema = z
   .string()
   .min(1)
   .max(255)
   .regex(/^[^\0]*$/, 'must be text');
-const count = z.coerce
+const countSchema = z.coerce
   .number()
   .int()
   .min(0)
   .max(2 ** 31 - 1);
-const instant = z.union([z.iso.datetime({ offset: true }), z.iso.date()], 'must be an ISO 8601 date or time');
+const dateOrTimeSchema = z.union(
+  [z.iso.datetime({ offset: true }), z.iso.date()],
+  'must be an ISO 8601 date or time',
+);
 
+/** Starts a run of the workflow that the URL names. */
 export const directRunBodySchema = z.strictObject({ inputs: jsonObjectSchema });
 
 export const runBodySchema = z.strictObject({
-  workflow_id: name,
+  workflow_id: nameSchema,
   inputs: jsonObjectSchema,
-  branch: name.optional().describe('`main` (default), or a `sim/*` branch.'),
+  branch: nameSchema.optional().describe('`main` (default), or a `sim/*` branch.'),
 });
 
+/** An uncommitted version of a workflow, with other files that it changes. */
 export const draftBodySchema = z.strictObject({
-  workflow_id: name,
+  workflow_id: nameSchema,
   yaml_content: z.string(),
   files: z
     .record(z.string(), z.string())
@@ -36,8 +43,8 @@ export const draftBodySchema = z.strictObject({
     .describe('Path from the folder that holds workflows/ -> text.'),
 });
 
-const commitSha = z.string().regex(/^[\da-f]{7,64}$/, 'must be the SHA of a commit');
-const message = z
+const commitShaSchema = z.string().regex(/^[\da-f]{7,64}$/, 'must be the SHA of a commit');
+const commitMessageSchema = z
   .string()
   .trim()
   .min(1)
@@ -47,23 +54,23 @@ const message = z
   .describe("The commit's message.");
 
 export const saveBodySchema = draftBodySchema.omit({ workflow_id: true }).extend({
-  message,
-  base_sha: commitSha
+  message: commitMessageSchema,
+  base_sha: commitShaSchema
     .optional()
     .describe('The commit at which the workflow was read. Without it, the workflow must be new.'),
 });
-export const deleteBodySchema = z.strictObject({ message, base_sha: commitSha });
-export const rollbackBodySchema = z.strictObject({ commit_sha: commitSha });
+export const deleteBodySchema = z.strictObject({ message: commitMessageSchema, base_sha: commitShaSchema });
+export const rollbackBodySchema = z.strictObject({ commit_sha: commitShaSchema });
 export const backtestBodySchema = z.strictObject({
-  branch: name.describe('A `sim/*` branch.'),
+  branch: nameSchema.describe('A `sim/*` branch.'),
   last: z.int().min(1).max(LIMITS.backtestRuns).default(10),
   live: z.boolean().default(false).describe('Whether a changed LLM node calls its model.'),
 });
 
 export const cancelBodySchema = z.strictObject({ force: z.boolean().optional() }).default({});
-export const rerunBodySchema = z.strictObject({ branch: name.optional() }).default({});
+export const rerunBodySchema = z.strictObject({ branch: nameSchema.optional() }).default({});
 export const resumeBodySchema = z
-  .strictObject({ branch: name.optional(), from: z.string().max(2000).optional() })
+  .strictObject({ branch: nameSchema.optional(), from: z.string().max(2000).optional() })
   .default({});
 export const answerBodySchema = z.strictObject({ approved: z.boolean(), response: jsonSchema.optional() });
 export const signalBodySchema = z.strictObject({ data: jsonSchema.optional() }).default({});
@@ -87,31 +94,32 @@ export const runListQuerySchema = pageQuerySchema.extend({
     .string()
     .regex(/^[\da-f-]{1,36}$/, "must be the start of a run's id")
     .optional(),
-  workflow_id: name.optional(),
+  workflow_id: nameSchema.optional(),
   status: runStatusSchema.optional(),
-  source: sourceSchema.optional(),
-  commit_sha: name.optional(),
-  since: instant.optional().describe('Created at or after.'),
-  until: instant.optional().describe('Created before.'),
+  source: runSourceSchema.optional(),
+  commit_sha: nameSchema.optional(),
+  since: dateOrTimeSchema.optional().describe('Created at or after.'),
+  until: dateOrTimeSchema.optional().describe('Created before.'),
   root: z.enum(['true', 'false']).optional().describe('`true` leaves child runs out.'),
 });
 
 export const refQuerySchema = z.strictObject({
-  ref: name.optional().describe("A branch or a commit's SHA. Default: main."),
+  ref: nameSchema.optional().describe("A branch or a commit's SHA. Default: main."),
 });
 
 export const workflowListQuerySchema = pageQuerySchema.extend(refQuerySchema.shape);
-export const resumePointSchema = count;
+/** The `Last-Event-ID` header, with which a client resumes an event stream. */
+export const resumePointSchema = countSchema;
 export const eventsQuerySchema = pageQuerySchema.extend({
-  cursor: count.optional(),
-  after_event_id: count.optional(),
+  cursor: countSchema.optional(),
+  after_event_id: countSchema.optional(),
 });
 export const socketQuerySchema = z.strictObject({
-  run_id: name.optional(),
-  after_event_id: count.optional(),
+  run_id: nameSchema.optional(),
+  after_event_id: countSchema.optional(),
 });
 export const stateQuerySchema = z.strictObject({
-  at: count.min(1).optional().describe('An `event_id`. Default: the last.'),
+  at: countSchema.min(1).optional().describe('An `event_id`. Default: the last.'),
 });
 
 export type DirectRunBody = z.infer<typeof directRunBodySchema>;

@@ -4,6 +4,8 @@ import { eventFrameSchema } from './events.js';
 import { jsonObjectSchema } from './json-schema.js';
 import { isolationSchema, nodeSchema, runSchema, timeSchema } from './records.js';
 
+// The bodies of API responses. Runs and nodes are in records.ts.
+
 export function pageSchema<Item extends z.ZodType>(item: Item) {
   return z.object({ items: z.array(item), next_cursor: z.string().nullable() });
 }
@@ -13,17 +15,17 @@ export interface Page<Item> {
   next_cursor: string | null;
 }
 
-/** Takes up to `limit + 1` rows: the extra one shows that there is another page. */
+/** Builds a page from a query for `limit + 1` rows. The extra row only shows that there is another page. */
 export function toPage<Row, Item>(
   rows: Row[],
   limit: number,
-  item: (row: Row) => Item,
-  cursor: (row: Row) => string | number,
+  toItem: (row: Row) => Item,
+  cursorOf: (row: Row) => string | number,
 ): Page<Item> {
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return {
-    items: rows.slice(0, limit).map(item),
-    next_cursor: last === undefined ? null : String(cursor(last)),
+    items: rows.slice(0, limit).map(toItem),
+    next_cursor: last === undefined ? null : String(cursorOf(last)),
   };
 }
 
@@ -80,11 +82,13 @@ export const validationSchema = z.object({
 });
 export const simBranchSchema = z.object({ branch: z.string(), commit_sha: z.string() });
 
+/** The result of saving, deleting or rolling back a workflow. */
 export const committedSchema = z.object({
   commit_sha: z.string(),
   changed: z.array(z.string()).describe('The paths. If there are none, no commit was made.'),
 });
 
+/** A commit in a workflow's history, with statistics of the runs of that version. */
 export const revisionSchema = z.object({
   commit_sha: z.string(),
   message: z.string(),
@@ -114,6 +118,7 @@ export const gitStatusSchema = z.object({
     .nullable(),
 });
 
+/** The workflow as a run executed it, read from the run's snapshot. */
 export const definitionSchema = z.object({
   workflow_id: z.string(),
   commit_sha: z.string(),
@@ -127,8 +132,10 @@ export const runTreeSchema = runSchema.extend({
   children: z.array(runSchema.loose()).describe('Each with its own `children`.'),
 });
 
+/** A run and its nodes as they were after the event `event_id`. */
 export const runStateSchema = z.object({ event_id: z.int(), run: runSchema, nodes: z.array(nodeSchema) });
 
+/** Everything that is recorded about a run and its children, in one document. */
 export const reportSchema = z.object({
   run: runSchema,
   definition: definitionSchema,

@@ -8,17 +8,17 @@ import {
   jsonFault,
   parseJson,
 } from '#contracts';
-import { objectOf } from './object-schema.js';
+import { buildObjectSchema } from './object-schema.js';
 
-/** The calls that the host makes for an attempt. It also ends a loop that goes on for too many steps. */
-export interface Host {
-  model(request: ModelRequest): Promise<ModelAnswer>;
-  /** By its place among those of the model's last answer. */
-  tool(index: number): Promise<ModelAnswer>;
+/** The calls that the host makes on behalf of an attempt. The host also stops a tool loop that exceeds `max_steps`. */
+export interface HostClient {
+  callModel(request: ModelRequest): Promise<ModelAnswer>;
+  /** Runs the tool call at this index in the model's last answer. The tool's result is in `text`. */
+  callTool(index: number): Promise<ModelAnswer>;
 }
 
-/** The answer does not have the form that was asked for. */
-export class Unreadable extends Error {
+/** The model's answer does not have the requested form. `runBlock` reports this to the host as a `violation`. */
+export class InvalidAnswerError extends Error {
   constructor(
     message: string,
     readonly answer: string,
@@ -28,67 +28,72 @@ export class Unreadable extends Error {
 }
 
 function parseObject({ text, truncated }: ModelAnswer): JsonObject {
-  // Models that are only told about the schema, not held to it, like to fence their JSON.
+  // When the provider does not enforce the schema, models often wrap their JSON in a Markdown code fence.
   const trimmed = text.trim();
-  const bare =
+  const unfenced =
     trimmed.startsWith('```') && trimmed.endsWith('```')
       ? trimmed.slice(3, -3).replace(/^json/i, '')
       : trimmed;
   let value: Json;
   try {
-    value = parseJson(bare);
+    value = parseJson(unfenced);
   } catch {
-    throw new Unreadable(
+    throw new InvalidAnswerError(
       truncated
         ? 'the answer was cut off by the token limit before its JSON ended; raise max_tokens'
         : 'the answer is not JSON',
       text,
     );
   }
-  const fault = jsonFault(value);
-  if (!fault && isJsonObject(value)) return value;
-  throw new Unreadable(`the answer ${fault ?? 'must be a JSON object'}`, text);
+  const jsonError = jsonFault(value);
+  if (!jsonError && isJsonObject(value)) return value;
+  throw new InvalidAnswerError(`the answer ${jsonError ?? 'must be a JSON object'}`, text);
 }
 
-/** One attempt's talk with its model. */
+/**
+ * One attempt's conversation with its model. The block implementations in blocks/ call it with a prompt, and it
+ * builds the messages, runs the tool loop and parses the final answer.
+ */
 export class Conversation {
   constructor(
     private readonly request: LlmRequest,
-    private readonly host: Host,
+    private readonly host: HostClient,
   ) {}
 
-  /** Asks for text, or for a value of the given shape. */
-  async answer(prompt: string, schema: JsonObject | undefined): Promise<Json> {
-    if (!schema) return (await this.ask(prompt)).text;
-    if (schema['type'] === 'object') return parseObject(await this.ask(prompt, schema));
-    return (await this.fields(prompt, { answer: schema }))['answer'] ?? null;
+  /** Asks for a value that fits the schema, or for plain text if there is no schema. */
+  async askForValue(prompt: string, schema: JsonObject | undefined): Promise<Json> {
+    if (!schema) return (await this.runToolLoop(prompt)).text;
+    if (schema['type'] === 'object') return parseObject(await this.runToolLoop(prompt, schema));
+    return (await this.askForFields(prompt, { answer: schema }))['answer'] ?? null;
   }
 
   /** Asks for an object with exactly these fields. */
-  async fields(prompt: string, fields: Record<string, JsonObject>): Promise<JsonObject> {
-    const answer = await this.ask(prompt, objectOf(fields));
+  async askForFields(prompt: string, fields: Record<string, JsonObject>): Promise<JsonObject> {
+    const answer = await this.runToolLoop(prompt, buildObjectSchema(fields));
     const value = parseObject(answer);
     const missing = Object.keys(fields).find((name) => !Object.hasOwn(value, name));
-    if (missing) throw new Unreadable(`the answer lacks the field "${missing}"`, answer.text);
+    if (missing) throw new InvalidAnswerError(`the answer lacks the field "${missing}"`, answer.text);
     return value;
   }
 
-  private async ask(prompt: string, schema?: JsonObject): Promise<ModelAnswer> {
+  /** Calls the model, and runs the tools that it asks for, until it answers without a tool call. */
+  private async runToolLoop(prompt: string, schema?: JsonObject): Promise<ModelAnswer> {
     const { model, system, correction } = this.request;
-    const form = schema && `Answer with JSON alone, fitting this JSON Schema: ${JSON.stringify(schema)}`;
-    const instructions = [system, form].filter(Boolean).join('\n\n');
+    const formatInstruction =
+      schema && `Answer with JSON alone, fitting this JSON Schema: ${JSON.stringify(schema)}`;
+    const instructions = [system, formatInstruction].filter(Boolean).join('\n\n');
     const content = correction
       ? `${prompt}\n\nYour last answer was not accepted: ${correction}. Answer again, and put that right.`
       : prompt;
     const messages: ModelRequest['messages'] = [{ role: 'user', content }];
     if (instructions) messages.unshift({ role: 'system', content: instructions });
     for (;;) {
-      const answer = await this.host.model({ model, messages, schema });
+      const answer = await this.host.callModel({ model, messages, schema });
       const { text, tool_calls, thoughts } = answer;
       if (!tool_calls) return answer;
       messages.push({ role: 'assistant', content: text, tool_calls, thoughts });
       for (const [index, { id, name }] of tool_calls.entries())
-        messages.push({ role: 'tool', id, name, content: (await this.host.tool(index)).text });
+        messages.push({ role: 'tool', id, name, content: (await this.host.callTool(index)).text });
     }
   }
 }

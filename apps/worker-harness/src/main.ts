@@ -9,39 +9,45 @@ import {
 } from '#contracts';
 import { runBlock } from './run-block.js';
 
-// The worker holds no key and has no network. All that it can do is ask the host, under a grant.
+// The worker's entry point. A worker has no credentials and no network. It can only ask the host to call a model
+// or a tool, under the grant that came with the attempt.
 
 const config: IpcConfig = JSON.parse(
   Buffer.from(process.env['PINRUN_IPC_CONFIG_B64'] ?? '', 'base64').toString(),
 );
 const socket = connect(config.socket);
 const decoder = new FrameDecoder(Infinity);
-const calls = new Map<number, (answer: ModelAnswer | undefined) => void>();
-let lastCall = 0;
+/** Call id -> callback, which receives the host's answer, or undefined if the host refused the call. */
+const pendingCalls = new Map<number, (answer: ModelAnswer | undefined) => void>();
+let lastCallId = 0;
 
-class Refused extends Error {}
+/** The host answered a call with a `refusal` message: the grant did not allow the call, or the call failed. */
+class HostCallRefusedError extends Error {}
 
 function send(message: WorkerMessage): void {
   socket.write(encodeFrame(message));
 }
 
-function ask(message: Extract<WorkerMessage, { call: number }>): Promise<ModelAnswer> {
+function callHost(message: Extract<WorkerMessage, { call: number }>): Promise<ModelAnswer> {
   return new Promise((resolve, reject) => {
-    calls.set(message.call, (answer) => (answer ? resolve(answer) : reject(new Refused())));
+    pendingCalls.set(message.call, (answer) =>
+      answer ? resolve(answer) : reject(new HostCallRefusedError()),
+    );
     send(message);
   });
 }
 
-async function attempt({ grant, request }: Extract<HostMessage, { type: 'attempt' }>): Promise<void> {
+async function runAttempt({ grant, request }: Extract<HostMessage, { type: 'attempt' }>): Promise<void> {
   try {
     const result = await runBlock(request, {
-      model: (asked) => ask({ type: 'model', grant, call: ++lastCall, request: asked }),
-      tool: (index) => ask({ type: 'tool', grant, call: ++lastCall, index }),
+      callModel: (modelRequest) =>
+        callHost({ type: 'model', grant, call: ++lastCallId, request: modelRequest }),
+      callTool: (index) => callHost({ type: 'tool', grant, call: ++lastCallId, index }),
     });
     send({ type: 'result', grant, result });
   } catch (error) {
-    // A refusal has already ended the attempt on the host. Anything else is a bug, and ends this worker.
-    if (!(error instanceof Refused)) throw error;
+    // When the host refuses a call, it has already ended the attempt. Any other error is a bug, and ends this worker.
+    if (!(error instanceof HostCallRefusedError)) throw error;
   }
 }
 
@@ -49,15 +55,15 @@ socket.on('data', (chunk: Buffer) => {
   for (const line of decoder.push(chunk)) {
     const message: HostMessage = JSON.parse(line);
     if (message.type === 'attempt') {
-      void attempt(message);
+      void runAttempt(message);
     } else {
-      calls.get(message.call)?.(message.type === 'answer' ? message.answer : undefined);
-      calls.delete(message.call);
+      pendingCalls.get(message.call)?.(message.type === 'answer' ? message.answer : undefined);
+      pendingCalls.delete(message.call);
     }
   }
 });
 
-// However the host ends, the kernel closes its end of the socket.
+// The worker exits with the host: even if the host is killed, the kernel closes the host's end of the socket.
 socket.on('close', () => process.exit(0)).on('error', () => process.exit(1));
 
 send({ type: 'hello', token: config.token });

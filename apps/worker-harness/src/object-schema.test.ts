@@ -1,6 +1,6 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { expect, test } from 'vitest';
-import { objectOf } from './object-schema.js';
+import { buildObjectSchema } from './object-schema.js';
 
 const leaf = { type: 'integer' };
 
@@ -8,7 +8,7 @@ test.each([
   [{ type: 'array', items: { $ref: '#/$defs/leaf' }, $defs: { leaf } }, [1]],
   [{ $id: 'list', type: 'array', items: { $ref: '#/definitions/leaf' }, definitions: { leaf } }, [1]],
   [{ type: 'array', items: { anyOf: [leaf, { $ref: '#' }] } }, [1, [2]]],
-])('%j means the same as a field', (answer, value) => {
-  const fits = new Ajv2020().compile(objectOf({ answer }));
-  expect([fits({ answer: value }), fits({ answer: ['one'] })]).toEqual([true, false]);
+])('%j validates the same values when it is nested as a field', (answer, value) => {
+  const validate = new Ajv2020().compile(buildObjectSchema({ answer }));
+  expect([validate({ answer: value }), validate({ answer: ['one'] })]).toEqual([true, false]);
 });

@@ -1,23 +1,24 @@
 import type { BlockResult, LlmRequest } from '#contracts';
-import { gate } from './blocks/gate.js';
-import { linear } from './blocks/linear.js';
-import { synthesize } from './blocks/synthesize.js';
-import { Conversation, type Host, Unreadable } from './conversation.js';
+import { runGate } from './blocks/gate.js';
+import { runLinear } from './blocks/linear.js';
+import { runSynthesize } from './blocks/synthesize.js';
+import { Conversation, type HostClient, InvalidAnswerError } from './conversation.js';
 
-export async function runBlock(request: LlmRequest, host: Host): Promise<BlockResult> {
+/** Runs one attempt of an LLM block. An answer in the wrong form is returned as a `violation`, and not thrown. */
+export async function runBlock(request: LlmRequest, host: HostClient): Promise<BlockResult> {
   const conversation = new Conversation(request, host);
   const { job, prompt, schema } = request;
   try {
     switch (job.type) {
       case 'linear':
-        return await linear(conversation, prompt, schema, job.exits);
+        return await runLinear(conversation, prompt, schema, job.exits);
       case 'gate':
-        return await gate(conversation, prompt, job.subject);
+        return await runGate(conversation, prompt, job.subject);
       case 'synthesize':
-        return await synthesize(conversation, prompt, schema, job.sources);
+        return await runSynthesize(conversation, prompt, schema, job.sources);
     }
   } catch (error) {
-    if (error instanceof Unreadable) return { output: error.answer, violation: error.message };
+    if (error instanceof InvalidAnswerError) return { output: error.answer, violation: error.message };
     throw error;
   }
 }

@@ -1,13 +1,14 @@
 import type { BlockResult, JsonObject } from '#contracts';
 import type { Conversation } from '../conversation.js';
-import { quote } from '../quote.js';
+import { quoteInTags } from '../quote.js';
 
-export async function synthesize(
+/** Runs a `synthesize` block: the prompt is followed by the output of each source block, in tags. */
+export async function runSynthesize(
   conversation: Conversation,
   prompt: string,
   schema: JsonObject | undefined,
   sources: JsonObject,
 ): Promise<BlockResult> {
-  const material = Object.entries(sources).map(([id, output]) => quote(id, output));
-  return { output: await conversation.answer([prompt, ...material].join('\n\n'), schema) };
+  const quotedSources = Object.entries(sources).map(([id, output]) => quoteInTags(id, output));
+  return { output: await conversation.askForValue([prompt, ...quotedSources].join('\n\n'), schema) };
 }

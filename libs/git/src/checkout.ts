@@ -2,8 +2,8 @@ import { PinrunError, messageOf } from '#contracts';
 import { git } from './git-process.js';
 import type { Repository } from './repository.js';
 
-/** The working tree that has main checked out, if one has. */
-async function checkoutOfMain({ gitDir, mainBranch, workTree }: Repository): Promise<string | undefined> {
+/** Returns the path of the working tree that has main checked out, if there is one. */
+async function findMainCheckout({ gitDir, mainBranch, workTree }: Repository): Promise<string | undefined> {
   const listing = await git(['--git-dir', gitDir, 'worktree', 'list', '--porcelain', '-z']);
   const worktrees = listing.split('\0\0').map((entry) => entry.split('\0'));
   const found = worktrees.find(
@@ -11,15 +11,19 @@ async function checkoutOfMain({ gitDir, mainBranch, workTree }: Repository): Pro
       lines.includes(`branch refs/heads/${mainBranch}`) && !lines.some((line) => line.startsWith('prunable')),
   );
   const listed = found?.[0]?.slice('worktree '.length);
+  // Git lists the main working tree first, but does not know its path after `--separate-git-dir`.
   return found === worktrees[0] ? (workTree ?? listed) : listed;
 }
 
-/** Moves main from one commit to another, with its checkout. False if main was no longer at the first. */
+/**
+ * Moves main from one commit to another, and updates its checkout to match. Returns false, leaving both as they were,
+ * if main is no longer at `from`.
+ */
 export async function moveMain(repository: Repository, from: string, to: string): Promise<boolean> {
   if ((await repository.main()).sha !== from) return false;
-  const obstacle = await checkoutObstacle(repository, to);
-  if (obstacle !== undefined) throw new PinrunError('CHECKOUT_DIRTY', obstacle);
-  const checkout = await checkoutOfMain(repository);
+  const conflict = await findCheckoutConflict(repository, to);
+  if (conflict !== undefined) throw new PinrunError('CHECKOUT_DIRTY', conflict);
+  const checkout = await findMainCheckout(repository);
   const switchFiles = async (...shas: string[]): Promise<unknown> =>
     checkout !== undefined && git(['-C', checkout, 'read-tree', '-u', '-m', ...shas]);
   await switchFiles(from, to);
@@ -33,13 +37,16 @@ export async function moveMain(repository: Repository, from: string, to: string)
   }
 }
 
-/** Says why main's checkout could not follow it to a commit. `env` shows git where that commit's objects are. */
-export async function checkoutObstacle(
+/**
+ * Returns why main's checkout cannot be updated to a commit, or undefined if it can be. `env` tells git where the
+ * commit's objects are, if they are still in a push's quarantine.
+ */
+export async function findCheckoutConflict(
   repository: Repository,
   sha: string,
   env: Record<string, string> = {},
 ): Promise<string | undefined> {
-  const checkout = await checkoutOfMain(repository);
+  const checkout = await findMainCheckout(repository);
   if (checkout === undefined) return undefined;
   try {
     await git(['-C', checkout, 'update-index', '-q', '--refresh']);

@@ -19,7 +19,10 @@ interface TreeEntry {
 
 type Tree = ReadonlyMap<string, TreeEntry>;
 
-/** By its bits, as old tools wrote modes with a leading zero, or with a file's real permissions. */
+/**
+ * Classifies a mode by its bits, because old tools wrote modes with a leading zero, or with a file's real
+ * permissions.
+ */
 function kindOf(mode: number): TreeEntry['kind'] {
   const type = mode & 0o170000;
   if (type === 0o040000) return 'directory';
@@ -28,26 +31,33 @@ function kindOf(mode: number): TreeEntry['kind'] {
   return mode & 0o100 ? 'executable' : 'file';
 }
 
-/** A tree's id is its content, so one cache serves every commit. It is sized by entries. */
-const trees = new LRUCache<string, Tree>({ maxSize: 50_000, sizeCalculation: (tree) => tree.size + 1 });
+/** Parsed trees by id. An id is a hash of the content, so one cache serves every commit. Its size counts entries. */
+const treeCache = new LRUCache<string, Tree>({ maxSize: 50_000, sizeCalculation: (tree) => tree.size + 1 });
 
-/** A few trees that name each other can stand for billions of files. */
-const MOST_LISTED = 500_000;
+/** Limits a listing, because a few trees that each refer to the next many times can expand to billions of files. */
+const MAX_LISTED_ENTRIES = 500_000;
 
+/** Parses a git tree object. Each entry is an octal mode, a space, a name, a NUL and a binary object id. */
 function parseTree(content: Buffer, idBytes: number): Tree {
   const tree = new Map<string, TreeEntry>();
-  for (let at = 0; at < content.length;) {
-    const space = content.indexOf(0x20, at);
+  for (let offset = 0; offset < content.length;) {
+    const space = content.indexOf(0x20, offset);
     const zero = content.indexOf(0, space);
     if (space < 0 || zero < 0) throw new Error('a tree in the repository is damaged; check it with git fsck');
-    const kind = kindOf(Number.parseInt(content.toString('latin1', at, space), 8));
-    at = zero + 1 + idBytes;
-    tree.set(content.toString('utf8', space + 1, zero), { kind, id: content.toString('hex', zero + 1, at) });
+    const kind = kindOf(Number.parseInt(content.toString('latin1', offset, space), 8));
+    offset = zero + 1 + idBytes;
+    tree.set(content.toString('utf8', space + 1, zero), {
+      kind,
+      id: content.toString('hex', zero + 1, offset),
+    });
   }
   return tree;
 }
 
-/** The files of one commit, by their paths from the root. The index and the working tree play no part. */
+/**
+ * Reads the files of one commit, by their paths from the root (see root.ts). It never looks at the index or the
+ * working tree. `Repository` returns these, and the compiler reads workflows through them.
+ */
 export class CommitFiles implements FileReader {
   private constructor(
     private readonly objects: ObjectReader,
@@ -56,6 +66,7 @@ export class CommitFiles implements FileReader {
     private readonly root: string,
   ) {}
 
+  /** `name` is an object id or a full ref name. Returns undefined unless it names a commit. */
   static async open(objects: ObjectReader, name: string, root: string): Promise<CommitFiles | undefined> {
     const commit = await objects.read(name, 16 * LIMITS.fileBytes);
     const treeId =
@@ -65,20 +76,22 @@ export class CommitFiles implements FileReader {
     return commit && treeId ? new CommitFiles(objects, commit.id, treeId, root) : undefined;
   }
 
-  /** Makes a directory a working copy of this commit. Gives the root. */
+  /** Checks this commit out into a directory, as a repository of its own. Returns the root's path inside it. */
   async copyTo(directory: string): Promise<string> {
     await copyCommit(this.objects.gitDir, this.sha, directory, this.objects.env);
     return this.root;
   }
 
+  /** Returns the tree entry at a path, or undefined if there is none or the path is inside a submodule. */
   async entry(path: string): Promise<TreeEntry | undefined> {
     const found = await this.find(path);
     return found?.path === path ? found.entry : undefined;
   }
 
   /**
-   * Differs between two commits if reading the path would; or, with "/" at its end, listing it. "/" alone stands
-   * for the whole commit, also what lies outside the root.
+   * Returns a cache key for a path, which differs between two commits if `read` would return something different.
+   * For a file it is the blob's id. If the path ends in "/", the key covers `list` instead. "/" alone covers the whole
+   * commit, including the files outside the root.
    */
   async version(path: string): Promise<string> {
     if (path === '/') return this.treeId;
@@ -91,20 +104,21 @@ export class CommitFiles implements FileReader {
   async read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
     const version = await this.version(path);
     if (version === 'link' || version === 'submodule' || version === 'missing') return version;
-    return (await this.object(version, path, maxBytes)) ?? 'too_large';
+    return (await this.readObject(version, path, maxBytes)) ?? 'too_large';
   }
 
   async list(path: string): Promise<ListedFile[]> {
     const start = await this.find(path);
     const found: [string, TreeEntry][] = start ? [[start.path, start.entry]] : [];
+    // A breadth-first walk: the loop also visits the entries that it appends.
     for (const [directory, entry] of found) {
       if (entry.kind !== 'directory') continue;
-      if (found.length > MOST_LISTED)
+      if (found.length > MAX_LISTED_ENTRIES)
         throw new PinrunError(
           'WORKFLOW_INVALID',
-          `"${path}/" holds more than ${MOST_LISTED} files; start the glob in "files" further down.`,
+          `"${path}/" holds more than ${MAX_LISTED_ENTRIES} files; start the glob in "files" further down.`,
         );
-      for (const [name, child] of await this.tree(entry))
+      for (const [name, child] of await this.readTree(entry))
         found.push([directory ? `${directory}/${name}` : name, child]);
     }
     return found
@@ -116,9 +130,9 @@ export class CommitFiles implements FileReader {
       }));
   }
 
-  /** The files directly in `workflows/`. */
+  /** Lists the names of the files directly in `workflows/`. */
   async names(): Promise<string[]> {
-    const entries = [...(await this.tree(await this.entry(WORKFLOW_DIRECTORY)))];
+    const entries = [...(await this.readTree(await this.entry(WORKFLOW_DIRECTORY)))];
     return entries
       .filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule')
       .map(([name]) => name);
@@ -128,7 +142,7 @@ export class CommitFiles implements FileReader {
     return workflowIdsIn(await this.names());
   }
 
-  /** What stands at a path; or the submodule that the path leads into, with its own path. */
+  /** Looks up the entry at a path. If the path leads into a submodule, returns the submodule and its path instead. */
   private async find(path: string): Promise<{ path: string; entry: TreeEntry } | undefined> {
     const names = fromTop(this.root, path).split('/').filter(Boolean);
     let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
@@ -141,26 +155,26 @@ export class CommitFiles implements FileReader {
             .join('/'),
           entry,
         };
-      entry = (await this.tree(entry)).get(name);
+      entry = (await this.readTree(entry)).get(name);
     }
     return entry && { path, entry };
   }
 
-  /** Gives nothing if it is larger than `maxBytes`. `what` names it in an error. */
-  private async object(id: string, what: string, maxBytes?: number): Promise<Buffer | undefined> {
-    // In a partial clone, git ends if it cannot fetch the object.
+  /** Returns an object's content, or undefined if it exceeds `maxBytes`. `description` names the object in an error. */
+  private async readObject(id: string, description: string, maxBytes?: number): Promise<Buffer | undefined> {
+    // In a partial clone, git exits if it cannot fetch the object, so a rejection also means that it is missing.
     const object = await this.objects.read(id, maxBytes).catch(() => undefined);
-    if (!object) throw await missingObjectError(this.objects.gitDir, `${what} of commit ${this.sha}`);
+    if (!object) throw await missingObjectError(this.objects.gitDir, `${description} of commit ${this.sha}`);
     return object.content;
   }
 
-  private async tree(entry: TreeEntry | undefined): Promise<Tree> {
+  private async readTree(entry: TreeEntry | undefined): Promise<Tree> {
     if (entry?.kind !== 'directory') return new Map();
-    const known = trees.get(entry.id);
-    if (known) return known;
-    const content = (await this.object(entry.id, 'a tree')) ?? Buffer.alloc(0);
+    const cached = treeCache.get(entry.id);
+    if (cached) return cached;
+    const content = (await this.readObject(entry.id, 'a tree')) ?? Buffer.alloc(0);
     const tree = parseTree(content, entry.id.length / 2);
-    trees.set(entry.id, tree);
+    treeCache.set(entry.id, tree);
     return tree;
   }
 }

@@ -1,12 +1,17 @@
 import { git } from './git-process.js';
 import { completePartialClone } from './partial-clone.js';
 
-/** The user's own settings could name a filter or a hook, which a commit's attributes would then set going. */
-const WITHOUT_SETTINGS = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1', GIT_CONFIG_COUNT: '0' };
+/** The user's git configuration could define a filter or a hook, which a commit's attributes could then trigger. */
+const IGNORE_USER_CONFIG = {
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_CONFIG_NOSYSTEM: '1',
+  GIT_CONFIG_COUNT: '0',
+};
 
 /**
- * Makes a directory a working copy of one commit, with its history and nothing else: no remote, no other branch,
- * no link back. `env` shows git where the commit's objects are, if they are not in the repository yet.
+ * Checks one commit out into a directory, as a new repository with that commit's history and nothing else: no remote,
+ * no other branch and no link to the source. `env` tells git where the commit's objects are, if they are still in a
+ * push's quarantine.
  */
 export async function copyCommit(
   gitDir: string,
@@ -15,16 +20,16 @@ export async function copyCommit(
   env: Record<string, string> = {},
 ): Promise<void> {
   await completePartialClone(gitDir, [sha], env);
-  const inCopy = (...args: string[]): Promise<string> =>
-    git(['-C', directory, ...args], { env: WITHOUT_SETTINGS });
-  await inCopy(
+  const gitInCopy = (...args: string[]): Promise<string> =>
+    git(['-C', directory, ...args], { env: IGNORE_USER_CONFIG });
+  await gitInCopy(
     'init',
     '--quiet',
     '--template=',
     '--initial-branch=main',
     `--object-format=${sha.length === 64 ? 'sha256' : 'sha1'}`,
   );
-  // Git clears these variables for the side that it fetches from, so they go into that side's command.
+  // Git removes these variables from the environment of `git-upload-pack`, so they are set in its command line.
   const variables = Object.entries(env).map(
     ([name, value]) => `${name}='${value.replaceAll("'", String.raw`'\''`)}' `,
   );
@@ -48,7 +53,7 @@ export async function copyCommit(
     gitDir,
     sha,
   ]);
-  await inCopy('config', 'user.name', 'Pinrun');
-  await inCopy('config', 'user.email', 'pinrun@localhost');
-  await inCopy('reset', '--quiet', '--hard', sha);
+  await gitInCopy('config', 'user.name', 'Pinrun');
+  await gitInCopy('config', 'user.email', 'pinrun@localhost');
+  await gitInCopy('reset', '--quiet', '--hard', sha);
 }

@@ -1,8 +1,9 @@
 /**
- * Flaws that old versions of git and other tools wrote into many histories, and that do no harm. Git's checks of
- * what is fetched or pushed would refuse them; those against dangerous objects, such as a path into .git, stay on.
+ * Harmless flaws that old versions of git and other tools wrote into many histories. Git's checks of fetched and
+ * pushed objects would reject them, so they are ignored. The checks for dangerous objects, such as a path into .git,
+ * stay on.
  */
-const HARMLESS = [
+const HARMLESS_FSCK_ERRORS = [
   'badDate',
   'badDateOverflow',
   'badEmail',
@@ -21,10 +22,10 @@ const HARMLESS = [
   'zeroPaddedFilemode',
 ];
 
-/** The settings that have git check the objects of a fetch, or of a push that it receives. */
-export function objectChecks(side: 'fetch' | 'receive'): [key: string, value: string][] {
+/** Returns the settings that make git check the objects of a fetch, or of a push that it receives. */
+export function fsckConfig(side: 'fetch' | 'receive'): [key: string, value: string][] {
   return [
     [`${side}.fsckObjects`, 'true'],
-    ...HARMLESS.map((flaw): [string, string] => [`${side}.fsck.${flaw}`, 'ignore']),
+    ...HARMLESS_FSCK_ERRORS.map((messageId): [string, string] => [`${side}.fsck.${messageId}`, 'ignore']),
   ];
 }

@@ -3,18 +3,18 @@ import { PinrunError, systemCodeOf } from '#contracts';
 
 export type GitConfig = [key: string, value: string][];
 
-/** For a fetch from a remote, or a push to it. */
+/** The timeout of a fetch from a remote, or of a push to it. */
 export const TRANSFER_TIMEOUT_MS = 120_000;
 
 /**
- * What git needs to find its helpers and the user's own configuration, and to reach the origin of a partial clone.
- * No provider's key is among these.
+ * The environment variables that git inherits. It needs them to find its helpers and the user's configuration, and to
+ * reach the origin of a partial clone. No model provider's API key is among them.
  */
-const INHERITED =
+const INHERITED_VARIABLES =
   /^(PATH|HOME|XDG_CONFIG_HOME|TMPDIR|SSH_AUTH_SOCK|GIT_(EXEC_PATH|ASKPASS|SSH.*|SSL_.*|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM))|(https?|all|no)_proxy|(HTTPS|ALL|NO)_PROXY)$/;
 
-/** The settings that the user gives git in `GIT_CONFIG_COUNT` and its numbered variables. */
-function configIn(environment: NodeJS.ProcessEnv): GitConfig {
+/** Reads the settings that the user passes to git in `GIT_CONFIG_COUNT` and its numbered variables. */
+function readConfigVariables(environment: NodeJS.ProcessEnv): GitConfig {
   const config: GitConfig = [];
   for (let index = 0; index < Number(environment['GIT_CONFIG_COUNT']); index++) {
     const key = environment[`GIT_CONFIG_KEY_${index}`];
@@ -24,15 +24,15 @@ function configIn(environment: NodeJS.ProcessEnv): GitConfig {
   return config;
 }
 
-/** `config` comes after the user's own settings, and so wins over them. */
-export function gitEnvironment(config: GitConfig = [], user = process.env): NodeJS.ProcessEnv {
+/** Builds the environment of a git process. `config` comes after the user's own settings, and so overrides them. */
+export function gitEnvironment(config: GitConfig = [], userEnvironment = process.env): NodeJS.ProcessEnv {
   // An acknowledged commit must outlive a power cut, and git does not sync loose objects or refs by default.
-  const entries = [...configIn(user), ['core.fsync', 'all'], ...config];
+  const entries = [...readConfigVariables(userEnvironment), ['core.fsync', 'all'], ...config];
   return {
-    ...Object.fromEntries(Object.entries(user).filter(([name]) => INHERITED.test(name))),
+    ...Object.fromEntries(Object.entries(userEnvironment).filter(([name]) => INHERITED_VARIABLES.test(name))),
     LC_ALL: 'C',
     GIT_TERMINAL_PROMPT: '0',
-    // A pushed refs/replace/* would otherwise change what a commit holds, past the gate and without a new SHA.
+    // A pushed refs/replace/* could otherwise change a commit's content, bypassing the push gate, with no new SHA.
     GIT_NO_REPLACE_OBJECTS: '1',
     GIT_CONFIG_COUNT: String(entries.length),
     ...Object.fromEntries(
@@ -44,7 +44,7 @@ export function gitEnvironment(config: GitConfig = [], user = process.env): Node
   };
 }
 
-/** Runs git to its end and gives its output. A failure's message is what git said. */
+/** Runs git, and resolves to its standard output. If git fails, rejects with its standard error as the message. */
 export function git(
   args: string[],
   {

@@ -5,7 +5,7 @@ export { Remote } from './remote.js';
 export { isRemoteAddress } from './remote-address.js';
 export { Repository } from './repository.js';
 export { fromTop, parseRoot } from './root.js';
-export { seedRepository } from './seed.js';
+export { seedRepository } from './seed-repository.js';
 export {
   SIM_BRANCH_LIFE_MS,
   type SimCommit,

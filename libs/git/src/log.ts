@@ -2,12 +2,12 @@ import type { Revision } from '#contracts';
 import type { Repository } from './repository.js';
 import { fromTop } from './root.js';
 
-/** A commit and its first parents, the newest first: the commits that main has stood at. */
+/** Lists a commit and its first-parent ancestors, newest first. For main's tip, this is main's own history. */
 export async function mainLine(repository: Repository, sha: string): Promise<string[]> {
   return (await repository.git(['rev-list', '--first-parent', sha, '--'])).split('\n');
 }
 
-/** Those of the main line that changed any of the paths. */
+/** Lists the commits in the first-parent history of `sha` that changed any of the paths, newest first. */
 export async function commitsTouching(
   repository: Repository,
   sha: string,

@@ -5,41 +5,44 @@ import { gitEnvironment } from './git-process.js';
 export interface GitObject {
   id: string;
   type: string;
-  /** Absent if the object is larger than was asked for. */
+  /** Undefined if the object is larger than the read's `maxBytes`. */
   content: Buffer | undefined;
 }
 
-interface Request {
+interface PendingRead {
   maxBytes: number;
   resolve(object: GitObject | undefined): void;
   reject(error: Error): void;
 }
 
-/** One `git cat-file --batch`, which answers in the order asked: a header line, the content, a newline. */
-class Batch {
+/**
+ * One `git cat-file --batch` process. It answers requests in order, each with a header line, the content and a
+ * newline.
+ */
+class CatFileProcess {
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
-  private readonly requests: Request[] = [];
+  private readonly requests: PendingRead[] = [];
   private header = '';
-  private body: { id: string; type: string; left: number; parts: Buffer[] | undefined } | undefined;
+  private body: { id: string; type: string; remainingBytes: number; parts: Buffer[] | undefined } | undefined;
 
   constructor(gitDir: string, env: Record<string, string>) {
-    // Detached, so that a Ctrl-C meant for the host does not end it first. It ends when its input closes.
+    // Detached, so that a Ctrl-C meant for the host does not kill git first. Git exits when its input closes.
     this.child = spawn('git', ['--git-dir', gitDir, 'cat-file', '--batch'], {
       env: { ...gitEnvironment(), ...env },
       stdio: ['pipe', 'pipe', 'ignore'],
       detached: true,
     });
     this.child.stdout.on('data', (chunk: Buffer) => this.receive(chunk));
-    const die = (cause: unknown): void => {
+    const rejectAll = (cause: unknown): void => {
       this.alive = false;
       for (const request of this.requests.splice(0))
         request.reject(new Error(`git could not read ${gitDir}; check it with git fsck`, { cause }));
     };
-    this.child.on('error', die).on('close', die).stdin.on('error', die);
+    this.child.on('error', rejectAll).on('close', rejectAll).stdin.on('error', rejectAll);
   }
 
-  ask(name: string, request: Request): void {
+  send(name: string, request: PendingRead): void {
     this.requests.push(request);
     this.child.stdin.write(`${name}\n`);
   }
@@ -50,10 +53,14 @@ class Batch {
   }
 
   private receive(chunk: Buffer): void {
-    for (let rest = chunk; rest.length > 0;)
-      rest = rest.subarray(this.body ? this.readBody(this.body, rest) : this.readHeader(rest));
+    let rest = chunk;
+    while (rest.length > 0) {
+      const consumed = this.body ? this.readBody(this.body, rest) : this.readHeader(rest);
+      rest = rest.subarray(consumed);
+    }
   }
 
+  /** Reads "<id> <type> <size>", or "<name> missing". Returns the number of bytes consumed. */
   private readHeader(chunk: Buffer): number {
     const end = chunk.indexOf(0x0a);
     this.header += chunk.toString('latin1', 0, end < 0 ? undefined : end);
@@ -65,17 +72,21 @@ class Batch {
       this.body = {
         id,
         type,
-        left: Number(size) + 1,
+        remainingBytes: Number(size) + 1,
         parts: Number(size) <= (this.requests[0]?.maxBytes ?? 0) ? [] : undefined,
       };
     return end + 1;
   }
 
-  private readBody(body: NonNullable<Batch['body']>, chunk: Buffer): number {
-    const part = chunk.subarray(0, body.left);
+  /**
+   * Reads content and its final newline, discarding an object that is too large. Returns the number of bytes
+   * consumed.
+   */
+  private readBody(body: NonNullable<CatFileProcess['body']>, chunk: Buffer): number {
+    const part = chunk.subarray(0, body.remainingBytes);
     body.parts?.push(part);
-    body.left -= part.length;
-    if (body.left === 0) {
+    body.remainingBytes -= part.length;
+    if (body.remainingBytes === 0) {
       this.body = undefined;
       this.requests.shift()?.resolve({
         id: body.id,
@@ -87,27 +98,34 @@ class Batch {
   }
 }
 
-/** Reads objects and resolves refs through git itself, so every layout that git knows works, a push's quarantine too. */
+/**
+ * Reads objects and resolves refs for `CommitFiles`, through one long-lived git process that is restarted if it dies.
+ * Because git itself does the reading, every repository layout works, and so does a push's quarantine.
+ */
 export class ObjectReader {
-  private batch: Batch | undefined;
+  private catFile: CatFileProcess | undefined;
   private closed = false;
 
   constructor(
     readonly gitDir: string,
-    /** Shows git where further objects are. */
+    /** Variables that tell git where to find more objects, such as those in a push's quarantine. */
     readonly env: Record<string, string> = {},
   ) {}
 
-  /** `name` is an object id or a full ref name, which the caller has checked. */
+  /**
+   * `name` is an object id or a full ref name, which the caller has validated. Resolves to undefined if it is
+   * unknown.
+   */
   read(name: string, maxBytes = Infinity): Promise<GitObject | undefined> {
-    // A new git would keep a stopping server alive.
+    // Starting a new git process after `close` would keep a stopping server alive.
     if (this.closed) return Promise.reject(new Error(`${this.gitDir} has been closed`));
-    const batch = this.batch?.alive ? this.batch : (this.batch = new Batch(this.gitDir, this.env));
-    return new Promise((resolve, reject) => batch.ask(name, { maxBytes, resolve, reject }));
+    if (!this.catFile?.alive) this.catFile = new CatFileProcess(this.gitDir, this.env);
+    const { catFile } = this;
+    return new Promise((resolve, reject) => catFile.send(name, { maxBytes, resolve, reject }));
   }
 
   close(): void {
     this.closed = true;
-    this.batch?.end();
+    this.catFile?.end();
   }
 }

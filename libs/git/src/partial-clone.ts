@@ -1,8 +1,11 @@
 import { PinrunError, messageOf } from '#contracts';
 import { TRANSFER_TIMEOUT_MS, git } from './git-process.js';
 
-/** The remote from which a partial clone, made with `git clone --filter`, fetches what it lacks. */
-async function promisorOf(gitDir: string): Promise<string | undefined> {
+/**
+ * Returns the remote from which a partial clone (`git clone --filter`) fetches missing objects. A full clone has
+ * none.
+ */
+async function findPromisorRemote(gitDir: string): Promise<string | undefined> {
   const settings = await git([
     '--git-dir',
     gitDir,
@@ -10,38 +13,38 @@ async function promisorOf(gitDir: string): Promise<string | undefined> {
     '--get-regexp',
     String.raw`^(remote\..*\.promisor|extensions\.partialclone)$`,
   ]).catch(() => '');
-  const [, named, marked] =
+  const [, fromExtension, fromPromisorFlag] =
     /^(?:extensions\.partialclone (.+)|remote\.(.+)\.promisor true)$/m.exec(settings) ?? [];
-  return named ?? marked;
+  return fromExtension ?? fromPromisorFlag;
 }
 
-function cannotFetch(gitDir: string, remote: string, reason: string): PinrunError {
+function cannotFetchError(gitDir: string, remote: string, reason: string): PinrunError {
   return new PinrunError(
     'REMOTE_REFUSED',
     `${gitDir} is a partial clone, and what it lacks cannot be fetched from "${remote}" (${reason}); make that remote reachable, or serve a full clone.`,
   );
 }
 
-/** Says why git could not give an object that a commit refers to. */
-export async function missingObjectError(gitDir: string, what: string): Promise<Error> {
-  const remote = await promisorOf(gitDir);
+/** Builds the error for an object that a commit refers to, but that git cannot read. */
+export async function missingObjectError(gitDir: string, description: string): Promise<Error> {
+  const remote = await findPromisorRemote(gitDir);
   return remote === undefined
-    ? new Error(`the repository lacks ${what}; check it with git fsck`)
-    : cannotFetch(gitDir, remote, `it lacks ${what}`);
+    ? new Error(`the repository lacks ${description}; check it with git fsck`)
+    : cannotFetchError(gitDir, remote, `it lacks ${description}`);
 }
 
 /**
- * Fetches what a partial clone lacks of the history of some revisions. Git does that by itself for a read, but not
- * when another repository fetches from it. `env` shows git where further objects are.
+ * Fetches the objects that a partial clone is missing from the history of some revisions. Git fetches them on demand
+ * for a local read, but not when another repository fetches from the clone. `env` tells git where to find more objects.
  */
 export async function completePartialClone(
   gitDir: string,
   revisions: string[],
   env: Record<string, string> = {},
 ): Promise<void> {
-  const remote = await promisorOf(gitDir);
+  const remote = await findPromisorRemote(gitDir);
   if (remote === undefined) return;
-  const list = [
+  const listMissingArgs = [
     '--git-dir',
     gitDir,
     'rev-list',
@@ -51,18 +54,22 @@ export async function completePartialClone(
     ...revisions,
     '--',
   ];
-  const fetch = [
+  const fetchArgs = [
     ['--git-dir', gitDir, '-c', 'fetch.negotiationAlgorithm=noop', '-c', 'core.hooksPath=/dev/null', 'fetch'],
     ['--quiet', '--no-tags', '--no-write-fetch-head', '--recurse-submodules=no', '--filter=blob:none'],
     ['--stdin', '--', remote],
   ].flat();
-  // In rounds, as the trees of one name the files of the next. A fetch may fail and still bring some of them.
-  for (let before = '', failure = ''; ;) {
-    const missing = (await git(list, { env })).replaceAll('?', '');
+  // This takes several rounds, because the trees fetched in one round reveal more missing objects. A failed fetch may
+  // still deliver some objects, so only a round without progress is an error.
+  let previouslyMissing = '';
+  let failure = '';
+  for (;;) {
+    const missing = (await git(listMissingArgs, { env })).replaceAll('?', '');
     if (missing === '') return;
-    if (missing === before) throw cannotFetch(gitDir, remote, failure || 'it does not send them');
-    before = missing;
-    failure = await git(fetch, { input: Buffer.from(`${missing}\n`), timeout: TRANSFER_TIMEOUT_MS }).then(
+    if (missing === previouslyMissing)
+      throw cannotFetchError(gitDir, remote, failure || 'it does not send them');
+    previouslyMissing = missing;
+    failure = await git(fetchArgs, { input: Buffer.from(`${missing}\n`), timeout: TRANSFER_TIMEOUT_MS }).then(
       () => '',
       (error: unknown) => messageOf(error).split('\n')[0] ?? '',
     );

@@ -1,8 +1,11 @@
 import { existsSync } from 'node:fs';
 import type { GitConfig } from './git-process.js';
 
-/** Answers git from the environment, so that no password stands in a command line or a file. */
-const HELPER = `!f() { test "$1" = get && printf 'username=%s\\npassword=%s\\n' "$PINRUN_GIT_USER" "$PINRUN_GIT_PASSWORD"; }; f`;
+/**
+ * A git credential helper that answers from the environment, so that no password appears in a command line or a
+ * file.
+ */
+const CREDENTIAL_HELPER = `!f() { test "$1" = get && printf 'username=%s\\npassword=%s\\n' "$PINRUN_GIT_USER" "$PINRUN_GIT_PASSWORD"; }; f`;
 
 /** One way for git to log in. */
 export interface Login {
@@ -10,13 +13,13 @@ export interface Login {
   env?: Record<string, string>;
 }
 
-/** A URL, or ssh's `user@host:path` or `host:path`. */
+/** Whether an address is a URL, or ssh's `user@host:path` or `host:path`, rather than a local path. */
 export function isRemoteAddress(address: string): boolean {
   if (/^([a-z][a-z\d+]*:\/\/|[\w.-]+@[\w.-]+:)/i.test(address)) return true;
   return /^\w[\w.-]+:[^:]/.test(address) && !existsSync(address);
 }
 
-function decoded(text: string): string {
+function decodeIfValid(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
@@ -24,22 +27,26 @@ function decoded(text: string): string {
   }
 }
 
-/** Takes the credentials out of an address. `logins` are to be tried in their order. */
+/** Splits an address into a URL without credentials, and the ways to log in, in the order in which to try them. */
 export function splitAddress(address: string): { url: string; logins: [Login, ...Login[]] } {
   const [, scheme = '', user = '', password, rest] =
     /^(\w+:\/\/)([^:/]*)(?::(.*))?@(.*)$/s.exec(address) ?? [];
   if (rest === undefined) return { url: address, logins: [{ config: [] }] };
   if (!/^http/i.test(scheme)) return { url: `${scheme}${user}@${rest}`, logins: [{ config: [] }] };
-  const byName: Login = { config: [['credential.username', decoded(user)]] };
-  const asWritten: Login = {
-    // The empty one clears the user's helpers, which would store the password.
+  const withUserName: Login = { config: [['credential.username', decodeIfValid(user)]] };
+  const withUrlCredentials: Login = {
+    // The empty value clears the user's own credential helpers, which would store the password.
     config: [
       ['credential.helper', ''],
-      ['credential.helper', HELPER],
+      ['credential.helper', CREDENTIAL_HELPER],
     ],
-    env: { PINRUN_GIT_USER: decoded(user), PINRUN_GIT_PASSWORD: decoded(password ?? '') },
+    env: { PINRUN_GIT_USER: decodeIfValid(user), PINRUN_GIT_PASSWORD: decodeIfValid(password ?? '') },
   };
-  if (password !== undefined) return { url: scheme + rest, logins: [asWritten] };
-  // A name alone is a user whose helper knows the password, or is itself a token. Only then may git ask a person.
-  return { url: scheme + rest, logins: [{ ...byName, env: { GIT_ASKPASS: '' } }, asWritten, byName] };
+  if (password !== undefined) return { url: scheme + rest, logins: [withUrlCredentials] };
+  // A name without a password is either a user whose credential helper knows the password, or a token. Both are tried
+  // before the last login, in which git may prompt for a password through an askpass program.
+  return {
+    url: scheme + rest,
+    logins: [{ ...withUserName, env: { GIT_ASKPASS: '' } }, withUrlCredentials, withUserName],
+  };
 }

@@ -1,39 +1,48 @@
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { PinrunError, messageOf } from '#contracts';
-import { objectChecks } from './fsck.js';
+import { fsckConfig } from './fsck.js';
 import { type GitConfig, TRANSFER_TIMEOUT_MS, git, gitEnvironment } from './git-process.js';
 import { splitAddress } from './remote-address.js';
 
 type Environment = Record<string, string | undefined>;
 
-const FETCHED = 'refs/pinrun/remote';
-/** A forge answers "not found" for a private repository that the account may not see. */
+/**
+ * The remote's main is fetched into this ref. The mirror's own main moves only after the push gate accepts the
+ * commit.
+ */
+const FETCHED_REF = 'refs/pinrun/remote';
+/** Includes "not found", which is how a git host answers for a private repository that the account may not see. */
 const LOGIN_FAILED =
   /Authentication failed|could not read (Username|Password)|returned error: 40[13]|not found/;
 
-/** What to do about a failure, by what git said of it. */
-function remedyFor(said: string, branch: string): string {
-  if (/couldn't find remote ref/.test(said))
+/** Suggests what to do about a failed transfer, based on git's error message. */
+function hintFor(gitMessage: string, branch: string): string {
+  if (/couldn't find remote ref/.test(gitMessage))
     return `push a branch "${branch}" there, or name another by PINRUN_BRANCH`;
-  if (/fsck error/.test(said)) return 'its history holds a damaged object, which "git fsck" in a clone shows';
-  if (/certificate/i.test(said)) return "name its certificate authority in git's setting http.sslCAInfo";
-  if (/Host key verification/.test(said)) return "add its host key to this user's known_hosts";
-  if (/Could not resolve|Failed to connect|Connection (refused|timed out|reset)/.test(said))
+  if (/fsck error/.test(gitMessage))
+    return 'its history holds a damaged object, which "git fsck" in a clone shows';
+  if (/certificate/i.test(gitMessage))
+    return "name its certificate authority in git's setting http.sslCAInfo";
+  if (/Host key verification/.test(gitMessage)) return "add its host key to this user's known_hosts";
+  if (/Could not resolve|Failed to connect|Connection (refused|timed out|reset)/.test(gitMessage))
     return 'check its address and the network';
-  if (LOGIN_FAILED.test(said) || /Permission.* denied|does not appear to be a git/i.test(said))
+  if (LOGIN_FAILED.test(gitMessage) || /Permission.* denied|does not appear to be a git/i.test(gitMessage))
     return 'check its address and your git credentials';
   return 'try the same with git by hand';
 }
 
-/** The repository that a server follows, and its own bare copy of it. It is reached with the user's own settings. */
+/**
+ * The remote repository that a server follows, and the server's bare mirror of it. The runtime uses it to fetch main,
+ * and to push the commits that Pinrun makes. Git connects with the user's own configuration and environment.
+ */
 export class Remote {
-  /** Without its credentials. */
+  /** The remote's address, without credentials. */
   readonly url: string;
   /** Git's environment for each way to log in. The one that worked last comes first. */
   private environments: Environment[];
-  private fetching = Promise.resolve('');
-  private readonly closing = new AbortController();
+  private lastFetch = Promise.resolve('');
+  private readonly abortOnClose = new AbortController();
 
   constructor(
     address: string,
@@ -42,26 +51,29 @@ export class Remote {
     environment: Environment,
   ) {
     const { url, logins } = splitAddress(address);
-    const own = Object.entries(environment).filter(
+    const inherited = Object.entries(environment).filter(
       ([name]) => !/^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|NAMESPACE)$/.test(name),
     );
-    const config: GitConfig = [...objectChecks('fetch'), ['core.hooksPath', '/dev/null']];
+    const config: GitConfig = [...fsckConfig('fetch'), ['core.hooksPath', '/dev/null']];
     this.url = url;
     this.environments = logins.map((login) => ({
-      ...Object.fromEntries(own),
+      ...Object.fromEntries(inherited),
       ...gitEnvironment([...config, ...login.config], environment),
       ...login.env,
     }));
   }
 
-  /** Makes the copy if there is none. Its main starts at whatever the remote has: there is nothing better to serve. */
+  /**
+   * Creates the mirror if there is none. A new mirror's main starts at the remote's main without passing the push gate,
+   * because there is no earlier commit to serve.
+   */
   async prepare(root = ''): Promise<void> {
-    if (!existsSync(this.mirror)) await this.makeMirror('sha1');
-    // The copy of another address is not served in its place.
-    const isCurrent =
+    if (!existsSync(this.mirror)) await this.createMirror('sha1');
+    // If the mirror was made from another URL, its main must not be served for this one.
+    const mirrorsSameUrl =
       (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === this.url;
-    if (isCurrent && (await this.git(['for-each-ref', `refs/heads/${this.branch}`])))
-      return this.catchUpWith(root);
+    if (mirrorsSameUrl && (await this.git(['for-each-ref', `refs/heads/${this.branch}`])))
+      return this.catchUpIfRootIsMissing(root);
     const sha = await this.matchObjectFormat()
       .then(() => this.fetch())
       .catch((cause: unknown) =>
@@ -71,13 +83,14 @@ export class Remote {
     await this.git(['config', 'pinrun.remote', this.url]);
   }
 
-  /** Gives the SHA of the remote's main. */
+  /** Fetches the remote's main, and resolves to its SHA. */
   fetch(): Promise<string> {
-    // One at a time, as two would race for the ref.
-    return (this.fetching = this.fetching.catch(() => '').then(() => this.fetchNow()));
+    // Fetches run one at a time, because two would race to update FETCHED_REF.
+    this.lastFetch = this.lastFetch.catch(() => '').then(() => this.fetchNow());
+    return this.lastFetch;
   }
 
-  /** Only this commit, only to main, and never by force. */
+  /** Pushes a commit to the remote's main. It pushes no tags or other branches, and never forces. */
   async push(sha: string): Promise<void> {
     const refspec = `${sha}:refs/heads/${this.branch}`;
     await this.transfer('did not take the commit', [
@@ -91,11 +104,14 @@ export class Remote {
   }
 
   close(): void {
-    this.closing.abort();
+    this.abortOnClose.abort();
   }
 
-  /** The last good commit cannot serve a root that it lacks, as after the workflows moved. The remote's may. */
-  private async catchUpWith(root: string): Promise<void> {
+  /**
+   * Moves the mirror's main to the remote's, if only the remote's has the root folder. The last accepted commit cannot
+   * be served without that folder, which happens after the workflows have been moved.
+   */
+  private async catchUpIfRootIsMissing(root: string): Promise<void> {
     const hasRoot = async (revision: string): Promise<boolean> =>
       root === '' || (await this.git(['--literal-pathspecs', 'ls-tree', '-d', revision, '--', root])) !== '';
     if (await hasRoot(`refs/heads/${this.branch}`)) return;
@@ -104,7 +120,7 @@ export class Remote {
       await this.git(['update-ref', `refs/heads/${this.branch}`, sha]);
   }
 
-  private async makeMirror(format: string): Promise<void> {
+  private async createMirror(format: string): Promise<void> {
     await rm(this.mirror, { recursive: true, force: true });
     await git([
       'init',
@@ -116,7 +132,7 @@ export class Remote {
     ]);
   }
 
-  /** A repository can fetch only from one that hashes alike, with SHA-1 or SHA-256. */
+  /** Recreates the mirror if the remote uses the other hash (SHA-1 or SHA-256). Git cannot fetch across formats. */
   private async matchObjectFormat(): Promise<void> {
     const listing = await this.transfer('cannot be fetched', [
       'ls-remote',
@@ -126,11 +142,11 @@ export class Remote {
     ]);
     if (listing === '') return;
     const format = /^[\da-f]{64}/.test(listing) ? 'sha256' : 'sha1';
-    if (format !== (await this.git(['rev-parse', '--show-object-format']))) await this.makeMirror(format);
+    if (format !== (await this.git(['rev-parse', '--show-object-format']))) await this.createMirror(format);
   }
 
   private async fetchNow(): Promise<string> {
-    const refspec = `+refs/heads/${this.branch}:${FETCHED}`;
+    const refspec = `+refs/heads/${this.branch}:${FETCHED_REF}`;
     await this.transfer('cannot be fetched', [
       'fetch',
       '--quiet',
@@ -140,38 +156,41 @@ export class Remote {
       this.url,
       refspec,
     ]);
-    return this.git(['rev-parse', FETCHED]);
+    return this.git(['rev-parse', FETCHED_REF]);
   }
 
   private git(args: string[], env = this.environments[0]): Promise<string> {
     return git(['--git-dir', this.mirror, ...args], {
       env,
       timeout: TRANSFER_TIMEOUT_MS,
-      signal: this.closing.signal,
+      signal: this.abortOnClose.signal,
     });
   }
 
-  /** Runs a command that talks to the remote. `failure` ends the sentence "The remote ...". */
+  /**
+   * Runs a git command that connects to the remote, trying each login in turn. `failure` completes the error message
+   * "The remote <url> ...".
+   */
   private async transfer(failure: string, args: string[]): Promise<string> {
-    let said = '';
+    let gitMessage = '';
     for (const env of this.environments) {
       try {
         const output = await this.git(args, env);
         this.environments = [env, ...this.environments.filter((other) => other !== env)];
         return output;
       } catch (error) {
-        // Git's prompts show the name, which may be a token.
-        said = messageOf(error).replaceAll(/(?<=https?:\/\/)[^/\s]*@/g, '');
-        if (!LOGIN_FAILED.test(said)) break;
+        // Git's messages include the user name in the URL. It is removed, because it may be a token.
+        gitMessage = messageOf(error).replaceAll(/(?<=https?:\/\/)[^/\s]*@/g, '');
+        if (!LOGIN_FAILED.test(gitMessage)) break;
       }
     }
-    const lines = said
+    const lines = gitMessage
       .split('\n')
       .map((line) => line.replace(/^(fatal|error|remote): /, '').trim())
       .filter((line) => line && !line.startsWith('hint:'));
     throw new PinrunError(
       'REMOTE_REFUSED',
-      `The remote ${this.url} ${failure} (${lines.join(' ').slice(0, 2000)}); ${remedyFor(said, this.branch)}.`,
+      `The remote ${this.url} ${failure} (${lines.join(' ').slice(0, 2000)}); ${hintFor(gitMessage, this.branch)}.`,
     );
   }
 }

@@ -3,14 +3,17 @@ import { CommitFiles } from './commit-files.js';
 import { git } from './git-process.js';
 import { ObjectReader } from './object-reader.js';
 
-/** Narrower than git's own rule: nothing that git would read as an expression, such as `main~1`. */
+/**
+ * Stricter than git's own rule. It rejects every name that git would read as a revision expression, such as
+ * `main~1`.
+ */
 function isBranchName(name: string): boolean {
   return /^[\p{L}\p{N}_+./-]+$/u.test(name) && !name.includes('..');
 }
 
-/** Says what to do about a repository that lacks the branch to serve, as the end of a sentence. */
-async function missingBranchAdvice(gitDir: string, branch: string): Promise<string> {
-  const newest = (pattern: string): Promise<string> =>
+/** Explains what to do when the branch to serve is missing. The text completes "The repository at <path> ...". */
+async function missingBranchHint(gitDir: string, branch: string): Promise<string> {
+  const newestRef = (pattern: string): Promise<string> =>
     git([
       '--git-dir',
       gitDir,
@@ -20,53 +23,63 @@ async function missingBranchAdvice(gitDir: string, branch: string): Promise<stri
       '--format=%(refname:short)',
       pattern,
     ]);
-  const [other, fetched] = [await newest('refs/heads'), await newest(`refs/remotes/*/${branch}`)];
-  const detached = await git(['--git-dir', gitDir, 'rev-parse', '--verify', '--short', 'HEAD']).catch(
-    () => '',
-  );
-  const remedies = [
-    (fetched || (!other && detached)) && `make it with "git branch ${branch} ${fetched || detached}"`,
-    other && `to serve "${other}", set PINRUN_BRANCH=${other}`,
-  ].filter(Boolean);
+  const otherBranch = await newestRef('refs/heads');
+  const trackingBranch = await newestRef(`refs/remotes/*/${branch}`);
+  const head = await git(['--git-dir', gitDir, 'rev-parse', '--verify', '--short', 'HEAD']).catch(() => '');
+  // With no local branch at all, a valid HEAD is a detached one.
+  const startPoint = trackingBranch || (otherBranch ? '' : head);
+  const remedies: string[] = [];
+  if (startPoint) remedies.push(`make it with "git branch ${branch} ${startPoint}"`);
+  if (otherBranch) remedies.push(`to serve "${otherBranch}", set PINRUN_BRANCH=${otherBranch}`);
   return remedies.length > 0
     ? `has no branch "${branch}"; ${remedies.join(', or ')}.`
     : 'has no commits yet, and Pinrun runs only what is committed; commit a workflow first ("pinrun init" writes one).';
 }
 
-/** The top of the checkout that a path is in, unless that is a linked worktree or there is none. */
-async function mainWorkTree(path: string, gitDir: string): Promise<string | undefined> {
-  const answer = await git(['-C', path, 'rev-parse', '--absolute-git-dir', '--show-toplevel']).catch(
+/**
+ * Returns the top directory of the checkout that contains a path. Undefined for a linked worktree or a bare
+ * repository.
+ */
+async function findMainWorkTree(path: string, gitDir: string): Promise<string | undefined> {
+  const output = await git(['-C', path, 'rev-parse', '--absolute-git-dir', '--show-toplevel']).catch(
     () => '',
   );
-  const [ownGitDir, top] = answer.split('\n');
+  const [ownGitDir, top] = output.split('\n');
   return ownGitDir === gitDir ? top : undefined;
 }
 
-/** A working, bare or linked-worktree repository, with the branch that production runs. */
+/**
+ * The git repository that a server serves: a checkout, a bare repository or a linked worktree. The runtime reads
+ * commits through it. "Main" is the branch that production runs, whatever its actual name.
+ */
 export class Repository {
-  /** Given the chance to bring in a branch or a commit that is not here. */
+  /**
+   * Called when a branch or a commit is not found, before the read is tried once more. In a cluster, it brings in the
+   * sim branches and commits that only another server has.
+   */
   supplier: { supply(name: string): Promise<void> } | undefined;
   private readonly objects: ObjectReader;
 
   private constructor(
-    /** The directory that all of its worktrees share. */
+    /** The git directory, which all of the repository's worktrees share. */
     readonly gitDir: string,
     readonly mainBranch: string,
     /** The folder that holds `workflows/`; see root.ts. */
     readonly root: string,
-    /** The checkout that it was opened by. After `--separate-git-dir`, git itself does not know where that is. */
+    /** The checkout through which the repository was opened. After `--separate-git-dir`, git does not know its path. */
     readonly workTree: string | undefined,
   ) {
     this.objects = new ObjectReader(gitDir);
   }
 
-  /** The git directory of the repository that a path is in, if it is in one. */
+  /** Returns the git directory of the repository that contains a path, or undefined if there is none. */
   static locate(path: string): Promise<string | undefined> {
     return git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
       () => undefined,
     );
   }
 
+  /** Opens the repository that contains a path. Throws SETUP_INVALID if it, its main branch or the root is missing. */
   static async open(path: string, mainBranch: string, root = ''): Promise<Repository> {
     const gitDir = await git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
       (cause: unknown) => {
@@ -78,27 +91,28 @@ export class Repository {
         throw new PinrunError('SETUP_INVALID', `${path} ${reason}`, { cause });
       },
     );
-    const repository = new Repository(gitDir, mainBranch, root, await mainWorkTree(path, gitDir));
-    const main = await repository.branch(mainBranch);
-    // A root that main once had is no typing error: its last workflow may have been deleted.
+    const repository = new Repository(gitDir, mainBranch, root, await findMainWorkTree(path, gitDir));
+    const tip = await repository.branch(mainBranch);
+    // A root that is missing but is in main's history is not a typo: its last workflow may have been deleted.
     const everHadRoot = async (sha: string): Promise<boolean> =>
       (await repository.git(['--literal-pathspecs', 'rev-list', '--max-count=1', sha, '--', `${root}/`])) !==
       '';
-    if (main && ((await main.entry(''))?.kind === 'directory' || (await everHadRoot(main.sha))))
+    if (tip && ((await tip.entry(''))?.kind === 'directory' || (await everHadRoot(tip.sha))))
       return repository;
 
     repository.close();
-    const reason = main
+    const reason = tip
       ? `has no folder "${root}" on ${mainBranch}; commit it, or give --root the path from the repository's top to the folder that holds workflows/.`
-      : await missingBranchAdvice(gitDir, mainBranch);
+      : await missingBranchHint(gitDir, mainBranch);
     throw new PinrunError('SETUP_INVALID', `The repository at ${path} ${reason}`);
   }
 
-  /** The tip of a branch as it is now. */
+  /** Reads the current tip of a branch. Returns undefined if there is no such branch. */
   async branch(name: string): Promise<CommitFiles | undefined> {
     return isBranchName(name) ? this.read(name, `refs/heads/${name}`) : undefined;
   }
 
+  /** Reads the current tip of main. Throws if the branch has been deleted. */
   async main(): Promise<CommitFiles> {
     const files = await this.branch(this.mainBranch);
     if (!files)
@@ -109,15 +123,16 @@ export class Repository {
     return files;
   }
 
+  /** Reads a commit by its full or abbreviated SHA. Returns undefined if there is no such commit. */
   async commit(sha: string): Promise<CommitFiles | undefined> {
     return /^[\da-f]{7,64}$/.test(sha) ? this.read(sha, sha) : undefined;
   }
 
-  /** Makes a directory a working copy of a commit. Gives the root. */
+  /** Checks a commit out into a directory, as a repository of its own. Returns the root's path inside it. */
   async copy(sha: string, directory: string): Promise<string> {
-    const commit = await this.commit(sha);
-    if (!commit) throw new Error('it is no longer in the repository');
-    return commit.copyTo(directory);
+    const files = await this.commit(sha);
+    if (!files) throw new Error('it is no longer in the repository');
+    return files.copyTo(directory);
   }
 
   /** Runs git on this repository. */
@@ -129,6 +144,10 @@ export class Repository {
     this.objects.close();
   }
 
+  /**
+   * `name` is the branch or SHA that the caller asked for, and `object` is the full ref name or SHA that git is
+   * given.
+   */
   private async read(name: string, object: string): Promise<CommitFiles | undefined> {
     const open = (): Promise<CommitFiles | undefined> => CommitFiles.open(this.objects, object, this.root);
     return (await open()) ?? this.supplier?.supply(name).then(open);

@@ -6,10 +6,10 @@ import { WORKFLOW_DIRECTORY, decodeText, pathFault, workflowIdOf } from '#langua
 // The root is the folder of a repository that holds `workflows/`, as a path from the repository's top. It is empty
 // for the top itself. All paths in workflows, drafts and the API start there.
 
-/** These hold a `workflows/` of a forge's CI. */
-const FORGE_FOLDERS = ['.github', '.gitea', '.forgejo'];
+/** Folders whose `workflows/` belongs to a git host's CI, and not to Pinrun. */
+const CI_FOLDERS = ['.github', '.gitea', '.forgejo'];
 
-/** Reads the value of `--root` or `PINRUN_ROOT`. */
+/** Normalises and validates the value of `--root` or `PINRUN_ROOT`. */
 export function parseRoot(written: string): string {
   const root = written.replace(/^\.(\/|$)/, '').replace(/(?<=.)\/+$/, '');
   if (root === '' || !pathFault(root)) return root;
@@ -19,33 +19,39 @@ export function parseRoot(written: string): string {
   );
 }
 
-/** A path from the root, as a path from the repository's top. */
+/** Converts a path from the root into a path from the repository's top. */
 export function fromTop(root: string, path: string): string {
   return [root, path].filter(Boolean).join('/');
 }
 
 function workflowFilesIn(directory: string): string[] {
   const folder = join(directory, WORKFLOW_DIRECTORY);
-  if (FORGE_FOLDERS.includes(basename(directory)) || !existsSync(folder) || !statSync(folder).isDirectory())
+  if (CI_FOLDERS.includes(basename(directory)) || !existsSync(folder) || !statSync(folder).isDirectory())
     return [];
   return readdirSync(folder, { withFileTypes: true })
     .filter((entry) => entry.isFile() && workflowIdOf(entry.name) !== undefined)
     .map(({ name }) => join(folder, name));
 }
 
-/** Other tools, such as Argo, also keep YAML in a folder called `workflows`. */
-function looksLikeOurs(file: string): boolean {
+/** Looks for a `blocks` key, because other tools, such as Argo, also keep YAML in a folder called `workflows`. */
+function looksLikePinrunWorkflow(file: string): boolean {
   return /\bblocks["']?\s*:/.test(decodeText(readFileSync(file)).text);
 }
 
-/** The nearest directory that holds workflows, from `start` up to `top`. */
-export function nearestWithWorkflows(start: string, top: string): string | undefined {
-  const above = [start];
-  for (let directory = start; directory !== top && directory !== dirname(directory);)
-    above.push((directory = dirname(directory)));
-  const candidates = above.filter((directory) => workflowFilesIn(directory).length > 0);
+/**
+ * Searches from `start` up to `top` for the nearest directory whose `workflows/` has a Pinrun workflow. If none looks
+ * like one, returns the outermost directory that has any workflow files.
+ */
+export function findNearestWorkflowRoot(start: string, top: string): string | undefined {
+  const ancestors = [start];
+  let current = start;
+  while (current !== top && current !== dirname(current)) {
+    current = dirname(current);
+    ancestors.push(current);
+  }
+  const candidates = ancestors.filter((directory) => workflowFilesIn(directory).length > 0);
   return (
-    candidates.slice(0, -1).find((directory) => workflowFilesIn(directory).some(looksLikeOurs)) ??
+    candidates.slice(0, -1).find((directory) => workflowFilesIn(directory).some(looksLikePinrunWorkflow)) ??
     candidates.at(-1)
   );
 }

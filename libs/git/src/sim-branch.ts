@@ -8,7 +8,13 @@ export function isSimBranch(name: string): boolean {
   return name.startsWith('sim/');
 }
 
-/** Deletes the branches that `createSimBranch` made more than a week before. Their runs do not need them. */
+/** Matches the date and the random suffix that `createSimBranch` puts at the end of a name. */
+const GENERATED_SUFFIX = /\/\d{8}\/[\da-f]{5}$/;
+
+/**
+ * Deletes the branches that `createSimBranch` made more than a week ago, unless they are checked out. Their runs have
+ * snapshots, and do not need them.
+ */
 export async function expireSimBranches(repository: Repository, now: number): Promise<void> {
   const listing = await repository.git([
     'for-each-ref',
@@ -20,7 +26,7 @@ export async function expireSimBranches(repository: Repository, now: number): Pr
     .map((line) => line.split(' '))
     .filter(
       ([ref = '', , seconds, checkout]) =>
-        !checkout && /\/\d{8}\/[\da-f]{5}$/.test(ref) && Number(seconds) * 1000 < now - SIM_BRANCH_LIFE_MS,
+        !checkout && GENERATED_SUFFIX.test(ref) && Number(seconds) * 1000 < now - SIM_BRANCH_LIFE_MS,
     );
   if (expired.length > 0)
     await repository.git(['update-ref', '--stdin'], {
@@ -28,7 +34,10 @@ export async function expireSimBranches(repository: Repository, now: number): Pr
     });
 }
 
-/** All that a sim branch's commit follows from. */
+/**
+ * Everything that determines a sim branch's commit, and so its SHA. In a cluster it is stored as JSON, so that another
+ * server can recreate the same commit.
+ */
 export interface SimCommit {
   branch: string;
   parent: string;
@@ -37,6 +46,7 @@ export interface SimCommit {
   files: NewFile[];
 }
 
+/** Writes a sim branch with its commit, and resolves to the commit's SHA. */
 export function writeSimBranch(repository: Repository, { branch, ...commit }: SimCommit): Promise<string> {
   return writeCommit(repository, {
     ...commit,
@@ -58,7 +68,7 @@ export async function createSimBranch(
       at: Date.now(),
       branch: `sim/${workflowId}/${day}/${randomBytes(3).toString('hex').slice(1)}`,
     };
-    // Five hex digits do repeat. The other draft keeps the name, and this one draws again.
+    // Five random hex digits can collide. If the name is taken, now or during the write, try another.
     if (await repository.branch(commit.branch)) continue;
     try {
       return { commit, sha: await writeSimBranch(repository, commit) };

@@ -3,58 +3,60 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Duplex, type Readable } from 'node:stream';
 import { LIMITS, messageOf } from '#contracts';
-import { checkoutObstacle } from './checkout.js';
+import { findCheckoutConflict } from './checkout.js';
 import { CommitFiles } from './commit-files.js';
-import { objectChecks } from './fsck.js';
+import { fsckConfig } from './fsck.js';
 import { gitEnvironment } from './git-process.js';
 import { installHooks } from './hooks.js';
 import { ObjectReader } from './object-reader.js';
 import { completePartialClone } from './partial-clone.js';
 import type { Repository } from './repository.js';
 
+/** An HTTP request from a git client. */
 export interface GitRequest {
   method: 'GET' | 'POST';
   path: '/info/refs' | '/git-upload-pack' | '/git-receive-pack';
   query: string;
-  /** Who is asking. The reflog records it for a push. */
+  /** The caller's name. For a push, it is recorded in the reflog. */
   user: string;
   headers: Record<string, string | string[] | undefined>;
   body: Readable;
 }
 
 export interface GitResponse {
-  /** As CGI gives them, in lower case, `status` among them. */
+  /** The CGI response's headers, with names in lower case. The HTTP status, if any, is the header `status`. */
   headers: Map<string, string>;
   body: Readable;
 }
 
 export interface PushVerdict {
   accepted: boolean;
-  /** For the pusher: why it is refused, or the warnings of one that is accepted. */
+  /** The message for the pusher: why the push is rejected, or the warnings of an accepted push. */
   text: string;
 }
 
-/** Decides on a change to main. */
+/** Decides whether a push may move main from `before` to `after`. */
 export type PushJudge = (before: CommitFiles | undefined, after: CommitFiles) => Promise<PushVerdict>;
 
-function refused(reason: string): PushVerdict {
+function rejectPush(reason: string): PushVerdict {
   return { accepted: false, text: `${reason}\n` };
 }
 
+/** Reads the headers of a CGI response, and leaves the stream paused at the start of the body. */
 function readCgiHeaders(output: Readable): Promise<Map<string, string>> {
   return new Promise((resolve, reject) => {
-    let head = Buffer.alloc(0);
+    let received = Buffer.alloc(0);
     const onEnd = (): void => reject(new Error('git http-backend gave no answer'));
     const onData = (chunk: Buffer): void => {
-      head = Buffer.concat([head, chunk]);
-      const end = head.indexOf('\r\n\r\n');
+      received = Buffer.concat([received, chunk]);
+      const end = received.indexOf('\r\n\r\n');
       if (end < 0) return;
       output
         .pause()
         .off('data', onData)
         .off('close', onEnd)
-        .unshift(head.subarray(end + 4));
-      const lines = head.toString('latin1', 0, end).split('\r\n');
+        .unshift(received.subarray(end + 4));
+      const lines = received.toString('latin1', 0, end).split('\r\n');
       resolve(
         new Map(
           lines.map((line) => [
@@ -68,24 +70,27 @@ function readCgiHeaders(output: Readable): Promise<Map<string, string>> {
   });
 }
 
-/** Clones, fetches and pushes, served by git's own `http-backend`, with a gate in front of main. */
+/**
+ * Serves clones, fetches and pushes over git's smart HTTP protocol, by running `git http-backend`. The API's git routes
+ * call it. A push to main is accepted only if `validatePush` (the push gate) accepts it.
+ */
 export class SmartHttp {
   private readonly config: Record<string, string>;
 
   constructor(
     private readonly repository: Repository,
     hooksDirectory: string,
-    private readonly judge: PushJudge,
+    private readonly validatePush: PushJudge,
   ) {
     installHooks(hooksDirectory);
     this.config = {
-      // In place of the repository's own hooks: those may live in the checkout, where a push could rewrite them.
+      // Replaces the repository's own hooks, which may be in the checkout, where a push could rewrite them.
       'core.hooksPath': hooksDirectory,
       'core.logAllRefUpdates': 'true',
       'http.receivepack': 'true',
       'http.getanyfile': 'false',
       'receive.denyCurrentBranch': 'updateInstead',
-      ...Object.fromEntries(objectChecks('receive')),
+      ...Object.fromEntries(fsckConfig('receive')),
       'receive.maxInputSize': String(LIMITS.pushBytes),
       'gc.autoDetach': 'false',
     };
@@ -117,46 +122,52 @@ export class SmartHttp {
     if (!stdin || !stdout || !(hook instanceof Duplex))
       throw new Error('git http-backend could not be started');
 
-    // When git gives up on a push, the rest is read and dropped, so that the pusher gets to see why.
+    // If git aborts a push, the rest of the request is read and discarded, so that the pusher receives git's error.
     stdin.on('error', () => body.resume());
     body.on('close', () => stdin.end()).pipe(stdin);
     this.answerHook(hook);
     return { headers: await readCgiHeaders(stdout), body: stdout };
   }
 
+  /** Reads the `pre-receive` hook's request, up to its empty line, and writes the verdict back. See hooks.ts. */
   private answerHook(hook: Duplex): void {
     const lines: string[] = [];
     createInterface({ input: hook })
       .on('error', () => hook.destroy())
       .on('line', (line) => {
-        if (line !== '') return void lines.push(line);
-        void this.judgePush(lines)
-          .catch((error: unknown) => refused(`The push could not be checked: ${messageOf(error)}`))
+        if (line !== '') {
+          lines.push(line);
+          return;
+        }
+        void this.checkPush(lines)
+          .catch((error: unknown) => rejectPush(`The push could not be checked: ${messageOf(error)}`))
           .then(({ accepted, text }) => hook.end(`${accepted ? 'accept' : 'refuse'}\n${text}`));
       });
   }
 
-  private async judgePush([first = '', ...updates]: string[]): Promise<PushVerdict> {
+  /** Each update is a line "<old id> <new id> <ref>". Only updates of main are checked. */
+  private async checkPush([quarantineLine = '', ...updates]: string[]): Promise<PushVerdict> {
     const { gitDir, mainBranch, root } = this.repository;
     let verdict: PushVerdict = { accepted: true, text: '' };
     for (const [oldId = '', newId = '', ref] of updates.map((update) => update.split(' '))) {
-      // Compared without case, as some file systems would take refs/heads/MAIN for main.
+      // Case is ignored, because on some file systems refs/heads/MAIN is the same file as refs/heads/main.
       if (ref?.toLowerCase() !== `refs/heads/${mainBranch}`.toLowerCase()) continue;
       if (/^0+$/.test(newId))
-        return refused(`${mainBranch} is what runs in production, and cannot be deleted.`);
+        return rejectPush(`${mainBranch} is what runs in production, and cannot be deleted.`);
+      // Until the hook accepts a push, git keeps the pushed objects in a separate "quarantine" directory.
       const quarantine = {
-        GIT_OBJECT_DIRECTORY: first.slice('quarantine '.length),
+        GIT_OBJECT_DIRECTORY: quarantineLine.slice('quarantine '.length),
         GIT_ALTERNATE_OBJECT_DIRECTORIES: `"${join(gitDir, 'objects').replaceAll(/["\\]/g, '\\$&')}"`,
       };
       const objects = new ObjectReader(gitDir, quarantine);
       try {
         const after = await CommitFiles.open(objects, newId, root);
-        if (!after) return refused(`${mainBranch} must point to a commit.`);
-        verdict = await this.judge(await this.repository.commit(oldId), after);
+        if (!after) return rejectPush(`${mainBranch} must point to a commit.`);
+        verdict = await this.validatePush(await this.repository.commit(oldId), after);
         if (!verdict.accepted) return verdict;
-        // Git would refuse this too, but without telling the pusher why.
-        const obstacle = await checkoutObstacle(this.repository, newId, quarantine);
-        if (obstacle !== undefined) return refused(obstacle);
+        // Git would also reject a push that conflicts with the checkout, but without telling the pusher why.
+        const conflict = await findCheckoutConflict(this.repository, newId, quarantine);
+        if (conflict !== undefined) return rejectPush(conflict);
       } finally {
         objects.close();
       }

@@ -11,14 +11,15 @@ import {
 } from '#language';
 import { copyCommit } from './copy-commit.js';
 import { git } from './git-process.js';
-import { nearestWithWorkflows } from './root.js';
+import { findNearestWorkflowRoot } from './root.js';
 
-function unlessAbsent(error: unknown): undefined {
+function ignoreMissingFile(error: unknown): undefined {
   if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(systemCodeOf(error) ?? '')) return undefined;
   throw error;
 }
 
-function readBelow(root: string, path: string, maxBytes: number): Uint8Array | Unreadable {
+/** Reads a file as if from a commit: a path through a symbolic link or a submodule is not followed. */
+function readFileUnder(root: string, path: string, maxBytes: number): Uint8Array | Unreadable {
   let current = root;
   let stats = statSync(root, { throwIfNoEntry: false });
   for (const name of path.split('/')) {
@@ -35,21 +36,22 @@ function readBelow(root: string, path: string, maxBytes: number): Uint8Array | U
   return stats.size > maxBytes ? 'too_large' : readFileSync(current);
 }
 
-/** The top of the checkout that a directory is in, if it is in one. */
-async function topOf(directory: string): Promise<string | undefined> {
+/** Returns the top directory of the checkout that contains a directory, or undefined if there is none. */
+async function findTopLevel(directory: string): Promise<string | undefined> {
   if (existsSync(join(directory, '.git'))) return realpathSync(directory);
   return (await git(['-C', directory, 'rev-parse', '--show-toplevel']).catch(() => '')) || undefined;
 }
 
 /**
- * Files on disk, by their paths from the root, read by the rules that hold for a commit. Only the command line
- * reads these; no run does.
+ * Reads files on disk, by their paths from the root (see root.ts), under the same rules as `CommitFiles`. Only the
+ * CLI uses it: a run always reads from a commit.
  */
 export class WorkingTree implements FileReader {
-  /** Where the root is on disk. */
+  /** The root's path on disk. */
   readonly directory: string;
 
   constructor(
+    /** The top directory of the checkout. */
     readonly top: string,
     readonly root = '',
   ) {
@@ -57,19 +59,19 @@ export class WorkingTree implements FileReader {
   }
 
   /**
-   * The checkout that a directory is in, if it is in one. Unless a root is given, that is the nearest folder with
-   * workflows at or above the directory, or else the top.
+   * Finds the checkout that contains a directory, if there is one. The root defaults to the nearest folder with
+   * workflows at or above the directory, or else to the checkout's top.
    */
   static async around(directory: string, root?: string): Promise<WorkingTree | undefined> {
-    const top = await topOf(directory);
+    const top = await findTopLevel(directory);
     if (top === undefined) return undefined;
     return new WorkingTree(
       top,
-      root ?? relative(top, nearestWithWorkflows(realpathSync(directory), top) ?? top),
+      root ?? relative(top, findNearestWorkflowRoot(realpathSync(directory), top) ?? top),
     );
   }
 
-  /** The tree whose root is this very directory, which need not be in a checkout. */
+  /** Returns the working tree whose root is exactly this directory, which need not be in a checkout. */
   static at(directory: string): WorkingTree {
     for (let top = directory; top !== dirname(top); top = dirname(top))
       if (existsSync(join(top, '.git'))) return new WorkingTree(top, relative(top, directory));
@@ -82,10 +84,10 @@ export class WorkingTree implements FileReader {
   }
 
   read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
-    return Promise.resolve(readBelow(this.directory, path, maxBytes));
+    return Promise.resolve(readFileUnder(this.directory, path, maxBytes));
   }
 
-  /** Leaves out what git ignores, as no commit would have it. */
+  /** Lists the files at or below a path. Files that git ignores are left out, because no commit would have them. */
   async list(path: string): Promise<ListedFile[]> {
     const names = await git([
       '-C',
@@ -107,7 +109,7 @@ export class WorkingTree implements FileReader {
     });
     const files: ListedFile[] = [];
     for (const name of new Set(names.split('\0').filter(Boolean))) {
-      const stats = await lstat(join(this.directory, name)).catch(unlessAbsent);
+      const stats = await lstat(join(this.directory, name)).catch(ignoreMissingFile);
       // Git lists a directory only if it is another repository.
       if (stats)
         files.push({
@@ -119,28 +121,29 @@ export class WorkingTree implements FileReader {
     return files;
   }
 
-  /** Makes a directory a working copy of the last commit, with the files as they are here on top of it. Gives the root. */
+  /** Checks HEAD out into a directory, and applies the uncommitted changes to it. Returns the root's path inside it. */
   async copyTo(directory: string): Promise<string> {
     const [gitDir, head] = (
       await git(['-C', this.directory, 'rev-parse', '--path-format=absolute', '--git-common-dir', 'HEAD'])
     ).split('\n');
     await copyCommit(gitDir ?? '', head ?? '', directory);
-    for (const path of Object.values((await new WorkingTree(this.top).changedSince('HEAD')) ?? {}).flat()) {
+    const changes = await new WorkingTree(this.top).changedSince('HEAD');
+    for (const path of changes ? [...changes.edited, ...changes.untracked] : []) {
       await rm(join(directory, path), { recursive: true, force: true });
       await cp(join(this.top, path), join(directory, path), {
         recursive: true,
         verbatimSymlinks: true,
-      }).catch(unlessAbsent);
+      }).catch(ignoreMissingFile);
     }
     return this.root;
   }
 
-  /** The address that the checkout was cloned from. */
+  /** Returns the URL of the remote `origin`, if there is one. */
   origin(): Promise<string | undefined> {
     return git(['-C', this.directory, 'config', '--get', 'remote.origin.url']).catch(() => undefined);
   }
 
-  /** The paths below the root that are not as in a commit. Nothing if this checkout does not have that commit. */
+  /** Lists the paths under the root that differ from a commit. Returns undefined if the checkout lacks that commit. */
   async changedSince(sha: string): Promise<{ edited: string[]; untracked: string[] } | undefined> {
     const list = async (...args: string[]): Promise<string[]> =>
       (await git(['-C', this.directory, ...args])).split('\0').filter(Boolean);
@@ -150,10 +153,10 @@ export class WorkingTree implements FileReader {
     return edited && { edited, untracked: await list('ls-files', '-z', '--others', '--exclude-standard') };
   }
 
-  /** The files directly in `workflows/`. */
+  /** Lists the names of the files directly in `workflows/`. */
   async names(): Promise<string[]> {
     const entries = await readdir(join(this.directory, WORKFLOW_DIRECTORY), { withFileTypes: true }).catch(
-      unlessAbsent,
+      ignoreMissingFile,
     );
     return (entries ?? []).filter((entry) => !entry.isDirectory()).map((entry) => entry.name);
   }

@@ -2,19 +2,19 @@ import { type Artifact, type Page, type PageQuery, toPage } from '#contracts';
 import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
-const SEQ = '(SELECT seq FROM runs WHERE id = ?)';
+const RUN_SEQ = '(SELECT seq FROM runs WHERE id = ?)';
 
-/** The files that runs kept. */
-export class Artifacts {
+/** Stores the files that match a run's `artifacts`. The artifacts executor saves them, and the API serves them. */
+export class ArtifactStore {
   constructor(
     private readonly database: Sql,
     private readonly commits: GroupCommit,
   ) {}
 
-  /** In the order of their paths. */
+  /** Lists a run's artifacts, sorted by path. */
   async list(runId: string, { limit, cursor = '' }: PageQuery): Promise<Page<Artifact>> {
     const rows: Artifact[] = await this.database.query(
-      `SELECT path, length(content) AS bytes FROM artifacts WHERE run_seq = ${SEQ} AND path > ? ORDER BY path LIMIT ?`,
+      `SELECT path, length(content) AS bytes FROM artifacts WHERE run_seq = ${RUN_SEQ} AND path > ? ORDER BY path LIMIT ?`,
       [runId, cursor, limit + 1],
     );
     return toPage(
@@ -27,22 +27,22 @@ export class Artifacts {
 
   async read(runId: string, path: string): Promise<Buffer | undefined> {
     const rows: { content: Buffer }[] = await this.database.query(
-      `SELECT content FROM artifacts WHERE run_seq = ${SEQ} AND path = ?`,
+      `SELECT content FROM artifacts WHERE run_seq = ${RUN_SEQ} AND path = ?`,
       [runId, path],
     );
     return rows[0]?.content;
   }
 
-  /** Takes the place of what the run kept before, if its first try was cut off. */
+  /** Saves a run's artifacts. They replace any that an earlier, interrupted attempt saved. */
   keep(runId: string, files: { path: string; content: Buffer }[]): Promise<void> {
-    return this.commits.submit(async (transaction) => {
-      await transaction.query(`DELETE FROM artifacts WHERE run_seq = ${SEQ}`, [runId]);
+    return this.commits.submitWithRetry(async (transaction) => {
+      await transaction.query(`DELETE FROM artifacts WHERE run_seq = ${RUN_SEQ}`, [runId]);
       for (const { path, content } of files)
-        await transaction.query(`INSERT INTO artifacts (run_seq, path, content) VALUES (${SEQ}, ?, ?)`, [
+        await transaction.query(`INSERT INTO artifacts (run_seq, path, content) VALUES (${RUN_SEQ}, ?, ?)`, [
           runId,
           path,
           content,
         ]);
-    }, true);
+    });
   }
 }

@@ -2,7 +2,8 @@ import { type Backtest, backtestSchema, parseJson } from '#contracts';
 import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
-export class Backtests {
+/** Stores backtest reports as JSON. The backtester saves a report repeatedly while it works, and the API reads it. */
+export class BacktestStore {
   constructor(
     private readonly database: Sql,
     private readonly commits: GroupCommit,
@@ -19,9 +20,8 @@ export class Backtests {
   async save(backtest: Backtest): Promise<void> {
     const sql =
       'INSERT INTO backtests (id, updated_at, report) VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET updated_at = excluded.updated_at, report = excluded.report';
-    await this.commits.submit(
-      (transaction) => transaction.query(sql, [backtest.id, Date.now(), JSON.stringify(backtest)]),
-      false,
+    await this.commits.submit((transaction) =>
+      transaction.query(sql, [backtest.id, Date.now(), JSON.stringify(backtest)]),
     );
   }
 }

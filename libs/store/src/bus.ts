@@ -1,8 +1,12 @@
 import type { EventEmitter } from 'node:events';
 import type { Run } from '#contracts';
 
-/** What one server tells the others. It only hastens them: all that it says is in the tables too. */
+/**
+ * A notification to all servers of a cluster, the sender included, sent as JSON through PostgreSQL's NOTIFY. It only
+ * makes them react sooner: they can also find the change without it, so a lost notice loses nothing.
+ */
 export type Notice =
+  /** A run's journal was written to. */
   | {
       type: 'changed';
       runId: string;
@@ -10,16 +14,23 @@ export type Notice =
       epoch: number;
       status: Run['status'];
       awaitsAnswer: boolean;
+      /** The new events: the id of the event before the first of them, and how many there are. */
       events: [after: number, count: number];
     }
+  /** A control command is waiting for the server that owns the tree. */
   | { type: 'message'; rootId: string }
+  /** The control command with this id has a result. */
   | { type: 'verdict'; id: string }
+  /** An access token was added or revoked. */
   | { type: 'tokens' }
+  /** A server has moved its main branch, so the others should fetch the remote. */
   | { type: 'main' };
 
+/** Receives the notices of a cluster. */
 export interface Bus extends EventEmitter<{
   notice: [Notice];
-  /** Notices may have been missed. */ reconnected: [];
+  /** The connection is back after an outage, during which notices may have been missed. */
+  reconnected: [];
 }> {
   isConnected: boolean;
 }

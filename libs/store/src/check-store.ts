@@ -3,24 +3,25 @@ import { dirname, join } from 'node:path';
 import { SQLITE_FILE, checkSqlite } from './sqlite.js';
 import { Store } from './store.js';
 
-/** Makes a store on the file system where the real one will be, and removes it again. */
+/** Creates a temporary store on the file system where the real one will be, and removes it again. */
 async function tryNewStore(directory: string): Promise<void> {
   let parent = directory;
   while (!existsSync(parent)) parent = dirname(parent);
-  const trial = mkdtempSync(join(parent, '.pinrun-trial-'));
+  const trialDirectory = mkdtempSync(join(parent, '.pinrun-trial-'));
   try {
-    await (await Store.open(trial)).close();
+    await (await Store.open(trialDirectory)).close();
   } finally {
-    rmSync(trial, { recursive: true });
+    rmSync(trialDirectory, { recursive: true });
   }
 }
 
 /**
- * Opens the store for `pinrun doctor`, and throws what a server's start would. It takes no lock and migrates
- * nothing, so it is safe beside a server of any release.
+ * Checks the store for `pinrun doctor`, and throws the error that a starting server would get. It neither locks nor
+ * migrates the store, so it is safe while a server of any release is running.
  */
 export async function checkStore(directory: string, url: string | undefined): Promise<void> {
   const file = join(directory, SQLITE_FILE);
   if (url) await (await import('./postgres.js')).checkPostgres(url);
-  else await (existsSync(file) ? checkSqlite(file) : tryNewStore(directory));
+  else if (existsSync(file)) await checkSqlite(file);
+  else await tryNewStore(directory);
 }

@@ -1,6 +1,6 @@
 import { fieldsError } from '#contracts';
 
-/** A cursor is the key of the last row shown: one number, or several with dots between. */
+/** Parses a page cursor, which is the sort key of the previous page's last row: one number, or two joined by a dot. */
 export function parseCursor(cursor: string | undefined): number[] {
   if (cursor === undefined) return [];
   if (/^\d{1,15}(\.\d{1,15})?$/.test(cursor)) return cursor.split('.').map(Number);

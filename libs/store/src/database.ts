@@ -5,27 +5,31 @@ import { Initial1797552000000 } from './migrations/initial.js';
 
 export const MIGRATIONS = [Initial1797552000000];
 
-/** SQL that both databases understand, with `?` for each value. */
+/** Runs SQL that is valid in both SQLite and PostgreSQL, with `?` as the placeholder for each value. */
 export interface Sql {
   query<Row>(text: string, values?: unknown[]): Promise<Row[]>;
 }
 
 export interface Transaction extends Sql {
-  /** Until this transaction ends, no other server's gets past this call. */
-  exclude(): Promise<void>;
-  /** Tells every server, if and when this transaction commits. */
-  announce(notice: object): void;
+  /**
+   * Takes a lock that all servers share, and holds it until the transaction ends. SQLite has one writer and needs
+   * none.
+   */
+  acquireGlobalLock(): Promise<void>;
+  /** Sends a `Notice` to every server, if and when the transaction commits. On SQLite it does nothing. */
+  notify(notice: object): void;
 }
 
-/** All that differs between SQLite and PostgreSQL. Its own queries see only what is committed. */
+/** Hides the differences between SQLite and PostgreSQL. Its `query` is for reads, and sees only committed data. */
 export interface Database extends Sql {
+  /** TypeORM's view of the database, for reads that use the query builder. */
   source: DataSource;
-  /** Only where there can be other servers. */
+  /** Set only on PostgreSQL, where there can be other servers. */
   bus: Bus | undefined;
-  /** One at a time. */
+  /** Runs `work` in a transaction. The caller must not start another transaction until this one has ended. */
   transact(work: (transaction: Transaction) => Promise<void>): Promise<void>;
-  /** Gives the space of deleted rows back, some of it each call. False when there is no more. */
-  reclaim(): Promise<boolean>;
+  /** Frees some of the space of deleted rows. Resolves to true if the caller should call it again to free more. */
+  reclaimSpace(): Promise<boolean>;
   close(): Promise<void>;
 }
 
@@ -40,15 +44,18 @@ export function isPassingFault(error: unknown): boolean {
         cause.message,
       )
     );
+  // SQLite's codes, network errors, and PostgreSQL's SQLSTATEs: the classes 08 (connection), 40 (rollback),
+  // 53 (resources), 57 (operator intervention) and 58 (system), and 25006 (read-only) and 25P03 (idle timeout).
   return /^(SQLITE_(FULL|IOERR|BUSY|LOCKED|NOMEM|CANTOPEN|READONLY)|ECONN|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|(08|40|53|57|58)...$|25006|25P03)/.test(
     code,
   );
 }
 
-/** Whether the schema is this release's. Throws if a later release has changed it. */
+/** Whether all of this release's migrations have been applied. Throws if a later release has migrated the store. */
 export async function isUpToDate(source: DataSource): Promise<boolean> {
   const runner = source.createQueryRunner();
-  const applied: { name: string }[] = (await runner.hasTable('migrations').finally(() => runner.release()))
+  const hasMigrationsTable = await runner.hasTable('migrations').finally(() => runner.release());
+  const applied: { name: string }[] = hasMigrationsTable
     ? await source.query('SELECT name FROM migrations')
     : [];
   const unknown = applied.find(({ name }) => !MIGRATIONS.some((migration) => migration.name === name));
@@ -60,7 +67,7 @@ export async function isUpToDate(source: DataSource): Promise<boolean> {
   return applied.length === MIGRATIONS.length;
 }
 
-/** Brings the schema up to this release's. */
+/** Applies the migrations that the store is missing, in one transaction. */
 export async function migrate(source: DataSource): Promise<void> {
   if (!(await isUpToDate(source))) await source.runMigrations({ transaction: 'all' });
 }

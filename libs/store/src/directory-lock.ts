@@ -4,8 +4,8 @@ import { PinrunError, systemCodeOf } from '#contracts';
 import { SqliteConnection } from './sqlite-connection.js';
 
 /**
- * Makes this process the only owner of a data directory, and gives the function that lets go. The lock is the
- * kernel's, taken through SQLite, so it ends with the process however that ends and can never go stale.
+ * Locks a data directory for this process, and returns the function that unlocks it. The lock is a kernel file lock,
+ * taken through SQLite. It is released however the process ends, so it can never go stale.
  */
 export function lockDirectory(directory: string): () => void {
   const ownerFile = join(directory, 'owner.pid');
@@ -22,7 +22,7 @@ export function lockDirectory(directory: string): () => void {
       { cause },
     );
   }
-  // Written over the old one, which takes no new space on a disk that is full.
+  // An existing file is overwritten in place, at a fixed length, so that a server can start on a full disk.
   writeFileSync(ownerFile, `${process.pid}\n`.padStart(12), { flag: existsSync(ownerFile) ? 'r+' : 'w' });
   return () => lock.close();
 }

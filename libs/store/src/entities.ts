@@ -1,13 +1,14 @@
 import { EntitySchema, type EntitySchemaColumnOptions } from 'typeorm';
 import type { Run, RunNode } from '#contracts';
 
-// Times are milliseconds since 1970. Inputs and outputs stand only in events; the other rows point to those.
+// The store's tables, as row types and TypeORM entities. Times are milliseconds since 1970. Inputs and outputs are
+// stored only in events: a run's or a node's row holds the id of the event that has its output.
 
 export interface RunRow extends Omit<
   Run,
   'inputs' | 'outputs' | 'created_at' | 'started_at' | 'finished_at'
 > {
-  /** The order of creation, and a far shorter key than the id. */
+  /** Numbers the runs in order of creation. Other tables refer to a run by this, which is far shorter than its id. */
   seq: number;
   created_at: number;
   started_at: number | null;
@@ -18,9 +19,9 @@ export interface RunRow extends Omit<
   snapshot_id: string;
   idempotency_key: string | null;
   request_hash: string | null;
-  /** On a pending root that its workflow's `concurrency` keeps back: that limit. */
+  /** The workflow's `concurrency` limit, while that limit holds this pending root back. Otherwise null. */
   kept_back: number | null;
-  /** These two count only on a root; `JournalWrite` explains them. */
+  /** `epoch` and `held` are meaningful only on a root. `JournalWrite` explains them. */
   epoch: number;
   held: boolean;
 }
@@ -51,17 +52,19 @@ export interface EventRow {
 type Column = EntitySchemaColumnOptions;
 const text: Column = { type: 'text' };
 const integer: Column = { type: 'integer' };
-const long: Column = { type: 'bigint' };
-const time = long;
+const bigint: Column = { type: 'bigint' };
+const time = bigint;
 const boolean: Column = { type: 'boolean' };
 const real: Column = { type: 'double precision' };
 const nullable = (column: Column): Column => ({ ...column, nullable: true });
-const key = (column: Column): Column => ({ ...column, primary: true });
-const listedBy = (name: string, ...filters: string[]) => ({
+const primary = (column: Column): Column => ({ ...column, primary: true });
+/** An index for listing runs by creation time, filtered by the given columns. */
+const listIndex = (name: string, ...filters: string[]) => ({
   name,
   columns: [...filters, 'created_at', 'seq'],
 });
-const whereSet = (name: string, columns: string[]) => ({
+/** An index of only those rows in which the last of the columns is not null. */
+const partialIndex = (name: string, columns: string[]) => ({
   name,
   columns,
   where: `${columns.at(-1)} IS NOT NULL`,
@@ -70,7 +73,7 @@ const whereSet = (name: string, columns: string[]) => ({
 export const runEntity = new EntitySchema<RunRow>({
   name: 'runs',
   columns: {
-    seq: { ...key(integer), generated: 'increment' },
+    seq: { ...primary(integer), generated: 'increment' },
     id: text,
     workflow_id: text,
     workflow_name: text,
@@ -79,7 +82,7 @@ export const runEntity = new EntitySchema<RunRow>({
     source: text,
     commit_sha: text,
     total_cost_usd: nullable(real),
-    total_tokens: long,
+    total_tokens: bigint,
     unpriced_calls: integer,
     error: nullable(text),
     fail_reason: nullable(text),
@@ -106,18 +109,18 @@ export const runEntity = new EntitySchema<RunRow>({
   },
   indices: [
     { name: 'runs_by_id', columns: ['id'], unique: true },
-    listedBy('runs_by_time'),
-    listedBy('runs_by_workflow', 'workflow_id'),
-    listedBy('runs_by_status', 'status'),
-    listedBy('runs_by_source', 'source'),
-    listedBy('runs_by_commit', 'commit_sha'),
-    listedBy('runs_by_workflow_status', 'workflow_id', 'status'),
-    whereSet('runs_kept_back', ['workflow_id', 'seq', 'kept_back']),
-    whereSet('runs_by_root', ['root_run_id']),
-    whereSet('runs_by_parent', ['parent_run_id']),
-    whereSet('runs_by_resumed', ['resumed_from']),
-    whereSet('runs_by_wake', ['wake_at']),
-    { ...whereSet('runs_by_idempotency', ['workflow_id', 'idempotency_key']), unique: true },
+    listIndex('runs_by_time'),
+    listIndex('runs_by_workflow', 'workflow_id'),
+    listIndex('runs_by_status', 'status'),
+    listIndex('runs_by_source', 'source'),
+    listIndex('runs_by_commit', 'commit_sha'),
+    listIndex('runs_by_workflow_status', 'workflow_id', 'status'),
+    partialIndex('runs_kept_back', ['workflow_id', 'seq', 'kept_back']),
+    partialIndex('runs_by_root', ['root_run_id']),
+    partialIndex('runs_by_parent', ['parent_run_id']),
+    partialIndex('runs_by_resumed', ['resumed_from']),
+    partialIndex('runs_by_wake', ['wake_at']),
+    { ...partialIndex('runs_by_idempotency', ['workflow_id', 'idempotency_key']), unique: true },
   ],
 });
 
@@ -125,8 +128,8 @@ export const nodeEntity = new EntitySchema<NodeRow>({
   name: 'nodes',
   withoutRowid: true,
   columns: {
-    run_seq: key(long),
-    position: key(integer),
+    run_seq: primary(bigint),
+    position: primary(integer),
     node_id: text,
     block_type: text,
     status: text,
@@ -140,8 +143,8 @@ export const nodeEntity = new EntitySchema<NodeRow>({
     exit_code: nullable(integer),
     model: nullable(text),
     cost_usd: nullable(real),
-    prompt_tokens: long,
-    completion_tokens: long,
+    prompt_tokens: bigint,
+    completion_tokens: bigint,
     eval_score: nullable(real),
     child_run_id: nullable(text),
     reused: boolean,
@@ -150,12 +153,12 @@ export const nodeEntity = new EntitySchema<NodeRow>({
     finished_at: nullable(time),
     last_heartbeat_at: nullable(time),
   },
-  indices: [whereSet('open_approvals', ['run_seq', 'position', 'approval_event'])],
+  indices: [partialIndex('open_approvals', ['run_seq', 'position', 'approval_event'])],
 });
 
 const eventEntity = new EntitySchema<EventRow>({
   name: 'events',
-  columns: { run_seq: key(long), event_id: key(integer), type: text, at: time, payload: text },
+  columns: { run_seq: primary(bigint), event_id: primary(integer), type: text, at: time, payload: text },
 });
 
 const snapshotFileEntity = new EntitySchema<{
@@ -166,13 +169,13 @@ const snapshotFileEntity = new EntitySchema<{
 }>({
   name: 'snapshot_files',
   withoutRowid: true,
-  columns: { snapshot_id: key(text), path: key(text), blob_id: text, executable: boolean },
+  columns: { snapshot_id: primary(text), path: primary(text), blob_id: text, executable: boolean },
 });
 
 export interface ScheduleRow {
-  /** The workflow, the trigger's name and its times. */
+  /** Made of the workflow's id, the trigger's name and the trigger's schedule. */
   id: string;
-  /** All firings up to here have happened, or were passed over. */
+  /** Every firing up to this time has either happened or been skipped. */
   fired_until: number;
   last_run_id: string | null;
 }
@@ -185,19 +188,23 @@ export interface TokenRow {
   revoked_at: number | null;
 }
 
+/** A sim branch that one server of a cluster created, stored so that the other servers can recreate it. */
 export interface DraftRow {
   branch: string;
   commit_sha: string;
   created_at: number;
-  /** All that it takes to make the same commit again, as JSON. */
+  /** Everything that is needed to recreate the same commit (a `SimCommit`), as JSON. */
   recipe: string;
 }
 
+/** A control command (a cancel, an answer or a signal) on its way to the server that owns its tree. */
 export interface MessageRow {
   id: string;
   root_id: string;
   created_at: number;
+  /** The command, as JSON. */
   input: string;
+  /** The owner's result, as JSON. Null until the owner has applied the command. */
   verdict: string | null;
 }
 
@@ -205,27 +212,27 @@ function table(name: string, columns: Record<string, Column>): EntitySchema {
   return new EntitySchema({ name, columns });
 }
 
-export function entities(binary: 'blob' | 'bytea'): EntitySchema[] {
-  const content: Column = { type: binary };
+export function buildEntities(binaryType: 'blob' | 'bytea'): EntitySchema[] {
+  const content: Column = { type: binaryType };
   return [
     runEntity,
     nodeEntity,
     eventEntity,
     snapshotFileEntity,
-    table('blobs', { id: key(text), content }),
-    table('artifacts', { run_seq: key(long), path: key(text), content }),
-    table('schedules', { id: key(text), fired_until: time, last_run_id: nullable(text) }),
-    table('backtests', { id: key(text), updated_at: time, report: text }),
+    table('blobs', { id: primary(text), content }),
+    table('artifacts', { run_seq: primary(bigint), path: primary(text), content }),
+    table('schedules', { id: primary(text), fired_until: time, last_run_id: nullable(text) }),
+    table('backtests', { id: primary(text), updated_at: time, report: text }),
     table('tokens', {
-      hash: key(text),
+      hash: primary(text),
       name: text,
       scopes: text,
       created_at: time,
       revoked_at: nullable(time),
     }),
-    table('drafts', { branch: key(text), commit_sha: text, created_at: time, recipe: text }),
+    table('drafts', { branch: primary(text), commit_sha: text, created_at: time, recipe: text }),
     table('messages', {
-      id: key(text),
+      id: primary(text),
       root_id: text,
       created_at: time,
       input: text,

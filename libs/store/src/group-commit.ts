@@ -3,30 +3,38 @@ import { type Database, type Transaction, isPassingFault } from './database.js';
 
 const RETRY_MS = 200;
 
+/** What happens to a write while the database cannot take writes, as when the disk is full or PostgreSQL restarts. */
+type StallPolicy = 'retry' | 'reject';
+
 interface Job {
-  /** Runs inside the transaction, and again if that has to be repeated. */
+  /** Runs inside the transaction, and runs again if the transaction is retried. */
   write(transaction: Transaction): Promise<void>;
-  /** A patient job waits out a full disk or a restart of the database. Any other is refused, so that its caller can be told. */
-  patient: boolean;
+  whenStalled: StallPolicy;
   resolve(): void;
   reject(error: unknown): void;
 }
 
 interface Observer {
-  stalled(error: PinrunError): void;
-  synced(seconds: number): void;
+  /** Called once at the start of each stall. */
+  onStall(error: PinrunError): void;
+  /** Called after each commit, with the time that the transaction took. */
+  onCommit(seconds: number): void;
 }
 
-function unavailable(reason: string, cause?: unknown): PinrunError {
+function unavailableError(reason: string, cause?: unknown): PinrunError {
   return new PinrunError('RUNTIME_UNAVAILABLE', reason, { cause });
 }
 
-/** The one writer. All that gathers while the event loop turns once shares a transaction, and so one sync. */
+/**
+ * The store's only writer: `Store` and its helpers submit every write here. The writes that gather during one turn of
+ * the event loop, or during the previous commit, share one transaction, and so one sync to disk.
+ */
 export class GroupCommit {
-  /** Why writes are held up, while they are. */
-  stalled: PinrunError | undefined;
+  /** Set while writes are waiting to be retried after a transient error. */
+  stallError: PinrunError | undefined;
   private jobs: Job[] = [];
-  private working: Promise<void> | undefined;
+  /** The running `drain` loop, if there is one. */
+  private draining: Promise<void> | undefined;
   private closing = false;
 
   constructor(
@@ -34,42 +42,59 @@ export class GroupCommit {
     private readonly observer: Observer,
   ) {}
 
-  /** Gives what `write` gave, once that is on disk. */
-  submit<Result>(write: (transaction: Transaction) => Promise<Result>, patient: boolean): Promise<Result> {
+  /**
+   * Resolves to the result of `write`, once its transaction is on disk. If the database cannot take writes, this
+   * rejects, so that the caller can report the error. `write` runs again if another write in its group fails.
+   */
+  submit<Result>(write: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+    return this.enqueue(write, 'reject');
+  }
+
+  /** Like `submit`, but retries until the database takes writes again, or until `close` is called. */
+  submitWithRetry<Result>(write: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+    return this.enqueue(write, 'retry');
+  }
+
+  /** Rejects new writes, and resolves when every write that was already submitted is committed or has failed. */
+  async close(): Promise<void> {
+    this.closing = true;
+    await this.draining;
+  }
+
+  private enqueue<Result>(
+    write: (transaction: Transaction) => Promise<Result>,
+    whenStalled: StallPolicy,
+  ): Promise<Result> {
     return new Promise((resolve, reject) => {
-      const refusal = this.closing
-        ? unavailable('The server is shutting down; try again when it is back.')
-        : patient
-          ? undefined
-          : this.stalled;
-      if (refusal) return reject(refusal);
+      if (this.closing)
+        return reject(unavailableError('The server is shutting down; try again when it is back.'));
+      if (this.stallError && whenStalled === 'reject') return reject(this.stallError);
       let result: Result;
       this.jobs.push({
-        write: async (transaction) => void (result = await write(transaction)),
-        patient,
+        write: async (transaction) => {
+          result = await write(transaction);
+        },
+        whenStalled,
         resolve: () => resolve(result),
         reject,
       });
-      this.working ??= this.work();
+      this.draining ??= this.drain();
     });
   }
 
-  async close(): Promise<void> {
-    this.closing = true;
-    await this.working;
-  }
-
-  private async work(): Promise<void> {
+  private async drain(): Promise<void> {
     while (this.jobs.length > 0) {
-      await new Promise((resolve) => (this.stalled ? setTimeout(resolve, RETRY_MS) : setImmediate(resolve)));
-      const waiting = await this.commit(this.jobs.splice(0));
-      this.jobs = [...waiting, ...this.jobs];
-      if (waiting.length === 0) this.stalled = undefined;
+      await new Promise((resolve) =>
+        this.stallError ? setTimeout(resolve, RETRY_MS) : setImmediate(resolve),
+      );
+      const toRetry = await this.commit(this.jobs.splice(0));
+      this.jobs = [...toRetry, ...this.jobs];
+      if (toRetry.length === 0) this.stallError = undefined;
     }
-    this.working = undefined;
+    this.draining = undefined;
   }
 
-  /** Gives back the jobs that must be tried again. */
+  /** Runs a group of jobs in one transaction. Returns the jobs that must be retried. */
   private async commit(group: Job[]): Promise<Job[]> {
     const startedAt = performance.now();
     try {
@@ -77,28 +102,34 @@ export class GroupCommit {
         for (const job of group) await job.write(transaction);
       });
     } catch (error) {
-      if (isPassingFault(error)) return this.holdBack(group, error);
-      if (group.length === 1) group[0]?.reject(error);
-      // One bad write must not take the others with it.
-      else
-        for (const [index, job] of group.entries())
-          if ((await this.commit([job])).length > 0) return group.slice(index);
+      if (isPassingFault(error)) return this.stall(group, error);
+      if (group.length === 1) {
+        group[0]?.reject(error);
+        return [];
+      }
+      // One bad write must not fail the others, so each job gets a transaction of its own.
+      for (const [index, job] of group.entries()) {
+        const toRetry = await this.commit([job]);
+        if (toRetry.length > 0) return group.slice(index);
+      }
       return [];
     }
-    this.observer.synced((performance.now() - startedAt) / 1000);
+    this.observer.onCommit((performance.now() - startedAt) / 1000);
     for (const job of group) job.resolve();
     return [];
   }
 
-  private holdBack(group: Job[], cause: unknown): Job[] {
-    const remedy = this.database.bus
+  /** Records a transient error, and rejects the jobs that do not wait it out. Returns the jobs to retry. */
+  private stall(group: Job[], cause: unknown): Job[] {
+    const isPostgres = this.database.bus !== undefined;
+    const hint = isPostgres
       ? 'work goes on by itself when PostgreSQL takes writes again'
       : 'free some disk space, and work goes on by itself';
-    const error = unavailable(`The store cannot write (${messageOf(cause)}); ${remedy}.`, cause);
-    if (!this.stalled) this.observer.stalled(error);
-    this.stalled = error;
-    const waits = (job: Job): boolean => job.patient && !this.closing;
-    for (const job of group) if (!waits(job)) job.reject(error);
-    return group.filter(waits);
+    const error = unavailableError(`The store cannot write (${messageOf(cause)}); ${hint}.`, cause);
+    if (!this.stallError) this.observer.onStall(error);
+    this.stallError = error;
+    const shouldRetry = (job: Job): boolean => job.whenStalled === 'retry' && !this.closing;
+    for (const job of group) if (!shouldRetry(job)) job.reject(error);
+    return group.filter(shouldRetry);
   }
 }

@@ -1,28 +1,32 @@
 import type { Sql } from './database.js';
 
 const ROWS_PER_STATEMENT = 32;
-const statements = new Map<string, string>();
+const statementCache = new Map<string, string>();
 
-/** All rows must have the same keys, in one order. `ending` must be a named function: the text is kept by its name. */
+/**
+ * Inserts rows in batches, and resolves to the rows that the last statement returned. All rows must have the same
+ * keys, in the same order. `buildSuffix` returns the clause after VALUES, such as ON CONFLICT. It must be a function
+ * with a name of its own, because statements are cached by that name.
+ */
 export async function insert(
   sql: Sql,
   table: string,
   rows: object[],
-  ending: (columns: string[]) => string = () => '',
+  buildSuffix: (columns: string[]) => string = () => '',
 ): Promise<{ seq: number }[]> {
   let result: { seq: number }[] = [];
-  for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
-    const some = rows.slice(at, at + ROWS_PER_STATEMENT);
-    const columns = Object.keys(some[0] ?? {});
-    const key = `${table} ${some.length} ${columns.join()} ${ending.name}`;
-    let text = statements.get(key);
+  for (let offset = 0; offset < rows.length; offset += ROWS_PER_STATEMENT) {
+    const batch = rows.slice(offset, offset + ROWS_PER_STATEMENT);
+    const columns = Object.keys(batch[0] ?? {});
+    const key = `${table} ${batch.length} ${columns.join()} ${buildSuffix.name}`;
+    let text = statementCache.get(key);
     if (!text) {
       const tuple = `(${columns.map(() => '?').join()})`;
-      text = `INSERT INTO ${table} (${columns.join()}) VALUES ${some.map(() => tuple).join()} ${ending(columns)}`;
-      statements.set(key, text);
+      text = `INSERT INTO ${table} (${columns.join()}) VALUES ${batch.map(() => tuple).join()} ${buildSuffix(columns)}`;
+      statementCache.set(key, text);
     }
     const values: unknown[] = [];
-    for (const row of some) values.push(...Object.values(row));
+    for (const row of batch) values.push(...Object.values(row));
     result = await sql.query(text, values);
   }
   return result;

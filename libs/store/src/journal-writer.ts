@@ -3,35 +3,41 @@ import type { Notice } from './bus.js';
 import type { Sql, Transaction } from './database.js';
 import type { RunRow } from './entities.js';
 import { insert } from './insert.js';
-import { runProgress, toEventRow, toNodeRow } from './rows.js';
+import { toEventRow, toNodeRow, toProgressColumns } from './rows.js';
 
-// Plain SQL, as this runs for every step of every run and TypeORM's query builder costs more than the write.
+// This file uses plain SQL: it runs for every step of every run, and TypeORM's query builder costs more than the write.
 
+/** One atomic write to a tree: the changes of its runs since the previous write. */
 export interface JournalWrite {
   rootId: string;
-  /** How many writes the tree has had, as far as the writer knows. A writer that is behind is refused. */
+  /**
+   * How many writes the tree has had, as far as the writer knows. If the stored number differs, another server has
+   * written to the tree, and this write is rejected.
+   */
   epoch: number;
-  /** The writer has a slot for the tree, and so may have attempts in flight. */
+  /** Whether the writer holds a slot for the tree, and so may have attempts in flight. */
   held: boolean;
   changes: RunChange[];
   snapshot: Snapshot;
 }
 
-/** What only a new root has. */
+/** The columns that are set only for a root, when it is created. */
 export type RootColumns = Pick<RunRow, 'idempotency_key' | 'request_hash' | 'kept_back'>;
 
 const NOT_A_ROOT: RootColumns = { idempotency_key: null, request_hash: null, kept_back: null };
 
-const ignoreKnown = (): string => 'ON CONFLICT DO NOTHING';
-const givingSeq = (): string => 'RETURNING seq';
+const ignoreDuplicates = (): string => 'ON CONFLICT DO NOTHING';
+const returningSeq = (): string => 'RETURNING seq';
 
-function replaceNode(columns: string[]): string {
+/** Updates every column of an existing node but the first two, which are its primary key. */
+function upsertNode(columns: string[]): string {
   return `ON CONFLICT (run_seq, position) DO UPDATE SET ${columns
     .slice(2)
     .map((name) => `${name} = excluded.${name}`)
     .join()}`;
 }
 
+/** Stores a snapshot, unless it is already stored. Snapshots share the blobs of identical files. */
 export async function saveSnapshot(sql: Sql, { id, files }: Snapshot): Promise<void> {
   if ((await sql.query('SELECT 1 FROM snapshot_files WHERE snapshot_id = ? LIMIT 1', [id])).length > 0)
     return;
@@ -39,7 +45,7 @@ export async function saveSnapshot(sql: Sql, { id, files }: Snapshot): Promise<v
     sql,
     'blobs',
     files.map((file) => ({ id: file.blobId, content: file.content })),
-    ignoreKnown,
+    ignoreDuplicates,
   );
   await insert(
     sql,
@@ -53,67 +59,89 @@ export async function saveSnapshot(sql: Sql, { id, files }: Snapshot): Promise<v
   );
 }
 
-function createRun(
+function insertRun(
   sql: Sql,
   change: RunChange,
   { snapshot, epoch, held }: JournalWrite,
-  own: RootColumns,
+  rootColumns: RootColumns,
 ): Promise<{ seq: number }[]> {
   const { inputs: _inputs, outputs: _outputs, ...run } = change.run;
   const row: Omit<RunRow, 'seq'> = {
     ...run,
-    ...runProgress(change),
+    ...toProgressColumns(change),
     created_at: Date.parse(run.created_at),
     snapshot_id: snapshot.id,
     epoch: epoch + 1,
     held,
     ...NOT_A_ROOT,
-    ...own,
+    ...rootColumns,
   };
-  return insert(sql, 'runs', [row], givingSeq);
+  return insert(sql, 'runs', [row], returningSeq);
 }
 
-const updates = new Map<string, string>();
+const updateStatementCache = new Map<string, string>();
 
-function update(sql: Sql, columns: Partial<RunRow>, id: string, epoch?: number): Promise<{ seq: number }[]> {
-  const key = `${Object.keys(columns).join()} ${epoch === undefined}`;
-  const text =
-    updates.get(key) ??
-    `UPDATE runs SET ${Object.keys(columns)
-      .map((name) => `${name} = ?`)
-      .join()} WHERE id = ? ${epoch === undefined ? '' : 'AND epoch = ?'} RETURNING seq`;
-  updates.set(key, text);
+/** Updates a run's row, but only if it is at `epoch`, when that is given. Resolves to no rows if nothing matched. */
+function updateRun(
+  sql: Sql,
+  columns: Partial<RunRow>,
+  id: string,
+  epoch?: number,
+): Promise<{ seq: number }[]> {
+  const names = Object.keys(columns);
+  const key = `${names.join()} ${epoch === undefined}`;
+  let text = updateStatementCache.get(key);
+  if (text === undefined) {
+    const assignments = names.map((name) => `${name} = ?`).join();
+    text = `UPDATE runs SET ${assignments} WHERE id = ? ${epoch === undefined ? '' : 'AND epoch = ?'} RETURNING seq`;
+    updateStatementCache.set(key, text);
+  }
   return sql.query(text, [...Object.values(columns), id, ...(epoch === undefined ? [] : [epoch])]);
 }
 
-/** Setting an indexed column rewrites its indexes even if it stays the same, so those are set only when they move. */
+/**
+ * Returns the columns to update for a change. Setting an indexed column rewrites its indexes even if the value stays
+ * the same, so `status` and the like are included only if there is a `run.*` event, which can change them.
+ */
 function changedColumns(change: RunChange): Partial<RunRow> {
-  const progress = runProgress(change);
+  const progress = toProgressColumns(change);
   if (change.events.some(({ type }) => type.startsWith('run.'))) return { ...progress, kept_back: null };
   const { total_cost_usd, total_tokens, unpriced_calls, awaits_answer, wake_at } = progress;
   return { total_cost_usd, total_tokens, unpriced_calls, awaits_answer, wake_at };
 }
 
-/** Appends events and brings the projections in step. False, with nothing written, if the writer is behind. */
+/** Inserts or updates the row of a run that is not a root. */
+function saveChildRun(sql: Sql, change: RunChange, write: JournalWrite): Promise<{ seq: number }[]> {
+  return change.events[0]?.type === 'run.created'
+    ? insertRun(sql, change, write, NOT_A_ROOT)
+    : updateRun(sql, changedColumns(change), change.run.id);
+}
+
+/**
+ * Appends a tree's new events, and updates the rows of its runs and nodes to match. With `newRoot`, the root's row is
+ * inserted. Resolves to false, having written nothing, if the writer's epoch is stale.
+ */
 export async function writeJournal(
   transaction: Transaction,
   write: JournalWrite,
   newRoot?: RootColumns,
 ): Promise<boolean> {
   const { rootId, epoch, held, changes } = write;
-  const ofRoot = changes.find(({ run }) => run.id === rootId);
-  const [root] = await (newRoot && ofRoot
-    ? createRun(transaction, ofRoot, write, newRoot)
-    : update(transaction, { ...(ofRoot && changedColumns(ofRoot)), epoch: epoch + 1, held }, rootId, epoch));
+  const rootChange = changes.find(({ run }) => run.id === rootId);
+  // The root's row is written first, even if the root has no change, because that statement checks and raises the
+  // epoch.
+  const [root] = await (newRoot && rootChange
+    ? insertRun(transaction, rootChange, write, newRoot)
+    : updateRun(
+        transaction,
+        { ...(rootChange && changedColumns(rootChange)), epoch: epoch + 1, held },
+        rootId,
+        epoch,
+      ));
   if (!root) return false;
   for (const change of changes) {
     const { run, events, nodes, awaitsAnswer } = change;
-    const [row] =
-      change === ofRoot
-        ? [root]
-        : await (events[0]?.type === 'run.created'
-            ? createRun(transaction, change, write, NOT_A_ROOT)
-            : update(transaction, changedColumns(change), run.id));
+    const [row] = change === rootChange ? [root] : await saveChildRun(transaction, change, write);
     if (!row) throw new Error(`run ${run.id} is no longer in the store`);
     await insert(
       transaction,
@@ -124,7 +152,7 @@ export async function writeJournal(
       transaction,
       'nodes',
       nodes.map((node) => toNodeRow(row.seq, node)),
-      replaceNode,
+      upsertNode,
     );
     const notice: Notice = {
       type: 'changed',
@@ -135,7 +163,7 @@ export async function writeJournal(
       awaitsAnswer,
       events: [(events[0]?.id ?? 1) - 1, events.length],
     };
-    transaction.announce(notice);
+    transaction.notify(notice);
   }
   return true;
 }

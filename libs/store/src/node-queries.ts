@@ -7,13 +7,14 @@ import type { EventQueries } from './event-queries.js';
 import { toNode } from './rows.js';
 import type { RunHead } from './run-queries.js';
 
+/** Reads nodes and open approvals, for the API. Outputs and approvals come from the events that the rows refer to. */
 export class NodeQueries {
   constructor(
     private readonly database: Database,
     private readonly events: EventQueries,
   ) {}
 
-  /** In the order in which the run reached them. */
+  /** Lists a run's nodes, in the order in which the run reached them. */
   async list(run: RunHead, { limit, cursor }: PageQuery): Promise<Page<RunNode>> {
     const [after = -1] = parseCursor(cursor);
     const rows = await this.database.source.getRepository(nodeEntity).find({
@@ -29,13 +30,13 @@ export class NodeQueries {
     );
     const items: RunNode[] = [];
     for (const row of page.items) {
-      const payload = (await this.events.one(run.seq, row.output_event))?.payload;
+      const payload = (await this.events.get(run.seq, row.output_event))?.payload;
       items.push(toNode(run.id, row, payload && 'output' in payload ? (payload.output ?? null) : null));
     }
     return { items, next_cursor: page.next_cursor };
   }
 
-  /** Of the oldest runs first. */
+  /** Lists the unanswered approvals of all runs, oldest run first. */
   async openApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
     const [seq = 0, position = 0] = parseCursor(cursor);
     const rows: { run_seq: number; position: number; approval_event: number }[] = await this.database.query(
@@ -51,7 +52,7 @@ export class NodeQueries {
     );
     const items: Approval[] = [];
     for (const row of page.items) {
-      const event = await this.events.one(row.run_seq, row.approval_event);
+      const event = await this.events.get(row.run_seq, row.approval_event);
       if (event?.type === 'approval.requested') items.push(event.payload);
     }
     return { items, next_cursor: page.next_cursor };

@@ -3,7 +3,10 @@ import { PinrunError, messageOf, systemCodeOf } from '#contracts';
 
 const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|^ERR_TLS_CERT_ALTNAME_INVALID$/;
 
-/** The driver checks the certificate in these modes too, and prints a long notice unless the URL says so itself. */
+/**
+ * Replaces the SSL modes `prefer`, `require` and `verify-ca` with `verify-full`. The driver treats them as
+ * `verify-full` anyway, but prints a long warning unless the URL says so itself.
+ */
 function withExplicitSslMode(url: string): string {
   return url.includes('uselibpqcompat=')
     ? url
@@ -11,10 +14,10 @@ function withExplicitSslMode(url: string): string {
 }
 
 /**
- * How to connect. `sessionSettings` are set by a query on each new connection of a pool: PgBouncer refuses them as
- * start-up parameters.
+ * Builds the driver's options for a URL. `sessionSettings` are applied by a query on each new connection of a pool,
+ * because PgBouncer rejects them as start-up parameters.
  */
-export function connectionOf(url: string, sessionSettings: Record<string, string> = {}): PoolConfig {
+export function connectionConfig(url: string, sessionSettings: Record<string, string> = {}): PoolConfig {
   const statements = Object.entries(sessionSettings).map(([name, value]) => `SET ${name} = '${value}'`);
   return {
     connectionString: withExplicitSslMode(url),
@@ -26,7 +29,7 @@ export function connectionOf(url: string, sessionSettings: Record<string, string
   };
 }
 
-/** Says why the first connection failed, and what to do about it. */
+/** Builds the error for a failed first connection, with a hint on what to do. */
 export function connectionError(error: unknown): PinrunError {
   const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
   const remedy = UNTRUSTED_CERTIFICATE.test(systemCodeOf(cause) ?? '')
@@ -37,8 +40,10 @@ export function connectionError(error: unknown): PinrunError {
   });
 }
 
-/** Throws, with the statements that grant them, if the role lacks the rights to set the store and the queue up. */
-export async function requireRights(pool: Pool): Promise<void> {
+/**
+ * Throws if the role lacks a privilege that is needed to set up the store and the queue. The error lists the GRANTs.
+ */
+export async function requirePrivileges(pool: Pool): Promise<void> {
   const { rows } = await pool.query<{ role: string; missing: string[] }>(`
     SELECT quote_ident(current_user) AS role, array_remove(ARRAY[
       CASE WHEN NOT has_database_privilege(current_database(), 'CREATE')

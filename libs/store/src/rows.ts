@@ -9,12 +9,14 @@ import {
 } from '#contracts';
 import type { EventRow, NodeRow, RunRow } from './entities.js';
 
-function ms(time: string | null): number | null {
+// Conversions between the store's rows and the runs, nodes and events of the API.
+
+function toMilliseconds(time: string | null): number | null {
   return time === null ? null : Date.parse(time);
 }
 
-/** The columns that change while a run goes on. */
-export function runProgress({ run, outputsEvent, awaitsAnswer, wakeAt }: RunChange) {
+/** Returns the columns that can change after a run has been created. */
+export function toProgressColumns({ run, outputsEvent, awaitsAnswer, wakeAt }: RunChange) {
   const { status, total_cost_usd, total_tokens, unpriced_calls, error, fail_reason, failed_node_id } = run;
   return {
     status,
@@ -24,8 +26,8 @@ export function runProgress({ run, outputsEvent, awaitsAnswer, wakeAt }: RunChan
     error,
     fail_reason,
     failed_node_id,
-    started_at: ms(run.started_at),
-    finished_at: ms(run.finished_at),
+    started_at: toMilliseconds(run.started_at),
+    finished_at: toMilliseconds(run.finished_at),
     outputs_event: outputsEvent,
     awaits_answer: awaitsAnswer,
     wake_at: wakeAt,
@@ -41,13 +43,13 @@ export function toRun(row: RunRow, inputs: Run['inputs'], outputs: Run['outputs'
     snapshot_id: _snapshot,
     idempotency_key: _key,
     request_hash: _hash,
-    kept_back: _keptBack,
+    kept_back: _limit,
     epoch: _epoch,
     held: _held,
-    ...shown
+    ...publicFields
   } = row;
   return {
-    ...shown,
+    ...publicFields,
     inputs,
     outputs,
     created_at: isoTime(row.created_at),
@@ -82,9 +84,9 @@ export function toNodeRow(
     child_run_id: node.child_run_id,
     reused: node.reused,
     undone: node.undone,
-    started_at: ms(node.started_at),
-    finished_at: ms(node.finished_at),
-    last_heartbeat_at: ms(node.last_heartbeat_at),
+    started_at: toMilliseconds(node.started_at),
+    finished_at: toMilliseconds(node.finished_at),
+    last_heartbeat_at: toMilliseconds(node.last_heartbeat_at),
   };
 }
 
@@ -96,11 +98,11 @@ export function toNode(runId: string, row: NodeRow, output: RunNode['output']): 
     approval_event: _approval,
     prompt_tokens: prompt,
     completion_tokens: completion,
-    ...shown
+    ...publicFields
   } = row;
   return {
     id: `${runId}:${row.node_id}`,
-    ...shown,
+    ...publicFields,
     output,
     tokens: { prompt, completion, total: prompt + completion },
     eval_passed: row.eval_score === null ? null : row.eval_score === 1,

@@ -6,7 +6,10 @@ import { type RunRow, runEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
 import { toRun } from './rows.js';
 
-/** What it takes to find a run's tree and journal, without its inputs and outputs. */
+/**
+ * The columns that are needed to schedule a run, and to find its tree and its journal. It is cheaper to read than a
+ * `Run`, whose inputs and outputs come from events. SQLite returns the two booleans as 0 or 1.
+ */
 export type RunHead = Pick<
   RunRow,
   | 'seq'
@@ -24,17 +27,20 @@ export type RunHead = Pick<
 > &
   Record<'awaits_answer' | 'held', number | boolean>;
 
-const HEAD =
+const SELECT_SUMMARY =
   'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, wake_at, awaits_answer, held FROM runs';
 const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
 
-const PRODUCTION_RESULT = "source <> 'simulation' AND status IN ('completed', 'failed')";
+/** Selects the runs that completed or failed, and that are not simulations. */
+const IS_PRODUCTION_RESULT = "source <> 'simulation' AND status IN ('completed', 'failed')";
 
+/** Sums over the runs of one commit. `priced` counts the runs with a known cost. `duration` is in milliseconds. */
 export type CommitTotals = { commit_sha: string } & Record<
   'runs' | 'completed' | 'priced' | 'cost' | 'duration',
   number
 >;
 
+/** Reads runs, as summaries for scheduling and as whole `Run`s for the API. The runtime reaches it as `store.runs`. */
 export class RunQueries {
   constructor(
     private readonly database: Database,
@@ -42,25 +48,30 @@ export class RunQueries {
   ) {}
 
   async head(id: string): Promise<RunHead | undefined> {
-    const [head]: RunHead[] = await this.database.query(`${HEAD} WHERE id = ?`, [id]);
-    return head;
+    const [summary]: RunHead[] = await this.database.query(`${SELECT_SUMMARY} WHERE id = ?`, [id]);
+    return summary;
   }
 
-  /** As `head`, for a run that must be there. */
+  /** Like `findSummary`, but throws RUN_NOT_FOUND if there is no such run. */
   async require(id: string): Promise<RunHead> {
-    const head = await this.head(id);
-    if (!head) throw noSuchRun(id);
-    return head;
+    const summary = await this.head(id);
+    if (!summary) throw noSuchRun(id);
+    return summary;
   }
 
-  /** Oldest first, and so parents before their children. */
-  treeHeads(rootId: string): Promise<RunHead[]> {
-    return this.database.query(`${HEAD} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [rootId, rootId]);
+  /** Lists a tree's runs, oldest first, so that parents come before their children. */
+  listTreeSummaries(rootId: string): Promise<RunHead[]> {
+    return this.database.query(`${SELECT_SUMMARY} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [
+      rootId,
+      rootId,
+    ]);
   }
 
-  /** Oldest first. */
+  /** Lists the roots that have a status, oldest first. */
   roots(status: Run['status']): Promise<RunHead[]> {
-    return this.database.query(`${HEAD} WHERE status = ? AND depth = 0 ORDER BY created_at, seq`, [status]);
+    return this.database.query(`${SELECT_SUMMARY} WHERE status = ? AND depth = 0 ORDER BY created_at, seq`, [
+      status,
+    ]);
   }
 
   async countRoots(status: Run['status']): Promise<number> {
@@ -71,15 +82,15 @@ export class RunQueries {
     return row?.count ?? 0;
   }
 
-  /** The pending roots that only wait for a slot. */
+  /** Lists the oldest pending roots that only wait for a slot, and are not held back by a `concurrency` limit. */
   oldestAdmitted(limit: number): Promise<RunHead[]> {
     return this.database.query(
-      `${HEAD} WHERE status = 'pending' AND kept_back IS NULL ORDER BY created_at, seq LIMIT ?`,
+      `${SELECT_SUMMARY} WHERE status = 'pending' AND kept_back IS NULL ORDER BY created_at, seq LIMIT ?`,
       [limit],
     );
   }
 
-  /** The resting roots whose timers come next. */
+  /** Lists the roots that are waiting for a stored timer, the earliest timer first. */
   sleepers(limit: number): Promise<{ id: string; wake_at: number }[]> {
     return this.database.query(
       'SELECT id, wake_at FROM runs WHERE wake_at IS NOT NULL ORDER BY wake_at LIMIT ?',
@@ -98,64 +109,75 @@ export class RunQueries {
     return row;
   }
 
-  /** The newest production roots of a workflow that came to a result. */
+  /** Lists a workflow's newest production roots that completed or failed. */
   recent(workflowId: string, count: number): Promise<RunHead[]> {
     return this.database.query(
-      `${HEAD} WHERE workflow_id = ? AND ${PRODUCTION_RESULT} AND depth = 0 ORDER BY created_at DESC, seq DESC LIMIT ?`,
+      `${SELECT_SUMMARY} WHERE workflow_id = ? AND ${IS_PRODUCTION_RESULT} AND depth = 0 ORDER BY created_at DESC, seq DESC LIMIT ?`,
       [workflowId, count],
     );
   }
 
-  /** Sums over a workflow's production runs that came to a result, for each commit. */
+  /** Sums a workflow's production runs that completed or failed, for each commit. */
   totalsByCommit(workflowId: string): Promise<CommitTotals[]> {
     return this.database.query(
       `SELECT commit_sha, count(*) AS runs, sum(CASE status WHEN 'completed' THEN 1 ELSE 0 END) AS completed, count(total_cost_usd) AS priced,
         coalesce(sum(total_cost_usd), 0) AS cost, CAST(sum(finished_at - coalesce(started_at, finished_at)) AS double precision) AS duration
-        FROM runs WHERE workflow_id = ? AND ${PRODUCTION_RESULT} GROUP BY commit_sha`,
+        FROM runs WHERE workflow_id = ? AND ${IS_PRODUCTION_RESULT} GROUP BY commit_sha`,
       [workflowId],
     );
   }
 
+  /** Returns the id of an unfinished run that resumes the given run, if there is one. */
   async unfinishedResumeOf(id: string): Promise<string | undefined> {
-    return (
-      await this.database.source
-        .getRepository(runEntity)
-        .findOneBy({ resumed_from: id, status: In(UNFINISHED) })
-    )?.id;
+    const row = await this.database.source
+      .getRepository(runEntity)
+      .findOneBy({ resumed_from: id, status: In(UNFINISHED) });
+    return row?.id;
   }
 
   async get(id: string): Promise<Run | undefined> {
-    const [run] = await this.complete(
+    const [run] = await this.toRuns(
       await this.database.query<RunRow>('SELECT * FROM runs WHERE id = ?', [id]),
     );
     return run;
   }
 
-  async list({ limit, cursor, since, until, root, id_prefix, ...equal }: RunListQuery): Promise<Page<Run>> {
+  /** Lists the runs that match the filters, newest first. */
+  async list({
+    limit,
+    cursor,
+    since,
+    until,
+    root,
+    id_prefix,
+    ...equalityFilters
+  }: RunListQuery): Promise<Page<Run>> {
     const query = this.select().where(
-      Object.fromEntries(Object.entries(equal).filter(([, value]) => value !== undefined)),
+      Object.fromEntries(Object.entries(equalityFilters).filter(([, value]) => value !== undefined)),
     );
     const [at, seq = 0] = parseCursor(cursor);
     if (at !== undefined) query.andWhere('(run.created_at, run.seq) < (:at, :seq)', { at, seq });
     if (since) query.andWhere('run.created_at >= :since', { since: Date.parse(since) });
     if (until) query.andWhere('run.created_at < :until', { until: Date.parse(until) });
+    // The prefix is matched as a range, which can use the index. "~" sorts after every character of an id.
     if (id_prefix)
       query.andWhere('run.id >= :id_prefix AND run.id < :past', { id_prefix, past: `${id_prefix}~` });
     if (root === 'true') query.andWhere('run.depth = 0');
-    return this.page(query.orderBy('run.created_at', 'DESC').addOrderBy('run.seq', 'DESC'), limit);
+    return this.readPage(query.orderBy('run.created_at', 'DESC').addOrderBy('run.seq', 'DESC'), limit);
   }
 
+  /** Lists a run's direct children, oldest first. */
   children(id: string, { limit, cursor }: PageQuery): Promise<Page<Run>> {
     const [, after = 0] = parseCursor(cursor);
-    return this.page(
+    return this.readPage(
       this.select().where('run.parent_run_id = :id AND run.seq > :after', { id, after }).orderBy('run.seq'),
       limit,
     );
   }
 
-  /** Oldest first. */
+  /** Lists a root and all its descendants, oldest first. */
   async tree(rootId: string): Promise<Run[]> {
-    return this.complete(
+    return this.toRuns(
       await this.select()
         .where('run.id = :rootId OR run.root_run_id = :rootId', { rootId })
         .orderBy('run.seq')
@@ -167,22 +189,23 @@ export class RunQueries {
     return this.database.source.createQueryBuilder(runEntity, 'run');
   }
 
-  private async page(query: SelectQueryBuilder<RunRow>, limit: number): Promise<Page<Run>> {
+  private async readPage(query: SelectQueryBuilder<RunRow>, limit: number): Promise<Page<Run>> {
     const { items, next_cursor } = toPage(
       await query.limit(limit + 1).getMany(),
       limit,
       (row) => row,
       (row) => `${row.created_at}.${row.seq}`,
     );
-    return { items: await this.complete(items), next_cursor };
+    return { items: await this.toRuns(items), next_cursor };
   }
 
-  private async complete(rows: RunRow[]): Promise<Run[]> {
+  /** Converts rows to runs, by reading each run's inputs and outputs from its events. */
+  private async toRuns(rows: RunRow[]): Promise<Run[]> {
     const runs: Run[] = [];
     for (const row of rows) {
-      const created = await this.events.one(row.seq, 1);
-      const completed = await this.events.one(row.seq, row.outputs_event);
-      // It lacks its first event only if it was deleted in between.
+      const created = await this.events.get(row.seq, 1);
+      const completed = await this.events.get(row.seq, row.outputs_event);
+      // The first event is missing only if the run was deleted after its row was read.
       if (created?.type === 'run.created')
         runs.push(
           toRun(

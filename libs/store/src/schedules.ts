@@ -2,8 +2,8 @@ import type { ScheduleRow } from './entities.js';
 import type { Sql } from './database.js';
 import type { GroupCommit } from './group-commit.js';
 
-/** How far each schedule has fired. */
-export class Schedules {
+/** Records up to which time each schedule has fired, so that the runtime's triggers carry on after a restart. */
+export class ScheduleStore {
   constructor(
     private readonly database: Sql,
     private readonly commits: GroupCommit,
@@ -18,7 +18,7 @@ export class Schedules {
     return row;
   }
 
-  /** Adds schedules that start now, and removes others. */
+  /** Adds and removes schedules by id. An added schedule starts at `now`, with no earlier firings to catch up on. */
   change(added: string[], removed: string[], now: number): Promise<void> {
     return this.commits.submit(async (transaction) => {
       for (const id of added)
@@ -27,18 +27,16 @@ export class Schedules {
           [id, now],
         );
       for (const id of removed) await transaction.query('DELETE FROM schedules WHERE id = ?', [id]);
-    }, false);
+    });
   }
 
-  /** Never moves a schedule back, whatever a clock does. */
+  /** Moves a schedule's `fired_until` forward. It never moves back, even if the clock does. */
   async advance({ id, fired_until, last_run_id }: ScheduleRow): Promise<void> {
-    await this.commits.submit(
-      (transaction) =>
-        transaction.query(
-          'UPDATE schedules SET fired_until = ?, last_run_id = ? WHERE id = ? AND fired_until < ?',
-          [fired_until, last_run_id, id, fired_until],
-        ),
-      false,
+    await this.commits.submit((transaction) =>
+      transaction.query(
+        'UPDATE schedules SET fired_until = ?, last_run_id = ? WHERE id = ? AND fired_until < ?',
+        [fired_until, last_run_id, id, fired_until],
+      ),
     );
   }
 }

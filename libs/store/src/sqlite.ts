@@ -1,15 +1,16 @@
 import { existsSync } from 'node:fs';
 import { DataSource } from 'typeorm';
 import { PinrunError, systemCodeOf } from '#contracts';
-import { type Database, MIGRATIONS, type Sql, isUpToDate, migrate } from './database.js';
-import { entities } from './entities.js';
+import { type Database, MIGRATIONS, type Sql, type Transaction, isUpToDate, migrate } from './database.js';
+import { buildEntities } from './entities.js';
 import { SqliteConnection, type SqliteStatement } from './sqlite-connection.js';
 
 export const SQLITE_FILE = 'pinrun.db';
 const CACHE_KIB = 16_000;
 const PAGES_PER_RECLAIM = 2000;
 
-function explained(file: string, cause: unknown): unknown {
+/** Turns the error for a damaged file into one that says what to do. Any other error is returned unchanged. */
+function explainOpenError(file: string, cause: unknown): unknown {
   return ['SQLITE_NOTADB', 'SQLITE_CORRUPT'].includes(systemCodeOf(cause) ?? '')
     ? new PinrunError('SETUP_INVALID', `${file} is damaged, or is no SQLite store; restore a backup.`, {
         cause,
@@ -19,8 +20,7 @@ function explained(file: string, cause: unknown): unknown {
 
 async function connect(
   file: string,
-  readonly: boolean,
-  pragmas: string[],
+  { readonly = false, pragmas = [] }: { readonly?: boolean; pragmas?: string[] } = {},
 ): Promise<{ source: DataSource; connection: SqliteConnection } & Sql> {
   let connection!: SqliteConnection;
   const prepareDatabase = (opened: SqliteConnection): void => {
@@ -32,17 +32,17 @@ async function connect(
     driver: SqliteConnection,
     database: file,
     readonly,
-    entities: entities('blob'),
+    entities: buildEntities('blob'),
     migrations: MIGRATIONS,
     prepareDatabase,
   })
     .initialize()
-    .catch((error: unknown) => Promise.reject(explained(file, error)));
+    .catch((error: unknown) => Promise.reject(explainOpenError(file, error)));
   const statements = new Map<string, SqliteStatement>();
   return {
     source,
     connection,
-    // oxlint-disable-next-line typescript/require-await -- so that a fault is a rejection, as with PostgreSQL
+    // oxlint-disable-next-line typescript/require-await -- async so that an error is a rejection, as with PostgreSQL
     async query(text, values = []) {
       const statement = statements.get(text) ?? connection.prepare(text);
       statements.set(text, statement);
@@ -51,9 +51,9 @@ async function connect(
   };
 }
 
-/** Throws if an existing store cannot be read and written, and changes nothing. */
+/** Throws if an existing store cannot be read and written. The store is left unchanged. */
 export async function checkSqlite(file: string): Promise<void> {
-  const { source, connection } = await connect(file, false, []);
+  const { source, connection } = await connect(file);
   try {
     await isUpToDate(source);
     connection.exec('BEGIN IMMEDIATE; CREATE TABLE trial (id integer); ROLLBACK');
@@ -62,24 +62,29 @@ export async function checkSqlite(file: string): Promise<void> {
   }
 }
 
-/** One connection writes, as two transactions on it would undo each other. Another reads, and sees only commits. */
+/**
+ * Opens and migrates the store, with two connections. The writer runs one transaction at a time, because two on one
+ * connection would undo each other. Reads use the other connection, so they see only committed data.
+ */
 export async function openSqlite(file: string): Promise<Database> {
-  const writer = await connect(file, false, [
-    // Can only be chosen before the first table exists; it lets the space of deleted runs be given back.
-    ...(existsSync(file) ? [] : ['auto_vacuum = INCREMENTAL']),
-    'journal_mode = WAL',
-    // This build of SQLite falls to NORMAL under WAL, which can lose the last commits in a power cut.
-    'synchronous = FULL',
-    'journal_size_limit = 67108864',
-  ]);
+  const writer = await connect(file, {
+    pragmas: [
+      // `auto_vacuum` lets `reclaimSpace` shrink the file. It can only be set before the first table exists.
+      ...(existsSync(file) ? [] : ['auto_vacuum = INCREMENTAL']),
+      'journal_mode = WAL',
+      // This build of SQLite defaults to NORMAL under WAL, which can lose the last commits in a power cut.
+      'synchronous = FULL',
+      'journal_size_limit = 67108864',
+    ],
+  });
   await migrate(writer.source).catch((error: unknown) =>
     writer.source.destroy().then(() => Promise.reject(error)),
   );
-  const reader = await connect(file, true, []);
-  const transaction = {
+  const reader = await connect(file, { readonly: true });
+  const transaction: Transaction = {
     query: writer.query.bind(writer),
-    exclude: () => Promise.resolve(),
-    announce: () => undefined,
+    acquireGlobalLock: () => Promise.resolve(),
+    notify: () => undefined,
   };
   return {
     source: reader.source,
@@ -94,13 +99,13 @@ export async function openSqlite(file: string): Promise<Database> {
         if (writer.connection.inTransaction) await writer.query('ROLLBACK');
       }
     },
-    reclaim() {
+    reclaimSpace() {
       const { connection } = writer;
       if (connection.inTransaction) return Promise.resolve(true);
-      const free = (): unknown => connection.pragma('freelist_count')[0]?.['freelist_count'];
-      const before = free();
+      const countFreePages = (): unknown => connection.pragma('freelist_count')[0]?.['freelist_count'];
+      const before = countFreePages();
       connection.exec(`PRAGMA incremental_vacuum(${PAGES_PER_RECLAIM})`);
-      const hasMore = free() !== 0 && free() !== before;
+      const hasMore = countFreePages() !== 0 && countFreePages() !== before;
       if (!hasMore) connection.pragma('wal_checkpoint(TRUNCATE)');
       return Promise.resolve(hasMore);
     },
@@ -111,7 +116,7 @@ export async function openSqlite(file: string): Promise<Database> {
   };
 }
 
-/** Writes the store as it stands at one moment to a new file. A server may be writing to it meanwhile. */
+/** Writes a consistent copy of the store to a new file. It is safe while a server is writing to the store. */
 export function backUpSqlite(file: string, target: string): void {
   const connection = new SqliteConnection(file, { readonly: true });
   try {

@@ -22,23 +22,25 @@ describe.each([
   ['SQLite', () => Promise.resolve(undefined)],
   ['PostgreSQL', () => postgres.newDatabase()],
 ])('%s', (_name, database) => {
-  /** A store with the first change of a run that goes on to complete. `upTo` writes more of its changes. */
-  async function begun(own = NO_KEY) {
+  /**
+   * Opens a store, and writes the first change of a run that later completes. `appendUpTo` writes its later changes.
+   */
+  async function openWithPendingRun(rootColumns = NO_KEY) {
     const store = await Store.open(scratch(), await database());
     onTestFinished(() => store.close());
     const world = (await World.of(YAML, {}, CHILD)).settle();
     const write = (epoch) => ({ rootId: ROOT, epoch, held: true, changes: [world.changes[epoch]], snapshot });
-    await store.create(write(0), own, 9);
+    await store.create(write(0), rootColumns, 9);
     let epoch = 1;
-    const upTo = async (end = world.changes.length) => {
+    const appendUpTo = async (end = world.changes.length) => {
       for (; epoch < end; epoch++) await store.append(() => write(epoch));
     };
-    return { store, world, write, upTo };
+    return { store, world, write, appendUpTo };
   }
 
-  test('what was written is read back: journals, runs, nodes and files', async () => {
-    const { store, world, upTo } = await begun();
-    await upTo();
+  test('journals, runs, nodes and snapshots are read back as they were written', async () => {
+    const { store, world, appendUpTo } = await openWithPendingRun();
+    await appendUpTo();
     expect(await store.journals(ROOT)).toEqual(JSON.parse(JSON.stringify(world.journals)));
     expect([
       await store.runs.get(ROOT),
@@ -53,15 +55,15 @@ describe.each([
     ]);
   });
 
-  test('a paused tree shows its approval and its timer', async () => {
-    const { store, world, upTo } = await begun();
-    await upTo(world.changes.findIndex(({ wakeAt }) => wakeAt !== null) + 1);
+  test('the approval and the timer of a paused tree are listed', async () => {
+    const { store, world, appendUpTo } = await openWithPendingRun();
+    await appendUpTo(world.changes.findIndex(({ wakeAt }) => wakeAt !== null) + 1);
     expect((await store.nodes.openApprovals({ limit: 9 })).items).toMatchObject([{ node_id: 'ok' }]);
     expect(await store.runs.sleepers(9)).toEqual([{ id: ROOT, wake_at: 4_600_000 }]);
   });
 
-  test('a writer that is behind is refused, and writes nothing', async () => {
-    const { store, write } = await begun();
+  test('a write with a stale epoch is rejected, and stores nothing', async () => {
+    const { store, write } = await openWithPendingRun();
     expect(
       await Promise.all([store.append(() => write(1)), store.append(() => ({ ...write(2), epoch: 1 }))]),
     ).toEqual([true, false]);
@@ -70,20 +72,20 @@ describe.each([
     );
   });
 
-  test('a key that is taken, or too many pending runs, store nothing', async () => {
+  test('a root is not created if its idempotency key is taken, or if too many runs are pending', async () => {
     const keyed = { ...NO_KEY, idempotency_key: 'k' };
-    const { store, write } = await begun(keyed);
+    const { store, write } = await openWithPendingRun(keyed);
     expect([await store.create(write(0), keyed, 9), await store.create(write(0), NO_KEY, 0)]).toEqual([
       'repeated',
       'saturated',
     ]);
   });
 
-  test('only finished trees are forgotten, whole, with their artifacts and snapshots', async () => {
-    const { store, upTo } = await begun();
+  test('only finished trees are deleted, each with all its runs, artifacts and snapshots', async () => {
+    const { store, appendUpTo } = await openWithPendingRun();
     await store.artifacts.keep(ROOT, [{ path: 'b', content: Buffer.from('x') }]);
     await store.forget(Date.now());
-    await upTo();
+    await appendUpTo();
     await store.forget(4_600_000);
     expect([
       (await store.runs.tree(ROOT)).length,

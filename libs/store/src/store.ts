@@ -3,47 +3,54 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { PinrunError, type RunChange, type RunJournal, type Snapshot } from '#contracts';
-import { type Admitted, KeptBack, createRoot } from './admissions.js';
-import { Artifacts } from './artifacts.js';
-import { Backtests } from './backtests.js';
-import { copyRows } from './copy.js';
+import { type AdmissionResult, admitRoot } from './admit-root.js';
+import { ArtifactStore } from './artifacts.js';
+import { BacktestStore } from './backtests.js';
+import { Exchange } from './cluster-channel.js';
+import { ConcurrencyLimiter } from './concurrency-limiter.js';
+import { copyRows } from './copy-rows.js';
 import type { Database } from './database.js';
+import { deleteOldTrees, deleteTree, deleteUnusedSnapshots } from './delete-runs.js';
 import { lockDirectory } from './directory-lock.js';
 import { EventQueries } from './event-queries.js';
-import { Exchange } from './exchange.js';
 import { GroupCommit } from './group-commit.js';
 import { type JournalWrite, type RootColumns, writeJournal } from './journal-writer.js';
 import { NodeQueries } from './node-queries.js';
-import { deleteOldTrees, deleteTree, deleteUnusedSnapshots } from './removal.js';
 import { RunQueries } from './run-queries.js';
-import { Schedules } from './schedules.js';
+import { ScheduleStore } from './schedules.js';
 import { SQLITE_FILE, openSqlite } from './sqlite.js';
-import { TokenRows } from './tokens.js';
+import { TokenStore } from './tokens.js';
 
-interface Events {
-  /** This server's change is on disk. */
+interface StoreEvents {
+  /** A change that this server wrote is on disk. Other servers' changes arrive as notices on the cluster's bus. */
   committed: [RunChange];
+  /** This server has deleted a tree. */
   deleted: [rootId: string];
+  /** Writes have begun to fail with a transient error, such as a full disk. */
   stalled: [PinrunError];
-  /** How long a transaction took, in seconds. */
-  synced: [number];
+  /** A transaction was committed, and took this long. */
+  synced: [seconds: number];
 }
 
+/** Imports the PostgreSQL driver lazily, because most servers run on SQLite. */
 async function openPostgres(url: string): Promise<Database> {
   return (await import('./postgres.js')).openPostgres(url);
 }
 
-/** The journals of all runs, their projections, and the files that they ran. */
-export class Store extends EventEmitter<Events> {
+/**
+ * The runtime's interface to the database. It stores the journals of all runs, the run and node rows that are derived
+ * from them, and the runs' snapshots. Queries and the other tables are reached through its fields, such as `runs`.
+ */
+export class Store extends EventEmitter<StoreEvents> {
   readonly events: EventQueries;
   readonly runs: RunQueries;
   readonly nodes: NodeQueries;
-  readonly keptBack: KeptBack;
-  readonly artifacts: Artifacts;
-  readonly schedules: Schedules;
-  readonly backtests: Backtests;
-  readonly tokens: TokenRows;
-  /** Only in a cluster. */
+  readonly keptBack: ConcurrencyLimiter;
+  readonly artifacts: ArtifactStore;
+  readonly schedules: ScheduleStore;
+  readonly backtests: BacktestStore;
+  readonly tokens: TokenStore;
+  /** Set only on PostgreSQL, where there can be other servers. */
   readonly exchange: Exchange | undefined;
   private readonly commits: GroupCommit;
 
@@ -52,22 +59,26 @@ export class Store extends EventEmitter<Events> {
     private readonly unlock: () => void,
   ) {
     super();
-    const commits = (this.commits = new GroupCommit(database, {
-      stalled: (error) => this.emit('stalled', error),
-      synced: (seconds) => this.emit('synced', seconds),
-    }));
+    const commits = new GroupCommit(database, {
+      onStall: (error) => this.emit('stalled', error),
+      onCommit: (seconds) => this.emit('synced', seconds),
+    });
+    this.commits = commits;
     this.events = new EventQueries(database);
     this.runs = new RunQueries(database, this.events);
     this.nodes = new NodeQueries(database, this.events);
-    this.keptBack = new KeptBack(database, commits);
-    this.artifacts = new Artifacts(database, commits);
-    this.schedules = new Schedules(database, commits);
-    this.backtests = new Backtests(database, commits);
-    this.tokens = new TokenRows(database, commits);
+    this.keptBack = new ConcurrencyLimiter(database, commits);
+    this.artifacts = new ArtifactStore(database, commits);
+    this.schedules = new ScheduleStore(database, commits);
+    this.backtests = new BacktestStore(database, commits);
+    this.tokens = new TokenStore(database, commits);
     this.exchange = database.bus && new Exchange(database.bus, database, commits);
   }
 
-  /** On PostgreSQL if there is a URL, else on SQLite in the directory. Either way the directory is this process's. */
+  /**
+   * Opens PostgreSQL if there is a URL, or else SQLite in the directory. Either way, it locks the directory until
+   * `close`.
+   */
   static async open(directory: string, url?: string): Promise<Store> {
     mkdirSync(directory, { recursive: true, mode: 0o700 });
     const unlock = lockDirectory(directory);
@@ -79,7 +90,7 @@ export class Store extends EventEmitter<Events> {
     }
   }
 
-  /** Copies a directory's SQLite store into PostgreSQL. Gives the number of runs. */
+  /** Copies a directory's SQLite store into PostgreSQL. Resolves to the number of runs. */
   static async copy(directory: string, url: string): Promise<number> {
     if (!existsSync(join(directory, SQLITE_FILE)))
       throw new PinrunError(
@@ -95,67 +106,67 @@ export class Store extends EventEmitter<Events> {
     }
   }
 
-  /** Why nothing can be written now, if that is so. */
+  /** The reason why the store cannot write at the moment, or undefined if it can. */
   get stalled(): PinrunError | undefined {
     if (this.exchange?.bus.isConnected === false)
       return new PinrunError(
         'RUNTIME_UNAVAILABLE',
         'PostgreSQL does not answer; work goes on by itself when it does.',
       );
-    return this.commits.stalled;
+    return this.commits.stallError;
   }
 
-  /** Throws if the store cannot write. */
-  async create(write: JournalWrite, own: RootColumns, maxPending: number): Promise<Admitted> {
-    const result = await this.commits.submit(
-      (transaction) => createRoot(transaction, write, own, maxPending),
-      false,
+  /** Stores a new root, unless `admitRoot` turns it away. Unlike `append`, it rejects if the store cannot write. */
+  async create(write: JournalWrite, rootColumns: RootColumns, maxPending: number): Promise<AdmissionResult> {
+    const result = await this.commits.submit((transaction) =>
+      admitRoot(transaction, write, rootColumns, maxPending),
     );
-    if (result === 'created') this.tell(write);
+    if (result === 'created') this.emitCommitted(write);
     return result;
   }
 
   /**
-   * Stores a tree's progress, however long that takes. `collect` is called late, so that more fits in one write.
-   * False if another server has written to the tree since this writer read it.
+   * Stores a tree's progress, and retries for as long as the store cannot write. `collect` is called once, inside the
+   * transaction, so that the changes made until then join the same write. Resolves to false if another server has
+   * written to the tree since this writer read it.
    */
   async append(collect: () => JournalWrite): Promise<boolean> {
     let write: JournalWrite | undefined;
-    const isWritten = await this.commits.submit(
-      (transaction) => writeJournal(transaction, (write ??= collect())),
-      true,
+    const isWritten = await this.commits.submitWithRetry((transaction) =>
+      writeJournal(transaction, (write ??= collect())),
     );
-    if (isWritten && write) this.tell(write);
+    if (isWritten && write) this.emitCommitted(write);
     return isWritten;
   }
 
   async deleteTree(rootId: string): Promise<void> {
-    await this.commits.submit((transaction) => deleteTree(transaction, rootId), false);
+    await this.commits.submit((transaction) => deleteTree(transaction, rootId));
     this.emit('deleted', rootId);
   }
 
-  /** Deletes all that finished before a time, a little in each write, and gives its space back. */
+  /** Deletes the trees and backtests that finished before a time, in small transactions, and frees their space. */
   async forget(before: number): Promise<void> {
-    await this.commits.submit(
-      (transaction) => transaction.query('DELETE FROM backtests WHERE updated_at < ?', [before]),
-      false,
+    await this.commits.submit((transaction) =>
+      transaction.query('DELETE FROM backtests WHERE updated_at < ?', [before]),
     );
     let count = 0;
-    for (let roots = ['']; roots.length > 0; count += roots.length) {
-      roots = await this.commits.submit((transaction) => deleteOldTrees(transaction, before), false);
-      for (const rootId of roots) this.emit('deleted', rootId);
+    for (;;) {
+      const rootIds = await this.commits.submit((transaction) => deleteOldTrees(transaction, before));
+      if (rootIds.length === 0) break;
+      for (const rootId of rootIds) this.emit('deleted', rootId);
+      count += rootIds.length;
     }
     if (count === 0) return;
-    await this.commits.submit(deleteUnusedSnapshots, false);
-    while (await this.database.reclaim()) await nextTurn();
+    await this.commits.submit(deleteUnusedSnapshots);
+    while (await this.database.reclaimSpace()) await nextTurn();
   }
 
-  /** Parents before their children. Empty if there is no such root. */
+  /** Reads the journals of a tree's runs, parents before their children. The list is empty if there is no such root. */
   async journals(rootId: string): Promise<RunJournal[]> {
-    const journals: RunJournal[] = [];
-    for (const head of await this.runs.treeHeads(rootId))
-      journals.push({ runId: head.id, events: await this.events.after(head.seq, 0) });
-    return journals;
+    const result: RunJournal[] = [];
+    for (const run of await this.runs.listTreeSummaries(rootId))
+      result.push({ runId: run.id, events: await this.events.after(run.seq, 0) });
+    return result;
   }
 
   async snapshot(id: string): Promise<Snapshot> {
@@ -168,12 +179,12 @@ export class Store extends EventEmitter<Events> {
     return { id, files: rows.map((row) => ({ ...row, executable: Boolean(row.executable) })) };
   }
 
-  /** Settles when all that was submitted so far is on disk, or is known to be held up. */
+  /** Resolves when every write submitted so far is on disk, or as soon as the store is known to be stalled. */
   async flush(): Promise<void> {
-    await this.commits.submit(() => Promise.resolve(), false).catch(() => undefined);
+    await this.commits.submit(() => Promise.resolve()).catch(() => undefined);
   }
 
-  /** Commits what was submitted, and refuses the rest. */
+  /** Commits the writes that were already submitted, and rejects all later ones. Reads still work. */
   stopWriting(): Promise<void> {
     return this.commits.close();
   }
@@ -184,7 +195,7 @@ export class Store extends EventEmitter<Events> {
     this.unlock();
   }
 
-  private tell({ changes }: JournalWrite): void {
+  private emitCommitted({ changes }: JournalWrite): void {
     for (const change of changes) this.emit('committed', change);
   }
 }

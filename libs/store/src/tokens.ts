@@ -3,8 +3,11 @@ import type { TokenRow } from './entities.js';
 import type { GroupCommit } from './group-commit.js';
 import { insert } from './insert.js';
 
-/** A revoked token keeps its row, so that revoking the last one does not open the server. */
-export class TokenRows {
+/**
+ * Stores the hashes of access tokens, for the runtime's authentication. A revoked token keeps its row: a server with
+ * no token rows needs no login, and revoking the last token must not open the server to everyone.
+ */
+export class TokenStore {
   constructor(
     private readonly database: Database,
     private readonly commits: GroupCommit,
@@ -14,19 +17,18 @@ export class TokenRows {
     return this.database.query('SELECT * FROM tokens ORDER BY name');
   }
 
-  /** False if a token in use has that name. */
+  /** Adds a token. Resolves to false if an unrevoked token already has that name. */
   add(row: TokenRow): Promise<boolean> {
     return this.commits.submit(async (transaction) => {
-      await transaction.exclude();
-      if (
-        (await transaction.query('SELECT 1 FROM tokens WHERE name = ? AND revoked_at IS NULL', [row.name]))
-          .length > 0
-      )
-        return false;
+      await transaction.acquireGlobalLock();
+      const sameName = await transaction.query('SELECT 1 FROM tokens WHERE name = ? AND revoked_at IS NULL', [
+        row.name,
+      ]);
+      if (sameName.length > 0) return false;
       await insert(transaction, 'tokens', [row]);
-      transaction.announce({ type: 'tokens' });
+      transaction.notify({ type: 'tokens' });
       return true;
-    }, false);
+    });
   }
 
   revoke(name: string): Promise<void> {
@@ -35,7 +37,7 @@ export class TokenRows {
         Date.now(),
         name,
       ]);
-      transaction.announce({ type: 'tokens' });
-    }, false);
+      transaction.notify({ type: 'tokens' });
+    });
   }
 }

@@ -2,13 +2,13 @@ import { PinrunError } from '#contracts';
 import type { Database } from './database.js';
 import { insert } from './insert.js';
 
-const ROWS_AT_ONCE = 64;
+const BATCH_SIZE = 64;
 
-/** Copies every row into an empty PostgreSQL store, all or nothing. Gives the number of runs. */
+/** Copies every row into an empty PostgreSQL store, in one transaction. Resolves to the number of runs. */
 export async function copyRows(from: Database, to: Database): Promise<number> {
   let runs = 0;
   await to.transact(async (transaction) => {
-    await transaction.exclude();
+    await transaction.acquireGlobalLock();
     await transaction.query('SET LOCAL idle_in_transaction_session_timeout = 0');
     for (const { tableName: table, primaryColumns } of from.source.entityMetadatas) {
       if ((await transaction.query(`SELECT 1 FROM ${table} LIMIT 1`)).length > 0) {
@@ -18,17 +18,20 @@ export async function copyRows(from: Database, to: Database): Promise<number> {
         );
       }
       const key = primaryColumns.map((column) => column.databaseName);
-      for (let last: Record<string, unknown> | undefined, isDone = false; !isDone;) {
+      let last: Record<string, unknown> | undefined;
+      for (;;) {
         const after = last ? `WHERE (${key.join()}) > (${key.map(() => '?').join()})` : '';
         const rows: Record<string, unknown>[] = await from.query(
-          `SELECT * FROM ${table} ${after} ORDER BY ${key.join()} LIMIT ${ROWS_AT_ONCE}`,
+          `SELECT * FROM ${table} ${after} ORDER BY ${key.join()} LIMIT ${BATCH_SIZE}`,
           last && key.map((name) => last?.[name]),
         );
         await insert(transaction, table, rows);
-        [last, isDone] = [rows.at(-1), rows.length < ROWS_AT_ONCE];
         if (table === 'runs') runs += rows.length;
+        if (rows.length < BATCH_SIZE) break;
+        last = rows.at(-1);
       }
     }
+    // The runs were inserted with their own `seq`, so the sequence has to be moved past the highest one.
     await transaction.query(
       "SELECT setval(pg_get_serial_sequence('runs', 'seq'), coalesce(max(seq), 0) + 1, false) FROM runs",
     );

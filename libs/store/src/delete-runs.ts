@@ -1,5 +1,6 @@
 import type { Transaction } from './database.js';
 
+/** Deletes a root and all its descendants, with their events, nodes and artifacts. */
 export async function deleteTree(transaction: Transaction, rootId: string): Promise<void> {
   const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
   for (const table of ['events', 'nodes', 'artifacts'])
@@ -7,7 +8,10 @@ export async function deleteTree(transaction: Transaction, rootId: string): Prom
   await transaction.query('DELETE FROM runs WHERE id = ? OR root_run_id = ?', [rootId, rootId]);
 }
 
-/** Deletes some trees that finished before a time and that no resume is using. Gives their roots. */
+/**
+ * Deletes up to 50 trees that finished before a time, and resolves to their roots' ids. A tree is kept while an
+ * unfinished run resumes it.
+ */
 export async function deleteOldTrees(transaction: Transaction, before: number): Promise<string[]> {
   const roots = await transaction.query<{ id: string }>(
     `SELECT id FROM runs AS old WHERE created_at < ? AND finished_at < ? AND depth = 0
@@ -18,9 +22,10 @@ export async function deleteOldTrees(transaction: Transaction, before: number): 
   return roots.map(({ id }) => id);
 }
 
+/** Deletes the snapshots that no run refers to, and the blobs that no snapshot refers to. */
 export async function deleteUnusedSnapshots(transaction: Transaction): Promise<void> {
-  // Else a run that is being stored could count on one that is being deleted.
-  await transaction.exclude();
+  // Without the lock, another server could store a new run that relies on a snapshot that is being deleted.
+  await transaction.acquireGlobalLock();
   await transaction.query(
     'DELETE FROM snapshot_files WHERE snapshot_id IN (SELECT snapshot_id FROM snapshot_files EXCEPT SELECT snapshot_id FROM runs)',
   );

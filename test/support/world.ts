@@ -8,8 +8,8 @@ import {
   type RunJournal,
   type RunNode,
 } from '#contracts';
-import { type Command, type Input, Machine, type Outcome, type Task, foldTree } from '#engine';
-import { type Plan, printDiagnostics } from '#language';
+import { type Command, type Input, Machine, type Outcome, foldTree } from '#engine';
+import { type Plan, type Task, printDiagnostics } from '#language';
 import { compileText } from './memory-files.js';
 
 type Execution = Extract<Command, { type: 'execute' }>;

@@ -1,5 +1,5 @@
 import { type Definition, type Run, type RunNode, asText } from '#contracts';
-import { CONTROL_TYPES } from '#language';
+import { BLOCK_DEFINITIONS } from '#language';
 import type { Connection } from './connection.js';
 import { harmless, paint } from './terminal.js';
 
@@ -12,7 +12,7 @@ export async function printLastAnswers(connection: Connection, run: Run): Promis
   const topLevel = new Set(graph.blocks.filter(({ parent }) => parent === null).map(({ id }) => id));
   const answers = (await connection.all<RunNode>(`/api/runs/${run.id}/nodes`)).filter(
     ({ node_id, status, block_type }) =>
-      topLevel.has(node_id) && status === 'completed' && !CONTROL_TYPES.has(block_type),
+      topLevel.has(node_id) && status === 'completed' && !BLOCK_DEFINITIONS.get(block_type)?.controlsFlow,
   );
   const needsOf = new Map<string, string[]>();
   for (const { from, to } of graph.edges) needsOf.set(to, [...(needsOf.get(to) ?? []), from]);

@@ -5,11 +5,11 @@ import { childRunId, startChild } from './blocks/workflow.js';
 import { joinFault } from './edges.js';
 import { endRun } from './ending.js';
 import { isOpen, isReady, nodeAt } from './frames.js';
-import { open } from './opening.js';
+import { prepareAttempt } from './prepare.js';
 import { findReusable } from './reuse.js';
 import { scopeOf } from './scope.js';
 import { fail, skip, succeed } from './settle.js';
-import { type NodeState, type Place, isHolder, rootOf } from './state.js';
+import { type NodeState, type Place, rootOf } from './state.js';
 import type { Step } from './step.js';
 import { holderOfFiles } from './workspace.js';
 
@@ -27,7 +27,8 @@ export function markStarted(
 
 /** In a resumed run: completes the node with its old result, if that still holds. */
 function tryReuse(step: Step, place: Place, hash: string): boolean {
-  const old = isHolder(place.block) || place.run.nodes.has(place.id) ? undefined : findReusable(place, hash);
+  const old =
+    place.block.traits.isContainer || place.run.nodes.has(place.id) ? undefined : findReusable(place, hash);
   if (!old) return false;
   if ('reason' in old) {
     step.emit(place.run, { type: 'node.invalidated', payload: { node_id: place.id, ...old } });
@@ -55,18 +56,18 @@ function tryStandIn(step: Step, place: Place, attempt: number, hash: string): bo
 }
 
 export function beginAttempt(step: Step, place: Place, attempt: number): void {
-  const opened = orFailure(() => open(place));
-  if (opened instanceof Failure) return fail(step, place, opened);
-  const { opening, hash } = opened;
+  const prepared = orFailure(() => prepareAttempt(place));
+  if (prepared instanceof Failure) return fail(step, place, prepared);
+  const { action, hash } = prepared;
   if (step.tree.standIn ? tryStandIn(step, place, attempt, hash) : tryReuse(step, place, hash)) return;
 
   const { run, id } = place;
-  switch (opening.kind) {
+  switch (action.kind) {
     case 'result':
-      return succeed(step, markStarted(step, place, { attempt, hash }), opening.result);
+      return succeed(step, markStarted(step, place, { attempt, hash }), action.result);
     case 'task': {
       step.emit(run, { type: 'node.queued', payload: { node_id: id, attempt } });
-      const { task } = opening;
+      const { task } = action;
       if ('request' in task) task.request.correction = nodeAt(run, id).correction;
       step.commands.push({
         type: 'execute',
@@ -80,17 +81,17 @@ export function beginAttempt(step: Step, place: Place, attempt: number): void {
       startChild(
         step,
         markStarted(step, place, { attempt, child_run_id: childRunId(place, attempt) }),
-        opening,
+        action,
       );
       break;
     case 'frames':
-      step.later({ do: 'review', holder: markStarted(step, place, { attempt, items: opening.items }) });
+      step.later({ do: 'review', holder: markStarted(step, place, { attempt, items: action.items }) });
       break;
     case 'approval':
-      requestApproval(step, markStarted(step, place, { attempt, hash }), opening);
+      requestApproval(step, markStarted(step, place, { attempt, hash }), action);
       break;
     case 'wait':
-      beginWait(step, markStarted(step, place, { attempt, hash }), opening.block);
+      beginWait(step, markStarted(step, place, { attempt, hash }), action.until);
       break;
   }
   step.watch(nodeAt(run, id));

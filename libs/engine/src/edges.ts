@@ -14,7 +14,7 @@ const BECAUSE: Record<Cause, string> = {
 /** Nothing if the edge holds; else what it goes back to. */
 function edgeFault(edge: Edge, source: NodeState | undefined): Cause | undefined {
   if (source?.status === 'skipped') return source.skipCause;
-  const refused = source?.exit !== undefined && source.exit === source.block.refusal?.exit;
+  const refused = source?.exit !== undefined && source.exit === source.block.failureExit?.exit;
   if (source?.status === 'completed') {
     if (edge.exit === undefined ? !refused : edge.exit === source.exit) return undefined;
     return refused ? 'refusal' : 'passed_over';

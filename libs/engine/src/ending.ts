@@ -1,8 +1,9 @@
 import { type Ending, Failure, isFinished, orFailure } from '#contracts';
+import { withinJsonLimits } from '#language';
 import { unhandledFailure } from './edges.js';
 import { closingOf, framesOf, undoFrameOf } from './frames.js';
-import { bounded, scopeAfter } from './scope.js';
-import { type Frame, type NodeState, type RunState, childOf, isHolder, isSettled } from './state.js';
+import { scopeAfter } from './scope.js';
+import { type Frame, type NodeState, type RunState, childOf, isSettled } from './state.js';
 import type { Step } from './step.js';
 
 /** The last completed node that is not undone yet, looking inside completed children too. */
@@ -40,7 +41,8 @@ function cancelFrame(step: Step, frame: Frame | undefined, force: boolean): void
 
 /** Stops all that a node's attempt has under way. What becomes of the node is the caller's to say. */
 export function stopWork(step: Step, node: NodeState, force: boolean): void {
-  if (!isHolder(node.block)) step.commands.push({ type: 'abort', runId: node.run.id, nodeId: node.id });
+  if (!node.block.traits.isContainer)
+    step.commands.push({ type: 'abort', runId: node.run.id, nodeId: node.id });
   for (const frame of framesOf(node)) cancelFrame(step, frame, force);
   const child = childOf(node);
   if (child) endRun(step, child, { status: 'cancelled', force });
@@ -104,7 +106,7 @@ function complete(step: Step, run: RunState): void {
   const outputs = fault
     ? undefined
     : orFailure(() =>
-        bounded(run.plan.outputs.render(scopeAfter(run, run.frame, run.plan.reads)), 'outputs'),
+        withinJsonLimits(run.plan.outputs.render(scopeAfter(run, run.frame, run.plan.reads)), 'outputs'),
       );
   if (outputs && !(outputs instanceof Failure)) {
     step.emit(run, { type: 'run.completed', payload: { outputs } });

@@ -96,7 +96,7 @@ function remember(
 
 function applyToNode(node: NodeState, event: NodeEvent): void {
   const { type, payload, at } = event;
-  if (node.block.usesWorkspace) noteWorkspaceUse(node, event);
+  if (node.block.traits.usesWorkspace) noteWorkspaceUse(node, event);
   switch (type) {
     case 'node.queued':
       setStatus(node, 'pending', at);

@@ -15,7 +15,6 @@ export {
   type StandIn,
   type TreeState,
   type WorkspaceState,
-  isHolder,
   isSettled,
   rootOf,
 } from './state.js';

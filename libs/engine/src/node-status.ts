@@ -1,5 +1,5 @@
 import type { RunNode } from '#contracts';
-import { type Load, type NodeState, holderOf, isHolder, isSettled, lineage, touch } from './state.js';
+import { type Load, type NodeState, holderOf, isSettled, lineage, touch } from './state.js';
 
 const IDLE: Load = { busy: 0, retrying: 0, paused: 0, asking: 0 };
 const BUSY: Load = { ...IDLE, busy: 1 };
@@ -8,8 +8,8 @@ const SLEEPING: Load = { ...IDLE, paused: 1 };
 const ASKING: Load = { ...SLEEPING, asking: 1 };
 
 function loadOf({ status, block }: NodeState): Load {
-  if (status === 'paused') return block.type === 'wait' && block.until.kind === 'time' ? SLEEPING : ASKING;
-  if (status === 'running') return isHolder(block) ? IDLE : BUSY;
+  if (status === 'paused') return block.traits.waitsFor === 'time' ? SLEEPING : ASKING;
+  if (status === 'running') return block.traits.isContainer ? IDLE : BUSY;
   return status === 'retrying' ? RETRYING : status === 'pending' ? BUSY : IDLE;
 }
 
@@ -62,7 +62,7 @@ export function setStatus(node: NodeState, status: RunNode['status'], at: number
   const after = loadOf(node);
   if (before !== after) spreadLoad(node, before, after);
 
-  if (after === ASKING && block.type === 'wait') run.tree.signalWaits.add(node);
+  if (after === ASKING && block.traits.waitsFor === 'signal') run.tree.signalWaits.add(node);
   else if (before === ASKING) run.tree.signalWaits.delete(node);
   if (status !== 'paused') node.dueAt = node.approvalEvent = undefined;
   if (!isSettled(node)) return;

@@ -1,60 +1,11 @@
-import type { BlockResult, EventOf, Failure, Json, JsonObject, LlmRequest } from '#contracts';
-import type { Block, Contract, Pieces, Script, Sealed, ToolChoice } from '#language';
+import type { BlockResult, EventOf, Failure, Json } from '#contracts';
+import type { Block, Task } from '#language';
 
 /** The engine has no clock and no dice. `jitter` is in [0, 1). */
 export interface Moment {
   now: number;
   jitter: number;
 }
-
-export interface OwnTool {
-  kind: 'own';
-  name: string;
-  description: string;
-  parameters: Contract;
-  timeoutMs: number | undefined;
-  usesWorkspace: boolean;
-  /** Changes whenever the tool would do something else with the same arguments. */
-  fingerprint: unknown;
-  /** Throws a `Failure` if a template fails. */
-  task(args: JsonObject): DirectTask;
-}
-
-export type TaskTool = OwnTool | Exclude<ToolChoice, { kind: 'own' }>;
-
-interface Talk {
-  request: LlmRequest;
-  temperature: number | undefined;
-  maxTokens: number | undefined;
-  tools: TaskTool[];
-  maxSteps: number;
-}
-
-/** Work in which no model has a part, so that a tool can be made of it too. */
-export type DirectTask =
-  | { type: 'javascript'; script: Script; input: JsonObject }
-  | { type: 'python'; script: Script; input: JsonObject }
-  | {
-      type: 'shell';
-      run: string;
-      env: [name: string, Pieces][];
-      stdin: string;
-      network: boolean;
-      loop: Record<string, string>;
-    }
-  | {
-      type: 'http';
-      method: string;
-      url: Pieces;
-      headers: [name: string, Pieces][];
-      query: JsonObject;
-      body: Sealed | undefined;
-    }
-  | { type: 'value'; value: Json };
-
-/** Work that the engine cannot do itself, with every template rendered and every secret still only named. */
-export type Task =
-  DirectTask | ({ type: 'llm' } & Talk) | ({ type: 'agent' } & Talk) | { type: 'artifacts'; globs: string[] };
 
 /** Names one attempt. What is said about an attempt that is no longer the node's current one changes nothing. */
 export interface Ticket {

@@ -4,7 +4,7 @@ import { beginAttempt } from './attempt.js';
 import { endRun } from './ending.js';
 import { framesOf, isReady } from './frames.js';
 import { fail } from './settle.js';
-import { type Frame, type NodeState, type RunState, isHolder, isSettled } from './state.js';
+import { type Frame, type NodeState, type RunState, isSettled } from './state.js';
 import type { Step } from './step.js';
 
 const RESTARTED = 'API server restarted during execution';
@@ -25,7 +25,7 @@ function recoverNode(step: Step, node: NodeState): void {
   const { block, status } = node;
   if (status === 'paused' || status === 'retrying') {
     step.watch(node);
-  } else if (isHolder(block)) {
+  } else if (block.traits.isContainer) {
     step.watch(node);
     for (const frame of framesOf(node)) reopen(step, node.run, frame);
     step.later({ do: 'review', holder: node });

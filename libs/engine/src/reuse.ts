@@ -1,8 +1,9 @@
 import type { Payload } from '#contracts';
-import type { Block, Graph } from '#language';
+import { type Block, type Graph, toolsOf } from '#language';
 import { followsUndone, levelsOf } from './ancestry.js';
 import { framesOf } from './frames.js';
 import { type Frame, type NodeState, type Place, type RunState, childOf, lineage } from './state.js';
+import { dependsOnWorkspace } from './workspace.js';
 
 type Invalidation = Omit<Payload<'node.invalidated'>, 'node_id'>;
 
@@ -52,8 +53,9 @@ function isForced(place: Place): boolean {
   return parts.length === 0;
 }
 
-function actsOnTheWorld(block: Block): boolean {
-  return block.type === 'http' || block.usesWorkspace || ('call' in block && block.call.tools.length > 0);
+/** An LLM block counts as soon as it has tools, even if none of them has side effects. */
+function mayHaveActed(block: Block): boolean {
+  return block.traits.hasSideEffects || toolsOf(block).length > 0;
 }
 
 function invalidation(place: Place, old: NodeState): Invalidation | undefined {
@@ -63,17 +65,14 @@ function invalidation(place: Place, old: NodeState): Invalidation | undefined {
   // An undo of a loop or a dispatch stands for all that was done inside it.
   if (levelsOf(old).some(({ undone }) => undone)) return { reason: 'undone', message: 'it was undone' };
   // An undo may also have destroyed what later nodes built on its work.
-  if (actsOnTheWorld(old.block) && followsUndone(old))
+  if (mayHaveActed(old.block) && followsUndone(old))
     return { reason: 'undone', message: 'a node before it was undone' };
   if (isForced(place)) return { reason: 'from', message: 'the resume starts from it, or from before it' };
   // Data also flows through files, which no hash covers.
-  if (
-    (place.block.usesWorkspace || place.block.type === 'approval') &&
-    lineage(place.run).some((run) => run.workspace.reworked)
-  ) {
+  if (dependsOnWorkspace(place.block) && lineage(place.run).some((run) => run.workspace.reworked)) {
     return { reason: 'workspace', message: 'a node that can write the workspace ran again before it' };
   }
-  return old.block.definition === place.block.definition
+  return old.block.canonicalSource === place.block.canonicalSource
     ? undefined
     : { reason: 'changed', message: 'its definition changed' };
 }

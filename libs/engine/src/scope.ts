@@ -1,5 +1,5 @@
-import { Failure, type Json, type JsonObject, asText, isoTime, jsonFault } from '#contracts';
-import type { Scope } from '#language';
+import { type Json, type JsonObject, asText, isoTime } from '#contracts';
+import { type Scope, withinJsonLimits } from '#language';
 import { framesOf } from './frames.js';
 import type { Frame, NodeState, Place, RunState } from './state.js';
 
@@ -26,12 +26,6 @@ function blocksView(frame: Frame, ids: Iterable<string>): JsonObject {
   return Object.fromEntries([...ids].map((id) => [id, blockView(findNode(frame, id))]));
 }
 
-export function bounded<Value>(value: Value, name: string): Value {
-  const fault = jsonFault(value);
-  if (fault) throw new Failure('limit_exceeded', `${name} ${fault}`);
-  return value;
-}
-
 /** The outputs of a block's completed needs, in the order written. */
 export function completedNeeds({ block, frame }: Place): [id: string, output: Json][] {
   return block.neededBlocks.flatMap((id): [string, Json][] => {
@@ -49,7 +43,7 @@ export function upstreamOf(place: Place): Json {
   if (block.merge === 'array') return outputs;
   if (block.merge === 'object') return Object.fromEntries(entries);
   if (block.merge === 'last' || outputs.length < 2) return outputs.at(-1) ?? null;
-  return bounded(outputs, 'upstream').map(asText).join('\n\n');
+  return withinJsonLimits(outputs, 'upstream').map(asText).join('\n\n');
 }
 
 /** A pass's output, rendered once. */
@@ -141,7 +135,7 @@ export function ownWith(place: Place): JsonObject {
     upstream: () => upstreamOf(place),
     with: () => inheritedWith(frame),
   });
-  return bounded(block.with.render(before), 'with');
+  return withinJsonLimits(block.with.render(before), 'with');
 }
 
 /** For a block's own templates. */

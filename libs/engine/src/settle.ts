@@ -4,9 +4,7 @@ import {
   type Json,
   type Payload,
   TRANSIENT_CODES,
-  asText,
   describeFields,
-  isJsonObject,
   jsonFault,
   parseJson,
 } from '#contracts';
@@ -123,12 +121,6 @@ function checkAssertions(node: NodeState, output: Json): Payload<'node.completed
   });
 }
 
-function describeRefusal({ block }: NodeState, exit: string, output: Json): string {
-  if (block.type === 'loop') return `until was still false after ${block.maxPasses} passes`;
-  const reason = isJsonObject(output) ? output['reason'] : output;
-  return `${block.type === 'gate' ? 'the gate did not pass' : 'the approval was rejected'}${reason === exit ? '' : `: ${asText(reason)}`}`;
-}
-
 /** Ends an attempt with a result. A broken contract, or a refusal that nothing handles, still fails it. */
 export function succeed(
   step: Step,
@@ -141,15 +133,14 @@ export function succeed(
   const tooBig = jsonFault(result.output);
   if (tooBig) return fail(step, node, new Failure('limit_exceeded', `the output ${tooBig}`));
 
-  const refusal = exit !== undefined && exit === block.refusal?.exit ? block.refusal : undefined;
-  // A rejection's output is free text, whatever the form for approving is.
-  const conformed = refusal && block.type === 'approval' ? result : conform(block, result.output);
+  const failureExit = exit !== undefined && exit === block.failureExit?.exit ? block.failureExit : undefined;
+  const conformed = failureExit?.skipsOutputSchema ? result : conform(block, result.output);
   const violation = result.violation ?? conformed.violation;
   const { output } = conformed;
   if (violation !== undefined)
     return fail(step, node, new Failure('output_contract_violation', violation), { output: result.output });
-  if (refusal && !frame.graph.handledRefusals.has(block.id)) {
-    return fail(step, node, new Failure(refusal.code, describeRefusal(node, refusal.exit, output)), {
+  if (failureExit && !frame.graph.handledFailureExits.has(block.id)) {
+    return fail(step, node, new Failure(failureExit.code, failureExit.describe(output)), {
       output,
       exit,
     });

@@ -182,11 +182,6 @@ export function isSettled({ status }: NodeState): boolean {
   return status === 'completed' || status === 'failed' || status === 'skipped' || status === 'cancelled';
 }
 
-/** A holder does no work of its own: it waits for the nodes or the run inside it. */
-export function isHolder({ type }: Block): boolean {
-  return type === 'dispatch' || type === 'loop' || type === 'workflow';
-}
-
 export function childOf(node: NodeState): RunState | undefined {
   return node.childId === undefined ? undefined : node.run.tree.runs.get(node.childId);
 }

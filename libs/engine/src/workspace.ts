@@ -1,6 +1,11 @@
 import type { RunEvent } from '#contracts';
-import type { Plan } from '#language';
+import type { Block, Plan } from '#language';
 import type { NodeState, TreeState, WorkspaceState } from './state.js';
+
+/** Whether a block's result may rest on the workspace's files. An approval's does: it approves those too. */
+export function dependsOnWorkspace({ traits }: Block): boolean {
+  return traits.usesWorkspace || traits.waitsFor === 'approval';
+}
 
 /** A new run's workspace: its parent's if it shares that, else one of its own. */
 export function workspaceFor(
@@ -41,6 +46,6 @@ export function noteWorkspaceUse(node: NodeState, { type, payload }: RunEvent): 
 
 /** The key of the workspace in which a finished node's files were last seen. */
 export function holderOfFiles({ block, run: { workspace } }: NodeState): string | undefined {
-  if (!block.usesWorkspace) return undefined;
+  if (!block.traits.usesWorkspace) return undefined;
   return workspace.written ? workspace.key : workspace.inherited;
 }

@@ -102,7 +102,7 @@ export class Backtester {
       for (const run of runs) {
         const result = signal.aborted
           ? undefined
-          : await replay(execution, await trees.fold(run), draft, signal);
+          : await replay(execution, await trees.readState(run), draft, signal);
         if (result && !signal.aborted) backtest.cases.push(result);
       }
     } finally {

@@ -1,6 +1,6 @@
-import { Failure, isJsonObject } from '#contracts';
+import { Failure } from '#contracts';
 import { type Outcome, type Place, levelsOf } from '#engine';
-import type { Block, Mock, TestCase } from '#language';
+import { BLOCK_DEFINITIONS, type Block, type Mock, type TestCase } from '#language';
 
 export function pathOf(place: Place): string {
   return levelsOf(place)
@@ -9,26 +9,22 @@ export function pathOf(place: Place): string {
     .join('.');
 }
 
-/** Why a block cannot run in a test, if it cannot. */
-export function callsOut(block: Block): string | undefined {
-  if ('call' in block) return 'would call a model';
-  if (block.type === 'http' || (block.type === 'shell' && block.command.network))
-    return 'would use the network';
-  if (block.type === 'shell' && block.secrets.size > 0) return 'needs a secret';
-  return block.type === 'approval' || (block.type === 'wait' && block.until.kind === 'signal')
-    ? 'would wait for someone'
-    : undefined;
+const MOCK_REASONS = {
+  model: 'would call a model',
+  network: 'would use the network',
+  secret: 'needs a secret',
+};
+
+/** Why a block cannot run in a workflow test, if it cannot. */
+export function whyMockIsNeeded({ traits: { callsOut, waitsFor } }: Block): string | undefined {
+  if (callsOut) return MOCK_REASONS[callsOut];
+  return waitsFor && waitsFor !== 'time' ? 'would wait for someone' : undefined;
 }
 
-function outcomeOf(mock: Mock, block: Block): Outcome {
+function outcomeOf(mock: Mock, { type, exits }: Block): Outcome {
   if ('error' in mock) return new Failure(mock.error.code, mock.error.message);
-  const { output } = mock;
-  const exit =
-    mock.exit ??
-    (block.type === 'gate' && isJsonObject(output) && output['pass'] === false ? 'fail' : block.exits[0]);
-  if (output !== undefined) return { output, exit };
-  if (block.type === 'gate') return { output: { pass: exit === 'pass', reason: 'mocked' }, exit };
-  return { output: block.type === 'approval' || block.type === 'router' ? (exit ?? null) : null, exit };
+  const completeMock = BLOCK_DEFINITIONS.get(type)?.completeMock;
+  return completeMock?.(mock, exits) ?? { output: mock.output ?? null, exit: mock.exit ?? exits[0] };
 }
 
 /** Of a list, each pass of the nearest loop gets the next; outside a loop, each attempt does. The last one repeats. */

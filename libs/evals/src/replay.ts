@@ -12,7 +12,6 @@ import {
   type Place,
   type StandIn,
   type TreeState,
-  isHolder,
   isSettled,
   previousNode,
   rootOf,
@@ -27,26 +26,20 @@ function nameOf({ run, id }: Place): string {
   return run.parent ? `${nameOf(run.parent)}/${id}` : id;
 }
 
-function isPure(block: Block): boolean {
-  return block.type === 'value' || block.type === 'router' || (block.type === 'code' && !block.usesWorkspace);
-}
-
-/** Why a changed node may not run, if it may not. */
-function obstacle(block: Block, live: boolean): string | undefined {
-  if (isPure(block)) return undefined;
-  if (block.type === 'approval' || block.type === 'wait') return 'it would wait for someone';
-  if (
-    !('call' in block) ||
-    block.usesWorkspace ||
-    block.call.tools.some((tool) => tool.kind !== 'own' || !isPure(tool.block))
-  )
-    return 'it has side effects';
-  return live ? undefined : 'it would call a model, and this backtest is not live';
+/** Why a backtest may not run a node that has changed, if it may not. */
+function obstacle(
+  { traits: { hasSideEffects, callsOut, waitsFor } }: Block,
+  live: boolean,
+): string | undefined {
+  if (waitsFor) return 'it would wait for someone';
+  if (hasSideEffects || (callsOut && callsOut !== 'model')) return 'it has side effects';
+  return callsOut && !live ? 'it would call a model, and this backtest is not live' : undefined;
 }
 
 function recordedOutcome({ block, status, output, exit, failure }: NodeState): Outcome | undefined {
   // A refusal is a result too, which the draft may handle. So is an output that the draft's schema may take.
-  const isUnfit = failure?.code === 'output_contract_violation' && output && !('call' in block);
+  const isUnfit =
+    failure?.code === 'output_contract_violation' && output && block.traits.callsOut !== 'model';
   if (status === 'completed' || (status === 'failed' && (exit !== undefined || isUnfit)))
     return { output: output?.value ?? null, exit };
   return status === 'failed' && failure
@@ -62,7 +55,7 @@ function outcomes(tree: TreeState): Map<string, NodeOutcome> {
       isSettled(node) &&
       !node.id.includes('~') &&
       !(
-        isHolder(node.block) &&
+        node.block.traits.isContainer &&
         node.status === 'completed' &&
         !node.assertions &&
         !node.exit &&
@@ -132,9 +125,8 @@ export async function replay(
   const taken = new Set<NodeState>();
   const standIn: StandIn = (place, _attempt, hash) => {
     const { block } = place;
-    if (place.id.includes('~') || (block.type === 'wait' && block.until.kind === 'time'))
-      return { output: null };
-    if (isHolder(block)) return undefined;
+    if (place.id.includes('~') || block.traits.waitsFor === 'time') return { output: null };
+    if (block.traits.isContainer) return undefined;
     const then = previousNode(place);
     const recorded =
       then?.hash === hash && then.block.type === block.type ? recordedOutcome(then) : undefined;

@@ -12,7 +12,7 @@ import {
   formatDuration,
 } from '#language';
 import { dryRun } from '#orchestrator';
-import { callsOut, mockedOutcome, pathOf } from './mocks.js';
+import { mockedOutcome, pathOf, whyMockIsNeeded } from './mocks.js';
 
 export type TestedFiles = FileReader & { sha?: string; copyTo(directory: string): Promise<string> };
 
@@ -64,8 +64,9 @@ async function runCase(
   const faults = new Set<string>();
   const standIn: StandIn = (place, attempt) => {
     const mocked = mockedOutcome(testCase, place, attempt);
-    const reason = callsOut(place.block);
-    if (mocked || !reason) return mocked ?? (place.block.type === 'wait' ? { output: null } : undefined);
+    const reason = whyMockIsNeeded(place.block);
+    if (mocked || !reason)
+      return mocked ?? (place.block.traits.waitsFor === 'time' ? { output: null } : undefined);
     faults.add(`block "${pathOf(place)}" ${reason}; add it to mock`);
     return 'hold';
   };

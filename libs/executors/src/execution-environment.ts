@@ -3,10 +3,10 @@ import { packageFile } from '#contracts/package-file';
 import { type Sandbox, UnixLocalHarness, type Workspaces, openSandbox } from '#sandbox';
 import type { ArtifactShelf } from './blocks/artifacts.js';
 import { JavaScriptExecutor } from './blocks/javascript.js';
-import { Executors } from './executors.js';
 import { type GatewayOptions, Gateways } from './gateways.js';
 import type { ExecutionSettings } from './settings.js';
 import { executorTable } from './table.js';
+import { TaskRunner } from './task-runner.js';
 
 const WORKER_HEARTBEAT_MS = 2000;
 
@@ -37,10 +37,10 @@ export class ExecutionEnvironment {
     return new ExecutionEnvironment(settings, sandbox, gateways, log);
   }
 
-  executors(workspaces: Workspaces, artifacts: ArtifactShelf): Executors {
+  createTaskRunner(workspaces: Workspaces, artifacts: ArtifactShelf): TaskRunner {
     const { settings, sandbox, gateways, harness, javascript, log } = this;
     const table = executorTable({ settings, sandbox, workspaces, gateways, harness, javascript, artifacts });
-    return new Executors(table, settings.maxConcurrentNodes, gateways.moderation, log);
+    return new TaskRunner(table, settings.maxConcurrentNodes, gateways.moderation, log);
   }
 
   async close(): Promise<void> {

@@ -1,54 +1,56 @@
 import type PQueue from 'p-queue';
-import type { BlockResult, Failure } from '#contracts';
-import type { Observation, RecordedAnswer, Task, WorkspaceState } from '#engine';
+import type { BlockResult, Failure, Json } from '#contracts';
+import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
+import type { Task, TaskOf } from '#language';
 
-/** What an executor may know of, and say about, the attempt that it carries out. */
+/** An executor's view of the attempt that it carries out, and its way to report back. The orchestrator makes it. */
 export interface Attempt {
   run: {
     id: string;
     commitSha: string;
+    /** True for a simulation, a test or a backtest. These get fewer rights than production. */
     isDraft: boolean;
     resumedFrom: string | null;
     workspace: WorkspaceState;
   };
-  /** Attempts share a worker only if this is the same. */
+  /** Two attempts may share a worker process only if their affinity is the same. */
   affinity: string;
-  /** The same for every attempt at this work, and for no other work. */
+  /** Names this node or tool call. It is the same in every attempt, so idempotency keys are made from it. */
   identity: string;
-  /** It is a tool call: a model asked for it. */
+  /** True if this is a tool call, whose arguments a model chose. */
   byModel: boolean;
-  /** On abort, an executor stops its work, reports what that cost, and throws. */
+  /** When this aborts, the executor must stop its work, report what that work cost, and throw. */
   signal: AbortSignal;
-  /** After `signal`: there is no more time to tidy up. */
+  /** Aborts after `signal`, when there is no more time to clean up. */
   kill: AbortSignal;
+  /** Adds an event to the journal, such as a log line or a model call. */
   observe(observation: Observation): void;
-  /** Settles when the attempt's start, and all that was observed, is on disk. */
+  /** Resolves when the attempt's start, and everything observed so far, is on disk. */
   durable(): Promise<void>;
-  /** The answer that this attempt was given before it was cut off. */
+  /** The recorded answer to a model or tool call, if this attempt made that call before a crash. */
   recorded(requestHash: string): RecordedAnswer | undefined;
+  /** The failure to throw if a budget allows no further model call. Pass the model's name if it has no price. */
   budgetFault(unpricedModel: string | undefined): Failure | undefined;
 }
 
-export type TaskOf<Type extends Task['type']> = Extract<Task, { type: Type }>;
-
+/** Carries out one type of task. `table.ts` must list one for every type of task that a block can prepare. */
 export interface Executor<Type extends Task['type']> {
-  /** For an executor with a capacity of its own. An attempt waits here before it starts, and its timeout with it. */
-  lane?: PQueue;
+  /** Set by an executor with a capacity of its own. An attempt's timeout starts only when it leaves this queue. */
+  queue?: PQueue;
+  /** The part of the task that `moderate: input` checks. */
+  inputToModerate(task: TaskOf<Type>): Json;
   /** Throws a `Failure` if the work fails. */
   run(task: TaskOf<Type>, attempt: Attempt): Promise<BlockResult>;
 }
 
-export type ExecutorTable<Types extends Task['type'] = Task['type']> = { [Type in Types]: Executor<Type> };
+export type ExecutorTable = { [Type in Task['type']]: Executor<Type> };
 
-export function runTask<Types extends Task['type'], Type extends Types>(
-  table: ExecutorTable<Types>,
-  type: Type,
-  task: TaskOf<Type>,
-  attempt: Attempt,
-): Promise<BlockResult> {
-  return table[type].run(task, attempt);
+/** Looks an executor up in a way that lets TypeScript see that it fits a task of that type. */
+export function executorFor<Type extends Task['type']>(table: ExecutorTable, type: Type): Executor<Type> {
+  return table[type];
 }
 
+/** Returns a function that adds lines to the attempt's log. */
 export function logTo(attempt: Attempt): (lines: string[]) => void {
   return (lines) => attempt.observe({ type: 'node.log', payload: { lines } });
 }

@@ -1,8 +1,8 @@
-import { type BlockResult, Failure, type Json, parseJson } from '#contracts';
-import type { Observation, Task } from '#engine';
-import { type Block, Pieces } from '#language';
+import { type BlockResult, Failure, type Json, type LlmRequest, parseJson } from '#contracts';
+import type { Observation } from '#engine';
+import { type Block, Pieces, type Task } from '#language';
 import type { ModerationGateway } from '#models';
-import type { Attempt } from './executor.js';
+import type { Attempt, Executor } from './executor.js';
 
 /** The texts in a value, keys too, as they are: in JSON, an escaped line break would hide from a pattern. */
 function textsIn(value: Json | undefined): string[] {
@@ -11,31 +11,27 @@ function textsIn(value: Json | undefined): string[] {
   return typeof value === 'object' ? Object.entries(value).flatMap(textsIn) : [String(value)];
 }
 
-function inputOf(task: Task): Json {
-  if (task.type === 'value') return task.value;
-  if (task.type === 'artifacts') return null;
-  if ('script' in task) return task.input;
-  if (!('request' in task)) {
-    // Secrets stay names.
-    const sent =
-      task.type === 'shell'
-        ? [task.env, task.stdin, task.loop]
-        : [task.url, task.query, task.headers, task.body];
-    return parseJson(
-      JSON.stringify(sent, (_key, value) => (value instanceof Pieces ? value.join(String) : value)),
-    );
-  }
-  const { job, prompt, system = null } = task.request;
-  return [system, prompt, job.type === 'gate' ? job.subject : job.type === 'synthesize' ? job.sources : null];
+/** For an executor's `inputToModerate`: rendered templates as JSON, in which each secret is only its name. */
+export function withSecretNames(rendered: unknown[]): Json {
+  return parseJson(
+    JSON.stringify(rendered, (_key, value) => (value instanceof Pieces ? value.join(String) : value)),
+  );
+}
+
+/** For an executor's `inputToModerate`: all the text that a request puts before the model. */
+export function promptTexts({ job, prompt, system }: LlmRequest): Json {
+  const texts = [system ?? null, prompt];
+  if (job.type === 'gate') return [...texts, job.subject];
+  return job.type === 'synthesize' ? [...texts, job.sources] : texts;
 }
 
 /** Runs an attempt between the checks that its block asks for. Nothing that it says is shown before it has passed. */
 export async function runModerated(
   gateway: ModerationGateway,
   sides: NonNullable<Block['moderate']>,
+  executor: Executor<Task['type']>,
   task: Task,
   attempt: Attempt,
-  run: (attempt: Attempt) => Promise<BlockResult>,
 ): Promise<BlockResult> {
   const check = async (side: 'input' | 'output', value: Json): Promise<void> => {
     const reason = await gateway.check(textsIn(value), attempt.signal);
@@ -43,8 +39,8 @@ export async function runModerated(
     attempt.observe({ type: 'moderation.flagged', payload: { side, reason } });
     throw new Failure('moderation_flagged', `moderation flagged the ${side}: ${reason}`);
   };
-  if (sides !== 'output') await check('input', inputOf(task));
-  if (sides === 'input') return run(attempt);
+  if (sides !== 'output') await check('input', executor.inputToModerate(task));
+  if (sides === 'input') return executor.run(task, attempt);
 
   const lines: string[] = [];
   const observe = (observation: Observation): void => {
@@ -54,7 +50,7 @@ export async function runModerated(
     if (observation.type === 'tool.called')
       attempt.observe({ ...observation, payload: { ...observation.payload, withheld: true } });
   };
-  const result = await run({ ...attempt, observe }).catch((error: unknown) => {
+  const result = await executor.run(task, { ...attempt, observe }).catch((error: unknown) => {
     // What a script throws, or a server says in refusing, is its own text too.
     if (
       error instanceof Failure &&

@@ -1,4 +1,3 @@
-import type { DirectTask } from '#engine';
 import type { UnixLocalHarness } from '#sandbox';
 import { AgentExecutor } from './blocks/agent.js';
 import { type ArtifactShelf, ArtifactsExecutor } from './blocks/artifacts.js';
@@ -7,7 +6,8 @@ import type { JavaScriptExecutor } from './blocks/javascript.js';
 import { LlmExecutor } from './blocks/llm.js';
 import { PythonExecutor } from './blocks/python.js';
 import { ShellExecutor } from './blocks/shell.js';
-import type { ExecutorTable } from './executor.js';
+import { valueExecutor } from './blocks/value.js';
+import { type ExecutorTable, executorFor } from './executor.js';
 import type { Gateways } from './gateways.js';
 import type { ProgramParts } from './programs/run-logged.js';
 import { Toolboxes } from './tools/toolbox.js';
@@ -28,18 +28,18 @@ export function executorTable({
   ...rest
 }: TableParts): ExecutorTable {
   const parts = { ...rest, secrets: gateways.secrets };
-  const direct: ExecutorTable<DirectTask['type']> = {
-    javascript,
-    python: new PythonExecutor(parts),
-    shell: new ShellExecutor(parts),
-    http: new HttpExecutor(gateways.outbound),
-    value: { run: ({ value }) => Promise.resolve({ output: value }) },
-  };
-  const toolboxes = new Toolboxes(parts, direct, gateways.mcp);
-  return {
-    ...direct,
-    llm: new LlmExecutor(harness, gateways.models, toolboxes),
+  const toolboxes: Toolboxes = new Toolboxes(parts, gateways.mcp, (task, attempt) =>
+    executorFor(table, task.type).run(task, attempt),
+  );
+  const table: ExecutorTable = {
     agent: new AgentExecutor(parts, gateways.directory, gateways.models, toolboxes),
     artifacts: new ArtifactsExecutor(parts, artifacts),
+    http: new HttpExecutor(gateways.outbound),
+    javascript,
+    llm: new LlmExecutor(harness, gateways.models, toolboxes),
+    python: new PythonExecutor(parts),
+    shell: new ShellExecutor(parts),
+    value: valueExecutor,
   };
+  return table;
 }

@@ -111,17 +111,17 @@ export class Runtime {
   /** For a command without a server: works on the runs that it is asked about, and leaves all else alone. */
   workAlone(): void {
     this.execution.gateways.secrets.logWarnings();
-    this.inner.scheduler.startAlone();
+    this.inner.scheduler.startOwnRunsOnly();
   }
 
   /** Starts nothing more, gives blocks in flight a moment to end, and leaves the rest to the next start or server. */
   async stop(): Promise<void> {
-    const { executors, scheduler, trees } = this.inner;
+    const { runner, scheduler, trees } = this.inner;
     this.stopping = true;
     this.periodicTasks.stop();
     scheduler.stop();
     await Promise.race([
-      Promise.all([executors.drain(), this.services.backtester.stop()]),
+      Promise.all([runner.drain(), this.services.backtester.stop()]),
       delay(STOP_GRACE_MS, undefined, { ref: false }),
     ]);
     trees.stopAll();

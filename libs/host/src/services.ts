@@ -13,7 +13,6 @@ import {
   WorkflowReader,
 } from '#gitops';
 import {
-  Admission,
   RunControl,
   RunFeed,
   type RunQueue,
@@ -43,7 +42,7 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
   const workspaces = new Workspaces(settings.workspaces ?? join(data, 'workspaces'), (sha, directory) =>
     repository.copy(sha, directory),
   );
-  const executors = execution.executors(workspaces, store.artifacts);
+  const runner = execution.createTaskRunner(workspaces, store.artifacts);
   cleanWorkspaces(workspaces, store, log);
   store
     .on('stalled', (error) => log.error(error.message))
@@ -51,16 +50,21 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
 
   const catalog = new Catalog(store);
   const rights = new RunRights(repository, catalog);
-  const admission = new Admission(store, queue, settings.maxPendingRuns, log);
-  const trees = new Trees(store, catalog, executors, queue, log);
+  const trees = new Trees({
+    store,
+    catalog,
+    runner,
+    queue,
+    log,
+    preflight: (plan) => gateways.preflight(plan),
+  });
   const scheduler = new Scheduler({
     store,
     catalog,
     trees,
     queue,
-    admission,
+    maxPendingRuns: settings.maxPendingRuns,
     log,
-    preflight: (plan) => gateways.preflight(plan),
   });
   const feed = new RunFeed(store);
   const starter = new RunStarter({
@@ -68,7 +72,7 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
     catalog,
     store,
     trees,
-    admission,
+    scheduler,
     rights,
     isolation: sandbox.isolation,
   });
@@ -79,7 +83,7 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
     () => void store.exchange?.announce({ type: 'main' }).catch(() => undefined),
   );
   return {
-    inner: { executors, trees, scheduler },
+    inner: { runner, trees, scheduler },
     services: {
       starter,
       feed,
@@ -96,7 +100,7 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
       webhooks: new Webhooks(repository, catalog, starter, settings.environment),
       tokens: new Tokens(store),
       doctor: new Doctor(settings, execution, places, catalog),
-      metrics: new Metrics(store, executors),
+      metrics: new Metrics(store, runner),
     },
   };
 }

@@ -1,11 +1,10 @@
 import { canonicalJson, isJsonObject } from '#contracts';
-import type { BlockType, WorkflowContext } from './blocks/block-type.js';
-import { bareBlock } from './blocks/defaults.js';
-import { toolsUseWorkspace } from './blocks/llm.js';
-import { BLOCK_TYPES } from './blocks/table.js';
+import { defaultBase } from './blocks/shared/defaults.js';
+import type { WorkflowContext } from './blocks/shared/definition.js';
+import { type AnyBlockDefinition, BLOCK_DEFINITIONS, type Block, typesWith } from './blocks/table.js';
 import { compileContract } from './contract.js';
 import { indexGraph } from './graph-index.js';
-import type { Block, BlockBase, Edge, Graph } from './plan.js';
+import type { BlockBase, Edge, Graph } from './plan.js';
 import { retryPolicy } from './policy.js';
 import type { Visible } from './references.js';
 import type { Site } from './source/site.js';
@@ -13,20 +12,20 @@ import { orOneOf } from './suggest.js';
 import { TemplateCompiler } from './templates/template-compiler.js';
 import { warnOfUnreadNeeds, warnOfUnreadWith } from './warnings/unread-need.js';
 
-export const UNDO_TYPES = ['http', 'shell', 'code'];
+const UNDO_TYPES = typesWith('mayBeUndo');
 const NOT_IN_UNDO = ['needs', 'join', 'on_upstream_failure', 'merge', 'on_error', 'undo'];
 
-function typeOf(block: Site): BlockType | undefined {
+function findDefinition(block: Site): AnyBlockDefinition | undefined {
   const site = block.get('type');
-  const known = [...BLOCK_TYPES.keys()];
+  const known = [...BLOCK_DEFINITIONS.keys()];
   const name = site.written ?? '';
   if (!isJsonObject(block.value))
     block.report('invalid_value', `block "${block.key}" must be a map with a type`);
   else if (site.value === undefined)
     site.report('missing_key', `block "${block.key}" needs a type${orOneOf('', known)}`);
-  else if (!BLOCK_TYPES.has(name))
+  else if (!BLOCK_DEFINITIONS.has(name))
     site.report('unknown_type', `unknown block type "${name}"${orOneOf(name, known)}`);
-  return BLOCK_TYPES.get(name);
+  return BLOCK_DEFINITIONS.get(name);
 }
 
 async function compileUndo(
@@ -51,9 +50,10 @@ export async function compileBlock(
   outer: Visible,
   workflow: WorkflowContext,
 ): Promise<Block | undefined> {
-  const type = typeOf(site);
-  if (!type) return undefined;
-  const { common, compile } = type.read(site);
+  const definition = findDefinition(site);
+  if (!definition) return undefined;
+  const { defaults = {} } = definition;
+  const { common, compile } = definition.read(site);
 
   const beforeWith = new TemplateCompiler({
     ...outer,
@@ -61,12 +61,12 @@ export async function compileBlock(
   });
   const own = beforeWith.map(site.get('with'));
   const templates = beforeWith.seeing({ with: [...new Set([...own.names, ...outer.with])] });
-  const bare = bareBlock(site.key);
+  const bare = defaultBase(site.key);
 
   const base: BlockBase = {
     id: site.key,
     description: common.description,
-    definition: canonicalJson(site.value),
+    canonicalSource: canonicalJson(site.value),
     needs,
     neededBlocks: [...new Set(needs.map((edge) => edge.from))],
     reads: templates.reads,
@@ -82,23 +82,18 @@ export async function compileBlock(
       .items()
       .map((item) => templates.seeing({ output: true }).condition(item, 'assert')),
     moderate: common.moderate,
-    timeoutMs: common.timeout ?? type.timeoutMs,
-    retry: retryPolicy(common.retry, type.attempts ?? 1),
+    timeoutMs: common.timeout ?? defaults.timeoutMs,
+    retry: retryPolicy(common.retry, defaults.attempts ?? 1),
     onError: common.on_error ?? bare.onError,
     onRestart: common.on_restart ?? bare.onRestart,
     budget: common.budget,
     undo: common.undo && (await compileUndo(site.get('undo'), templates.visible, workflow)),
-    exits: type.exits ?? [],
-    refusal: type.refusal,
-    usesWorkspace: false,
+    exits: defaults.exits ?? [],
+    failureExit: defaults.failureExit,
+    outputFields: undefined,
   };
-  const spec = await compile({ site, workflow, templates, base });
-  if (!spec) return undefined;
-  const block = {
-    ...base,
-    ...spec,
-    ...('call' in spec && toolsUseWorkspace(spec.call) && { usesWorkspace: true }),
-  };
+  const block = await compile({ site, workflow, templates, base });
+  if (!block) return undefined;
   const [level] = outer.levels;
   if (level) warnOfUnreadNeeds(block, site, templates.namesRead, level);
   warnOfUnreadWith(block, site, templates.namesRead);

@@ -1,7 +1,8 @@
-import type { WorkflowContext } from './blocks/block-type.js';
+import type { WorkflowContext } from './blocks/shared/definition.js';
+import type { Block } from './blocks/table.js';
 import { compileBlock } from './compile-block.js';
 import { indexGraph } from './graph-index.js';
-import type { Block, Graph } from './plan.js';
+import type { Graph } from './plan.js';
 import type { Level, Visible } from './references.js';
 import type { Site } from './source/site.js';
 import { orOneOf } from './suggest.js';

@@ -9,9 +9,10 @@ import {
   jsonObjectSchema,
   jsonSchema,
 } from '#contracts';
-import { conditionSchema } from './blocks/block-type.js';
+import { conditionSchema } from './blocks/shared/keys.js';
+import type { Block } from './blocks/table.js';
 import { type FileReader, testPaths } from './files.js';
-import type { Block, Graph, Plan } from './plan.js';
+import type { Graph, Plan } from './plan.js';
 import { BLOCK_FIELDS, among, seeingOnly } from './references.js';
 import { readFields } from './source/fields.js';
 import type { Findings, Position } from './source/problems.js';

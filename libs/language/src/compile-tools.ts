@@ -1,6 +1,8 @@
 import * as z from 'zod';
 import { type JsonObject, isJsonObject, jsonObjectSchema } from '#contracts';
-import { type WorkflowContext, commonKeys } from './blocks/block-type.js';
+import type { WorkflowContext } from './blocks/shared/definition.js';
+import { commonKeys } from './blocks/shared/keys.js';
+import { typesWith } from './blocks/table.js';
 import { compileBlock } from './compile-block.js';
 import { compileContract } from './contract.js';
 import type { ToolChoice } from './plan.js';
@@ -9,7 +11,7 @@ import { readFields } from './source/fields.js';
 import type { Site } from './source/site.js';
 import { warnOfLiteralTemplates } from './warnings/literal-template.js';
 
-export const TOOL_TYPES = ['http', 'code', 'shell', 'value'];
+const TOOL_TYPES = typesWith('mayBeTool');
 const BUILT_IN = ['files', 'http', 'read_file', 'write_file', 'list_files', 'http_request'];
 const NOT_IN_TOOL = Object.keys(commonKeys.shape).filter(
   (key) => !['type', 'description', 'timeout'].includes(key),

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { messageOf } from '#contracts';
-import { conditionSchema, requireEither } from './blocks/block-type.js';
+import { conditionSchema, requireEither } from './blocks/shared/keys.js';
 import { durationSchema } from './duration.js';
 import type { Inputs } from './inputs.js';
 import type { Schedule, Trigger } from './plan.js';

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { LIMITS, isJsonObject } from '#contracts';
-import type { WorkflowContext } from './blocks/block-type.js';
 import { blocksSchema } from './blocks/loop.js';
+import type { WorkflowContext } from './blocks/shared/definition.js';
 import { compileGraph } from './compile-graph.js';
 import { compileTools } from './compile-tools.js';
 import { compileTrigger } from './compile-trigger.js';

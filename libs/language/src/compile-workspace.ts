@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import { LIMITS, formatBytes, messageOf } from '#contracts';
-import { bareBlock } from './blocks/defaults.js';
+import { artifactsBlock } from './blocks/artifacts.js';
 import { type ListedFile, pathFault } from './files.js';
 import { Glob } from './glob.js';
 import { indexGraph } from './graph-index.js';
@@ -106,7 +106,5 @@ export async function compileSeed(
 export function compileClosing(artifacts: Site): Graph | undefined {
   warnOfLiteralTemplates(artifacts, 'a glob is no template');
   const globs = readGlobs(artifacts).map(({ site }) => site.written ?? '');
-  return globs.length > 0
-    ? indexGraph([{ ...bareBlock('~artifacts'), type: 'artifacts', globs }])
-    : undefined;
+  return globs.length > 0 ? indexGraph([artifactsBlock(globs)]) : undefined;
 }

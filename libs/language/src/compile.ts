@@ -3,8 +3,8 @@ import { compileWorkflow } from './compile-workflow.js';
 import { type FileReader, workflowIdFault, workflowPaths } from './files.js';
 import type { Plan } from './plan.js';
 import type { Findings } from './source/problems.js';
-import { Sources } from './source/sources.js';
 import type { Site } from './source/site.js';
+import { Sources } from './source/sources.js';
 import { readYaml } from './source/yaml.js';
 import { didYouMean } from './suggest.js';
 

@@ -1,11 +1,10 @@
 import * as z from 'zod';
 import { type JsonObject, jsonObjectSchema } from '#contracts';
-import { commonKeys } from './blocks/block-type.js';
-import { llmKeys } from './blocks/llm.js';
-import { BLOCK_TYPES } from './blocks/table.js';
-import { UNDO_TYPES } from './compile-block.js';
+import { commonKeys } from './blocks/shared/keys.js';
+import { llmKeys } from './blocks/shared/llm-call.js';
+import { BLOCK_DEFINITIONS, typesWith } from './blocks/table.js';
 import { caseKeys, mockKeys } from './compile-suite.js';
-import { TOOL_TYPES, toolKeys } from './compile-tools.js';
+import { toolKeys } from './compile-tools.js';
 import { triggerKeys } from './compile-trigger.js';
 import { workflowKeys } from './compile-workflow.js';
 
@@ -38,14 +37,17 @@ function byType(types: string[], keysOf: (type: string) => JsonObject): JsonObje
 }
 
 function blockKeys(type: string): JsonObject {
-  const { keys, refuses = {} } = BLOCK_TYPES.get(type) ?? {};
-  const common = Object.entries(commonKeys.shape).filter(([key]) => !(key in refuses));
+  const { keys, unsupportedKeys = {} } = BLOCK_DEFINITIONS.get(type) ?? {};
+  const common = Object.entries(commonKeys.shape).filter(([key]) => !(key in unsupportedKeys));
   return describe(
     { ...Object.fromEntries(common), ...keys?.shape },
     {
       blocks: mapOf({ $ref: '#/definitions/block' }),
       branches: mapOf(describe(llmKeys.shape)),
-      undo: { allOf: [{ $ref: '#/definitions/block' }], properties: { type: { enum: UNDO_TYPES } } },
+      undo: {
+        allOf: [{ $ref: '#/definitions/block' }],
+        properties: { type: { enum: typesWith('mayBeUndo') } },
+      },
     },
   );
 }
@@ -54,7 +56,7 @@ function toolSchema(type: string): JsonObject {
   return describe({
     ...commonKeys.pick({ type: true, timeout: true }).shape,
     ...toolKeys.shape,
-    ...BLOCK_TYPES.get(type)?.keys.shape,
+    ...BLOCK_DEFINITIONS.get(type)?.keys.shape,
   });
 }
 
@@ -65,7 +67,7 @@ export function editorSchemas(): { workflow: JsonObject; test: JsonObject } {
   const nested = {
     inputs: mapOf({ type: 'object' }),
     blocks: mapOf({ $ref: '#/definitions/block' }),
-    tools: mapOf(byType(TOOL_TYPES, toolSchema)),
+    tools: mapOf(byType(typesWith('mayBeTool'), toolSchema)),
     triggers: mapOf(describe(triggerKeys.shape)),
   };
   return {
@@ -73,7 +75,7 @@ export function editorSchemas(): { workflow: JsonObject; test: JsonObject } {
       $schema,
       title: 'Pinrun workflow',
       ...describe(workflowKeys.shape, nested),
-      definitions: { block: byType([...BLOCK_TYPES.keys()], blockKeys) },
+      definitions: { block: byType([...BLOCK_DEFINITIONS.keys()], blockKeys) },
     },
     test: {
       $schema,

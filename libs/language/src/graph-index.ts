@@ -1,4 +1,5 @@
-import type { Block, Graph } from './plan.js';
+import type { Block } from './blocks/table.js';
+import type { Graph } from './plan.js';
 
 /** Indexes the edges, so that a step of the engine touches only the block's own. */
 export function indexGraph(list: Block[]): Graph {
@@ -8,8 +9,13 @@ export function indexGraph(list: Block[]): Graph {
   for (const block of list) {
     for (const id of block.neededBlocks) dependents.get(id)?.push(block);
     for (const { from, exit } of block.needs) {
-      if (exit !== undefined && exit === blocks.get(from)?.refusal?.exit) handledRefusals.add(from);
+      if (exit !== undefined && exit === blocks.get(from)?.failureExit?.exit) handledRefusals.add(from);
     }
   }
-  return { blocks, dependents, handledRefusals, roots: list.filter((block) => block.needs.length === 0) };
+  return {
+    blocks,
+    dependents,
+    handledFailureExits: handledRefusals,
+    roots: list.filter((block) => block.needs.length === 0),
+  };
 }

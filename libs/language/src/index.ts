@@ -1,5 +1,15 @@
-export { CONTROL_TYPES } from './blocks/control-types.js';
+export type { Script } from './blocks/code.js';
 export { headerNameSchema, methodSchema } from './blocks/http.js';
+export { type BlockAction, type WaitCondition, withinJsonLimits } from './blocks/shared/action.js';
+export type { BoundTool, WorkflowTool } from './blocks/shared/llm-task.js';
+export {
+  BLOCK_DEFINITIONS,
+  type Block,
+  type BlockOf,
+  type BlockType,
+  type Task,
+  type TaskOf,
+} from './blocks/table.js';
 export { type Compilation, compile } from './compile.js';
 export { type Contract, typeName } from './contract.js';
 export { type Mock, type Suite, type TestCase, compileSuite } from './compile-suite.js';
@@ -34,4 +44,4 @@ export { readYaml } from './source/yaml.js';
 export { didYouMean } from './suggest.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
 export { Pieces, type Sealed } from './templates/pieces.js';
-export { allBlocks, allPlans } from './walk.js';
+export { allBlocks, allPlans, toolsOf } from './walk.js';

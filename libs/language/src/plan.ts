@@ -1,9 +1,9 @@
-import type { FailureCode, JsonObject } from '#contracts';
+import type { FailureCode, Json, JsonObject } from '#contracts';
+import type { Block } from './blocks/table.js';
 import type { Contract } from './contract.js';
 import type { Glob } from './glob.js';
 import type { Inputs } from './inputs.js';
 import type { Budget } from './policy.js';
-import type { Pieces, Sealed } from './templates/pieces.js';
 import type { Condition, Template, ValueTemplate } from './templates/template.js';
 
 /** A workflow compiled: checked, its templates parsed and its edges indexed. */
@@ -69,7 +69,7 @@ export interface Graph {
   roots: Block[];
   dependents: ReadonlyMap<string, Block[]>;
   /** Blocks whose refusal some block needs, or an `until` reads. */
-  handledRefusals: Set<string>;
+  handledFailureExits: Set<string>;
 }
 
 export interface Edge {
@@ -87,16 +87,22 @@ export interface RetryPolicy {
   deadlineMs: number | undefined;
 }
 
-export interface Refusal {
+/** An exit that means "no", such as a gate's `fail`. A block that takes it fails, unless the workflow handles it. */
+export interface FailureExit {
   exit: string;
+  /** The error code and message with which the block then fails. */
   code: FailureCode;
+  describe(output: Json): string;
+  /** The output that comes with this exit is not checked against `output_schema`. */
+  skipsOutputSchema?: boolean;
 }
 
+/** The part of a compiled block that every type has. */
 export interface BlockBase {
   id: string;
   description: string | undefined;
   /** Changes whenever the block's YAML does. */
-  definition: string;
+  canonicalSource: string;
   needs: Edge[];
   /** The blocks behind `needs`, each once. */
   neededBlocks: string[];
@@ -118,9 +124,9 @@ export interface BlockBase {
   budget: Budget | undefined;
   undo: Graph | undefined;
   exits: string[];
-  refusal: Refusal | undefined;
-  /** It can read and write the workspace, by itself or through a tool. */
-  usesWorkspace: boolean;
+  failureExit: FailureExit | undefined;
+  /** The output's fields, if they are known in advance, and what an error message calls such a field. */
+  outputFields: { names: string[]; label: string } | undefined;
 }
 
 export interface LlmCall {
@@ -133,66 +139,11 @@ export interface LlmCall {
   shape: JsonObject | undefined;
   tools: ToolChoice[];
   maxSteps: number;
+  /** The model gets the upstream output even if no template reads it. */
+  includesUpstream: boolean;
 }
 
 export type ToolChoice =
   | { kind: 'own'; block: Block; parameters: Contract }
   | { kind: 'files' | 'http' }
   | { kind: 'mcp'; server: string; tool: string | undefined };
-
-export interface HttpTemplate {
-  method: string;
-  url: ValueTemplate<Pieces>;
-  headers: [name: string, ValueTemplate<Pieces>][];
-  query: MapTemplate;
-  body: ValueTemplate<Sealed> | undefined;
-}
-
-export interface ShellTemplate {
-  run: string;
-  env: [name: string, ValueTemplate<Pieces>][];
-  stdin: ValueTemplate | undefined;
-  network: boolean;
-}
-
-export interface Script {
-  text: string;
-  /** Where it stands, so that an error can name the line. */
-  file: string;
-  firstLine: number;
-}
-
-export type LoopPasses =
-  | { kind: 'each'; items: ValueTemplate; separator: string | undefined; parallel: number }
-  | { kind: 'until'; condition: Condition };
-
-export type BlockSpec =
-  | { type: 'linear'; call: LlmCall; choices: Record<string, string> | undefined }
-  | { type: 'gate'; call: LlmCall; subject: ValueTemplate | undefined }
-  | { type: 'synthesize'; call: LlmCall }
-  | { type: 'dispatch'; graph: Graph }
-  | { type: 'value'; value: ValueTemplate }
-  | { type: 'agent'; call: LlmCall }
-  | { type: 'code'; language: 'javascript' | 'python'; script: Script }
-  | { type: 'shell'; command: ShellTemplate; secrets: ReadonlySet<string> }
-  | { type: 'http'; request: HttpTemplate; secrets: ReadonlySet<string> }
-  | { type: 'artifacts'; globs: string[] }
-  | { type: 'router'; cases: [exit: string, Condition][]; fallback: string | undefined }
-  | {
-      type: 'loop';
-      graph: Graph;
-      passes: LoopPasses;
-      maxPasses: number;
-      output: ValueTemplate | undefined;
-      passReads: ReadonlySet<string>;
-    }
-  | { type: 'workflow'; plan: Plan; sharesWorkspace: boolean }
-  | { type: 'approval'; message: Template; form: Contract | undefined }
-  | {
-      type: 'wait';
-      until: { kind: 'time'; ms: number } | { kind: 'signal'; name: string; shape: Contract | undefined };
-    };
-
-export type Block = BlockBase & BlockSpec;
-export type BlockType = Block['type'];
-export type BlockOf<Type extends BlockType> = Extract<Block, { type: Type }>;

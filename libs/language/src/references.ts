@@ -1,4 +1,4 @@
-import type { Block } from './plan.js';
+import type { Block } from './blocks/table.js';
 import { didYouMean, orOneOf } from './suggest.js';
 import type { Topology } from './topology.js';
 
@@ -61,11 +61,8 @@ function levelOf(id: string, visible: Visible): Level | undefined {
 }
 
 function outputFault(block: Block | undefined, name: string | undefined): string | undefined {
-  if (name === 'size') return undefined;
-  if (block?.type === 'workflow')
-    return among(name, block.plan.outputs.names, `output of workflow "${block.plan.id}":`);
-  if (block?.type === 'dispatch') return among(name, [...block.graph.blocks.keys()], 'branch');
-  return block?.type === 'gate' ? among(name, ['pass', 'reason'], 'field of a verdict:') : undefined;
+  const fields = block?.outputFields;
+  return fields && name !== 'size' ? among(name, fields.names, fields.label) : undefined;
 }
 
 function blockFault([id, field, member]: string[], visible: Visible): string | undefined {

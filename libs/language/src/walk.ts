@@ -1,11 +1,17 @@
-import type { Block, Graph, Plan } from './plan.js';
+import type { Block } from './blocks/table.js';
+import type { Graph, Plan, ToolChoice } from './plan.js';
+
+/** The tools that a block offers to its model. */
+export function toolsOf(block: Block): ToolChoice[] {
+  return 'call' in block ? block.call.tools : [];
+}
 
 /** Every block of one workflow: also branches, the insides of loops, undos, and the tools that they list. */
 export function* allBlocks(graph: Graph): Generator<Block> {
   for (const block of graph.blocks.values()) {
     yield block;
     if ('graph' in block) yield* allBlocks(block.graph);
-    for (const tool of 'call' in block ? block.call.tools : []) if (tool.kind === 'own') yield tool.block;
+    for (const tool of toolsOf(block)) if (tool.kind === 'own') yield tool.block;
     if (block.undo) yield* allBlocks(block.undo);
   }
 }

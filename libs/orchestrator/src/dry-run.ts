@@ -3,10 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Payload } from '#contracts';
 import { Machine, type StandIn, type TreeState } from '#engine';
-import type { ExecutionEnvironment, Performer } from '#executors';
+import type { ExecutionEnvironment } from '#executors';
 import type { Plan } from '#language';
 import { Workspaces, removeTree } from '#sandbox';
-import { TreeDriver, now } from './runs/tree-driver.js';
+import type { AttemptRunner } from './runs/attempts.js';
+import { currentMoment } from './runs/clock.js';
+import { TreeDriver } from './runs/tree-driver.js';
 
 interface DryRun {
   id: string;
@@ -31,39 +33,39 @@ export async function dryRun(
   environment: ExecutionEnvironment,
   { id, plan, origin, previous, standIn, files, signal }: DryRun,
 ): Promise<TreeState> {
-  const machine = Machine.create(id, plan, origin, now(), previous);
+  const machine = Machine.create(id, plan, origin, currentMoment(), previous);
   machine.tree.standIn = standIn;
   const own = randomUUID();
   const scratch = join(tmpdir(), `pinrun-${own}`);
-  const real = environment.executors(
+  const real = environment.createTaskRunner(
     new Workspaces(scratch, (_sha, directory) => files.copyTo(directory)),
     KEEPS_NOTHING,
   );
   // Moderation is a call to the outside, and belongs to live work alone.
-  const executors: Performer = {
-    schedule: (task, work) => real.schedule(task, work),
-    run: (execution, attempt) =>
-      real.run('request' in execution.task ? execution : { ...execution, moderate: undefined }, attempt),
+  const runner: AttemptRunner = {
+    acquire: (task) => real.acquire(task),
+    run: (command, attempt) =>
+      real.run('request' in command.task ? command : { ...command, moderate: undefined }, attempt),
   };
   const faults: unknown[] = [];
   const driver = new TreeDriver(
     { id: own, commit_sha: own, source: 'simulation' },
     machine,
-    { plan, snapshot: { id: '', files: [] }, texts: new Map() },
+    { id: '', files: [] },
     0,
     {
       store: { append: (collect) => Promise.resolve().then(() => Boolean(collect())) },
-      executors,
-      needsSlot: undefined,
-      rested: () => undefined,
-      broke: (_driver, error) => faults.push(error),
+      runner,
+      requestSlot: undefined,
+      onRest: () => undefined,
+      onError: (_driver, error) => faults.push(error),
     },
   );
-  const cancel = (): void => driver.feed({ type: 'cancel', runId: id, force: true, by: 'local' });
+  const cancel = (): void => driver.send({ type: 'cancel', runId: id, force: true, by: 'local' });
   signal.addEventListener('abort', cancel);
   try {
     signal.throwIfAborted();
-    await driver.occupy({ type: 'start' });
+    await driver.runInSlot({ type: 'start' });
     if (faults.length > 0) throw faults[0];
     return machine.tree;
   } finally {

@@ -2,7 +2,6 @@ export { type Identity, may, requireScope } from './access/identity.js';
 export { RunRights } from './access/run-rights.js';
 export { dryRun } from './dry-run.js';
 export { openRunQueue } from './open-run-queue.js';
-export { Admission } from './runs/admission.js';
 export { RunControl } from './runs/run-control.js';
 export { RunFeed } from './runs/run-feed.js';
 export type { RunQueue } from './runs/run-queue.js';

@@ -16,6 +16,7 @@ import {
   UserCheck,
   Workflow,
 } from 'lucide-react';
+import type { BlockType } from '#language';
 
 const ICONS: Record<string, LucideIcon> = {
   agent: Bot,
@@ -32,8 +33,9 @@ const ICONS: Record<string, LucideIcon> = {
   value: Braces,
   wait: Hourglass,
   workflow: Workflow,
-};
+} satisfies Record<BlockType, LucideIcon>;
 
+/** A type without an icon of its own, such as the internal `artifacts`, gets a box. */
 export function BlockIcon({ type }: { type: string }) {
   const Icon = ICONS[type] ?? Box;
   return <Icon />;

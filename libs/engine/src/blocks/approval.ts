@@ -8,8 +8,7 @@ import {
   isJsonObject,
   isoTime,
 } from '#contracts';
-import type { BlockOf } from '#language';
-import type { Opening } from '../opening.js';
+import type { BlockOf, Contract } from '#language';
 import type { Input } from '../protocol.js';
 import { succeed } from '../settle.js';
 import { type NodeState, type RunState, rootOf } from '../state.js';
@@ -26,13 +25,13 @@ function announce(
 export function requestApproval(
   step: Step,
   node: NodeState,
-  { block, message }: Extract<Opening, { kind: 'approval' }>,
+  { message, form }: { message: string; form: Contract | undefined },
 ): void {
   const payload = {
     run_id: node.run.id,
     node_id: node.id,
     message,
-    schema: block.form?.schema ?? null,
+    schema: form?.schema ?? null,
     expires_at: isoTime(node.dueAt),
   };
   announce(step, node.run, { type: 'approval.requested', payload });

@@ -8,7 +8,7 @@ import {
   isFinished,
   isoTime,
 } from '#contracts';
-import { type Block, type BlockOf, allBlocks, allPlans, didYouMean } from '#language';
+import { type Block, type WaitCondition, allBlocks, allPlans, didYouMean } from '#language';
 import type { Input } from '../protocol.js';
 import { succeed } from '../settle.js';
 import { type NodeState, type RunState, lineage } from '../state.js';
@@ -33,7 +33,7 @@ function takeSignal(step: Step, node: NodeState): boolean {
   return false;
 }
 
-export function beginWait(step: Step, node: NodeState, { until }: BlockOf<'wait'>): void {
+export function beginWait(step: Step, node: NodeState, until: WaitCondition): void {
   if (takeSignal(step, node)) return;
   const payload =
     until.kind === 'time'

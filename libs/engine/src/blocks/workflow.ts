@@ -1,6 +1,6 @@
-import { Failure, isFinished, uuidOf } from '#contracts';
+import { Failure, type JsonObject, isFinished, uuidOf } from '#contracts';
+import type { Plan } from '#language';
 import { budgetFault } from '../budget.js';
-import type { Opening } from '../opening.js';
 import type { Outcome } from '../protocol.js';
 import { previousNode } from '../reuse.js';
 import { type NodeState, type RunState, childOf } from '../state.js';
@@ -20,14 +20,14 @@ export function startRun(step: Step, run: RunState): void {
 export function startChild(
   step: Step,
   node: NodeState,
-  { block, inputs }: Extract<Opening, { kind: 'child' }>,
+  { plan, inputs }: { plan: Plan; inputs: JsonObject },
 ): void {
   const { branch, source, commit_sha, correlation_id, isolation, started_by } = node.run.origin;
   // A retry follows a child that failed, and may have undone what it reused, so only a first attempt resumes.
   const old = node.attempt === 1 ? previousNode(node) : undefined;
   const resumed = old && !old.undone ? childOf(old) : undefined;
   const child = step.create(childRunId(node, node.attempt), {
-    workflow_name: block.plan.name,
+    workflow_name: plan.name,
     branch,
     source,
     commit_sha,
@@ -37,7 +37,7 @@ export function startChild(
     started_by,
     parent_run_id: node.run.id,
     parent_node_id: node.id,
-    resumed_from: resumed?.plan.id === block.plan.id ? resumed.id : null,
+    resumed_from: resumed?.plan.id === plan.id ? resumed.id : null,
   });
   startRun(step, child);
 }

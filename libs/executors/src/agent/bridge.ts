@@ -13,9 +13,10 @@ import {
   jsonObjectSchema,
   messageOf,
 } from '#contracts';
+import type { TaskOf } from '#language';
 import { type ModelGateway, callAnthropic, confineRequest } from '#models';
 import { callHooks } from '../call-hooks.js';
-import type { Attempt, TaskOf } from '../executor.js';
+import type { Attempt } from '../executor.js';
 import type { Mask } from '../secrets/mask.js';
 import type { Toolbox } from '../tools/toolbox.js';
 

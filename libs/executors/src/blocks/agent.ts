@@ -1,9 +1,19 @@
-import { type BlockResult, Failure, FrameDecoder, LIMITS, formatBytes, messageOf } from '#contracts';
+import {
+  type BlockResult,
+  Failure,
+  FrameDecoder,
+  type Json,
+  LIMITS,
+  formatBytes,
+  messageOf,
+} from '#contracts';
+import type { TaskOf } from '#language';
 import { type ModelDirectory, type ModelGateway, anthropicProvider } from '#models';
 import type { Program } from '#sandbox';
 import { Bridge } from '../agent/bridge.js';
 import { claudeProgram, findClaude, readLine } from '../agent/claude-cli.js';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import type { Attempt, Executor } from '../executor.js';
+import { promptTexts } from '../moderated.js';
 import { type ProgramParts, runLogged, runVariables } from '../programs/run-logged.js';
 import type { Toolboxes } from '../tools/toolbox.js';
 
@@ -15,6 +25,10 @@ export class AgentExecutor implements Executor<'agent'> {
     private readonly models: ModelGateway,
     private readonly toolboxes: Toolboxes,
   ) {}
+
+  inputToModerate({ request }: TaskOf<'agent'>): Json {
+    return promptTexts(request);
+  }
 
   async run(task: TaskOf<'agent'>, given: Attempt): Promise<BlockResult> {
     const { sandbox, settings, workspaces, secrets } = this.parts;

@@ -1,8 +1,8 @@
-import { type BlockResult, Failure, LIMITS, formatBytes } from '#contracts';
-import { Glob } from '#language';
+import { type BlockResult, Failure, type Json, LIMITS, formatBytes } from '#contracts';
+import { Glob, type TaskOf } from '#language';
 import { type Workspace, describeFault } from '#sandbox';
 import type { Store } from '#store';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import type { Attempt, Executor } from '../executor.js';
 import type { ProgramParts } from '../programs/run-logged.js';
 
 interface KeptFile {
@@ -27,6 +27,10 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
     private readonly parts: ProgramParts,
     private readonly shelf: ArtifactShelf,
   ) {}
+
+  inputToModerate(): Json {
+    return null;
+  }
 
   async run(task: TaskOf<'artifacts'>, { run }: Attempt): Promise<BlockResult> {
     const globs = task.globs.map((glob) => new Glob(glob));

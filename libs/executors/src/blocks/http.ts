@@ -1,10 +1,16 @@
-import { type BlockResult, Failure, asText, uuidOf } from '#contracts';
+import { type BlockResult, Failure, type Json, asText, uuidOf } from '#contracts';
+import type { TaskOf } from '#language';
 import { retryAfterMs } from '#models';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import type { Attempt, Executor } from '../executor.js';
+import { withSecretNames } from '../moderated.js';
 import type { OutboundGateway } from '../outbound/outbound-gateway.js';
 
 export class HttpExecutor implements Executor<'http'> {
   constructor(private readonly gateway: OutboundGateway) {}
+
+  inputToModerate({ url, query, headers, body }: TaskOf<'http'>): Json {
+    return withSecretNames([url, query, headers, body]);
+  }
 
   async run(task: TaskOf<'http'>, { run, identity, signal }: Attempt): Promise<BlockResult> {
     const { status, body, retryAfter } = await this.gateway.send(task, {

@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os';
 import PQueue from 'p-queue';
 import type { Piscina } from 'piscina';
-import { type BlockResult, Failure, messageOf, parseJson } from '#contracts';
+import { type BlockResult, Failure, type Json, messageOf, parseJson } from '#contracts';
 import { packageFile } from '#contracts/package-file';
-import type { Script } from '#language';
-import { type Attempt, type Executor, type TaskOf, logTo } from '../executor.js';
+import type { Script, TaskOf } from '#language';
+import { type Attempt, type Executor, logTo } from '../executor.js';
 import type { CodeJob, CodeResult, Printed } from './javascript-thread.js';
 
 // More than a small machine has cores, so that a few endless loops do not hold up every other script.
@@ -16,10 +16,14 @@ function where({ file, firstLine }: Script, line: number | undefined): string {
 
 /** Runs JavaScript in QuickJS, on threads of its own. An abort ends the thread, whatever the script is doing. */
 export class JavaScriptExecutor implements Executor<'javascript'> {
-  readonly lane = new PQueue({ concurrency: THREADS });
+  readonly queue = new PQueue({ concurrency: THREADS });
   private readonly printers = new Map<number, (line: string) => void>();
   private lastJob = 0;
   private pool: Promise<Piscina<CodeJob, CodeResult>> | undefined;
+
+  inputToModerate({ input }: TaskOf<'javascript'>): Json {
+    return input;
+  }
 
   async run({ script, input }: TaskOf<'javascript'>, attempt: Attempt): Promise<BlockResult> {
     const pool = await (this.pool ??= this.startPool());

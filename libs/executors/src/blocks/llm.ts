@@ -1,16 +1,19 @@
 import {
   type BlockResult,
   Failure,
+  type Json,
   type LlmJob,
   type ModelAnswer,
   type ModelRequest,
   hashOf,
   isJsonObject,
 } from '#contracts';
+import type { TaskOf } from '#language';
 import type { ModelGateway } from '#models';
 import type { UnixLocalHarness } from '#sandbox';
 import { callHooks } from '../call-hooks.js';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import type { Attempt, Executor } from '../executor.js';
+import { promptTexts } from '../moderated.js';
 import type { Toolbox, Toolboxes } from '../tools/toolbox.js';
 
 /** The worker's word is not taken for it that a result is one that the block can have. */
@@ -33,6 +36,10 @@ export class LlmExecutor implements Executor<'llm'> {
     private readonly models: ModelGateway,
     private readonly toolboxes: Toolboxes,
   ) {}
+
+  inputToModerate({ request }: TaskOf<'llm'>): Json {
+    return promptTexts(request);
+  }
 
   async run(task: TaskOf<'llm'>, attempt: Attempt): Promise<BlockResult> {
     const { request, maxSteps } = task;

@@ -1,5 +1,6 @@
-import { type BlockResult, Failure, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import { type BlockResult, Failure, type Json, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
+import type { TaskOf } from '#language';
+import type { Attempt, Executor } from '../executor.js';
 import { Capture } from '../programs/output.js';
 import { type ProgramParts, runLogged, runVariables } from '../programs/run-logged.js';
 
@@ -39,6 +40,10 @@ with open(5, "w", errors="replace") as channel:
 
 export class PythonExecutor implements Executor<'python'> {
   constructor(private readonly parts: ProgramParts) {}
+
+  inputToModerate({ input }: TaskOf<'python'>): Json {
+    return input;
+  }
 
   async run({ script, input }: TaskOf<'python'>, attempt: Attempt): Promise<BlockResult> {
     const {

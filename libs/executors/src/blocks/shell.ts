@@ -1,5 +1,7 @@
-import { type BlockResult, Failure, LIMITS, formatBytes } from '#contracts';
-import type { Attempt, Executor, TaskOf } from '../executor.js';
+import { type BlockResult, Failure, type Json, LIMITS, formatBytes } from '#contracts';
+import type { TaskOf } from '#language';
+import type { Attempt, Executor } from '../executor.js';
+import { withSecretNames } from '../moderated.js';
 import { Capture } from '../programs/output.js';
 import { type ProgramParts, runLogged, runVariables } from '../programs/run-logged.js';
 import { type Secret, secretDenied } from '../secrets/secrets.js';
@@ -31,6 +33,10 @@ function checkVariables(env: Record<string, string>): void {
 
 export class ShellExecutor implements Executor<'shell'> {
   constructor(private readonly parts: ProgramParts) {}
+
+  inputToModerate({ env, stdin, loop }: TaskOf<'shell'>): Json {
+    return withSecretNames([env, stdin, loop]);
+  }
 
   async run(
     { run, env: written, stdin, network, loop }: TaskOf<'shell'>,

@@ -1,10 +1,9 @@
 import { Failure, type JsonObject, asText } from '#contracts';
-import type { DirectTask } from '#engine';
-import { Pieces, type Sealed } from '#language';
+import { Pieces, type Sealed, type TaskOf } from '#language';
 import type { Secret } from '../secrets/secrets.js';
 import type { Destination } from './address-guard.js';
 
-export type HttpTask = Extract<DirectTask, { type: 'http' }>;
+export type HttpTask = TaskOf<'http'>;
 type Open = (name: string) => Secret;
 
 /** A request with its secrets put in. Each part says which it holds, as each may go only to its own hosts. */

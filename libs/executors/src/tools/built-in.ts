@@ -2,9 +2,9 @@ import * as z from 'zod';
 import { type Json, jsonObjectSchema, jsonSchema } from '#contracts';
 import { Pieces, headerNameSchema, methodSchema } from '#language';
 import { type Workspace, describeFault } from '#sandbox';
-import type { Attempt, Executor } from '../executor.js';
+import type { Attempt } from '../executor.js';
 import type { Mask } from '../secrets/mask.js';
-import { type Tool, ToolFault } from './tool.js';
+import { type RunTask, type Tool, ToolFault } from './tool.js';
 
 const MOST_LISTED = 2000;
 
@@ -76,7 +76,7 @@ function chosen(text: string): Pieces {
   return new Pieces([{ kind: 'value', text }]);
 }
 
-export function httpTool(executor: Executor<'http'>, allowlist: readonly string[]): Tool {
+export function httpTool(runTask: RunTask, allowlist: readonly string[]): Tool {
   const shape = {
     url: z.string(),
     method: methodSchema.default('GET'),
@@ -90,10 +90,7 @@ export function httpTool(executor: Executor<'http'>, allowlist: readonly string[
     async ({ url, method, headers, body }, attempt) => {
       const named = Object.entries(headers).map(([name, value]): [string, Pieces] => [name, chosen(value)]);
       return (
-        await executor.run(
-          { type: 'http', method, url: chosen(url), headers: named, query: {}, body },
-          attempt,
-        )
+        await runTask({ type: 'http', method, url: chosen(url), headers: named, query: {}, body }, attempt)
       ).output;
     },
   );

@@ -9,14 +9,13 @@ import {
   jsonFault,
   parseJson,
 } from '#contracts';
-import type { DirectTask, OwnTool, TaskTool } from '#engine';
-import { didYouMean, formatDuration } from '#language';
+import { type BoundTool, type WorkflowTool, didYouMean, formatDuration } from '#language';
 import type { ToolDescription } from '#models';
-import { type Attempt, type ExecutorTable, runTask } from '../executor.js';
+import type { Attempt } from '../executor.js';
 import type { ProgramParts } from '../programs/run-logged.js';
 import { fileTools, httpTool } from './built-in.js';
 import type { McpGateway } from './mcp-gateway.js';
-import { type Tool, ToolFault } from './tool.js';
+import { type RunTask, type Tool, ToolFault } from './tool.js';
 
 function parseArguments(text: string): JsonObject {
   try {
@@ -116,16 +115,16 @@ export class Toolbox {
 export class Toolboxes {
   constructor(
     private readonly parts: ProgramParts,
-    private readonly table: ExecutorTable<DirectTask['type']>,
     private readonly mcp: McpGateway,
+    private readonly runTask: RunTask,
   ) {}
 
-  async open(choices: TaskTool[], attempt: Attempt): Promise<Toolbox> {
+  async open(choices: BoundTool[], attempt: Attempt): Promise<Toolbox> {
     const tools = (await Promise.all(choices.map((choice) => this.toolsOf(choice, attempt)))).flat();
     return new Toolbox(new Map(tools.map((tool) => [tool.name, tool])), attempt);
   }
 
-  private async toolsOf(choice: TaskTool, attempt: Attempt): Promise<Tool[]> {
+  private async toolsOf(choice: BoundTool, attempt: Attempt): Promise<Tool[]> {
     const { workspaces, secrets, settings } = this.parts;
     // A tool call counts as work in the workspace, so the workspace must be there before any.
     if (choice.kind === 'own' && choice.usesWorkspace) await workspaces.open(attempt.run);
@@ -135,7 +134,7 @@ export class Toolboxes {
       case 'files':
         return fileTools(await workspaces.open(attempt.run), secrets.mask);
       case 'http':
-        return [httpTool(this.table.http, settings.allowlist)];
+        return [httpTool(this.runTask, settings.allowlist)];
       case 'mcp':
         // Its connection is shared, so an abort ends only this attempt's wait for it.
         return Promise.race([
@@ -145,13 +144,12 @@ export class Toolboxes {
     }
   }
 
-  private ownTool(tool: OwnTool): Tool {
+  private ownTool(tool: WorkflowTool): Tool {
     const { name, description, parameters, timeoutMs } = tool;
     const run: Tool['run'] = async (args, attempt) => {
       const faults = parameters.faults(args, 'args');
       if (faults.length > 0) throw new ToolFault(describeFields(faults));
-      const task = tool.task(args);
-      return (await runTask(this.table, task.type, task, attempt)).output;
+      return (await this.runTask(tool.task(args), attempt)).output;
     };
     return { name, description, parameters: parameters.schema, timeoutMs, run };
   }

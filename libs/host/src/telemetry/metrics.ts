@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { RunChange } from '#contracts';
-import type { Executors } from '#executors';
+import type { TaskRunner } from '#executors';
 import type { Store } from '#store';
 import { endsRun, nodesEnded, secondsOf } from './endings.js';
 
@@ -52,7 +52,7 @@ export class Metrics {
 
   constructor(
     private readonly store: Store,
-    private readonly executors: Executors,
+    private readonly runner: TaskRunner,
   ) {
     store
       .on('committed', (change) => this.count(change))
@@ -63,7 +63,7 @@ export class Metrics {
   async text(): Promise<string> {
     for (const status of ['pending', 'running', 'paused'] as const)
       this.unfinished.set({ status }, await this.store.runs.countRoots(status));
-    for (const [state, count] of Object.entries(this.executors.load)) this.inFlight.set({ state }, count);
+    for (const [state, count] of Object.entries(this.runner.load)) this.inFlight.set({ state }, count);
     return this.registry.metrics();
   }
 

@@ -1,13 +1,34 @@
 import * as z from 'zod';
-import { blockType } from './block-type.js';
-import { compileCall, llmKeys } from './llm.js';
+import type { LlmCall } from '../plan.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { compileCall, llmKeys } from './shared/llm-call.js';
+import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
-export const agent = blockType({
-  timeoutMs: 600_000,
+interface AgentSpec {
+  type: 'agent';
+  call: LlmCall;
+}
+
+/** Runs Claude Code on the prompt, in the run's workspace. */
+export const agent: BlockDefinition<AgentSpec, LlmTask<'agent'>> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: false,
+  traits: () => ({
+    hasSideEffects: true,
+    callsOut: 'model',
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: true,
+  }),
+  defaults: { timeoutMs: 600_000 },
   keys: llmKeys.omit({ temperature: true, max_tokens: true }).extend({ cli: z.literal('claude') }),
   compile: async (fields, context) => ({
     type: 'agent',
-    usesWorkspace: true,
     call: await compileCall(fields, context, { maxSteps: 100 }),
+  }),
+  prepare: ({ call }, context) => ({
+    kind: 'task',
+    task: buildLlmTask('agent', { type: 'linear' }, call, context),
   }),
 });

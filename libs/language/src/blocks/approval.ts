@@ -1,13 +1,43 @@
 import * as z from 'zod';
 import { jsonObjectSchema } from '#contracts';
-import { compileContract } from '../contract.js';
-import { NO_TEXT_OF_ITS_OWN, blockType } from './block-type.js';
+import { type Contract, compileContract } from '../contract.js';
+import type { FailureExit } from '../plan.js';
+import type { Template } from '../templates/template.js';
+import { withinJsonLimits } from './shared/action.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { mockWithExitAsOutput, reasonSuffix } from './shared/exits.js';
+import { NOTHING_TO_MODERATE } from './shared/keys.js';
 
-export const approval = blockType({
-  exits: ['approved', 'rejected'],
-  refusal: { exit: 'rejected', code: 'approval_rejected' },
+interface ApprovalSpec {
+  type: 'approval';
+  message: Template;
+  /** The schema of the response that an approver fills in. */
+  form: Contract | undefined;
+}
+
+const REJECTED: FailureExit = {
+  exit: 'rejected',
+  code: 'approval_rejected',
+  describe: (output) => `the approval was rejected${reasonSuffix(output, 'rejected')}`,
+  // A rejection's output is free text, whatever the form for approving is.
+  skipsOutputSchema: true,
+};
+
+/** Pauses the run until a person approves or rejects. */
+export const approval: BlockDefinition<ApprovalSpec> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: true,
+  traits: () => ({
+    hasSideEffects: false,
+    callsOut: false,
+    waitsFor: 'approval',
+    isContainer: false,
+    usesWorkspace: false,
+  }),
+  defaults: { exits: ['approved', 'rejected'], failureExit: REJECTED },
   keys: z.strictObject({ message: z.string().optional(), schema: jsonObjectSchema.optional() }),
-  refuses: { moderate: NO_TEXT_OF_ITS_OWN },
+  unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
   compile(fields, { site, templates, base }) {
     return {
       type: 'approval',
@@ -18,4 +48,10 @@ export const approval = blockType({
       form: compileContract(site.get('schema'), fields.schema),
     };
   },
+  prepare: ({ message, form }, { scope }) => ({
+    kind: 'approval',
+    message: withinJsonLimits(message.render(scope), 'the message'),
+    form,
+  }),
+  completeMock: mockWithExitAsOutput,
 });

@@ -1,9 +1,27 @@
 import { parse } from 'acorn';
 import * as z from 'zod';
-import { messageOf } from '#contracts';
+import { type JsonObject, messageOf } from '#contracts';
 import type { Reporter } from '../source/problems.js';
 import { warnOfLiteralTemplate } from '../warnings/literal-template.js';
-import { blockType, requireEither } from './block-type.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { requireEither } from './shared/keys.js';
+
+export interface Script {
+  text: string;
+  /** The file that holds the script, and the line on which it starts, so that an error can name its line. */
+  file: string;
+  firstLine: number;
+}
+
+interface CodeSpec {
+  type: 'code';
+  language: 'javascript' | 'python';
+  script: Script;
+}
+
+type CodeTask =
+  | { type: 'javascript'; script: Script; input: JsonObject }
+  | { type: 'python'; script: Script; input: JsonObject };
 
 function checkJavaScript(text: string, report: Reporter): void {
   const hint = /\{\{\s*(inputs|blocks|with|upstream|loop)\b/.test(text)
@@ -36,8 +54,20 @@ function checkPython(text: string, report: Reporter): void {
   if (!/\bmain\b/.test(text)) report(0, 'code_syntax', 'the code must define a function: def main(input)');
 }
 
-export const code = blockType({
-  timeoutMs: 30_000,
+/** Calls a JavaScript or Python function with the block's `with`. */
+export const code: BlockDefinition<CodeSpec, CodeTask> = defineBlock({
+  mayBeTool: true,
+  mayBeUndo: true,
+  controlsFlow: false,
+  // JavaScript runs in an engine without any I/O. Python runs as a process in the workspace.
+  traits: ({ language }) => ({
+    hasSideEffects: language === 'python',
+    callsOut: false,
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: language === 'python',
+  }),
+  defaults: { timeoutMs: 30_000 },
   keys: z.strictObject({
     code: z.string().optional(),
     code_file: z.string().optional(),
@@ -61,8 +91,13 @@ export const code = blockType({
     return {
       type: 'code',
       language,
-      usesWorkspace: language === 'python',
       script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.position().line },
     };
   },
+  prepare: ({ language, script }, { input }) => ({
+    kind: 'task',
+    task: { type: language, script, input },
+    // Moving a script within its file does not change what it does.
+    fingerprint: [script.text, input],
+  }),
 });

@@ -2,13 +2,22 @@ import * as z from 'zod';
 import { type JsonObject, canonicalJson, isJsonObject } from '#contracts';
 import { compileContract } from '../contract.js';
 import { indexGraph } from '../graph-index.js';
-import type { Block, LlmCall } from '../plan.js';
+import type { Graph, LlmCall } from '../plan.js';
 import { retryPolicy } from '../policy.js';
 import { nameSchema, readFields } from '../source/fields.js';
 import type { Site } from '../source/site.js';
-import { type BlockContext, blockType, eitherKey } from './block-type.js';
-import { bareBlock } from './defaults.js';
-import { LLM_DEFAULTS, chooseTools, compileCall, compilePrompt, llmKeys, toolsUseWorkspace } from './llm.js';
+import { linear } from './linear.js';
+import { defaultBase } from './shared/defaults.js';
+import { type BlockDefinition, type CompileContext, defineBlock } from './shared/definition.js';
+import { eitherKey } from './shared/keys.js';
+import { LLM_DEFAULTS, chooseTools, compileCall, compilePrompt, llmKeys } from './shared/llm-call.js';
+import type { Block } from './table.js';
+
+interface DispatchSpec {
+  type: 'dispatch';
+  /** One `linear` block for each branch. */
+  graph: Graph;
+}
 
 /** `output_schema` describes the whole map of answers. A branch is asked for its own part of it. */
 function branchSchema(whole: JsonObject | undefined, name: string): JsonObject | undefined {
@@ -20,13 +29,13 @@ function branchSchema(whole: JsonObject | undefined, name: string): JsonObject |
 
 async function compileBranch(
   site: Site,
-  dispatch: BlockContext,
+  dispatch: CompileContext,
   inherited: Partial<LlmCall>,
 ): Promise<Block> {
   const { reads, timeoutMs, retry, moderate, onRestart, outputSchema } = dispatch.base;
   const base = {
-    ...bareBlock(site.key),
-    definition: canonicalJson([dispatch.site.without(['branches']).value, site.value]),
+    ...defaultBase(site.key),
+    canonicalSource: canonicalJson([dispatch.site.without(['branches']).value, site.value]),
     outputSchema: compileContract(
       dispatch.site.get('output_schema'),
       branchSchema(outputSchema?.schema, site.key),
@@ -38,11 +47,22 @@ async function compileBranch(
     onRestart,
   };
   const call = await compileCall(readFields(site, llmKeys), { ...dispatch, site, base }, inherited);
-  return { ...base, type: 'linear', call, choices: undefined, usesWorkspace: toolsUseWorkspace(call) };
+  return linear.create(base, { type: 'linear', call, choices: undefined });
 }
 
-export const dispatch = blockType({
-  ...LLM_DEFAULTS,
+/** Asks several prompts or models at once, and returns their answers by branch name. */
+export const dispatch: BlockDefinition<DispatchSpec> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: false,
+  traits: () => ({
+    hasSideEffects: false,
+    callsOut: false,
+    waitsFor: false,
+    isContainer: true,
+    usesWorkspace: false,
+  }),
+  defaults: LLM_DEFAULTS,
   keys: llmKeys.extend({
     branches: z
       .record(nameSchema, z.unknown())
@@ -64,13 +84,15 @@ export const dispatch = blockType({
     for (const branch of site.get('branches').entries())
       branches.push(await compileBranch(branch, context, inherited));
 
-    // The branches took over all that concerns an attempt: one that fails is tried again alone.
+    // The branches have taken over these keys, so that a branch that fails is retried alone.
     const own = {
       timeoutMs: undefined,
       retry: retryPolicy(undefined, 1),
       moderate: undefined,
       onRestart: 'resume',
     } as const;
-    return { type: 'dispatch', graph: indexGraph(branches), ...own };
+    const outputFields = { names: branches.map(({ id }) => id), label: 'branch' };
+    return { type: 'dispatch', graph: indexGraph(branches), outputFields, ...own };
   },
+  prepare: () => ({ kind: 'frames', items: undefined }),
 });

@@ -1,5 +1,33 @@
 import * as z from 'zod';
-import { blockType, scalarSchema } from './block-type.js';
+import type { JsonObject } from '#contracts';
+import type { MapTemplate } from '../plan.js';
+import type { Pieces, Sealed } from '../templates/pieces.js';
+import type { ValueTemplate } from '../templates/template.js';
+import { withinJsonLimits } from './shared/action.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { scalarSchema } from './shared/keys.js';
+
+interface HttpSpec {
+  type: 'http';
+  request: {
+    method: string;
+    url: ValueTemplate<Pieces>;
+    headers: [name: string, ValueTemplate<Pieces>][];
+    query: MapTemplate;
+    body: ValueTemplate<Sealed> | undefined;
+  };
+  /** The names of the secrets that its templates use. */
+  secrets: ReadonlySet<string>;
+}
+
+interface HttpTask {
+  type: 'http';
+  method: string;
+  url: Pieces;
+  headers: [name: string, Pieces][];
+  query: JsonObject;
+  body: Sealed | undefined;
+}
 
 /** A `Host` of the workflow's choosing could take a secret to another site on the same address. */
 export const headerNameSchema = z
@@ -12,8 +40,20 @@ export const headerNameSchema = z
 
 export const methodSchema = z.enum(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 
-export const http = blockType({
-  timeoutMs: 600_000,
+/** Sends one HTTP request from the host. */
+export const http: BlockDefinition<HttpSpec, HttpTask> = defineBlock({
+  mayBeTool: true,
+  mayBeUndo: true,
+  controlsFlow: false,
+  // A GET counts as a side effect too, as nothing stops a server from acting on one.
+  traits: () => ({
+    hasSideEffects: true,
+    callsOut: 'network',
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: false,
+  }),
+  defaults: { timeoutMs: 600_000 },
   keys: z.strictObject({
     url: z.string().regex(/^(https?:\/\/|\{[{%])/i, 'must start with https:// or http://'),
     method: methodSchema.optional(),
@@ -41,4 +81,15 @@ export const http = blockType({
       },
     };
   },
+  prepare: ({ request: { method, url, headers, query, body } }, { scope }) => ({
+    kind: 'task',
+    task: {
+      type: 'http',
+      method,
+      url: url.render(scope),
+      headers: headers.map(([name, value]) => [name, value.render(scope)]),
+      query: withinJsonLimits(query.render(scope), 'query'),
+      body: withinJsonLimits(body?.render(scope), 'the body'),
+    },
+  }),
 });

@@ -1,10 +1,25 @@
 import * as z from 'zod';
+import type { LlmCall } from '../plan.js';
 import { warnOfLiteralTemplates } from '../warnings/literal-template.js';
-import { blockType, exitNameSchema } from './block-type.js';
-import { LLM_DEFAULTS, compileCall, llmKeys } from './llm.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { exitNameSchema } from './shared/keys.js';
+import { LLM_DEFAULTS, compileCall, llmKeys, llmTraits } from './shared/llm-call.js';
+import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
-export const linear = blockType({
-  ...LLM_DEFAULTS,
+interface LinearSpec {
+  type: 'linear';
+  call: LlmCall;
+  /** The exits among which the model chooses, each with its description. */
+  choices: Record<string, string> | undefined;
+}
+
+/** Asks a model one prompt, and lets it use tools until it answers. */
+export const linear: BlockDefinition<LinearSpec, LlmTask> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: false,
+  traits: llmTraits,
+  defaults: LLM_DEFAULTS,
   keys: llmKeys.extend({
     exits: z
       .record(exitNameSchema, z.string())
@@ -21,4 +36,8 @@ export const linear = blockType({
       exits: exits.entries().map((exit) => exit.key),
     };
   },
+  prepare: ({ call, choices }, context) => ({
+    kind: 'task',
+    task: buildLlmTask('llm', { type: 'linear', exits: choices }, call, context),
+  }),
 });

@@ -1,14 +1,36 @@
 import * as z from 'zod';
-import { NO_TEXT_OF_ITS_OWN, blockType, conditionSchema, exitNameSchema } from './block-type.js';
+import { Failure } from '#contracts';
+import type { Condition } from '../templates/template.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { mockWithExitAsOutput } from './shared/exits.js';
+import { NOTHING_TO_MODERATE, conditionSchema, exitNameSchema } from './shared/keys.js';
 
-export const router = blockType({
+interface RouterSpec {
+  type: 'router';
+  cases: [exit: string, Condition][];
+  /** The exit to take if no case is true. */
+  fallback: string | undefined;
+}
+
+/** Takes the exit of the first case that is true. */
+export const router: BlockDefinition<RouterSpec> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: true,
+  traits: () => ({
+    hasSideEffects: false,
+    callsOut: false,
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: false,
+  }),
   keys: z.strictObject({
     cases: z
       .record(exitNameSchema, conditionSchema)
       .refine((cases) => Object.keys(cases).length > 0, 'must not be empty'),
     default: exitNameSchema.optional(),
   }),
-  refuses: { moderate: NO_TEXT_OF_ITS_OWN },
+  unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
   compile(fields, { site, templates }) {
     const cases = site.get('cases').entries();
     return {
@@ -18,4 +40,10 @@ export const router = blockType({
       exits: [...new Set([...cases.map((entry) => entry.key), ...(fields.default ? [fields.default] : [])])],
     };
   },
+  prepare({ cases, fallback }, { scope }) {
+    const exit = cases.find(([, condition]) => condition.holds(scope))?.[0] ?? fallback;
+    if (exit === undefined) throw new Failure('no_route', 'none of the cases is true; add a default');
+    return { kind: 'result', result: { output: exit, exit } };
+  },
+  completeMock: mockWithExitAsOutput,
 });

@@ -1,11 +1,61 @@
 import * as z from 'zod';
-import { LIMITS, formatBytes } from '#contracts';
-import { blockType, scalarSchema } from './block-type.js';
+import { LIMITS, asText, formatBytes } from '#contracts';
+import type { Pieces } from '../templates/pieces.js';
+import type { Scope, ValueTemplate } from '../templates/template.js';
+import { withinJsonLimits } from './shared/action.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { scalarSchema } from './shared/keys.js';
+
+interface ShellSpec {
+  type: 'shell';
+  command: {
+    run: string;
+    env: [name: string, ValueTemplate<Pieces>][];
+    stdin: ValueTemplate | undefined;
+    network: boolean;
+  };
+  /** The names of the secrets that its `env` uses. */
+  secrets: ReadonlySet<string>;
+}
+
+interface ShellTask {
+  type: 'shell';
+  run: string;
+  network: boolean;
+  stdin: string;
+  env: [name: string, Pieces][];
+  /** The `LOOP_` variables, if the block is inside a loop. */
+  loop: Record<string, string>;
+}
 
 const TEMPLATE = /\{\{-?\s*(inputs|blocks|upstream|with|run|loop|secrets|args|output)\b/;
 
-export const shell = blockType({
-  timeoutMs: 600_000,
+/** An item can be far larger than a variable may be, so a large one is passed only to a script that mentions it. */
+function loopVariables(scope: Scope, run: string): Record<string, string> {
+  const loop: Record<string, unknown> | null = Reflect.get(scope, 'loop');
+  if (!loop) return {};
+  const item = asText(loop['item']);
+  const fits = item.length < 10_000 && !item.includes('\0');
+  return {
+    LOOP_INDEX: asText(loop['index']),
+    LOOP_COUNT: asText(loop['count']),
+    ...((fits || run.includes('LOOP_ITEM')) && { LOOP_ITEM: item }),
+  };
+}
+
+/** Runs a bash script in the sandbox, in the run's workspace. */
+export const shell: BlockDefinition<ShellSpec, ShellTask> = defineBlock({
+  mayBeTool: true,
+  mayBeUndo: true,
+  controlsFlow: false,
+  traits: ({ command, secrets }) => ({
+    hasSideEffects: true,
+    callsOut: command.network ? 'network' : secrets.size > 0 && 'secret',
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: true,
+  }),
+  defaults: { timeoutMs: 600_000 },
   keys: z.strictObject({
     run: z
       .string()
@@ -38,7 +88,6 @@ export const shell = blockType({
     const stdin = site.get('stdin');
     return {
       type: 'shell',
-      usesWorkspace: true,
       secrets,
       command: {
         run,
@@ -50,5 +99,18 @@ export const shell = blockType({
         stdin: stdin.value === undefined ? undefined : templates.value(stdin),
       },
     };
+  },
+  prepare({ command: { run, network, stdin, env } }, { scope }) {
+    const task: ShellTask = {
+      type: 'shell',
+      run,
+      network,
+      stdin: asText(withinJsonLimits(stdin?.render(scope) ?? null, 'stdin')),
+      env: env.map(([name, value]) => [name, value.render(scope)]),
+      loop: loopVariables(scope, run),
+    };
+    // When a loop gets more items, its finished passes can be reused, unless the script reads their number.
+    const loop = run.includes('LOOP_COUNT') ? task.loop : { ...task.loop, LOOP_COUNT: '' };
+    return { kind: 'task', task, fingerprint: { ...task, loop } };
   },
 });

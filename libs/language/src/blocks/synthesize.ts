@@ -1,8 +1,20 @@
-import { blockType } from './block-type.js';
-import { LLM_DEFAULTS, compileCall, llmKeys } from './llm.js';
+import type { LlmCall } from '../plan.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { LLM_DEFAULTS, compileCall, llmKeys, llmTraits } from './shared/llm-call.js';
+import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
-export const synthesize = blockType({
-  ...LLM_DEFAULTS,
+interface SynthesizeSpec {
+  type: 'synthesize';
+  call: LlmCall;
+}
+
+/** Asks a model to combine the outputs of the block's needs. */
+export const synthesize: BlockDefinition<SynthesizeSpec, LlmTask> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: false,
+  traits: llmTraits,
+  defaults: LLM_DEFAULTS,
   keys: llmKeys,
   async compile(fields, context) {
     if (context.site.get('needs').items().length === 0) {
@@ -11,6 +23,10 @@ export const synthesize = blockType({
         'a synthesize block works on the outputs of its needs; add needs, or use a linear block',
       );
     }
-    return { type: 'synthesize', call: await compileCall(fields, context) };
+    return { type: 'synthesize', call: { ...(await compileCall(fields, context)), includesUpstream: true } };
   },
+  prepare: ({ call }, context) => ({
+    kind: 'task',
+    task: buildLlmTask('llm', { type: 'synthesize', sources: context.outputsOfNeeds() }, call, context),
+  }),
 });

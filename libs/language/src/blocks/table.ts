@@ -1,7 +1,6 @@
-import type { BlockType as TypeName } from '../plan.js';
 import { agent } from './agent.js';
 import { approval } from './approval.js';
-import type { BlockType } from './block-type.js';
+import type { artifactsBlock } from './artifacts.js';
 import { code } from './code.js';
 import { dispatch } from './dispatch.js';
 import { gate } from './gate.js';
@@ -9,13 +8,15 @@ import { http } from './http.js';
 import { linear } from './linear.js';
 import { loop } from './loop.js';
 import { router } from './router.js';
+import type { TypeTraits } from './shared/traits.js';
 import { shell } from './shell.js';
 import { synthesize } from './synthesize.js';
 import { value } from './value.js';
 import { wait } from './wait.js';
 import { workflow } from './workflow.js';
 
-const table: Record<Exclude<TypeName, 'artifacts'>, BlockType> = {
+/** Every type that a workflow may name. The types `Block` and `Task` follow from this table. */
+const DEFINITIONS = {
   linear,
   gate,
   synthesize,
@@ -32,4 +33,24 @@ const table: Record<Exclude<TypeName, 'artifacts'>, BlockType> = {
   agent,
 };
 
-export const BLOCK_TYPES: ReadonlyMap<string, BlockType> = new Map(Object.entries(table));
+/** A name that a block's `type` key may have. */
+export type BlockType = keyof typeof DEFINITIONS;
+export type AnyBlockDefinition = (typeof DEFINITIONS)[BlockType];
+
+/** A compiled block. */
+export type Block = ReturnType<AnyBlockDefinition['create'] | typeof artifactsBlock>;
+export type BlockOf<Type extends BlockType> = Extract<Block, { type: Type }>;
+
+/** Work for an executor. Its templates are rendered, but its secrets are still only names. */
+export type Task = Extract<ReturnType<Block['prepare']>, { kind: 'task' }>['task'];
+export type TaskOf<Type extends Task['type']> = Extract<Task, { type: Type }>;
+
+export const BLOCK_DEFINITIONS: ReadonlyMap<string, AnyBlockDefinition> = new Map(
+  Object.entries(DEFINITIONS),
+);
+
+/** The types that have a trait, as messages list them: `http`, the usual choice, and then the rest by name. */
+export function typesWith(trait: keyof TypeTraits): string[] {
+  const names = [...BLOCK_DEFINITIONS].flatMap(([name, definition]) => (definition[trait] ? [name] : []));
+  return names.toSorted((a, b) => Number(b === 'http') - Number(a === 'http') || a.localeCompare(b));
+}

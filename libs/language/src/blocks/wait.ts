@@ -3,15 +3,33 @@ import { jsonObjectSchema } from '#contracts';
 import { compileContract } from '../contract.js';
 import { durationSchema } from '../duration.js';
 import { nameSchema } from '../source/fields.js';
-import { NO_TEXT_OF_ITS_OWN, blockType, requireEither } from './block-type.js';
+import type { WaitCondition } from './shared/action.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { NOTHING_TO_MODERATE, requireEither } from './shared/keys.js';
 
-export const wait = blockType({
+interface WaitSpec {
+  type: 'wait';
+  until: WaitCondition;
+}
+
+/** Pauses for a time, or until a signal arrives. */
+export const wait: BlockDefinition<WaitSpec> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: true,
+  traits: ({ until }) => ({
+    hasSideEffects: false,
+    callsOut: false,
+    waitsFor: until.kind,
+    isContainer: false,
+    usesWorkspace: false,
+  }),
   keys: z.strictObject({
     for: durationSchema.optional(),
     signal: nameSchema.optional(),
     schema: jsonObjectSchema.optional(),
   }),
-  refuses: { moderate: NO_TEXT_OF_ITS_OWN },
+  unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
   compile(fields, { site }) {
     requireEither(site, 'for', 'signal');
     if (fields.signal !== undefined) {
@@ -29,4 +47,5 @@ export const wait = blockType({
       site.get('schema').reportKey('conflicting_keys', 'schema goes with signal, not with for');
     return { type: 'wait', until: { kind: 'time', ms: fields.for } };
   },
+  prepare: ({ until }) => ({ kind: 'wait', until }),
 });

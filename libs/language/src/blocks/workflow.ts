@@ -1,9 +1,29 @@
 import * as z from 'zod';
-import { NO_TEXT_OF_ITS_OWN, blockType } from './block-type.js';
+import { Failure, describeFields } from '#contracts';
+import type { Plan } from '../plan.js';
+import { type BlockDefinition, defineBlock } from './shared/definition.js';
+import { NOTHING_TO_MODERATE } from './shared/keys.js';
 
-export const workflow = blockType({
+interface WorkflowSpec {
+  type: 'workflow';
+  plan: Plan;
+  sharesWorkspace: boolean;
+}
+
+/** Runs another workflow of the same commit as a child run, with the block's `with` as its inputs. */
+export const workflow: BlockDefinition<WorkflowSpec> = defineBlock({
+  mayBeTool: false,
+  mayBeUndo: false,
+  controlsFlow: false,
+  traits: () => ({
+    hasSideEffects: false,
+    callsOut: false,
+    waitsFor: false,
+    isContainer: true,
+    usesWorkspace: false,
+  }),
   keys: z.strictObject({ workflow: z.string(), workspace: z.literal('shared').optional() }),
-  refuses: { moderate: NO_TEXT_OF_ITS_OWN },
+  unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
   async compile(fields, context) {
     const plan =
       fields.workflow === undefined ? undefined : await context.workflow.child(context.site.get('workflow'));
@@ -21,6 +41,14 @@ export const workflow = blockType({
           `workflow "${plan.id}" fills a workspace of its own with files or checkout, so it cannot share this one; declare them here instead`,
         );
     }
-    return plan && { type: 'workflow', plan, sharesWorkspace };
+    if (!plan) return undefined;
+    const outputFields = { names: plan.outputs.names, label: `output of workflow "${plan.id}":` };
+    return { type: 'workflow', plan, sharesWorkspace, outputFields };
+  },
+  prepare({ plan }, { input }) {
+    const { values: inputs, faults } = plan.inputs.resolveRendered(input);
+    if (faults.length > 0)
+      throw new Failure('input_contract_violation', `workflow "${plan.id}": ${describeFields(faults)}`);
+    return { kind: 'child', plan, inputs };
   },
 });

@@ -1,7 +1,8 @@
-import { CONTROL_TYPES } from '../blocks/control-types.js';
-import type { Block, LlmCall } from '../plan.js';
+import { BLOCK_DEFINITIONS, type Block } from '../blocks/table.js';
+import type { LlmCall } from '../plan.js';
 import type { Level } from '../references.js';
 import type { Site } from '../source/site.js';
+import { toolsOf } from '../walk.js';
 
 // `needs` only orders blocks; a model sees no more than its prompt reads. But an edge may be meant to do no more
 // than order, so this warns only where nothing speaks for that.
@@ -9,16 +10,17 @@ import type { Site } from '../source/site.js';
 /** The model calls that are given only what their templates read. */
 function callsOf(block: Block): LlmCall[] {
   if (block.type === 'dispatch') return [...block.graph.blocks.values()].flatMap(callsOf);
-  if (block.type === 'gate') return block.subject ? [block.call] : [];
-  return block.type === 'linear' || block.type === 'agent' ? [block.call] : [];
+  return 'call' in block && !block.call.includesUpstream ? [block.call] : [];
 }
 
 /** Whether its output is the only reason to come after it: it changes nothing, and decides nothing. */
 function onlyGivesOutput(block: Block): boolean {
-  if (block.when || block.exits.length > 0 || block.usesWorkspace) return false;
+  if (block.when || block.exits.length > 0) return false;
+  // The traits are too cautious for a warning here: a GET seldom changes anything, and a dispatch only asks models.
   if (block.type === 'http') return block.request.method === 'GET';
-  if (block.type === 'value' || block.type === 'code') return true;
-  return block.type === 'dispatch' || ('call' in block && block.call.tools.length === 0);
+  if (block.type === 'dispatch') return true;
+  const { hasSideEffects, waitsFor, isContainer } = block.traits;
+  return !hasSideEffects && !waitsFor && !isContainer && toolsOf(block).length === 0;
 }
 
 /**
@@ -34,11 +36,11 @@ export function warnOfUnreadNeeds(
   const calls = callsOf(block);
   if (calls.length === 0 || block.join === 'always' || namesRead.has('upstream')) return;
   const hasNothingToWorkOn =
-    namesRead.size === 0 && !block.usesWorkspace && calls.every(({ tools }) => tools.length === 0);
+    namesRead.size === 0 && !block.traits.usesWorkspace && calls.every(({ tools }) => tools.length === 0);
   for (const edge of site.get('needs').items()) {
     // An edge that names an exit routes, and is no block's id.
     const need = compiled.get(edge.written ?? '');
-    if (!need || CONTROL_TYPES.has(need.type)) continue;
+    if (!need || BLOCK_DEFINITIONS.get(need.type)?.controlsFlow) continue;
     // To read a block before it makes it a check on the way; one after it has taken its output in.
     const readsItsChain = [...block.reads].some(
       (id) => id === need.id || topology.isUpstream(id, need.id) || topology.isUpstream(need.id, id),

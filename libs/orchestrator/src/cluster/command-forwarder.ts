@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { type ErrorCode, type JsonObject, PinrunError } from '#contracts';
 import type { Input } from '#engine';
 import type { Exchange } from '#store';
-import { Superseded, type TreeDriver } from '../runs/tree-driver.js';
+import { SupersededError } from '../runs/superseded-error.js';
+import type { TreeDriver } from '../runs/tree-driver.js';
 
 const PATIENCE_MS = 1000;
 
@@ -15,17 +16,17 @@ export class CommandForwarder {
 
   constructor(
     private readonly exchange: Exchange,
-    heldHere: (rootId: string) => TreeDriver | undefined,
+    runningHere: (rootId: string) => TreeDriver | undefined,
   ) {
     exchange.bus.on('notice', (notice) => {
       if (notice.type === 'verdict') this.waiting.get(notice.id)?.();
-      const driver = notice.type === 'message' ? heldHere(notice.rootId) : undefined;
+      const driver = notice.type === 'message' ? runningHere(notice.rootId) : undefined;
       // If this fails, the sender asks again.
       if (driver) this.takeIn(driver).catch(() => undefined);
     });
   }
 
-  /** Throws what the engine refused; or `Superseded` if no server took it, as when its owner has let go or died. */
+  /** Throws what the engine refused; or `SupersededError` if no server took it, as when its owner has let go or died. */
   async send(rootId: string, input: Steering): Promise<void> {
     const id = randomUUID();
     let timer: NodeJS.Timeout | undefined;
@@ -41,14 +42,14 @@ export class CommandForwarder {
       this.waiting.delete(id);
     }
     const text = await this.exchange.withdraw(id);
-    if (text === undefined) throw new Superseded();
+    if (text === undefined) throw new SupersededError();
     const verdict: Verdict = JSON.parse(text);
     if (verdict) throw new PinrunError(verdict.code, verdict.message, verdict);
   }
 
   private async takeIn(driver: TreeDriver): Promise<void> {
     for (const { id, input } of await this.exchange.unanswered(driver.rootId)) {
-      const verdict: Verdict = await driver.steer(JSON.parse(input)).then(
+      const verdict: Verdict = await driver.sendDurably(JSON.parse(input)).then(
         () => null,
         (error: unknown) =>
           error instanceof PinrunError && error.code !== 'RUNTIME_UNAVAILABLE'

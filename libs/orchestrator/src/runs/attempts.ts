@@ -1,83 +1,118 @@
 import { setMaxListeners } from 'node:events';
-import { type Command, type Input, type Machine, budgetFault } from '#engine';
-import { type Execution, type Performer, isPure } from '#executors';
+import { type Command, budgetFault } from '#engine';
+import { type ExecuteCommand, type TaskRunner, isSelfContained } from '#executors';
+import type { TreeDriver } from './tree-driver.js';
 
-/** What an attempt observes is mostly followed by its end at once, and then the two share a commit. */
-const OBSERVED_WAIT_MS = 5;
-/** Only those who watch the run wait for a pure attempt's events. */
-const PURE_WAIT_MS = 50;
+/** An attempt often ends just after it has reported something. This delay lets the two events share a commit. */
+const OBSERVATION_WRITE_DELAY_MS = 5;
+/** Nothing waits for the events of a self-contained attempt, except someone who is watching the run. */
+const SELF_CONTAINED_WRITE_DELAY_MS = 50;
 
-interface Driver {
-  machine: Machine;
-  affinity: string;
-  feed(input: Input, mayWaitMs: number): void;
-  durable(): Promise<void>;
-}
+export type AttemptRunner = Pick<TaskRunner, 'acquire' | 'run'>;
 
-interface Live {
+interface ActiveAttempt {
   runId: string;
   abort: AbortController;
   kill: AbortController;
-  ended: Promise<unknown>;
+  /** Resolves when the attempt has ended, in whatever way. */
+  ended?: Promise<void>;
 }
 
-/** The attempts of one run tree, from the command to execute until they have ended. */
+function nodeKey({ runId, nodeId }: { runId: string; nodeId: string }): string {
+  return `${runId}:${nodeId}`;
+}
+
+/**
+ * Carries out the engine's commands for one `TreeDriver`. It follows each attempt from the command that orders it
+ * until it has ended, and sends what happens back to the driver.
+ */
 export class Attempts {
-  /** By node, the oldest first. A retry can be ordered while the attempt before it is still stopping. */
-  private readonly live = new Map<string, Live[]>();
-  private held: (() => void)[] = [];
+  /** By node, oldest first. A node can have two: a retry may be ordered while the attempt before it is stopping. */
+  private readonly active = new Map<string, ActiveAttempt[]>();
+  private waitingForSlot: (() => void)[] = [];
 
   constructor(
-    private readonly driver: Driver,
-    private readonly performer: Performer,
+    private readonly driver: Pick<TreeDriver, 'machine' | 'send' | 'durable'>,
+    private readonly runner: AttemptRunner,
+    private readonly affinity: string,
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** A new attempt waits until `release`, as its tree may have no slot yet. */
-  obey(command: Command): void {
-    if (command.type === 'execute') this.add(command);
-    else if (command.type === 'abort')
-      for (const { abort } of this.live.get(`${command.runId}:${command.nodeId}`) ?? []) abort.abort();
-    else
-      for (const { runId, kill } of [...this.live.values()].flat()) if (runId === command.runId) kill.abort();
+  /** A new attempt does not start until `startWaiting` is called, as its tree may have no slot yet. */
+  execute(command: Command): void {
+    switch (command.type) {
+      case 'execute':
+        return this.add(command);
+      case 'abort':
+        for (const { abort } of this.active.get(nodeKey(command)) ?? []) abort.abort();
+        return;
+      case 'kill':
+        for (const { runId, kill } of this.all()) if (runId === command.runId) kill.abort();
+        return;
+    }
   }
 
-  release(): void {
-    for (const schedule of this.held.splice(0)) schedule();
+  startWaiting(): void {
+    for (const start of this.waitingForSlot.splice(0)) start();
   }
 
   killAll(): void {
-    this.held = [];
-    for (const { abort, kill } of [...this.live.values()].flat())
-      for (const controller of [abort, kill]) controller.abort();
+    this.waitingForSlot = [];
+    for (const { abort, kill } of this.all()) {
+      abort.abort();
+      kill.abort();
+    }
   }
 
-  private add(execution: Execution): void {
-    const { runId, nodeId } = execution.ticket;
-    const key = `${runId}:${nodeId}`;
-    const ofNode = this.live.get(key) ?? [];
-    const before = ofNode.at(-1)?.ended;
-    const ended = new Promise<void>((go) => this.held.push(go))
-      .then(() => before)
-      .then(() => this.performer.schedule(execution.task, () => this.run(execution, live)))
+  private all(): ActiveAttempt[] {
+    return [...this.active.values()].flat();
+  }
+
+  private add(command: ExecuteCommand): void {
+    const key = nodeKey(command.ticket);
+    const ofNode = this.active.get(key) ?? [];
+    const attempt: ActiveAttempt = {
+      runId: command.ticket.runId,
+      abort: new AbortController(),
+      kill: new AbortController(),
+    };
+    attempt.ended = this.waitAndRun(command, attempt, ofNode.at(-1))
       .catch(this.onError)
-      .finally(() => ofNode.shift() && ofNode.length === 0 && this.live.delete(key));
-    const live: Live = { runId, abort: new AbortController(), kill: new AbortController(), ended };
-    ofNode.push(live);
-    this.live.set(key, ofNode);
+      .finally(() => {
+        ofNode.shift();
+        if (ofNode.length === 0) this.active.delete(key);
+      });
+    ofNode.push(attempt);
+    this.active.set(key, ofNode);
   }
 
-  private async run(execution: Execution, { abort: { signal }, kill }: Live): Promise<void> {
+  /** Waits for the tree's slot, for the node's previous attempt to end, and for capacity on this server. */
+  private async waitAndRun(
+    command: ExecuteCommand,
+    attempt: ActiveAttempt,
+    previous: ActiveAttempt | undefined,
+  ): Promise<void> {
+    await new Promise<void>((start) => this.waitingForSlot.push(start));
+    await previous?.ended;
+    const release = await this.runner.acquire(command.task);
+    try {
+      if (!attempt.abort.signal.aborted) await this.run(command, attempt);
+    } finally {
+      release();
+    }
+  }
+
+  private async run(command: ExecuteCommand, { abort: { signal }, kill }: ActiveAttempt): Promise<void> {
     const { driver } = this;
-    const { ticket } = execution;
-    if (signal.aborted) return;
-    // Libraries leave a listener behind for each call of a tool loop.
-    if ('tools' in execution.task) setMaxListeners(0, signal);
-    const mayWaitMs = isPure(execution) ? PURE_WAIT_MS : 0;
-    driver.feed({ type: 'began', ticket }, mayWaitMs);
+    const { ticket, task } = command;
+    // Libraries leave an abort listener behind for each call of a tool loop, which would make Node warn of a leak.
+    if ('tools' in task) setMaxListeners(0, signal);
+    const writeDelayMs = isSelfContained(command) ? SELF_CONTAINED_WRITE_DELAY_MS : 0;
+
+    driver.send({ type: 'began', ticket }, writeDelayMs);
     const node = driver.machine.node(ticket);
     const { id, origin, workspace } = node.run;
-    const outcome = await this.performer.run(execution, {
+    const outcome = await this.runner.run(command, {
       run: {
         id,
         workspace,
@@ -85,16 +120,17 @@ export class Attempts {
         isDraft: origin.source === 'simulation' || node.run.tree.standIn !== undefined,
         resumedFrom: origin.resumed_from,
       },
-      affinity: driver.affinity,
+      affinity: this.affinity,
       identity: `${id}:${node.id}`,
       byModel: false,
       signal,
       kill: kill.signal,
-      observe: (observation) => driver.feed({ type: 'observed', ticket, observation }, OBSERVED_WAIT_MS),
+      observe: (observation) =>
+        driver.send({ type: 'observed', ticket, observation }, OBSERVATION_WRITE_DELAY_MS),
       durable: () => driver.durable(),
       recorded: (hash) => node.answers?.get(hash),
       budgetFault: (unpricedModel) => budgetFault(node, unpricedModel),
     });
-    driver.feed({ type: 'ended', ticket, outcome }, mayWaitMs);
+    driver.send({ type: 'ended', ticket, outcome }, writeDelayMs);
   }
 }

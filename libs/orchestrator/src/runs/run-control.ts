@@ -5,7 +5,7 @@ import type { Identity } from '../access/identity.js';
 import type { RunRights } from '../access/run-rights.js';
 import { CommandForwarder, type Steering } from '../cluster/command-forwarder.js';
 import type { RunFeed } from './run-feed.js';
-import { Superseded } from './tree-driver.js';
+import { SupersededError } from './superseded-error.js';
 import type { Trees } from './trees.js';
 
 /** How long a cancel's answer waits for the run to end. Undoing may take longer, and goes on regardless. */
@@ -27,7 +27,8 @@ export class RunControl {
     private readonly feed: RunFeed,
     private readonly rights: RunRights,
   ) {
-    this.courier = store.exchange && new CommandForwarder(store.exchange, (rootId) => trees.heldHere(rootId));
+    this.courier =
+      store.exchange && new CommandForwarder(store.exchange, (rootId) => trees.runningHere(rootId));
   }
 
   async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
@@ -88,13 +89,11 @@ export class RunControl {
     const rootId = (await store.runs.require(input.runId)).root_run_id ?? input.runId;
     for (const deadline = Date.now() + OWNER_PATIENCE_MS; ;) {
       if (store.stalled) throw store.stalled;
-      const isElsewhere = courier && !trees.heldHere(rootId) && (await store.runs.require(rootId)).held;
+      const isElsewhere = courier && !trees.runningHere(rootId) && (await store.runs.require(rootId)).held;
       try {
-        return await (isElsewhere
-          ? courier.send(rootId, input)
-          : trees.with(rootId, (driver) => driver.steer(input)));
+        return await (isElsewhere ? courier.send(rootId, input) : trees.send(rootId, input));
       } catch (error) {
-        if (!(error instanceof Superseded) || Date.now() > deadline) throw error;
+        if (!(error instanceof SupersededError) || Date.now() > deadline) throw error;
       }
     }
   }

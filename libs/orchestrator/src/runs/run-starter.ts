@@ -19,8 +19,8 @@ import { didYouMean } from '#language';
 import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
 import type { RunRights } from '../access/run-rights.js';
-import type { Admission } from './admission.js';
-import { now } from './tree-driver.js';
+import { currentMoment } from './clock.js';
+import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
 
 /** What a request says about itself. */
@@ -46,7 +46,7 @@ interface Parts {
   catalog: Catalog;
   store: Store;
   trees: Trees;
-  admission: Admission;
+  scheduler: Scheduler;
   rights: RunRights;
   isolation: Isolation;
 }
@@ -99,7 +99,7 @@ export class RunStarter {
       );
     return this.once(old.workflow_id, { resume: id, branch, from }, caller, async () => {
       const order = await this.again(old, branch);
-      const tree = await this.parts.trees.fold(await this.parts.store.runs.require(id));
+      const tree = await this.parts.trees.readState(await this.parts.store.runs.require(id));
       const { blocks } = order.pinned.plan.graph;
       const known = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
         blocks.has(node.replace(/\[.*/, '')),
@@ -201,10 +201,10 @@ export class RunStarter {
   private async create(
     { pinned, previous, ...order }: Order,
     { identity, correlationId }: Starter,
-    idempotency: { idempotency_key: string | null; request_hash: string | null },
+    idempotency: Idempotency,
   ): Promise<Run | undefined> {
-    const { trees, admission, rights, isolation } = this.parts;
-    const { plan, snapshot } = pinned;
+    const { scheduler, rights, isolation } = this.parts;
+    const { plan } = pinned;
     const { source, commit_sha, isOldCommit, ...rest } = order;
     if (identity)
       await rights.require(identity, { workflow_id: plan.id, source, ...(isOldCommit && { commit_sha }) });
@@ -223,12 +223,9 @@ export class RunStarter {
       correlation_id: correlationId ?? null,
       started_by: identity?.name,
     };
-    const machine = Machine.create(id, plan, origin, now(), previous?.tree);
+    const machine = Machine.create(id, plan, origin, currentMoment(), previous?.tree);
     const run = machine.record(id);
-    const write = { rootId: id, epoch: 0, held: false, changes: machine.takeChanges(), snapshot };
-    const isNew = await trees.withNew(id, machine, pinned, () =>
-      admission.admit(write, { ...idempotency, kept_back: plan.concurrency ?? null }, plan.id),
-    );
+    const isNew = await scheduler.admit(id, machine, pinned, idempotency);
     return isNew ? run : undefined;
   }
 }

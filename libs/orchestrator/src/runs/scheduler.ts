@@ -1,40 +1,109 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { type Failure, PinrunError, type RunChange } from '#contracts';
-import type { Catalog } from '#gitops';
-import type { Plan } from '#language';
+import { PinrunError, type RunChange, isFinished } from '#contracts';
+import type { Machine } from '#engine';
+import type { Catalog, Pinned } from '#gitops';
 import { type RunHead, type Store, isPassingFault } from '#store';
-import type { Admission } from './admission.js';
 import type { RunQueue } from './run-queue.js';
+import { SupersededError } from './superseded-error.js';
 import { TimerService } from './timer-service.js';
-import { Superseded } from './tree-driver.js';
 import type { Trees } from './trees.js';
 
-const PENDING_PER_SWEEP = 50;
+const PENDING_RUNS_PER_SWEEP = 50;
+const REDELIVERY_DELAY_MS = 1000;
 
-interface Parts {
+interface Dependencies {
   store: Store;
   catalog: Catalog;
   trees: Trees;
   queue: RunQueue;
-  admission: Admission;
-  /** Says what a plan needs that the server has not set up. */
-  preflight(plan: Plan): Failure | undefined;
+  maxPendingRuns: number;
   log: Logger;
 }
 
-/** Sets stored runs going: after a restart, when a slot is free, and when a timer is due. */
-export class Scheduler {
-  private readonly alarm: TimerService;
+/** The columns that make a repeated request harmless. Both are null for a request without a key. */
+export interface Idempotency {
+  idempotency_key: string | null;
+  request_hash: string | null;
+}
 
-  constructor(private readonly parts: Parts) {
-    this.alarm = new TimerService(parts.store, parts.trees, parts.log);
-    parts.store.on('committed', (change) => this.committed(change));
+/**
+ * Decides when a run tree gets to work. It stores and queues the runs that `RunStarter` makes, hands each tree that
+ * the queue delivers to `Trees`, and after a restart queues again what was unfinished.
+ */
+export class Scheduler {
+  private readonly timers: TimerService;
+  /** Set by `startOwnRunsOnly`: the runs that this process has made. It then queues no others. */
+  private ownRuns: Set<string> | undefined;
+
+  constructor(private readonly dependencies: Dependencies) {
+    const { store, trees, log } = dependencies;
+    this.timers = new TimerService(store, trees, log);
+    store.on('committed', (change) => this.onCommitted(change));
   }
 
-  /** Takes up what the last process left unfinished. In a cluster that is the queue's job: others may be at work. */
+  /**
+   * Stores a new root run, and queues it. Returns false if another request has taken its idempotency key meanwhile.
+   * Throws if too many runs are waiting.
+   */
+  admit(
+    rootId: string,
+    machine: Machine,
+    { plan, snapshot }: Pinned,
+    idempotency: Idempotency,
+  ): Promise<boolean> {
+    const { store, trees, queue, maxPendingRuns } = this.dependencies;
+    const write = { rootId, epoch: 0, held: false, changes: machine.takeChanges(), snapshot };
+    // Under a `concurrency` limit, a run is first held back. The store then releases it when there is room.
+    const concurrencyLimit = plan.concurrency ?? null;
+
+    return trees.keepWhileStoring(rootId, machine, snapshot, async () => {
+      const storing = store.create(write, { ...idempotency, kept_back: concurrencyLimit }, maxPendingRuns);
+      // A run that starts before it is stored needs one sync of the disk less. If the store rejects the run, it
+      // also rejects the run's first events, and no side effect begins before those are on disk.
+      const startsAtOnce = concurrencyLimit === null && queue.hasRoomHere && !store.stalled;
+      if (startsAtOnce) queue.enqueue(rootId, false);
+
+      const result = await storing;
+      if (result === 'saturated')
+        throw new PinrunError(
+          'ADMISSION_SATURATED',
+          `${maxPendingRuns} runs are already waiting to start; try again shortly, or raise PINRUN_MAX_PENDING_RUNS.`,
+        );
+      if (result === 'repeated') return false;
+      this.ownRuns?.add(rootId);
+      if (concurrencyLimit !== null) void this.releaseHeldBackRuns(plan.id);
+      else if (!startsAtOnce) queue.enqueue(rootId, false);
+      return true;
+    });
+  }
+
+  /** Begins to work on queued runs and due timers. */
+  start(): void {
+    this.dependencies.queue.start((rootId) => this.deliver(rootId));
+    this.timers.start({ ownRunsOnly: false });
+  }
+
+  /**
+   * Like `start`, for a command that runs without a server: it works only on the runs that it starts or answers. In
+   * a cluster it leaves even those to the servers.
+   */
+  startOwnRunsOnly(): void {
+    const { queue } = this.dependencies;
+    if (queue.isShared) return;
+    this.ownRuns = new Set();
+    queue.start((rootId) => this.deliver(rootId));
+    this.timers.start({ ownRunsOnly: true });
+  }
+
+  stop(): void {
+    this.dependencies.queue.stop();
+    this.timers.stop();
+  }
+
+  /** Queues what the last process left unfinished. In a cluster the shared queue does that, as others may be at work. */
   async recover(): Promise<void> {
-    const { store, queue, admission, log } = this.parts;
+    const { store, queue, log } = this.dependencies;
     if (queue.isShared) return;
     for (const root of [...(await store.runs.roots('running')), ...(await store.runs.roots('pending'))]) {
       await this.recoverRoot(root).catch((error: unknown) =>
@@ -42,72 +111,57 @@ export class Scheduler {
       );
     }
     await store.flush();
-    for (const workflowId of await store.keptBack.workflows()) void admission.release(workflowId);
+    for (const workflowId of await store.keptBack.workflows()) void this.releaseHeldBackRuns(workflowId);
   }
 
-  /** In a cluster: finds what a server left behind if it died between a commit and what should have followed it. */
+  /** Called regularly in a cluster. Queues the runs of a server that died after storing them, but before queueing them. */
   async sweep(): Promise<void> {
-    const { store, queue, admission } = this.parts;
+    const { store, queue } = this.dependencies;
     for (const { id, wake_at } of await store.runs.roots('running'))
       if (wake_at === null) queue.enqueue(id, true);
-    // Runs start in order, so one that was never queued soon is among the oldest.
-    for (const { id } of await store.runs.oldestAdmitted(PENDING_PER_SWEEP)) queue.enqueue(id, false);
-    for (const workflowId of await store.keptBack.workflows()) await admission.release(workflowId);
-    this.alarm.set(Date.now());
+    // Runs start in order, so a run that was never queued is soon among the oldest pending ones.
+    for (const { id } of await store.runs.oldestAdmitted(PENDING_RUNS_PER_SWEEP)) queue.enqueue(id, false);
+    for (const workflowId of await store.keptBack.workflows()) await this.releaseHeldBackRuns(workflowId);
+    this.timers.checkBy(Date.now());
   }
 
-  start(): void {
-    this.parts.queue.start((rootId) => this.deliver(rootId));
-    this.alarm.start(false);
+  /** Called by the queue when a tree gets a slot. The tree holds the slot until this resolves. */
+  private async deliver(rootId: string): Promise<void> {
+    const { trees, queue, log } = this.dependencies;
+    try {
+      await trees.runInSlot(rootId);
+    } catch (error) {
+      const isDeleted = error instanceof PinrunError && error.code === 'RUN_NOT_FOUND';
+      if (isDeleted || error instanceof SupersededError) return;
+      if (!isPassingFault(error)) log.error({ err: error, run_id: rootId }, 'A run could not be started');
+      // A shared queue would deliver the tree again at once, and fail in a tight loop.
+      if (queue.isShared) await delay(REDELIVERY_DELAY_MS);
+    }
   }
 
-  /** Works only on runs that this process touches. In a cluster it leaves even those to the servers. */
-  startAlone(): void {
-    const { queue, admission } = this.parts;
-    if (queue.isShared) return;
-    admission.leaveOthersAlone();
-    queue.start((rootId) => this.deliver(rootId));
-    this.alarm.start(true);
-  }
-
-  stop(): void {
-    this.parts.queue.stop();
-    this.alarm.stop();
-  }
-
-  private committed({ run, wakeAt }: RunChange): void {
+  private onCommitted({ run, wakeAt }: RunChange): void {
     if (run.depth > 0) return;
-    this.parts.admission.changed(run);
-    this.alarm.note(run.id, wakeAt);
+    if (isFinished(run)) void this.releaseHeldBackRuns(run.workflow_id);
+    this.timers.onRootChanged(run.id, wakeAt);
+  }
+
+  /** Queues the held-back runs of a workflow for which its `concurrency` limit now has room. */
+  private async releaseHeldBackRuns(workflowId: string): Promise<void> {
+    const { store, queue, log } = this.dependencies;
+    try {
+      for (const id of await store.keptBack.release(workflowId))
+        if (!this.ownRuns || this.ownRuns.has(id)) queue.enqueue(id, false);
+    } catch (error) {
+      if (!(error instanceof PinrunError))
+        log.warn({ err: error, workflow_id: workflowId }, 'Waiting runs could not be let through');
+    }
   }
 
   private async recoverRoot(root: RunHead): Promise<void> {
-    const { catalog, trees, queue } = this.parts;
+    const { catalog, trees, queue } = this.dependencies;
+    // A pending run only needs queueing, unless `on_restart: fail` says that a restart must fail it.
     if (root.status === 'running' || (await catalog.stored(root)).plan.onRestart === 'fail')
-      await trees.with(root.id, () => Promise.resolve(), 'recovery');
+      await trees.recover(root.id);
     else if (root.kept_back === null) queue.enqueue(root.id, false);
-  }
-
-  private async deliver(rootId: string): Promise<void> {
-    const { trees, log } = this.parts;
-    try {
-      await trees.with(
-        rootId,
-        (driver) =>
-          driver.occupy(
-            driver.machine.status === 'pending'
-              ? { type: 'start', fault: this.parts.preflight(driver.pinned.plan) }
-              : { type: 'tick' },
-          ),
-        'delivery',
-      );
-    } catch (error) {
-      const isSettled =
-        error instanceof Superseded || (error instanceof PinrunError && error.code === 'RUN_NOT_FOUND');
-      if (isSettled) return;
-      if (!isPassingFault(error)) log.error({ err: error, run_id: rootId }, 'A run could not be started');
-      // A shared queue delivers it again at once.
-      if (this.parts.queue.isShared) await delay(1000);
-    }
   }
 }

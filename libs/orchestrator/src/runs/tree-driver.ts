@@ -1,245 +1,238 @@
-import { PinrunError, type Run } from '#contracts';
-import type { Input, Machine, Moment } from '#engine';
-import type { Performer } from '#executors';
-import type { Pinned } from '#gitops';
+import { PinrunError, type Run, type Snapshot } from '#contracts';
+import type { Input, Machine } from '#engine';
 import type { Store } from '#store';
-import { Attempts } from './attempts.js';
+import { type AttemptRunner, Attempts } from './attempts.js';
+import { currentMoment, timerDelayUntil } from './clock.js';
+import { SupersededError } from './superseded-error.js';
+import { WriteBatcher } from './write-batcher.js';
 
-/** How long the engine may go on before other requests get a turn. */
-const SLICE_MS = 8;
+/** How long the engine may run before the event loop gets a turn. */
+const TIME_SLICE_MS = 8;
 const HEARTBEAT_MS = 10_000;
-/** Timers are set again this often, which also catches a clock that jumped. */
-export const LONGEST_TIMER_MS = 30_000;
 
-export function now(): Moment {
-  return { now: Date.now(), jitter: Math.random() };
-}
+/**
+ *            has work             the queue delivers it
+ *    idle ─────────────▶ queued ───────────────────────▶ running
+ *     ▲ ◀─────────────                                      │
+ *     │    work is gone                                     │
+ *     └─────────────────────────────────────────────────────┘
+ *               paused or finished, and all is on disk
+ *
+ * A new run is queued by the scheduler, so it goes from `idle` straight to `running`. Every state can end in
+ * `stopped`, which is final.
+ */
+type DriverState =
+  /** The tree has no slot, and needs none. */
+  | { name: 'idle' }
+  /** The tree has work to do, and waits for a slot. The engine takes inputs, but no attempt starts. */
+  | { name: 'queued' }
+  /** The tree holds a slot, so its attempts may start. */
+  | { name: 'running'; release: () => void; released: Promise<void>; heartbeat: NodeJS.Timeout }
+  /** The driver ignores all inputs. Pending `durable()` calls reject with this error. */
+  | { name: 'stopped'; error: PinrunError };
 
-/** Another server has the tree, or has written to it since it was read here. */
-export class Superseded extends PinrunError {
-  constructor() {
-    super('RUNTIME_UNAVAILABLE', 'The run is moving between servers; try again.');
-  }
-}
-
-export interface DriverServices {
+export interface DriverDependencies {
   store: Pick<Store, 'append'>;
-  executors: Performer;
-  /** Without this, a tree that has no slot comes to rest even while it has work to do. */
-  needsSlot: ((driver: TreeDriver) => void) | undefined;
-  /** Everything is on disk, and the tree has nothing to do now, or no slot to do it in. */
-  rested(driver: TreeDriver): void;
-  broke(driver: TreeDriver, error: unknown): void;
+  runner: AttemptRunner;
+  /** Queues the tree for a slot. Without this, a tree that has work but no slot counts as at rest. */
+  requestSlot: ((driver: TreeDriver) => void) | undefined;
+  /** Called when everything is on disk, and the driver has nothing more to do. See `isAtRest`. */
+  onRest(driver: TreeDriver): void;
+  /** Called when an error has stopped the driver. */
+  onError(driver: TreeDriver, error: unknown): void;
 }
 
-/** Connects one tree's machine to the world: the clock, the store and the executors. */
+/**
+ * Connects one run tree's state machine to the clock, the executors and the store. Each input makes one `step`: the
+ * machine decides, its commands go to `Attempts`, and its changes go to the `WriteBatcher`. `Trees` owns the drivers
+ * of stored runs, and `dryRun` makes one of its own.
+ */
 export class TreeDriver {
   readonly rootId: string;
-  readonly affinity: string;
+  private state: DriverState = { name: 'idle' };
   private readonly attempts: Attempts;
-  private slot: 'none' | 'asked' | { release(): void; released: Promise<void>; heartbeat: NodeJS.Timeout } =
-    'none';
+  private readonly writes: WriteBatcher;
+  /** Sends the machine a `tick` for its next timeout or retry. */
   private timer: { at: number; handle: NodeJS.Timeout } | undefined;
+  /** Set while the engine has used up a time slice, and has more to decide. */
   private nextSlice: NodeJS.Immediate | undefined;
-  private lateWrite: { at: number; handle: NodeJS.Timeout } | undefined;
-  private lastWrite = Promise.resolve();
-  private writes = 0;
-  /** The last write has yet to collect its changes, so later ones can still join it. */
-  private writeIsOpen = false;
-  /** What those are told who still wait for it. */
-  private halted: PinrunError | undefined;
 
   constructor(
     root: Pick<Run, 'id' | 'commit_sha' | 'source'>,
     readonly machine: Machine,
-    readonly pinned: Pinned,
-    private epoch: number,
-    private readonly services: DriverServices,
+    snapshot: Snapshot,
+    epoch: number,
+    private readonly dependencies: DriverDependencies,
   ) {
+    const { store, runner } = dependencies;
+    const onError = (error: unknown): void => this.fail(error);
     this.rootId = root.id;
-    this.affinity = `${root.commit_sha} ${root.source === 'simulation'}`;
-    this.attempts = new Attempts(this, services.executors, (error) => this.break(error));
+    const affinity = `${root.commit_sha} ${root.source === 'simulation'}`;
+    this.attempts = new Attempts(this, runner, affinity, onError);
+    this.writes = new WriteBatcher({
+      store,
+      rootId: root.id,
+      machine,
+      snapshot,
+      epoch,
+      hasSlot: () => this.hasSlot,
+      onWritten: () => this.restIfDone(),
+      onError,
+    });
   }
 
   get hasSlot(): boolean {
-    return typeof this.slot === 'object';
+    return this.state.name === 'running';
   }
 
+  /** True if the driver will do nothing more by itself, so that the tree may leave memory. */
   get isAtRest(): boolean {
-    const goesOn = this.machine.hasWork && (this.hasSlot || this.services.needsSlot !== undefined);
-    return this.halted !== undefined || (!goesOn && this.writes === 0 && !this.lateWrite && !this.nextSlice);
+    if (this.state.name === 'stopped') return true;
+    const canGetSlot = this.hasSlot || this.dependencies.requestSlot !== undefined;
+    return !(this.machine.hasWork && canGetSlot) && this.writes.isIdle && !this.nextSlice;
   }
 
-  /** Told of each write to the tree, by any server. */
-  hear(epoch: number): void {
-    if (epoch > this.epoch) this.break(new Superseded());
+  /** Gives the tree a slot and its first input. Resolves when the tree is at rest, and needs the slot no more. */
+  runInSlot(input: Input): Promise<void> {
+    if (this.state.name === 'running') return this.state.released;
+    if (this.state.name === 'stopped') return Promise.resolve();
+    let release!: () => void;
+    const released = new Promise<void>((resolve) => (release = resolve));
+    const heartbeat = setInterval(() => this.send({ type: 'heartbeat' }), HEARTBEAT_MS);
+    this.state = { name: 'running', release, released, heartbeat };
+    this.send(input);
+    return released;
   }
 
-  /** Settles when the input's effect is on disk. A refusal waits too: it may speak of a rival that is not there yet. */
-  async steer(input: Input): Promise<void> {
+  /**
+   * Gives the machine an input. Throws if the engine rejects it, as with a second answer to an approval. Any other
+   * error stops the driver. The write may be delayed by `maxWriteDelayMs`, to share a commit with what follows.
+   */
+  send(input: Input, maxWriteDelayMs = 0): void {
+    if (this.isStopped) return;
     try {
-      this.feed(input);
+      this.machine.accept(input, currentMoment());
+    } catch (error) {
+      if (error instanceof PinrunError) throw error;
+      this.fail(error);
+    } finally {
+      this.step(maxWriteDelayMs);
+    }
+  }
+
+  /**
+   * Like `send`, but resolves when the input's effect is on disk. Rejections also wait for the write: a conflict may
+   * refer to another answer that is not yet on disk.
+   */
+  async sendDurably(input: Input): Promise<void> {
+    try {
+      this.send(input);
     } finally {
       await this.durable();
     }
   }
 
-  /**
-   * Throws what the engine refuses. Any other error takes the tree out of service. While the tree goes on, the write
-   * may be put off for `mayWaitMs`, to share a commit with what follows.
-   */
-  feed(input: Input, mayWaitMs = 0): void {
-    if (this.halted) return;
-    try {
-      this.machine.accept(input, now());
-    } catch (error) {
-      if (error instanceof PinrunError) throw error;
-      this.break(error);
-    } finally {
-      this.turn(mayWaitMs);
-    }
-  }
-
-  /** Settles when all that has happened so far is on disk. */
+  /** Resolves when everything that has happened so far is on disk. Rejects if the driver has stopped. */
   async durable(): Promise<void> {
-    this.write();
-    await this.lastWrite;
-    if (this.halted) throw this.halted;
+    await this.writes.write();
+    if (this.state.name === 'stopped') throw this.state.error;
   }
 
-  /** Lets the tree work. Settles when it has come to rest, and needs the slot no more. */
-  occupy(input: Input): Promise<void> {
-    if (typeof this.slot === 'object') return this.slot.released;
-    if (this.halted) return Promise.resolve();
-    let release!: () => void;
-    const released = new Promise<void>((resolve) => (release = resolve));
-    this.slot = {
-      release,
-      released,
-      heartbeat: setInterval(() => this.feed({ type: 'heartbeat' }), HEARTBEAT_MS),
-    };
-    this.feed(input);
-    return released;
+  /** Called for each write to the tree in a cluster. A newer epoch means that another server has taken the tree. */
+  onWrite(epoch: number): void {
+    if (epoch > this.writes.epoch) this.fail(new SupersededError());
   }
 
-  /** Submits what has happened so far, and halts. */
-  stop(): void {
-    this.write();
-    this.halt();
+  /** Submits the changes so far, and then stops. */
+  flushAndStop(): void {
+    void this.writes.write();
+    this.stop();
   }
 
-  /** Drops all work and records nothing more, which leaves the tree as a crash would. */
-  halt(reason?: PinrunError): void {
-    this.halted ??=
-      reason ?? new PinrunError('RUNTIME_UNAVAILABLE', 'The run is out of service until it is recovered.');
+  /** Kills all attempts and records nothing more, which leaves the tree as a crash would. */
+  stop(
+    error = new PinrunError('RUNTIME_UNAVAILABLE', 'The run is out of service until it is recovered.'),
+  ): void {
+    if (this.isStopped) return;
+    this.moveTo({ name: 'stopped', error });
+    this.writes.close();
     clearImmediate(this.nextSlice);
     this.setTimer(undefined);
     this.attempts.killAll();
-    this.vacate();
   }
 
-  private break(error: unknown): void {
-    if (this.halted) return;
-    this.halt(error instanceof Superseded ? error : undefined);
-    this.services.broke(this, error);
+  private get isStopped(): boolean {
+    return this.state.name === 'stopped';
   }
 
-  private turn(mayWaitMs = 0): void {
-    if (this.halted) return;
+  /** Changes the state, and frees the slot if the tree held one. */
+  private moveTo(next: DriverState): void {
+    if (this.state.name === 'running') {
+      clearInterval(this.state.heartbeat);
+      this.state.release();
+    }
+    this.state = next;
+  }
+
+  private fail(error: unknown): void {
+    if (this.isStopped) return;
+    this.stop(error instanceof SupersededError ? error : undefined);
+    this.dependencies.onError(this, error);
+  }
+
+  /** Lets the machine decide, and then acts on its decisions. */
+  private step(maxWriteDelayMs = 0): void {
+    if (this.isStopped) return;
     try {
-      if (!this.nextSlice) this.think();
+      if (!this.nextSlice) this.advanceEngine();
     } catch (error) {
-      return this.break(error);
+      return this.fail(error);
     }
-    for (const command of this.machine.takeCommands()) this.attempts.obey(command);
-    const isRunning = this.machine.hasWork;
-    if (mayWaitMs > 0 && isRunning) this.writeWithin(mayWaitMs);
-    else this.write();
-    // A resting tree's timer is in the store, where the alarm finds it.
-    this.setTimer(isRunning ? this.machine.wakeAt : undefined);
-    if (typeof this.slot === 'object') this.attempts.release();
-    else if (!isRunning) this.slot = 'none';
-    if (isRunning && this.slot === 'none') {
-      this.slot = 'asked';
-      this.services.needsSlot?.(this);
+    for (const command of this.machine.takeCommands()) this.attempts.execute(command);
+
+    const { hasWork } = this.machine;
+    if (maxWriteDelayMs > 0 && hasWork) this.writes.writeWithin(maxWriteDelayMs);
+    else void this.writes.write();
+    // A tree without work leaves memory. Its timer is then in the store, where the `TimerService` finds it.
+    this.setTimer(hasWork ? this.machine.wakeAt : undefined);
+
+    if (this.state.name === 'running') {
+      this.attempts.startWaiting();
+    } else if (this.state.name === 'idle' && hasWork) {
+      this.moveTo({ name: 'queued' });
+      this.dependencies.requestSlot?.(this);
+    } else if (this.state.name === 'queued' && !hasWork) {
+      this.moveTo({ name: 'idle' });
     }
-    this.checkRest();
+    this.restIfDone();
   }
 
-  private think(): void {
-    let moment = now();
-    const until = performance.now() + SLICE_MS;
-    while (this.machine.advance(moment)) {
-      moment = now();
-      if (performance.now() < until) continue;
+  /** Runs the engine until it has nothing left to decide, or until its time slice is over. */
+  private advanceEngine(): void {
+    const sliceEnd = performance.now() + TIME_SLICE_MS;
+    while (this.machine.advance(currentMoment())) {
+      if (performance.now() < sliceEnd) continue;
       this.nextSlice = setImmediate(() => {
         this.nextSlice = undefined;
-        this.turn();
+        this.step();
       });
       return;
     }
   }
 
-  private writeWithin(ms: number): void {
-    const at = performance.now() + ms;
-    if (this.lateWrite && this.lateWrite.at <= at) return;
-    clearTimeout(this.lateWrite?.handle);
-    this.lateWrite = { at, handle: setTimeout(() => this.write(), ms) };
-  }
-
-  private write(): void {
-    clearTimeout(this.lateWrite?.handle);
-    this.lateWrite = undefined;
-    if (this.halted) return;
-    if (!this.machine.hasChanges || this.writeIsOpen) return;
-    this.writeIsOpen = true;
-    this.writes++;
-    const hadSlot = this.hasSlot;
-    this.lastWrite = this.services.store
-      .append(() => {
-        this.writeIsOpen = false;
-        // A halt gives the slot up, but whoever takes the tree over must know that its work was cut off.
-        const held = (this.halted ? hadSlot : this.hasSlot) && this.machine.hasWork;
-        return {
-          rootId: this.rootId,
-          epoch: this.epoch++,
-          held,
-          changes: this.machine.takeChanges(),
-          snapshot: this.pinned.snapshot,
-        };
-      })
-      .then(
-        (isWritten) => {
-          this.writes--;
-          return isWritten ? this.checkRest() : this.break(new Superseded());
-        },
-        (error: unknown) => this.break(error),
-      );
-  }
-
   private setTimer(at: number | undefined): void {
     if (at === this.timer?.at) return;
     clearTimeout(this.timer?.handle);
-    const fire = (): void => {
+    const tick = (): void => {
       this.timer = undefined;
-      this.feed({ type: 'tick' });
+      this.send({ type: 'tick' });
     };
-    this.timer =
-      at === undefined
-        ? undefined
-        : { at, handle: setTimeout(fire, Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS)) };
+    this.timer = at === undefined ? undefined : { at, handle: setTimeout(tick, timerDelayUntil(at)) };
   }
 
-  private checkRest(): void {
-    if (!this.isAtRest || this.halted) return;
-    this.vacate();
-    this.services.rested(this);
-  }
-
-  private vacate(): void {
-    if (typeof this.slot !== 'object') return;
-    clearInterval(this.slot.heartbeat);
-    this.slot.release();
-    this.slot = 'none';
+  private restIfDone(): void {
+    if (this.isStopped || !this.isAtRest) return;
+    if (this.hasSlot) this.moveTo({ name: 'idle' });
+    this.dependencies.onRest(this);
   }
 }

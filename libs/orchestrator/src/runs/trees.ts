@@ -1,134 +1,176 @@
 import type { Logger } from 'pino';
-import { PinrunError } from '#contracts';
-import { Machine, type TreeState, foldTree } from '#engine';
-import type { Performer } from '#executors';
-import type { Catalog, Pinned } from '#gitops';
+import { type Failure, PinrunError, type Snapshot } from '#contracts';
+import { type Input, Machine, type TreeState, foldTree } from '#engine';
+import type { Catalog } from '#gitops';
+import type { Plan } from '#language';
 import type { RunHead, Store } from '#store';
+import type { AttemptRunner } from './attempts.js';
 import type { RunQueue } from './run-queue.js';
-import { type DriverServices, Superseded, TreeDriver } from './tree-driver.js';
+import { SupersededError } from './superseded-error.js';
+import { type DriverDependencies, TreeDriver } from './tree-driver.js';
 
-interface Entry {
+interface Dependencies {
+  store: Store;
+  catalog: Catalog;
+  runner: AttemptRunner;
+  queue: RunQueue;
+  /** Returns a failure if the plan needs a model, a secret or an MCP server that is not set up. */
+  preflight: (plan: Plan) => Failure | undefined;
+  log: Logger;
+}
+
+interface LoadedTree {
   loading: Promise<TreeDriver>;
+  /** Set once `loading` has resolved. */
   driver: TreeDriver | undefined;
+  /** How many calls are using the tree. It stays in memory until none is. */
   users: number;
 }
 
-/** Only a `request` leaves a tree alone that another server is working on. */
-type Purpose = 'request' | 'delivery' | 'recovery';
+/** Why a tree is loaded. A `request` must leave it alone if another server is running it; the others take it over. */
+type LoadReason = 'request' | 'delivery' | 'recovery';
 
-/** The run trees that are in memory: those that work, and those that a request is using. The rest are only on disk. */
+/**
+ * Keeps a `TreeDriver` for each run tree that is in memory. A tree is loaded from its journal when the scheduler, a
+ * timer or a request needs it, and is dropped when it comes to rest. All other trees are only on disk.
+ */
 export class Trees {
-  private readonly entries = new Map<string, Entry>();
-  private readonly services: DriverServices;
+  private readonly loaded = new Map<string, LoadedTree>();
+  private readonly driverDependencies: DriverDependencies;
 
-  constructor(
-    private readonly store: Store,
-    private readonly catalog: Catalog,
-    executors: Performer,
-    private readonly queue: RunQueue,
-    log: Logger,
-  ) {
-    this.services = {
+  constructor(private readonly dependencies: Dependencies) {
+    const { store, runner, queue } = dependencies;
+    this.driverDependencies = {
       store,
-      executors,
-      needsSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, true),
-      rested: (driver) => this.sweep(driver.rootId),
-      broke: (driver, error) => {
-        const run_id = driver.rootId;
-        if (error instanceof Superseded && queue.isShared)
-          log.info({ run_id }, 'Another server has written to a run, so this one lets go of it');
-        else if (!(error instanceof PinrunError))
-          log.error(
-            { err: error, run_id },
-            'A run was taken out of service; it goes on when it is next recovered',
-          );
-        if (this.entries.get(run_id)?.driver === driver) this.entries.delete(run_id);
-      },
+      runner,
+      // In a cluster any server may get the slot, so the tree is queued only after it has left memory here.
+      requestSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, true),
+      onRest: (driver) => this.unloadIfUnused(driver.rootId),
+      onError: (driver, error) => this.dropFailed(driver, error),
     };
-    store.exchange?.bus.on(
-      'notice',
-      (notice) => notice.type === 'changed' && this.entries.get(notice.rootId)?.driver?.hear(notice.epoch),
-    );
+    store.exchange?.bus.on('notice', (notice) => {
+      if (notice.type === 'changed') this.loaded.get(notice.rootId)?.driver?.onWrite(notice.epoch);
+    });
   }
 
-  /** Does something with a tree, reading it from its journal if need be. */
-  with<Result>(
-    rootId: string,
-    use: (driver: TreeDriver) => Promise<Result>,
-    purpose: Purpose = 'request',
-  ): Promise<Result> {
-    return this.using(rootId, this.entries.get(rootId)?.loading ?? this.load(rootId, purpose), use);
+  /** Starts or continues a tree that the queue has given a slot. Resolves when the tree needs the slot no more. */
+  runInSlot(rootId: string): Promise<void> {
+    return this.withDriver(rootId, this.load(rootId, 'delivery'), (driver) => {
+      const { status, tree } = driver.machine;
+      return driver.runInSlot(
+        status === 'pending'
+          ? { type: 'start', fault: this.dependencies.preflight(tree.plan) }
+          : { type: 'tick' },
+      );
+    });
   }
 
-  /** As `with`, for a tree that `use` is about to store, and that need not be read back if it starts here at once. */
-  withNew<Result>(
+  /** Gives a tree an input, such as a cancel, and resolves when its effect is on disk. */
+  send(rootId: string, input: Input): Promise<void> {
+    return this.withDriver(rootId, this.load(rootId, 'request'), (driver) => driver.sendDurably(input));
+  }
+
+  /** Loads a tree after a restart of the server. If the tree has work to do, its driver then asks for a slot. */
+  recover(rootId: string): Promise<void> {
+    return this.withDriver(rootId, this.load(rootId, 'recovery'), () => Promise.resolve());
+  }
+
+  /** Keeps a new tree in memory while `store` saves it, so that it need not be read back if it starts at once. */
+  keepWhileStoring<Result>(
     rootId: string,
     machine: Machine,
-    pinned: Pinned,
-    use: () => Promise<Result>,
+    snapshot: Snapshot,
+    store: () => Promise<Result>,
   ): Promise<Result> {
-    if (this.queue.isShared) return use();
-    return this.using(
-      rootId,
-      Promise.resolve(new TreeDriver(machine.record(rootId), machine, pinned, 1, this.services)),
-      use,
-    );
+    if (this.dependencies.queue.isShared) return store();
+    // The write that stores the tree is epoch 0.
+    const driver = new TreeDriver(machine.record(rootId), machine, snapshot, 1, this.driverDependencies);
+    return this.withDriver(rootId, Promise.resolve(driver), store);
   }
 
-  /** The tree's driver, if this server has the slot for it. */
-  heldHere(rootId: string): TreeDriver | undefined {
-    const driver = this.entries.get(rootId)?.driver;
+  /** The tree's driver, if this server holds the tree's slot. */
+  runningHere(rootId: string): TreeDriver | undefined {
+    const driver = this.loaded.get(rootId)?.driver;
     return driver?.hasSlot ? driver : undefined;
   }
 
-  /** A stored tree's state, for a run that resumes or replays it. */
-  async fold(root: RunHead): Promise<TreeState> {
-    return foldTree((await this.catalog.stored(root)).plan, await this.store.journals(root.id));
+  /** Reads a stored tree's state without driving it, for a resume or a backtest. */
+  async readState(root: RunHead): Promise<TreeState> {
+    const { catalog, store } = this.dependencies;
+    return foldTree((await catalog.stored(root)).plan, await store.journals(root.id));
   }
 
   stopAll(): void {
-    for (const { driver } of this.entries.values()) driver?.stop();
+    for (const { driver } of this.loaded.values()) driver?.flushAndStop();
   }
 
-  private async using<Result>(
+  /** Calls `use` with the tree's driver, and keeps the tree in memory until that call has ended. */
+  private async withDriver<Result>(
     rootId: string,
     loading: Promise<TreeDriver>,
     use: (driver: TreeDriver) => Promise<Result>,
   ): Promise<Result> {
-    const entry = this.entries.get(rootId) ?? { loading, driver: undefined, users: 0 };
-    this.entries.set(rootId, entry);
-    entry.users++;
+    const tree = this.loaded.get(rootId) ?? { loading, driver: undefined, users: 0 };
+    this.loaded.set(rootId, tree);
+    tree.users++;
     try {
-      entry.driver = await entry.loading;
-      return await use(entry.driver);
+      tree.driver = await tree.loading;
+      return await use(tree.driver);
     } finally {
-      entry.users--;
-      this.sweep(rootId);
+      tree.users--;
+      this.unloadIfUnused(rootId);
     }
   }
 
-  private async load(rootId: string, purpose: Purpose): Promise<TreeDriver> {
-    const { store, queue } = this;
-    const head = await store.runs.require(rootId);
-    if (head.held && queue.isShared && purpose === 'request') throw new Superseded();
-    const pinned = await this.catalog.stored(head);
-    const resumed = head.resumed_from === null ? undefined : await store.runs.head(head.resumed_from);
+  private load(rootId: string, reason: LoadReason): Promise<TreeDriver> {
+    return this.loaded.get(rootId)?.loading ?? this.restore(rootId, reason);
+  }
+
+  /** Rebuilds a tree's machine from its journals. */
+  private async restore(rootId: string, reason: LoadReason): Promise<TreeDriver> {
+    const { store, catalog, queue } = this.dependencies;
+    const root = await store.runs.require(rootId);
+    if (root.held && queue.isShared && reason === 'request') throw new SupersededError();
+    const { plan, snapshot } = await catalog.stored(root);
+    const resumed = root.resumed_from === null ? undefined : await store.runs.head(root.resumed_from);
     const journals = await store.journals(rootId);
-    // Read in several queries, the journals fit together only if nobody wrote in between.
-    if (queue.isShared && (await store.runs.require(rootId)).epoch !== head.epoch) throw new Superseded();
-    const machine = Machine.restore(pinned.plan, journals, resumed && (await this.fold(resumed)));
-    const driver = new TreeDriver(machine.record(rootId), machine, pinned, head.epoch, this.services);
-    driver.feed({ type: 'recover', restarted: purpose === 'recovery' || Boolean(head.held) });
+    // The journals take several queries to read, so they fit together only if no server wrote in between.
+    if (queue.isShared && (await store.runs.require(rootId)).epoch !== root.epoch)
+      throw new SupersededError();
+    const machine = Machine.restore(plan, journals, resumed && (await this.readState(resumed)));
+    const driver = new TreeDriver(
+      machine.record(rootId),
+      machine,
+      snapshot,
+      root.epoch,
+      this.driverDependencies,
+    );
+    driver.send({ type: 'recover', restarted: reason === 'recovery' || Boolean(root.held) });
     return driver;
   }
 
-  private sweep(rootId: string): void {
-    const entry = this.entries.get(rootId);
-    if (entry?.users !== 0 || entry.driver?.isAtRest === false) return;
-    this.entries.delete(rootId);
-    if (!this.queue.isShared || !entry.driver?.machine.hasWork) return;
-    // Whichever server gets the slot reads it from the journal.
-    entry.driver.halt();
-    this.queue.enqueue(rootId, true);
+  private unloadIfUnused(rootId: string): void {
+    const { queue } = this.dependencies;
+    const tree = this.loaded.get(rootId);
+    if (!tree || tree.users > 0 || tree.driver?.isAtRest === false) return;
+    this.loaded.delete(rootId);
+    if (queue.isShared && tree.driver?.machine.hasWork) {
+      // Whichever server gets the slot reads the tree from its journal.
+      tree.driver.stop();
+      queue.enqueue(rootId, true);
+    }
+  }
+
+  private dropFailed(driver: TreeDriver, error: unknown): void {
+    const { queue, log } = this.dependencies;
+    const run_id = driver.rootId;
+    if (error instanceof SupersededError && queue.isShared)
+      log.info({ run_id }, 'Another server has written to a run, so this one lets go of it');
+    else if (!(error instanceof PinrunError))
+      log.error(
+        { err: error, run_id },
+        'A run was taken out of service; it goes on when it is next recovered',
+      );
+    if (this.loaded.get(run_id)?.driver === driver) this.loaded.delete(run_id);
   }
 }

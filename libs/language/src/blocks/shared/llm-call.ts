@@ -1,11 +1,13 @@
 import * as z from 'zod';
 import { LIMITS } from '#contracts';
-import type { LlmCall, ToolChoice } from '../plan.js';
-import { modelSchema } from '../policy.js';
-import type { Site } from '../source/site.js';
-import { orOneOf } from '../suggest.js';
-import type { Template } from '../templates/template.js';
-import { type BlockContext, eitherKey, requireEither } from './block-type.js';
+import type { LlmCall, ToolChoice } from '../../plan.js';
+import { modelSchema } from '../../policy.js';
+import type { Site } from '../../source/site.js';
+import { orOneOf } from '../../suggest.js';
+import type { Template } from '../../templates/template.js';
+import type { CompileContext } from './definition.js';
+import { eitherKey, requireEither } from './keys.js';
+import type { BlockTraits } from './traits.js';
 
 export const llmKeys = z.strictObject({
   prompt: z.string().min(1).optional(),
@@ -26,7 +28,7 @@ type LlmFields = Partial<z.output<typeof llmKeys>>;
 /** Compiles a key such as `prompt` or `prompt_file`, whichever it is. */
 export async function compilePrompt(
   key: Site | undefined,
-  { workflow, templates }: BlockContext,
+  { workflow, templates }: CompileContext,
 ): Promise<Template | undefined> {
   if (!key?.key.endsWith('_file')) return key && templates.text(key);
   const file = await workflow.file(key);
@@ -35,7 +37,7 @@ export async function compilePrompt(
   return file && templates.file(file);
 }
 
-function chooseTool(site: Site, own: BlockContext['workflow']['tools']): ToolChoice[] {
+function chooseTool(site: Site, own: CompileContext['workflow']['tools']): ToolChoice[] {
   const name = site.written ?? '';
   if (name === 'files' || name === 'http') return [{ kind: name }];
   const [, server, tool] = /^mcp:([\w.-]+)(?:\/(.+))?$/.exec(name) ?? [];
@@ -51,7 +53,7 @@ function chooseTool(site: Site, own: BlockContext['workflow']['tools']): ToolCho
 
 export function chooseTools(
   { tools }: LlmFields,
-  { site, workflow }: BlockContext,
+  { site, workflow }: CompileContext,
 ): ToolChoice[] | undefined {
   return (
     tools &&
@@ -62,14 +64,23 @@ export function chooseTools(
   );
 }
 
-export function toolsUseWorkspace({ tools }: LlmCall): boolean {
-  return tools.some((tool) => (tool.kind === 'own' ? tool.block.usesWorkspace : tool.kind === 'files'));
+/** The traits of a block that calls a model. Only its tools can give it side effects or the workspace. */
+export function llmTraits({ call: { tools } }: { call: LlmCall }): BlockTraits {
+  return {
+    hasSideEffects: tools.some((tool) => tool.kind !== 'own' || tool.block.traits.hasSideEffects),
+    callsOut: 'model',
+    waitsFor: false,
+    isContainer: false,
+    usesWorkspace: tools.some((tool) =>
+      tool.kind === 'own' ? tool.block.traits.usesWorkspace : tool.kind === 'files',
+    ),
+  };
 }
 
 /** `inherited` holds what a dispatch gives its branches. */
 export async function compileCall(
   fields: LlmFields,
-  context: BlockContext,
+  context: CompileContext,
   inherited: Partial<LlmCall> = {},
 ): Promise<LlmCall> {
   const { site, workflow, base } = context;
@@ -83,5 +94,6 @@ export async function compileCall(
     shape: base.outputSchema?.schema,
     tools: chooseTools(fields, context) ?? inherited.tools ?? [],
     maxSteps: fields.max_steps ?? inherited.maxSteps ?? 10,
+    includesUpstream: false,
   };
 }

@@ -1,12 +1,12 @@
-import type { BlockBase } from '../plan.js';
-import { retryPolicy } from '../policy.js';
+import type { BlockBase } from '../../plan.js';
+import { retryPolicy } from '../../policy.js';
 
-/** A block on which none of the common keys is set. */
-export function bareBlock(id: string): BlockBase {
+/** The common part of a block that sets none of the common keys. */
+export function defaultBase(id: string): BlockBase {
   return {
     id,
     description: undefined,
-    definition: '',
+    canonicalSource: '',
     needs: [],
     neededBlocks: [],
     reads: new Set(),
@@ -26,7 +26,7 @@ export function bareBlock(id: string): BlockBase {
     budget: undefined,
     undo: undefined,
     exits: [],
-    refusal: undefined,
-    usesWorkspace: false,
+    failureExit: undefined,
+    outputFields: undefined,
   };
 }

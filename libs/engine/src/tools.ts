@@ -1,0 +1,45 @@
+import { type JsonObject, isJsonObject } from '#contracts';
+import type { Block, BoundTool, Task, ToolChoice } from '#language';
+import { scopeAfter } from './scope.js';
+import type { RunState } from './state.js';
+
+/** As with a workflow's inputs, a parameter that the model leaves out reads as its default, or as null. */
+function defaultArguments({ properties }: JsonObject): JsonObject {
+  return Object.fromEntries(
+    Object.entries(isJsonObject(properties) ? properties : {}).map(([name, schema]) => [
+      name,
+      (isJsonObject(schema) ? schema['default'] : null) ?? null,
+    ]),
+  );
+}
+
+/** Renders a tool's block for one call. A tool has no needs: it reads the run's inputs and its arguments. */
+function prepareToolCall(run: RunState, block: Block, args: JsonObject): Task {
+  const action = block.prepare({
+    scope: Object.assign(scopeAfter(run, run.frame, []), { args }),
+    input: args,
+    upstream: () => null,
+    outputsOfNeeds: () => ({}),
+    bindTool: (choice) => bindTool(run, choice),
+  });
+  if (action.kind === 'task') return action.task;
+  if (action.kind === 'result') return { type: 'value', value: action.result.output };
+  throw new Error(`a ${block.type} block cannot be a tool`);
+}
+
+/** Ties a tool to a run, so that an executor can turn each of the model's calls into a task. */
+export function bindTool(run: RunState, choice: ToolChoice): BoundTool {
+  if (choice.kind !== 'own') return choice;
+  const { block, parameters } = choice;
+  return {
+    kind: 'own',
+    name: block.id,
+    description: block.description ?? '',
+    parameters,
+    timeoutMs: block.timeoutMs,
+    usesWorkspace: block.traits.usesWorkspace,
+    // A script may stand in a file of its own, and reads only its arguments. Templates may read the run's inputs.
+    fingerprint: [block.canonicalSource, 'script' in block ? block.script.text : run.origin.inputs],
+    task: (args) => prepareToolCall(run, block, { ...defaultArguments(parameters.schema), ...args }),
+  };
+}

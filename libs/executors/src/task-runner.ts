@@ -1,0 +1,97 @@
+import PQueue from 'p-queue';
+import type { Logger } from 'pino';
+import { type BlockResult, Failure } from '#contracts';
+import type { Command, Outcome } from '#engine';
+import type { Task } from '#language';
+import type { ModerationGateway } from '#models';
+import { type Attempt, type ExecutorTable, executorFor } from './executor.js';
+import { Gathering } from './gathering.js';
+import { runModerated } from './moderated.js';
+
+/** How long an executor may take to stop, after an abort and after a kill. */
+const ABORT_TIMEOUT_MS = 8000;
+const KILL_TIMEOUT_MS = 1000;
+
+export type ExecuteCommand = Extract<Command, { type: 'execute' }>;
+
+/** Whether an attempt touches nothing outside itself. It may then run before its start is on disk. */
+export function isSelfContained({ task, moderate }: ExecuteCommand): boolean {
+  return task.type === 'javascript' && !moderate;
+}
+
+/** Whether an attempt only calls a model. Its executor then waits for the disk itself, while the worker gets ready. */
+function isPlainModelCall({ task, moderate }: ExecuteCommand): boolean {
+  return task.type === 'llm' && task.tools.length === 0 && !moderate;
+}
+
+/** Rejects if `work` does not end soon after an abort. A run waits for its attempts, so one could hang it for good. */
+function withAbortTimeout(work: Promise<BlockResult>, { signal, kill }: Attempt): Promise<BlockResult> {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener('abort', () => setTimeout(reject, ABORT_TIMEOUT_MS, signal.reason).unref());
+    kill.addEventListener('abort', () => setTimeout(reject, KILL_TIMEOUT_MS, signal.reason).unref());
+    work.then(resolve, reject);
+  });
+}
+
+/**
+ * Runs the engine's tasks for the orchestrator, each with the executor for its type. It adds what all of them share:
+ * the limit on nodes that run at once, moderation, and the batching of streamed output.
+ */
+export class TaskRunner {
+  private readonly inFlight: PQueue;
+
+  constructor(
+    private readonly table: ExecutorTable,
+    maxInFlight: number,
+    private readonly moderation: ModerationGateway,
+    private readonly log: Logger,
+  ) {
+    this.inFlight = new PQueue({ concurrency: maxInFlight });
+  }
+
+  /** Waits until there is capacity for the task. The caller must call the returned function when the task has ended. */
+  acquire(task: Task): Promise<() => void> {
+    const { queue } = this.table[task.type];
+    return new Promise((onAcquired) => {
+      const holdUntilReleased = (): Promise<void> => new Promise((release) => onAcquired(release));
+      const joinSharedQueue = (): Promise<void> => this.inFlight.add(holdUntilReleased);
+      void (queue ? queue.add(joinSharedQueue) : joinSharedQueue());
+    });
+  }
+
+  /** Runs one attempt. A failure of the task is returned, not thrown. */
+  async run(command: ExecuteCommand, attempt: Attempt): Promise<Outcome> {
+    const { task, moderate, ticket } = command;
+    // No side effect may begin before the attempt's start is on disk.
+    if (!isSelfContained(command) && !isPlainModelCall(command)) await attempt.durable();
+    const batcher = new Gathering((observation) => attempt.observe(observation));
+    const batched: Attempt = { ...attempt, observe: (observation) => batcher.add(observation) };
+    const executor = executorFor(this.table, task.type);
+    try {
+      attempt.signal.throwIfAborted();
+      const work = moderate
+        ? runModerated(this.moderation, moderate, executor, task, batched)
+        : executor.run(task, batched);
+      return await withAbortTimeout(work, attempt);
+    } catch (error) {
+      if (error instanceof Failure) return error;
+      if (attempt.signal.aborted) return new Failure('interrupted', 'the attempt was aborted');
+      this.log.error({ err: error, run_id: ticket.runId, node_id: ticket.nodeId }, 'An executor failed');
+      return new Failure('internal_error', "Pinrun itself failed; the server's log has the details");
+    } finally {
+      batcher.close();
+    }
+  }
+
+  /** How many tasks are running, and how many wait for capacity. */
+  get load(): { working: number; waiting: number } {
+    const inOwnQueues = Object.values(this.table).reduce((sum, { queue }) => sum + (queue?.size ?? 0), 0);
+    return { working: this.inFlight.pending, waiting: this.inFlight.size + inOwnQueues };
+  }
+
+  /** Starts no more tasks. Resolves when those that have started have ended. */
+  drain(): Promise<void> {
+    this.inFlight.pause();
+    return this.inFlight.onPendingZero();
+  }
+}

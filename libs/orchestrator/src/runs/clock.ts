@@ -1,0 +1,14 @@
+import type { Moment } from '#engine';
+
+/** No timer is set for longer than this. Checking again also catches a system clock that has jumped. */
+const LONGEST_TIMER_MS = 30_000;
+
+/** The time and a random number for the engine, which reads neither by itself. */
+export function currentMoment(): Moment {
+  return { now: Date.now(), jitter: Math.random() };
+}
+
+/** The delay for a `setTimeout` that is meant for the time `at`. For a distant time, the timer fires early. */
+export function timerDelayUntil(at: number): number {
+  return Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS);
+}

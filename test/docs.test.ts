@@ -14,22 +14,37 @@ const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 const textOf = (page) => readFileSync(page, 'utf8');
-// Each YAML example names its file in its first line.
-const examples = PAGES.flatMap((page) =>
-  Array.from(textOf(page).matchAll(/^```yaml\n(.*?)^```/gms), ([, yaml]) => [
-    /^# (\S+)\n/.exec(yaml)?.[1],
-    yaml,
-  ]),
-);
+const codeBlocksIn = (text, language) =>
+  Array.from(text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')), ([, code]) => code);
+// Each YAML or Python example names its file in its first line.
+const examplesIn = (language) =>
+  PAGES.flatMap((page) => codeBlocksIn(textOf(page), language)).map((code) => [
+    /^# (\S+)\n/.exec(code)?.[1],
+    code,
+  ]);
+const examples = examplesIn('yaml');
 
-test('every workflow in the docs compiles, and every test there passes', async () => {
-  const files = examples.filter(([path]) => path?.startsWith('workflows/'));
-  const { path } = Repo.create(scratch(), {
-    'workflows/publish.yaml': textOf('workflows/publish.yaml'),
-    ...Object.fromEntries(files),
-  });
+test('every workflow in the docs compiles without a warning, and every test there passes', async () => {
+  const files = [...examples.filter(([path]) => path?.startsWith('workflows/')), ...examplesIn('python')];
+  const { path } = Repo.create(scratch(), Object.fromEntries(files));
   expect(new Set(files.map(([name]) => name)).size).toBe(files.length);
-  expect(await pinrun(path, ['test'])).toMatchObject({ code: 0, stdout: expect.stringContaining('✓') });
+  const result = await pinrun(path, ['test']);
+  expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining('✓') });
+  expect(result.stdout).not.toContain('warning:');
+});
+
+test('every block type has a heading in blocks.md, with an example of that type under it', () => {
+  const schema = JSON.parse(textOf('dist/schemas/workflow.json'));
+  const types = schema.definitions.block.properties.type.enum;
+  const sections = textOf('docs/blocks.md').split(/^(?=## )/m);
+  const hasExample = (type) => {
+    const section = sections.find((text) => text.startsWith(`## \`${type}\`\n`)) ?? '';
+    return codeBlocksIn(section, 'yaml').some((yaml) =>
+      Object.values(load(yaml).blocks).some((block) => block.type === type),
+    );
+  };
+  expect(types).toContain('linear');
+  expect(types.filter((type) => !hasExample(type))).toEqual([]);
 });
 
 test('every other YAML example is a sound settings file, or a CI job', async () => {

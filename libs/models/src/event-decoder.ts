@@ -1,32 +1,61 @@
-import { FrameDecoder, LIMITS } from '#contracts';
+import { StringDecoder } from 'node:string_decoder';
+import { type ParseError, createParser } from 'eventsource-parser';
+import { LIMITS, formatBytes } from '#contracts';
 
-/** Splits server-sent events into their data. */
+const NEWLINE = 0x0a;
+const MAX_STRAY_LENGTH = 10_000;
+
+function trimLines(data: string): string {
+  if (!data.includes('\n')) return data.trim();
+  return data
+    .split('\n')
+    .map((line) => line.trim())
+    .join('\n');
+}
+
+/** Decodes a provider's stream of server-sent events for the model clients, which need only each event's data. */
 export class EventDecoder {
-  /** The start of what was no event: some servers answer a request for a stream with an error in plain JSON. */
+  /**
+   * The first lines of the body that are not in the event format, joined. Some servers answer a request for a stream
+   * with an error in plain JSON. Comments, such as keep-alives, are left out, so that the JSON can be parsed.
+   */
   stray = '';
-  private readonly lines = new FrameDecoder();
-  private data: string | undefined;
+  private readonly utf8 = new StringDecoder();
+  private readonly parser = createParser({
+    maxBufferSize: LIMITS.ipcMessageBytes,
+    onEvent: (event) => {
+      const data = trimLines(event.data);
+      if (data) this.onData(data);
+    },
+    onError: (error) => this.onParseError(error),
+  });
+  private unfinishedLineBytes = 0;
 
-  constructor(private readonly take: (data: string) => void) {}
+  /** `onData` is called with each event's data, every line of it trimmed. Events with empty data are skipped. */
+  constructor(private readonly onData: (data: string) => void) {}
 
+  /** Throws if a line or an event exceeds the size limit, and passes on any error that `onData` throws. */
   push(chunk: Buffer): void {
-    for (const line of this.lines.push(chunk)) {
-      if (line.startsWith('data:')) {
-        const more = line.slice('data:'.length).trim();
-        this.data = this.data === undefined ? more : `${this.data}\n${more}`;
-        if (this.data.length > LIMITS.ipcMessageBytes) throw new Error('an event of its stream does not end');
-      } else if (line === '' || line === '\r') {
-        const { data } = this;
-        this.data = undefined;
-        if (data) this.take(data);
-      } else if (this.stray.length < 10_000) {
-        this.stray += line;
-      }
-    }
+    this.checkLineSize(chunk);
+    this.parser.feed(this.utf8.write(chunk));
   }
 
-  /** Takes a last event that lacks its blank line. */
+  /** Call at the end of the body, to deliver a last event that lacks its blank line. */
   end(): void {
     this.push(Buffer.from('\n\n'));
+  }
+
+  /** The parser's own limit counts characters, not bytes, and does not tell a long line from a long event. */
+  private checkLineSize(chunk: Buffer): void {
+    const lineStart = chunk.lastIndexOf(NEWLINE) + 1;
+    if (lineStart > 0) this.unfinishedLineBytes = 0;
+    this.unfinishedLineBytes += chunk.length - lineStart;
+    if (this.unfinishedLineBytes > LIMITS.ipcMessageBytes)
+      throw new Error(`a message is larger than ${formatBytes(LIMITS.ipcMessageBytes)}`);
+  }
+
+  private onParseError({ type, line = '' }: ParseError): void {
+    if (type === 'max-buffer-size-exceeded') throw new Error('an event of its stream does not end');
+    if (type === 'unknown-field' && this.stray.length < MAX_STRAY_LENGTH) this.stray += line;
   }
 }

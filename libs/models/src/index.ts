@@ -1,8 +1,8 @@
-export { anthropicProvider, callAnthropic, confineRequest } from './anthropic-call.js';
-export type { ToolDescription } from './completion.js';
-export { modelConfigSchema } from './config.js';
-export { ModelDirectory, type ModelSettings, OFFLINE_MODEL } from './model-directory.js';
-export { type CallHooks, ModelGateway } from './model-gateway.js';
-export { ModerationGateway } from './moderation-gateway.js';
-export { retryAfterMs } from './provider-errors.js';
-export { patientFetch } from './transport.js';
+export { anthropicProvider, callAnthropic, confineRequest } from './clients/anthropic-proxy.js';
+export type { ToolDescription } from './completion/completion.js';
+export { modelConfigSchema } from './settings/config.js';
+export { ModelDirectory, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';
+export { type CallHooks, ModelGateway } from './gateways/model-gateway.js';
+export { ModerationGateway } from './gateways/moderation-gateway.js';
+export { retryAfterMs } from './http/provider-errors.js';
+export { patientFetch } from './http/transport.js';

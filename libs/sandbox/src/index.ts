@@ -1,10 +1,10 @@
-export { SANDBOX_NODE, SANDBOX_VARIABLES } from './confinement/host-tools.js';
-export type { Program } from './confinement/program.js';
-export { runProgram } from './confinement/run-program.js';
-export { type Sandbox, openSandbox } from './confinement/sandbox.js';
-export type { SandboxSettings } from './confinement/settings.js';
-export { tethered } from './confinement/tether.js';
+export { SANDBOX_NODE, SANDBOX_VARIABLES } from './isolation/host-tools.js';
+export type { Program } from './isolation/program.js';
+export { runProgram } from './processes/run-program.js';
+export { type Sandbox, openSandbox } from './isolation/sandbox.js';
+export type { SandboxSettings } from './isolation/settings.js';
+export { tethered } from './processes/watchdog.js';
 export { UnixLocalHarness } from './workers/unix-local-harness.js';
-export { describeFault } from './workspaces/confined.js';
+export { describeFault } from './workspaces/safe-files.js';
 export { Workspace } from './workspaces/workspace.js';
-export { Workspaces, removeTree } from './workspaces/workspaces.js';
+export { Workspaces, removeTree } from './workspaces/workspace-manager.js';

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { scratch } from '../../../../test/fixtures.js';
-import { openSandbox } from '../confinement/sandbox.js';
+import { openSandbox } from '../isolation/sandbox.js';
 import { UnixLocalHarness } from './unix-local-harness.js';
 
 /** A worker gone bad: it runs each prompt as code, and gives what that returns as its result. */

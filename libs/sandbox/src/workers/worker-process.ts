@@ -13,8 +13,8 @@ import {
   encodeFrame,
   messageOf,
 } from '#contracts';
-import { killGroup } from '../confinement/kill.js';
-import type { Sandbox } from '../confinement/sandbox.js';
+import { killGroup } from '../processes/kill.js';
+import type { Sandbox } from '../isolation/sandbox.js';
 
 const MISSED_HEARTBEATS = 5;
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure } from '#contracts';
 import { fromTop } from '#git';
-import { type Entry, readConfined, walkConfined, writeConfined } from './confined.js';
+import { type Entry, readConfined, walkConfined, writeConfined } from './safe-files.js';
 
 /** Past this many, syncing the whole file system is quicker. */
 const MOST_SYNCED_SINGLY = 100;

@@ -1,11 +1,11 @@
 import { Failure, type ModelAnswer, type Payload, TRANSIENT_CODES, roundUsd } from '#contracts';
-import type { Completion, CompletionHooks, TokenCount } from './completion.js';
-import { echo } from './echo.js';
-import type { Model, ModelDirectory } from './model-directory.js';
-import { completeOpenAi } from './openai-client.js';
+import type { Completion, CompletionHooks, TokenCount } from '../completion/completion.js';
+import { echo } from '../clients/echo.js';
+import type { Model, ModelDirectory } from '../settings/model-resolver.js';
+import { completeOpenAi } from '../clients/openai-client.js';
 import { tariffOf } from './prices.js';
-import { completeWithSdk } from './sdk-client.js';
-import { vendorOf } from './sdk-request.js';
+import { completeWithSdk } from '../clients/sdk-client.js';
+import { vendorOf } from '../clients/sdk-request.js';
 
 type CallRecord = Pick<
   Payload<'model.called'>,

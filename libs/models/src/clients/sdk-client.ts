@@ -8,12 +8,12 @@ import {
 } from '@ai-sdk/provider';
 import { LRUCache } from 'lru-cache';
 import { Failure, type ModelAnswer, type Thought, type ToolCall, asText, messageOf } from '#contracts';
-import { type Completion, type CompletionHooks, reportCount } from './completion.js';
-import { type Ending, answerOf, brokeOff } from './ending.js';
-import { httpFailure, networkFailure, providerSaid, streamFailure } from './provider-errors.js';
-import { type Endpoint, checkSize } from './provider-request.js';
+import { type Completion, type CompletionHooks, reportCount } from '../completion/completion.js';
+import { type Ending, answerOf, brokeOff } from '../completion/finish-reason.js';
+import { httpFailure, networkFailure, providerSaid, streamFailure } from '../http/provider-errors.js';
+import { type Endpoint, checkSize } from '../http/provider-request.js';
 import { sdkRequest, vendorOf } from './sdk-request.js';
-import { patientFetch } from './transport.js';
+import { patientFetch } from '../http/transport.js';
 
 /** `other` is such as Gemini's `OTHER`, `LANGUAGE` and `UNEXPECTED_TOOL_CALL`: all stop an answer short. */
 const ENDINGS: Record<LanguageModelV3FinishReason['unified'], Ending['kind']> = {

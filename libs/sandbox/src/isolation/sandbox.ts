@@ -6,7 +6,7 @@ import { DEFAULT_PATH, checkSandboxPaths, credentialsIn } from './host-tools.js'
 import { readOnly } from './mounts.js';
 import type { Program, ProgramLaunch } from './program.js';
 import { type Python, pythonFinder, pythonVariables } from './python.js';
-import { ScriptBox } from './script-box.js';
+import { ScriptBox } from './script-sandbox.js';
 import type { SandboxSettings } from './settings.js';
 
 const SANDBOX_SOCKET = '/run/pinrun.sock';

@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, test } from 'vitest';
 import { modelAnswerSchema } from '#contracts';
-import { ModelServer } from '../../../test/support/model-server.js';
-import { ModelGateway } from './model-gateway.js';
+import { ModelServer } from '../../../../test/support/model-server.js';
+import { ModelGateway } from '../gateways/model-gateway.js';
 
 const server = await new ModelServer().start();
 afterAll(() => server.stop());

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { isStrictSchema } from './strict-schema.js';
+import { isStrictSchema } from './schema-support.js';
 
 const TEXT = { type: 'string' };
 const object = (properties) => ({

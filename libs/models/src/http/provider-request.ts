@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Failure, LIMITS, formatBytes } from '#contracts';
-import type { Provider } from './model-directory.js';
+import type { Provider } from '../settings/model-resolver.js';
 import { httpFailure, networkFailure } from './provider-errors.js';
 import { headersOf, send } from './transport.js';
 

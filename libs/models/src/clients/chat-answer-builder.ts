@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type JsonObject, type Thought, type ToolCall, asText } from '#contracts';
 import type { CallPiece, ChatDelta } from './chat-chunk.js';
-import { checkSize } from './provider-request.js';
+import { checkSize } from '../http/provider-request.js';
 
 function isWholeJson(text: string): boolean {
   try {

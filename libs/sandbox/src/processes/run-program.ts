@@ -6,9 +6,9 @@ import { constants } from 'node:os';
 import { Duplex, type Readable } from 'node:stream';
 import { killGroup } from './kill.js';
 import { inputFile, takePipe } from './pipes.js';
-import type { Program, ProgramLaunch } from './program.js';
-import type { Sandbox } from './sandbox.js';
-import { tethered } from './tether.js';
+import type { Program, ProgramLaunch } from '../isolation/program.js';
+import type { Sandbox } from '../isolation/sandbox.js';
+import { tethered } from './watchdog.js';
 
 const TERM_GRACE_MS = 5000;
 /** Without a sandbox, a process can leave its group and keep the pipes open for good. */

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure, messageOf } from '#contracts';
 import type { WorkspaceState } from '#engine';
-import { syncAt } from './confined.js';
+import { syncAt } from './safe-files.js';
 import { Workspace } from './workspace.js';
 
 const TREE = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(\.old)?$/;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { TokenCount } from './completion.js';
-import type { Model, Provider } from './model-directory.js';
+import type { TokenCount } from '../completion/completion.js';
+import type { Model, Provider } from '../settings/model-resolver.js';
 
 /** Gives the cost in USD. */
 export type Tariff = (tokens: TokenCount) => number;

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { afterAll, describe, expect, test, vi } from 'vitest';
 import { modelAnswerSchema } from '#contracts';
-import { callAnthropic } from './anthropic-call.js';
+import { callAnthropic } from './anthropic-proxy.js';
 import { completeWithSdk } from './sdk-client.js';
 
 let serve;

@@ -1,12 +1,12 @@
 import { Failure, type ModelAnswer, parseJson } from '#contracts';
-import { ChatAnswer } from './chat-answer.js';
+import { ChatAnswer } from './chat-answer-builder.js';
 import { type ChatUsage, chunkSchema } from './chat-chunk.js';
 import { chatRequest } from './chat-request.js';
-import { type Completion, type CompletionHooks, reportCount } from './completion.js';
-import { type Ending, answerOf, brokeOff } from './ending.js';
-import { EventDecoder } from './event-decoder.js';
-import { providerSaid, streamFailure } from './provider-errors.js';
-import { type Endpoint, bearer, post, readChunks } from './provider-request.js';
+import { type Completion, type CompletionHooks, reportCount } from '../completion/completion.js';
+import { type Ending, answerOf, brokeOff } from '../completion/finish-reason.js';
+import { EventDecoder } from '../http/event-decoder.js';
+import { providerSaid, streamFailure } from '../http/provider-errors.js';
+import { type Endpoint, bearer, post, readChunks } from '../http/provider-request.js';
 
 /** Servers have many words for a good end, such as `eos`, so it is the others that are listed. */
 const ENDINGS = new Map<string, Ending['kind']>([

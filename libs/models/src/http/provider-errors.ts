@@ -1,5 +1,5 @@
 import { Failure, type Json, type JsonObject, asText, isJsonObject, messageOf, parseJson } from '#contracts';
-import type { Provider } from './model-directory.js';
+import type { Provider } from '../settings/model-resolver.js';
 
 const LONGEST_RETRY_AFTER_MS = 86_400_000;
 

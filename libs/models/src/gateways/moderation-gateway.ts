@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { type ConfigSource, Failure, parseJson } from '#contracts';
 import { linearPattern } from '#language';
-import type { ModelConfig } from './config.js';
-import type { ModelDirectory } from './model-directory.js';
-import { type Endpoint, bearer, post, readText } from './provider-request.js';
+import type { ModelConfig } from '../settings/config.js';
+import type { ModelDirectory } from '../settings/model-resolver.js';
+import { type Endpoint, bearer, post, readText } from '../http/provider-request.js';
 
 const verdictSchema = z.object({
   results: z

@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import { Failure, type JsonObject, type ModelAnswer, isJsonObject, parseJson } from '#contracts';
-import { type CompletionHooks, type TokenCount, reportCount } from './completion.js';
-import { brokeOff, refused } from './ending.js';
-import { EventDecoder } from './event-decoder.js';
-import type { Model, Provider } from './model-directory.js';
-import { networkFailure, streamFailure } from './provider-errors.js';
-import { checkSize, post, readChunks } from './provider-request.js';
+import { type CompletionHooks, type TokenCount, reportCount } from '../completion/completion.js';
+import { brokeOff, refused } from '../completion/finish-reason.js';
+import { EventDecoder } from '../http/event-decoder.js';
+import type { Model, Provider } from '../settings/model-resolver.js';
+import { networkFailure, streamFailure } from '../http/provider-errors.js';
+import { checkSize, post, readChunks } from '../http/provider-request.js';
 
 /** Other fields could make the provider reach out for the agent, or bill at another price. */
 const PASSED_ON = [

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { Failure, type ModelAnswer } from '#contracts';
 import { completeChat } from './chat-client.js';
-import type { Completion, CompletionHooks } from './completion.js';
-import type { Endpoint } from './provider-request.js';
+import type { Completion, CompletionHooks } from '../completion/completion.js';
+import type { Endpoint } from '../http/provider-request.js';
 import { completeWithSdk } from './sdk-client.js';
 
 const sentOn = new LRUCache<string, true>({ max: 500 });

@@ -1,7 +1,7 @@
 import { uuidOf } from '#contracts';
-import { type Completion, type Message, argumentsOf, resultText } from './completion.js';
-import type { Endpoint } from './provider-request.js';
-import { isStrictSchema, withProperties } from './strict-schema.js';
+import { type Completion, type Message, argumentsOf, resultText } from '../completion/completion.js';
+import type { Endpoint } from '../http/provider-request.js';
+import { isStrictSchema, withProperties } from '../completion/schema-support.js';
 
 /** OpenAI's o-series, and GPT from 5 on, but for the likes of `gpt-5-chat-latest`. Also when fine-tuned. */
 const REASONING_MODEL = /^(ft:)?(o\d+|gpt-([5-9]|[1-9]\d)(?!-chat)(?<!35)(\.\d+)?)($|[-:])/;

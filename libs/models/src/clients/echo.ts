@@ -1,5 +1,5 @@
 import { type Json, type JsonObject, type ModelAnswer, isJsonObject } from '#contracts';
-import type { Completion, CompletionHooks } from './completion.js';
+import type { Completion, CompletionHooks } from '../completion/completion.js';
 
 const FORMATS: Record<string, string | undefined> = {
   date: '2000-01-01',

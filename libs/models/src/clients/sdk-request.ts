@@ -1,7 +1,7 @@
 import type { LanguageModelV3CallOptions, LanguageModelV3Message } from '@ai-sdk/provider';
-import { type Completion, type Message, argumentsOf, resultText } from './completion.js';
-import type { Provider } from './model-directory.js';
-import { isGeminiSchema, isStrictSchema, withProperties } from './strict-schema.js';
+import { type Completion, type Message, argumentsOf, resultText } from '../completion/completion.js';
+import type { Provider } from '../settings/model-resolver.js';
+import { isGeminiSchema, isStrictSchema, withProperties } from '../completion/schema-support.js';
 
 /** Whose SDK speaks to the provider. */
 export function vendorOf({ type }: Provider): 'anthropic' | 'google' | 'openai' {

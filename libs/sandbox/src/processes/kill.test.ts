@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { isAlive } from '../../../../test/support/processes.js';
 import { killGroup } from './kill.js';
-import { openSandbox } from './sandbox.js';
+import { openSandbox } from '../isolation/sandbox.js';
 
 const sandbox = await openSandbox({ sandbox: 'auto', sandboxPaths: [], environment: process.env }, []);
 

@@ -1,14 +1,17 @@
 import * as z from 'zod';
 import { Failure, type JsonObject, type ModelAnswer, isJsonObject, parseJson } from '#contracts';
-import { type CompletionHooks, type TokenCount, reportCount } from '../completion/completion.js';
-import { brokeOff, refused } from '../completion/finish-reason.js';
+import { type CompletionHooks, type TokenCount, reportUsage } from '../completion/completion.js';
+import { incompleteStreamFailure, refusalFailure } from '../completion/finish-reason.js';
 import { EventDecoder } from '../http/event-decoder.js';
-import type { Model, Provider } from '../settings/model-resolver.js';
 import { networkFailure, streamFailure } from '../http/provider-errors.js';
-import { checkSize, post, readChunks } from '../http/provider-request.js';
+import { checkAnswerSize, postJson, readChunks } from '../http/provider-request.js';
+import type { Model, Provider } from '../settings/model-resolver.js';
 
-/** Other fields could make the provider reach out for the agent, or bill at another price. */
-const PASSED_ON = [
+/**
+ * The fields of an agent's request that are forwarded. Others could make the provider access the network for the agent,
+ * or bill at another price.
+ */
+const FORWARDED_FIELDS = [
   'messages',
   'system',
   'tools',
@@ -42,11 +45,12 @@ const eventSchema = z.object({
   usage: usageSchema.optional(),
   delta: z.object({ text: z.string().optional(), stop_reason: z.string().nullish() }).optional(),
   error: z.object({ message: z.string() }).optional(),
-  // Those of an answer that is not streamed.
+  // These two fields belong to a response that is not streamed.
   content: z.array(z.object({ text: z.string().optional() })).optional(),
   stop_reason: z.string().nullish(),
 });
 
+/** Returns the model's provider. Throws unless that is of type `anthropic`, which Claude Code needs. */
 export function anthropicProvider({ name, provider }: Model): Provider {
   if (provider?.type === 'anthropic') return provider;
   throw new Failure(
@@ -55,7 +59,10 @@ export function anthropicProvider({ name, provider }: Model): Provider {
   );
 }
 
-/** What an agent asks for, less all by which the provider would reach the network for it. */
+/**
+ * Parses the body of an agent's request, and removes the fields and server-side tools with which the provider could
+ * access the network for the agent. Throws if the request has a URL or a file as a `source`.
+ */
 export function confineRequest(text: string): JsonObject {
   const body: unknown = JSON.parse(text, (key, value) => {
     if (key === 'source' && isJsonObject(value) && (value['type'] === 'url' || value['type'] === 'file'))
@@ -63,7 +70,7 @@ export function confineRequest(text: string): JsonObject {
     return value;
   });
   const request: JsonObject = Object.fromEntries(
-    Object.entries<JsonObject[string]>(Object(body)).filter(([key]) => PASSED_ON.includes(key)),
+    Object.entries<JsonObject[string]>(Object(body)).filter(([key]) => FORWARDED_FIELDS.includes(key)),
   );
   const { tools } = request;
   if (tools !== undefined)
@@ -73,23 +80,26 @@ export function confineRequest(text: string): JsonObject {
   return request;
 }
 
-function tokensOf(usage: Usage): TokenCount {
-  // Compacting the context is billed too, but left out of the totals.
-  const passes = [usage, ...(usage.iterations ?? []).filter(({ type }) => type === 'compaction')];
-  const sum = (part: (pass: z.infer<typeof tokensSchema>) => number | null | undefined): number =>
-    passes.reduce((total, pass) => total + (part(pass) ?? 0), 0);
-  const cacheRead = sum((pass) => pass.cache_read_input_tokens);
-  const cacheWrite = sum((pass) => pass.cache_creation_input_tokens);
+function countTokens(usage: Usage): TokenCount {
+  // Context compaction is billed too, but Anthropic leaves it out of the top-level totals.
+  const iterations = [usage, ...(usage.iterations ?? []).filter(({ type }) => type === 'compaction')];
+  const sum = (part: (iteration: z.infer<typeof tokensSchema>) => number | null | undefined): number =>
+    iterations.reduce((total, iteration) => total + (part(iteration) ?? 0), 0);
+  const cacheRead = sum((iteration) => iteration.cache_read_input_tokens);
+  const cacheWrite = sum((iteration) => iteration.cache_creation_input_tokens);
   return {
-    input: sum((pass) => pass.input_tokens) + cacheRead + cacheWrite,
+    input: sum((iteration) => iteration.input_tokens) + cacheRead + cacheWrite,
     cacheRead,
     cacheWrite,
-    cacheWriteHour: sum((pass) => pass.cache_creation?.ephemeral_1h_input_tokens),
-    output: sum((pass) => pass.output_tokens),
+    cacheWriteHour: sum((iteration) => iteration.cache_creation?.ephemeral_1h_input_tokens),
+    output: sum((iteration) => iteration.output_tokens),
   };
 }
 
-/** Sends an agent's request with the real key and the block's model. Gives the answer, also as it came. */
+/**
+ * Forwards an agent's request to Anthropic, with the real API key and the block's model. Returns the parsed answer, and
+ * the raw response body to pass on to the agent. `betas` is the agent's `anthropic-beta` header.
+ */
 export async function callAnthropic(
   model: Model,
   request: JsonObject,
@@ -99,18 +109,19 @@ export async function callAnthropic(
   const { name } = model;
   const provider = anthropicProvider(model);
   const usage: Usage = {};
-  const parts: Buffer[] = [];
-  let [text, size] = ['', 0];
+  const chunks: Buffer[] = [];
+  let text = '';
+  let size = 0;
   let stopReason: string | undefined;
-  const take = (json: string): void => {
+  const handleEvent = (json: string): void => {
     const event = eventSchema.parse(parseJson(json));
     if (event.error) throw streamFailure(name, provider, json);
-    // Later counts are running totals, and leave out or blank what has not changed.
+    // Later counts are running totals. A count that has not changed is missing, null or 0.
     const counts = Object.entries(event.message?.usage ?? event.usage ?? {});
     Object.assign(usage, Object.fromEntries(counts.filter(([, tokens]) => tokens)));
-    const more = event.delta?.text ?? event.content?.map((part) => part.text ?? '').join('') ?? '';
-    text += more;
-    hooks.delta(more);
+    const newText = event.delta?.text ?? event.content?.map((part) => part.text ?? '').join('') ?? '';
+    text += newText;
+    hooks.onDelta(newText);
     stopReason ??= event.delta?.stop_reason ?? event.stop_reason ?? undefined;
   };
 
@@ -120,24 +131,31 @@ export async function callAnthropic(
     'x-api-key': provider.key ?? 'none',
     ...(betas && { 'anthropic-beta': betas }),
   };
-  const response = await post(endpoint, '/messages', headers, { ...request, model: model.id }, hooks.signal);
-  hooks.accepted();
-  const events = request['stream'] ? new EventDecoder(take) : undefined;
+  const response = await postJson(
+    endpoint,
+    '/messages',
+    headers,
+    { ...request, model: model.id },
+    hooks.signal,
+  );
+  hooks.onAccepted();
+  const events = request['stream'] ? new EventDecoder(handleEvent) : undefined;
   await readChunks(endpoint, response, (chunk) => {
-    checkSize(name, (size += chunk.length));
-    parts.push(chunk);
+    size += chunk.length;
+    checkAnswerSize(name, size);
+    chunks.push(chunk);
     events?.push(chunk);
   });
-  const wire = Buffer.concat(parts);
+  const wire = Buffer.concat(chunks);
   try {
     if (events) events.end();
-    else take(wire.toString());
+    else handleEvent(wire.toString());
   } catch (error) {
     throw error instanceof Failure ? error : networkFailure(name, provider, error);
   }
-  if (stopReason === undefined) throw brokeOff(name);
-  reportCount(hooks, tokensOf(usage));
-  if (stopReason === 'refusal') throw refused(name, stopReason);
+  if (stopReason === undefined) throw incompleteStreamFailure(name);
+  reportUsage(hooks, countTokens(usage));
+  if (stopReason === 'refusal') throw refusalFailure(name, stopReason);
   const truncated = stopReason === 'max_tokens' || stopReason === 'model_context_window_exceeded';
   return { answer: { text, truncated }, wire };
 }

@@ -4,7 +4,7 @@ import { jsonObjectSchema } from '#contracts';
 const text = z.string().nullish();
 const count = z.number().nullish();
 
-const callPieceSchema = z.object({
+const toolCallDeltaSchema = z.object({
   index: count,
   id: text,
   function: z.object({ name: text, arguments: text }).nullish(),
@@ -12,17 +12,21 @@ const callPieceSchema = z.object({
   extra_content: jsonObjectSchema.nullish(),
 });
 
-const partSchema = z.object({ type: z.string(), text, thinking: z.array(z.object({ text })).catch([]) });
+const contentPartSchema = z.object({
+  type: z.string(),
+  text,
+  thinking: z.array(z.object({ text })).catch([]),
+});
 
 const deltaSchema = z.object({
-  // Mistral sends a list of parts, its thinking among them.
-  content: z.union([z.string(), z.array(partSchema)]).nullish(),
+  // Mistral sends a list of parts, which includes its reasoning.
+  content: z.union([z.string(), z.array(contentPartSchema)]).nullish(),
   refusal: z.unknown().optional(),
   reasoning_content: text,
-  /** vLLM's and Ollama's name for it. */
+  /** vLLM's and Ollama's name for `reasoning_content`. */
   reasoning: text.catch(undefined),
   reasoning_details: z.array(jsonObjectSchema).nullish(),
-  tool_calls: z.array(callPieceSchema).nullish(),
+  tool_calls: z.array(toolCallDeltaSchema).nullish(),
 });
 
 const usageSchema = z.object({
@@ -32,7 +36,10 @@ const usageSchema = z.object({
   prompt_tokens_details: z.object({ cached_tokens: count, cache_write_tokens: count }).nullish(),
 });
 
-/** One event of a Chat Completions stream, with what other servers add to OpenAI's format or leave out of it. */
+/**
+ * One event of a Chat Completions stream. The schema allows for the fields that compatible servers add to OpenAI's
+ * format or omit from it.
+ */
 export const chunkSchema = z.object({
   choices: z.array(z.object({ delta: deltaSchema.nullish(), finish_reason: text })).nullish(),
   usage: usageSchema.nullish(),
@@ -40,6 +47,6 @@ export const chunkSchema = z.object({
   object: text,
 });
 
-export type CallPiece = z.infer<typeof callPieceSchema>;
+export type ToolCallDelta = z.infer<typeof toolCallDeltaSchema>;
 export type ChatDelta = z.infer<typeof deltaSchema>;
 export type ChatUsage = z.infer<typeof usageSchema>;

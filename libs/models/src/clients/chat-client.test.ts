@@ -10,7 +10,7 @@ const provider = { type: 'openai-compatible', baseUrl: server.url };
 const price = { input: 1e6, cache_read: 1e5, cache_write: 2e6, output: 1e7 };
 const gateway = new ModelGateway({ resolve: (name) => [{ name, id: 'm', provider, price }] });
 
-/** Gives the answer or the failure, with the call's record. */
+/** Calls the gateway against a scripted server. Returns the answer or the failure, merged with the call's record. */
 async function ask(script, { earlier = [], name = 'p/m', signal = new AbortController().signal } = {}) {
   server.on('', script);
   let record;
@@ -40,53 +40,58 @@ const streaming =
     call.answer('', { reason });
   };
 const raw = (body) => (call) => call.response.end(body);
-const piece = (index, id, name, args, more) => ({
+const toolCallDelta = (index, id, name, args, more) => ({
   tool_calls: [{ index, id, function: { name, arguments: args }, ...more }],
 });
 
-describe('endings', () => {
+describe('finish reasons and errors', () => {
   test.each([
     ['a refusal', [{ refusal: 'I cannot.' }], 'stop', 'model_refused'],
     ['a refusal that is cut off', [{ refusal: 'I can' }], 'length', 'model_refused'],
     ['a filtered answer', [{ content: 'So' }], 'content_filter', 'model_refused'],
     ['an empty answer', [{ content: '\n' }], 'stop', 'provider_error'],
     ['reasoning that used every token', [{ reasoning_content: 'Hm' }], 'length', 'limit_exceeded'],
-    ['a tool call that is cut off', [piece(0, 'a', 'erase', '')], 'length', 'limit_exceeded'],
+    ['a tool call that is cut off', [toolCallDelta(0, 'a', 'erase', '')], 'length', 'limit_exceeded'],
     ["OpenRouter's error", [{ content: 'So' }], 'error', 'provider_error'],
     ["vLLM's abort", [{ content: 'So' }], 'abort', 'provider_error'],
     ["vLLM's stop of a repetition", [{ content: 'So so so' }], 'repetition', 'provider_error'],
     ["DeepSeek's overload", [{ content: 'So' }], 'insufficient_system_resource', 'provider_error'],
-  ])('%s fails, and is paid for', async (_what, deltas, reason, code) => {
+  ])('%s fails, and is billed', async (_what, deltas, reason, code) => {
     expect(await ask(streaming(deltas, reason))).toMatchObject({ code, answer: null, cost_usd: 200 });
   });
 
-  test('an empty finish reason is no end', async () => {
+  test('an empty finish reason counts as a broken stream', async () => {
     expect(await ask(streaming([{ content: 'So' }], ''))).toMatchObject({
       code: 'network_error',
       cost_usd: null,
     });
   });
 
-  test("OpenRouter's error beside choices is told in its own words", async () => {
+  test("OpenRouter's error in a chunk with choices keeps its message", async () => {
     const chunk = {
       error: { code: 502, message: 'Gone away' },
       choices: [{ delta: {}, finish_reason: 'error' }],
     };
-    expect(await ask((call) => (call.stream('So'), call.send(chunk), call.response.end()))).toMatchObject({
+    const script = (call) => {
+      call.stream('So');
+      call.send(chunk);
+      call.response.end();
+    };
+    expect(await ask(script)).toMatchObject({
       code: 'provider_error',
       message: expect.stringContaining('Gone away'),
       cost_usd: null,
     });
   });
 
-  test('an error in place of the first word costs nothing', async () => {
+  test('an error before any output costs nothing', async () => {
     expect(await ask(raw('data: {"error":{"code":"rate_limit_exceeded"}}\n\n'))).toMatchObject({
       code: 'rate_limit',
       cost_usd: 0,
     });
   });
 
-  test("a prompt that Azure's filter turns down may be billed", async () => {
+  test("a prompt that Azure's filter rejects may be billed", async () => {
     const script = (call) => call.response.writeHead(400).end('{"error":{"code":"content_filter"}}');
     expect(await ask(script)).toMatchObject({ code: 'model_refused', cost_usd: null });
   });
@@ -97,19 +102,22 @@ describe('endings', () => {
     );
   });
 
-  test('an event that is no JSON ends the request', async () => {
+  test('an event that is not JSON ends the request', async () => {
     expect((await ask((call) => call.response.write('data: <html>\n\n'))).code).toBe('provider_error');
     expect(await server.calls.at(-1).wasCut).toBe(true);
   });
 
   test('an abort in mid-answer closes the connection, at an unknown cost', async () => {
     const stop = new AbortController();
-    const script = (call) => (call.stream('So'), call.response.write('\n', () => stop.abort()));
+    const script = (call) => {
+      call.stream('So');
+      call.response.write('\n', () => stop.abort());
+    };
     expect(await ask(script, { signal: stop.signal })).toMatchObject({ error: 'aborted', cost_usd: null });
     expect(await server.calls.at(-1).wasCut).toBe(true);
   });
 
-  test("Mistral's thinking is no part of the text", async () => {
+  test("Mistral's thinking is not part of the text", async () => {
     const content = [
       { type: 'thinking', thinking: [] },
       { type: 'text', text: 'Yes' },
@@ -120,17 +128,17 @@ describe('endings', () => {
 
 test.each([
   [
-    'reasoning inside the completion',
+    'reasoning counted in the completion tokens',
     { total_tokens: 110, completion_tokens_details: { reasoning_tokens: 6 } },
     200,
   ],
   [
-    'reasoning beside the completion',
+    'reasoning counted only in the total',
     { total_tokens: 116, completion_tokens_details: { reasoning_tokens: 6 } },
     260,
   ],
   ['cache reads and writes', { prompt_tokens_details: { cached_tokens: 50, cache_write_tokens: 30 } }, 185],
-  ['no count of the completion', { completion_tokens: null }, null],
+  ['no completion token count', { completion_tokens: null }, null],
 ])('the cost with %s', async (_what, more, cost) => {
   const usage = { prompt_tokens: 100, completion_tokens: 10, ...more };
   expect((await ask((call) => call.answer('Yes', { usage }))).cost_usd).toBe(cost);
@@ -139,34 +147,45 @@ test.each([
 describe('tool calls', () => {
   test.each([
     [
-      'in turns, by index',
+      'interleaved, by index',
       [
-        piece(0, 'a', 'f', ''),
-        piece(1, 'b', 'f', '{"n"'),
-        piece(0, null, null, '{"n":1}'),
-        piece(1, '', '', ':2}'),
+        toolCallDelta(0, 'a', 'f', ''),
+        toolCallDelta(1, 'b', 'f', '{"n"'),
+        toolCallDelta(0, null, null, '{"n":1}'),
+        toolCallDelta(1, '', '', ':2}'),
       ],
     ],
     [
       'without an index',
-      [piece(null, 'a', 'f', '{"n":'), piece(null, null, null, '1}'), piece(null, 'b', 'f', '{"n":2}')],
-    ],
-    ['with one index and no ids', [piece(0, '', 'f', '{"n":1}'), piece(0, '', 'f', '{"n":2}')]],
-    ['with one id', [piece(0, 'a', 'f', '{"n":1}'), piece(1, 'a', 'f', '{"n":2}')]],
-    [
-      'with the name in every piece',
       [
-        piece(0, 'a', 'f', '{"n":'),
-        piece(0, 'a', 'f', '1}'),
-        piece(0, 'a', 'f', ''),
-        piece(1, 'b', 'f', '{"n":2}'),
+        toolCallDelta(null, 'a', 'f', '{"n":'),
+        toolCallDelta(null, null, null, '1}'),
+        toolCallDelta(null, 'b', 'f', '{"n":2}'),
+      ],
+    ],
+    [
+      'with one index and no ids',
+      [toolCallDelta(0, '', 'f', '{"n":1}'), toolCallDelta(0, '', 'f', '{"n":2}')],
+    ],
+    ['with one id', [toolCallDelta(0, 'a', 'f', '{"n":1}'), toolCallDelta(1, 'a', 'f', '{"n":2}')]],
+    [
+      'with the name in every delta',
+      [
+        toolCallDelta(0, 'a', 'f', '{"n":'),
+        toolCallDelta(0, 'a', 'f', '1}'),
+        toolCallDelta(0, 'a', 'f', ''),
+        toolCallDelta(1, 'b', 'f', '{"n":2}'),
       ],
     ],
     [
       'with the name last',
-      [piece(0, 'a', null, '{"n":1}'), piece(0, null, 'f', ''), piece(1, 'b', 'f', '{"n":2}')],
+      [
+        toolCallDelta(0, 'a', null, '{"n":1}'),
+        toolCallDelta(0, null, 'f', ''),
+        toolCallDelta(1, 'b', 'f', '{"n":2}'),
+      ],
     ],
-  ])('two that come %s are told apart', async (_how, deltas) => {
+  ])('two calls that arrive %s are kept separate', async (_how, deltas) => {
     const { tool_calls: calls } = await ask(streaming(deltas));
     expect(calls.map((call) => call.name + call.arguments)).toEqual(['f{"n":1}', 'f{"n":2}']);
     expect(new Set(calls.map(({ id }) => id).filter(Boolean)).size).toBe(2);
@@ -175,21 +194,21 @@ describe('tool calls', () => {
   test.each([
     ['vLLM', (text) => ({ reasoning: text })],
     ['Mistral', (text) => ({ content: [{ type: 'thinking', thinking: [{ type: 'text', text }] }] })],
-  ])("%s's reasoning goes back in the form in which it came", async (_who, form) => {
-    const first = await ask(streaming([form('Let me '), form('look.'), piece(0, 'a', 'f', '{}')]));
+  ])("%s's reasoning is sent back in its original form", async (_who, form) => {
+    const first = await ask(streaming([form('Let me '), form('look.'), toolCallDelta(0, 'a', 'f', '{}')]));
     const earlier = [{ role: 'assistant', content: '', ...first }];
     await ask((call) => call.answer('Yes'), { earlier });
     expect(server.calls.at(-1).body.messages[1]).toMatchObject(form('Let me look.'));
   });
 
-  test('reasoning and signatures go back to the model that gave them, and to no other', async () => {
+  test('reasoning and signatures are sent back only to the model that produced them', async () => {
     const extra_content = { google: { thought_signature: 'sig' } };
     const detail = { type: 'reasoning.text', index: 0 };
     const { tool_calls, thoughts } = await ask(
       streaming([
         { reasoning_content: 'Let me ', reasoning_details: [{ ...detail, text: 'Let me ' }] },
         { reasoning_content: 'look.', reasoning_details: [{ ...detail, text: 'look.', signature: 's' }] },
-        piece(0, 'a', 'f', '{}', { extra_content }),
+        toolCallDelta(0, 'a', 'f', '{}', { extra_content }),
       ]),
     );
     const earlier = [{ role: 'assistant', content: '', tool_calls, thoughts }];

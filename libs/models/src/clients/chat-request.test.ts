@@ -1,8 +1,8 @@
 import { createOpenAI } from '@ai-sdk/openai';
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
 import { expect, test } from 'vitest';
-import { chatRequest } from './chat-request.js';
-import { sdkRequest } from './sdk-request.js';
+import { buildChatRequest } from './chat-request.js';
+import { buildSdkRequest } from './sdk-request.js';
 
 const schema = {
   type: 'object',
@@ -23,18 +23,23 @@ const completion = {
   schema,
   tools,
 };
-const ours = (type, id, more = {}) =>
+const ourRequest = (type, id, overrides = {}) =>
   JSON.parse(
-    JSON.stringify(chatRequest({ name: `p/${id}`, id, provider: { type } }, { ...completion, ...more })),
+    JSON.stringify(
+      buildChatRequest({ name: `p/${id}`, id, provider: { type } }, { ...completion, ...overrides }),
+    ),
   );
 
-/** The body that the AI SDK would send, which follows what each model takes. */
-async function reference(create, more = {}) {
+/** Returns the body that the AI SDK would send. The SDK tracks which parameters each model accepts. */
+async function sdkReferenceRequest(create, overrides = {}) {
   let sent;
-  const fetch = (_url, { body }) => ((sent = JSON.parse(body)), Promise.resolve(new Response('')));
+  const fetch = (_url, { body }) => {
+    sent = JSON.parse(body);
+    return Promise.resolve(new Response(''));
+  };
   // Without the options that are meant for the Responses API.
   await create({ baseURL: 'http://127.0.0.1', apiKey: 'none', fetch }).doStream({
-    ...sdkRequest({ ...completion, ...more }, { type: 'anthropic' }),
+    ...buildSdkRequest({ ...completion, ...overrides }, { type: 'anthropic' }),
     providerOptions: {},
   });
   return sent;
@@ -50,14 +55,16 @@ test.each([
   'gpt-5.1-chat-latest',
   'gpt-6-sol',
   'gpt-oss-20b',
-])('%s is asked as the AI SDK asks it', async (id) => {
-  expect(ours('openai', id)).toEqual(await reference((options) => createOpenAI(options).chat(id)));
+])('the request for %s equals that of the AI SDK', async (id) => {
+  expect(ourRequest('openai', id)).toEqual(
+    await sdkReferenceRequest((options) => createOpenAI(options).chat(id)),
+  );
 });
 
-test('a compatible server is asked as the AI SDK asks it', async () => {
+test('the request for a compatible server equals that of the AI SDK', async () => {
   const settings = { name: 'p', includeUsage: true, supportsStructuredOutputs: true };
-  expect(ours('openai-compatible', 'llama3', { tools: [] })).toEqual(
-    await reference((options) => createOpenAICompatible({ ...options, ...settings })('llama3'), {
+  expect(ourRequest('openai-compatible', 'llama3', { tools: [] })).toEqual(
+    await sdkReferenceRequest((options) => createOpenAICompatible({ ...options, ...settings })('llama3'), {
       tools: [],
     }),
   );
@@ -68,25 +75,28 @@ test.each([
   ['openai', 'ft:o4-mini-2025-04-16:shop::a1', true],
   ['openai-compatible', 'gpt-35-turbo', false],
 ])('at a provider of type %s, %s gets the parameters of a reasoning model: %s', (type, id, isReasoning) => {
-  const { max_completion_tokens, max_tokens, temperature } = ours(type, id);
+  const { max_completion_tokens, max_tokens, temperature } = ourRequest(type, id);
   expect([max_completion_tokens, max_tokens, temperature]).toEqual(
     isReasoning ? [9, undefined, undefined] : [undefined, 9, 0.5],
   );
 });
 
-test("Mistral gets another model's tool call under an id of its own form", () => {
-  const [, , asked, answered] = ours('openai-compatible', 'mistral-large-latest').messages;
-  expect(asked.tool_calls[0].id).toMatch(/^[a-z\d]{9}$/);
-  expect(answered.tool_call_id).toBe(asked.tool_calls[0].id);
+test("Mistral gets another model's tool call with an id that Mistral accepts", () => {
+  const [, , assistantMessage, toolMessage] = ourRequest(
+    'openai-compatible',
+    'mistral-large-latest',
+  ).messages;
+  expect(assistantMessage.tool_calls[0].id).toMatch(/^[a-z\d]{9}$/);
+  expect(toolMessage.tool_call_id).toBe(assistantMessage.tool_calls[0].id);
 });
 
-test('a compatible server gets no response format beside tools', () => {
-  expect(ours('openai-compatible', 'llama3')).not.toHaveProperty('response_format');
+test('a compatible server gets no response format together with tools', () => {
+  expect(ourRequest('openai-compatible', 'llama3')).not.toHaveProperty('response_format');
 });
 
-test('an object that names no properties is sent with none, and not as strict', () => {
+test('an object schema without properties is sent with empty ones, and not as strict', () => {
   const bare = { type: 'object' };
-  const body = ours('openai', 'gpt-4.1', { schema: bare, tools: [{ name: 'now', parameters: bare }] });
+  const body = ourRequest('openai', 'gpt-4.1', { schema: bare, tools: [{ name: 'now', parameters: bare }] });
   expect(body.tools[0].function.parameters.properties).toEqual({});
   expect(body.response_format.json_schema).toMatchObject({ strict: false, schema: { properties: {} } });
 });

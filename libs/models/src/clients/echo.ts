@@ -1,7 +1,8 @@
 import { type Json, type JsonObject, type ModelAnswer, isJsonObject } from '#contracts';
-import type { Completion, CompletionHooks } from '../completion/completion.js';
+import type { CompletionHooks, CompletionRequest } from '../completion/completion.js';
 
-const FORMATS: Record<string, string | undefined> = {
+/** A valid string for each `format` of JSON Schema. */
+const FORMAT_EXAMPLES: Record<string, string | undefined> = {
   date: '2000-01-01',
   time: '00:00:00Z',
   'date-time': '2000-01-01T00:00:00Z',
@@ -19,10 +20,10 @@ function numberAt(schema: JsonObject, keyword: string): number | undefined {
   return typeof value === 'number' ? value : undefined;
 }
 
-function fillNumber(schema: JsonObject): number {
+function generateNumber(schema: JsonObject): number {
   const low = numberAt(schema, 'minimum') ?? numberAt(schema, 'exclusiveMinimum') ?? -Infinity;
   const high = numberAt(schema, 'maximum') ?? numberAt(schema, 'exclusiveMaximum') ?? Infinity;
-  const fits = (value: number): boolean =>
+  const isInRange = (value: number): boolean =>
     value >= low &&
     value <= high &&
     value !== schema['exclusiveMinimum'] &&
@@ -30,39 +31,48 @@ function fillNumber(schema: JsonObject): number {
   return (
     [1, Math.ceil(low), Math.ceil(low) + 1, Math.floor(high), Math.floor(high) - 1]
       .filter(Number.isFinite)
-      .find(fits) ?? (low + high) / 2
+      .find(isInRange) ?? (low + high) / 2
   );
 }
 
-/** `room` bounds the whole value, as a small schema can ask for a vast one. */
-function fill(
+/**
+ * Generates an example value for a JSON Schema, with `context.text` in its strings. `context.sizeBudget` limits the
+ * size of the whole value, because a small schema can describe a huge one.
+ */
+function generateValue(
   schema: Json | undefined,
-  context: { root: JsonObject; text: string; room: number },
+  context: { root: JsonObject; text: string; sizeBudget: number },
   depth: number,
 ): Json {
-  if (!isJsonObject(schema) || depth > 16 || context.room-- <= 0) return null;
-  const inner = (part: Json | undefined): Json => fill(part, context, depth + 1);
+  if (!isJsonObject(schema) || depth > 16 || context.sizeBudget-- <= 0) return null;
+  const generateChild = (part: Json | undefined): Json => generateValue(part, context, depth + 1);
   const { $ref, properties, format } = schema;
   if ('const' in schema) return schema['const'] ?? null;
   const [example] = [schema['enum'] ?? schema['examples'] ?? []].flat();
   if (example !== undefined) return example;
   const [variant] = [schema['anyOf'] ?? schema['oneOf'] ?? schema['allOf'] ?? []].flat();
-  if (variant !== undefined && !schema['type']) return inner(variant);
+  if (variant !== undefined && !schema['type']) return generateChild(variant);
   if (typeof $ref === 'string') {
-    return inner(
+    return generateChild(
       $ref
         .split('/')
         .slice(1)
-        .reduce<Json | undefined>((at, key) => (isJsonObject(at) ? at[key] : undefined), context.root),
+        .reduce<Json | undefined>(
+          (parent, key) => (isJsonObject(parent) ? parent[key] : undefined),
+          context.root,
+        ),
     );
   }
 
   const [type = properties ? 'object' : 'string'] = [schema['type'] ?? []].flat();
   if (type === 'boolean') return true;
-  if (type === 'number' || type === 'integer') return fillNumber(schema);
+  if (type === 'number' || type === 'integer') return generateNumber(schema);
   if (type === 'object')
     return Object.fromEntries(
-      Object.entries(isJsonObject(properties) ? properties : {}).map(([name, part]) => [name, inner(part)]),
+      Object.entries(isJsonObject(properties) ? properties : {}).map(([name, part]) => [
+        name,
+        generateChild(part),
+      ]),
     );
   if (type === 'array') {
     const length = Math.min(
@@ -70,24 +80,27 @@ function fill(
       numberAt(schema, 'maxItems') ?? 100,
       100,
     );
-    return Array.from({ length }, () => inner(schema['items'] ?? {}));
+    return Array.from({ length }, () => generateChild(schema['items'] ?? {}));
   }
   if (type !== 'string') return null;
   const text = context.text
     .padEnd(Math.min(numberAt(schema, 'minLength') ?? 0, 10_000), '.')
     .slice(0, numberAt(schema, 'maxLength'));
-  context.room -= text.length / 100;
-  return (typeof format === 'string' && FORMATS[format]) || text;
+  context.sizeBudget -= text.length / 100;
+  return (typeof format === 'string' && FORMAT_EXAMPLES[format]) || text;
 }
 
-/** `offline/echo`: repeats the prompt, passes gates and fills schemas. Its tokens are a quarter of the characters. */
-export function echo({ messages, schema }: Completion, hooks: CompletionHooks): Promise<ModelAnswer> {
+/**
+ * The model `offline/echo`, which needs no provider. It repeats the prompt, or generates a value if there is a schema.
+ * Booleans are true, so gates pass. It counts one token for every four characters.
+ */
+export function echo({ messages, schema }: CompletionRequest, hooks: CompletionHooks): Promise<ModelAnswer> {
   const prompt = messages.at(-1)?.content ?? '';
   const text = schema
-    ? JSON.stringify(fill(schema, { root: schema, text: prompt, room: 20_000 }, 0))
+    ? JSON.stringify(generateValue(schema, { root: schema, text: prompt, sizeBudget: 20_000 }, 0))
     : prompt;
   const input = messages.reduce((sum, message) => sum + Math.ceil(message.content.length / 4), 0);
-  hooks.delta(text);
-  hooks.counted({ input, cacheRead: 0, cacheWrite: 0, output: Math.ceil(text.length / 4) });
+  hooks.onDelta(text);
+  hooks.onUsage({ input, cacheRead: 0, cacheWrite: 0, output: Math.ceil(text.length / 4) });
   return Promise.resolve({ text, truncated: false });
 }

@@ -31,12 +31,12 @@ async function ask(answer, earlier = []) {
     { messages: [{ role: 'user', content: 'When?' }, ...earlier], tools },
     {
       signal: new AbortController().signal,
-      accepted: () => undefined,
-      delta: () => undefined,
-      counted: (tokens) => (seen.tokens = tokens),
+      onAccepted: () => undefined,
+      onDelta: () => undefined,
+      onUsage: (tokens) => (seen.tokens = tokens),
     },
   ).then(
-    (whole) => modelAnswerSchema.parse(whole),
+    (modelAnswer) => modelAnswerSchema.parse(modelAnswer),
     ({ code }) => ({ code }),
   );
   return { ...seen, ...outcome };
@@ -47,7 +47,7 @@ const item = (output_index, first, last = first, ...between) => [
   ...between,
   { type: 'response.output_item.done', output_index, item: last },
 ];
-const saying = (type) =>
+const messageEvents = (type) =>
   item(0, { type: 'message', id: 'm' }, undefined, {
     type,
     item_id: 'm',
@@ -55,7 +55,7 @@ const saying = (type) =>
     content_index: 0,
     delta: 'Noon',
   });
-const WORDS = saying('response.output_text.delta');
+const TEXT_EVENTS = messageEvents('response.output_text.delta');
 const usage = { input_tokens: 100, input_tokens_details: { cached_tokens: 40 }, output_tokens: 10 };
 const DONE = { type: 'response.completed', response: { usage } };
 const failed = (code) => ({
@@ -64,7 +64,7 @@ const failed = (code) => ({
   response: { error: { code, message: 'No' } },
 });
 
-test('a model that asks for the Responses API gets it from then on, with its sealed reasoning back', async () => {
+test('a model that needs the Responses API stays on it, and gets its encrypted reasoning back', async () => {
   const call = { type: 'function_call', id: 'f', call_id: 'c', name: 'now', arguments: '' };
   const thought = { type: 'reasoning', id: 't' };
   const { tool_calls, thoughts } = await ask([
@@ -76,7 +76,7 @@ test('a model that asks for the Responses API gets it from then on, with its sea
     { role: 'assistant', content: '', tool_calls, thoughts },
     { role: 'tool', id: 'c', name: 'now', content: 'noon' },
   ];
-  expect(await ask([...WORDS, DONE], earlier)).toMatchObject({
+  expect(await ask([...TEXT_EVENTS, DONE], earlier)).toMatchObject({
     text: 'Noon',
     tokens: { input: 100, cacheRead: 40, output: 10 },
   });
@@ -95,12 +95,12 @@ test('a model that asks for the Responses API gets it from then on, with its sea
 });
 
 test.each([
-  ['a stream that stops', WORDS, { code: 'network_error' }],
-  ['a refusal', [...saying('response.refusal.delta'), DONE], { code: 'model_refused' }],
+  ['a stream that stops', TEXT_EVENTS, { code: 'network_error' }],
+  ['a refusal', [...messageEvents('response.refusal.delta'), DONE], { code: 'model_refused' }],
   [
     'the token limit',
     [
-      ...WORDS,
+      ...TEXT_EVENTS,
       {
         type: 'response.incomplete',
         response: { usage, incomplete_details: { reason: 'max_output_tokens' } },
@@ -108,9 +108,9 @@ test.each([
     ],
     { truncated: true },
   ],
-  ['an error before the first word', [failed('rate_limit_exceeded')], { code: 'rate_limit' }],
-  ['an error in mid-answer', [...WORDS, failed('rate_limit_exceeded')], { code: 'rate_limit' }],
-  ["the provider's own fault", [...WORDS, failed('server_error')], { code: 'provider_error' }],
-])('in the Responses API, %s is told for what it is', async (_what, answer, expected) => {
+  ['an error before any output', [failed('rate_limit_exceeded')], { code: 'rate_limit' }],
+  ['an error in mid-answer', [...TEXT_EVENTS, failed('rate_limit_exceeded')], { code: 'rate_limit' }],
+  ['a server error', [...TEXT_EVENTS, failed('server_error')], { code: 'provider_error' }],
+])('in the Responses API, %s is classified correctly', async (_what, answer, expected) => {
   expect(await ask(answer)).toMatchObject(expected);
 });

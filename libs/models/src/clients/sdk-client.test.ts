@@ -10,11 +10,13 @@ let serve;
 const server = createServer((request, response) => void json(request).then((body) => serve(body, response)));
 await once(server.listen(0, '127.0.0.1'), 'listening');
 afterAll(() => server.close().closeAllConnections());
-// It would give up after 300 s of silence.
+// Node's `fetch` must not be used, because it gives up after 300 s of silence.
 vi.stubGlobal('fetch', () => Promise.reject(new Error("Node's fetch was used")));
 afterAll(() => vi.unstubAllGlobals());
 
-/** Gives the answer or the failure, with the tokens counted and the body sent. */
+/**
+ * Runs `call` against a server that sends `events`. Returns the answer or the failure, the tokens and the request body.
+ */
 async function exchange(type, id, events, call, { status = 200, isLeftOpen = false } = {}) {
   const seen = {};
   serve = (body, response) => {
@@ -29,9 +31,9 @@ async function exchange(type, id, events, call, { status = 200, isLeftOpen = fal
     { name: `${type}/${id}`, id, provider },
     {
       signal: new AbortController().signal,
-      accepted: () => undefined,
-      delta: () => undefined,
-      counted: (tokens) => (seen.tokens = tokens),
+      onAccepted: () => undefined,
+      onDelta: () => undefined,
+      onUsage: (tokens) => (seen.tokens = tokens),
     },
   ).then(
     (answer) => modelAnswerSchema.parse(answer),
@@ -41,9 +43,9 @@ async function exchange(type, id, events, call, { status = 200, isLeftOpen = fal
 }
 
 const HELLO = { role: 'user', content: 'Hello' };
-const completing = (more) => (endpoint, hooks) =>
+const completeWith = (more) => (endpoint, hooks) =>
   completeWithSdk(endpoint, { messages: [HELLO], tools: [], ...more }, hooks);
-const afterCalls = ({ text, tool_calls, thoughts }) => ({
+const withToolResults = ({ text, tool_calls, thoughts }) => ({
   messages: [
     HELLO,
     { role: 'assistant', content: text, tool_calls, thoughts },
@@ -62,11 +64,11 @@ const START = {
     },
   },
 };
-const WORDS = [
+const TEXT_BLOCK = [
   { type: 'text', text: '' },
   { type: 'text_delta', text: 'So' },
 ];
-const use = (id) => [{ type: 'tool_use', id, name: 'find', input: {} }];
+const toolUse = (id) => [{ type: 'tool_use', id, name: 'find', input: {} }];
 const message = (blocks, stop_reason, usage = {}) => [
   START,
   ...blocks.flatMap(([content_block, ...deltas], index) => [
@@ -77,12 +79,12 @@ const message = (blocks, stop_reason, usage = {}) => [
   { type: 'message_delta', delta: { stop_reason }, usage: { output_tokens: 5, ...usage } },
   { type: 'message_stop' },
 ];
-const fault = (type) => ({ type: 'error', error: { type, message: 'No' } });
+const errorEvent = (type) => ({ type: 'error', error: { type, message: 'No' } });
 
-const claude = (events, more, how) =>
-  exchange('anthropic', 'claude-sonnet-4-5', events, completing(more), how);
+const claude = (events, more, options) =>
+  exchange('anthropic', 'claude-sonnet-4-5', events, completeWith(more), options);
 const relay = async (model, hooks) => (await callAnthropic(model, { stream: true }, undefined, hooks)).answer;
-const agent = (events, _more, how) => exchange('anthropic', 'claude-sonnet-4-5', events, relay, how);
+const agent = (events, _more, options) => exchange('anthropic', 'claude-sonnet-4-5', events, relay, options);
 
 describe.each([
   ['a block', claude],
@@ -91,23 +93,27 @@ describe.each([
   const tokens = { input: 60, cacheRead: 20, cacheWrite: 30, output: 5 };
 
   test.each([
-    ['a whole answer', message([WORDS], 'end_turn'), { text: 'So', truncated: false, tokens }],
-    ['a full context', message([WORDS], 'model_context_window_exceeded'), { truncated: true }],
-    ['a refusal', message([WORDS], 'refusal'), { code: 'model_refused', tokens }],
-    ['an overload that opens the stream', [fault('overloaded_error')], { code: 'provider_error' }],
-    ['a bad request that opens the stream', [fault('invalid_request_error')], { code: 'provider_rejected' }],
-    ['a rate limit in mid-stream', [START, fault('rate_limit_error')], { code: 'rate_limit' }],
+    ['a complete answer', message([TEXT_BLOCK], 'end_turn'), { text: 'So', truncated: false, tokens }],
+    ['a full context', message([TEXT_BLOCK], 'model_context_window_exceeded'), { truncated: true }],
+    ['a refusal', message([TEXT_BLOCK], 'refusal'), { code: 'model_refused', tokens }],
+    ['an overload as the first event', [errorEvent('overloaded_error')], { code: 'provider_error' }],
+    [
+      'a bad request as the first event',
+      [errorEvent('invalid_request_error')],
+      { code: 'provider_rejected' },
+    ],
+    ['a rate limit in mid-stream', [START, errorEvent('rate_limit_error')], { code: 'rate_limit' }],
     ['a stream that stops', [START], { code: 'network_error' }],
   ])('%s', async (_what, events, expected) => {
     expect(await ask(events)).toMatchObject(expected);
   });
 
-  test('a 529 is worth a retry', async () => {
-    expect((await ask(fault('overloaded_error'), {}, { status: 529 })).code).toBe('provider_error');
+  test('a 529 is a transient error', async () => {
+    expect((await ask(errorEvent('overloaded_error'), {}, { status: 529 })).code).toBe('provider_error');
   });
 
-  test('a stream that is given up is closed', async () => {
-    const { code, closed } = await ask([START, fault('api_error')], {}, { isLeftOpen: true });
+  test('the connection is closed after an error in the stream', async () => {
+    const { code, closed } = await ask([START, errorEvent('api_error')], {}, { isLeftOpen: true });
     await closed;
     expect(code).toBe('provider_error');
   });
@@ -118,37 +124,39 @@ test("an agent's compaction and one-hour cache writes are counted", async () => 
     { type: 'compaction', input_tokens: 1000, output_tokens: 100 },
     { type: 'message', input_tokens: 10, output_tokens: 5 },
   ];
-  expect((await agent(message([WORDS], 'end_turn', { iterations }))).tokens).toMatchObject({
+  expect((await agent(message([TEXT_BLOCK], 'end_turn', { iterations }))).tokens).toMatchObject({
     input: 1060,
     output: 105,
     cacheWriteHour: 25,
   });
 });
 
-test("Anthropic's tool call that is cut off is not taken for one without arguments", async () => {
-  expect((await claude(message([use('a')], 'max_tokens'))).code).toBe('limit_exceeded');
+test("Anthropic's tool call that is cut off is not mistaken for one without arguments", async () => {
+  expect((await claude(message([toolUse('a')], 'max_tokens'))).code).toBe('limit_exceeded');
 });
 
-test("Anthropic's thinking goes back as it came, in its place", async () => {
+test("Anthropic's thinking is sent back unchanged, in its original position", async () => {
   const thinking = [
     { type: 'thinking', thinking: '' },
     { type: 'thinking_delta', thinking: 'Hm' },
     { type: 'signature_delta', signature: 'sig' },
   ];
   const redacted = { type: 'redacted_thinking', data: 'sealed' };
-  const first = await claude(message([thinking, WORDS, use('a'), [redacted], use('b')], 'tool_use'));
-  expect((await claude([], afterCalls(first))).body.messages[1].content).toEqual([
+  const first = await claude(
+    message([thinking, TEXT_BLOCK, toolUse('a'), [redacted], toolUse('b')], 'tool_use'),
+  );
+  expect((await claude([], withToolResults(first))).body.messages[1].content).toEqual([
     { type: 'thinking', thinking: 'Hm', signature: 'sig' },
     { type: 'text', text: 'So' },
-    ...use('a'),
+    ...toolUse('a'),
     redacted,
-    ...use('b'),
+    ...toolUse('b'),
   ]);
 });
 
 describe('Google', () => {
-  const gemini = (events, more, how) =>
-    exchange('google', 'gemini-3-pro-preview', events, completing(more), how);
+  const gemini = (events, more, options) =>
+    exchange('google', 'gemini-3-pro-preview', events, completeWith(more), options);
   const usageMetadata = {
     promptTokenCount: 100,
     cachedContentTokenCount: 40,
@@ -194,10 +202,10 @@ describe('Google', () => {
     expect(await gemini([body])).toMatchObject(expected);
   });
 
-  test('a thought signature goes back with its call', async () => {
+  test('a thought signature is sent back with its call', async () => {
     const part = { functionCall: { name: 'find', args: { n: 1 } }, thoughtSignature: 'sig' };
     const first = await gemini(candidate([part], 'STOP'));
-    expect((await gemini([], afterCalls(first))).body.contents[1].parts).toMatchObject([part]);
+    expect((await gemini([], withToolResults(first))).body.contents[1].parts).toMatchObject([part]);
   });
 
   test.each([

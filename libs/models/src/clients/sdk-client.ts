@@ -8,51 +8,63 @@ import {
 } from '@ai-sdk/provider';
 import { LRUCache } from 'lru-cache';
 import { Failure, type ModelAnswer, type Thought, type ToolCall, asText, messageOf } from '#contracts';
-import { type Completion, type CompletionHooks, reportCount } from '../completion/completion.js';
-import { type Ending, answerOf, brokeOff } from '../completion/finish-reason.js';
-import { httpFailure, networkFailure, providerSaid, streamFailure } from '../http/provider-errors.js';
-import { type Endpoint, checkSize } from '../http/provider-request.js';
-import { sdkRequest, vendorOf } from './sdk-request.js';
+import { type CompletionHooks, type CompletionRequest, reportUsage } from '../completion/completion.js';
+import { type FinishReason, buildAnswer, incompleteStreamFailure } from '../completion/finish-reason.js';
+import {
+  httpFailure,
+  networkFailure,
+  sanitizeProviderMessage,
+  streamFailure,
+} from '../http/provider-errors.js';
+import { type Endpoint, checkAnswerSize } from '../http/provider-request.js';
 import { patientFetch } from '../http/transport.js';
+import { buildSdkRequest, vendorOf } from './sdk-request.js';
 
-/** `other` is such as Gemini's `OTHER`, `LANGUAGE` and `UNEXPECTED_TOOL_CALL`: all stop an answer short. */
-const ENDINGS: Record<LanguageModelV3FinishReason['unified'], Ending['kind']> = {
-  stop: 'whole',
-  'tool-calls': 'whole',
-  length: 'cut',
+/**
+ * `other` covers reasons such as Gemini's `OTHER`, `LANGUAGE` and `UNEXPECTED_TOOL_CALL`, which all end an answer
+ * early.
+ */
+const FINISH_KINDS: Record<LanguageModelV3FinishReason['unified'], FinishReason['kind']> = {
+  stop: 'complete',
+  'tool-calls': 'complete',
+  length: 'truncated',
   'content-filter': 'refused',
   error: 'failed',
   other: 'failed',
 };
 
-const models = new LRUCache<string, LanguageModelV3>({ max: 100 });
+const modelCache = new LRUCache<string, LanguageModelV3>({ max: 100 });
 
-type Options = { baseURL: string; apiKey: string; fetch: typeof fetch };
+type SdkOptions = { baseURL: string; apiKey: string; fetch: typeof fetch };
 
 const LOADERS = {
   anthropic: async (options, id) => (await import('@ai-sdk/anthropic')).createAnthropic(options)(id),
   google: async (options, id) => (await import('@ai-sdk/google')).createGoogleGenerativeAI(options)(id),
   openai: async (options, id) => (await import('@ai-sdk/openai')).createOpenAI(options).responses(id),
-} satisfies Record<string, (options: Options, id: string) => Promise<LanguageModelV3>>;
+} satisfies Record<string, (options: SdkOptions, id: string) => Promise<LanguageModelV3>>;
 
-/** The key and the address are always given, so that no SDK goes looking in the host's environment. */
-async function load({ id, provider }: Endpoint): Promise<LanguageModelV3> {
+/**
+ * Returns the SDK's model for an endpoint, and imports that SDK on first use. The API key and base URL are always
+ * passed, so that the SDK does not read them from the host's environment.
+ */
+async function loadModel({ id, provider }: Endpoint): Promise<LanguageModelV3> {
   const { type, baseUrl, key } = provider;
-  const identity = JSON.stringify([type, baseUrl, key, id]);
-  const known = models.get(identity);
-  if (known) return known;
+  const cacheKey = JSON.stringify([type, baseUrl, key, id]);
+  const cached = modelCache.get(cacheKey);
+  if (cached) return cached;
   const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: patientFetch };
   const model = await LOADERS[vendorOf(provider)](options, id);
-  models.set(identity, model);
+  modelCache.set(cacheKey, model);
   return model;
 }
 
-/** Without its `undefined`s, which JSON lacks. */
-function plain(metadata: SharedV3ProviderMetadata): Thought['provider_data'] {
+/** Copies metadata without its `undefined` values, which JSON cannot hold. */
+function toPlainJson(metadata: SharedV3ProviderMetadata): Thought['provider_data'] {
   return JSON.parse(JSON.stringify(metadata));
 }
 
-function reported(error: unknown): string {
+/** Returns the provider's response body if the error has one, and otherwise the error's message. */
+function errorBodyOf(error: unknown): string {
   if (APICallError.isInstance(error)) return error.responseBody ?? error.message;
   return error instanceof Error ? error.message : asText(error);
 }
@@ -62,15 +74,19 @@ async function readAnswer(
   stream: ReadableStream<LanguageModelV3StreamPart>,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  let [text, size] = ['', 0];
+  let text = '';
+  let size = 0;
   let finish: Extract<LanguageModelV3StreamPart, { type: 'finish' }> | undefined;
   const calls = new Map<string, ToolCall>();
   const thoughts = new Map<string, Thought>();
   for await (const part of stream) {
-    if ('delta' in part) checkSize(name, (size += part.delta.length));
+    if ('delta' in part) {
+      size += part.delta.length;
+      checkAnswerSize(name, size);
+    }
     if (part.type === 'text-delta') {
       text += part.delta;
-      hooks.delta(part.delta);
+      hooks.onDelta(part.delta);
     } else if (
       part.type === 'reasoning-start' ||
       part.type === 'reasoning-delta' ||
@@ -78,77 +94,77 @@ async function readAnswer(
     ) {
       const thought = thoughts.get(part.id) ?? { text: '', calls_before: calls.size, provider_data: {} };
       if (part.type === 'reasoning-delta') thought.text += part.delta;
-      if (part.providerMetadata) thought.provider_data = plain(part.providerMetadata);
+      if (part.providerMetadata) thought.provider_data = toPlainJson(part.providerMetadata);
       thoughts.set(part.id, thought);
     } else if (part.type === 'tool-input-start') {
-      // A call that the token limit cuts off may get no further than this.
+      // Recorded at its start, because a call that the token limit cuts off may never get a `tool-call` part.
       calls.set(part.id, { id: part.id, name: part.toolName, arguments: '' });
     } else if (part.type === 'tool-call') {
       const { toolCallId: id, toolName, input, providerMetadata } = part;
-      const provider_data = providerMetadata && plain(providerMetadata);
+      const provider_data = providerMetadata && toPlainJson(providerMetadata);
       calls.set(id, { id, name: toolName, arguments: input, provider_data });
     } else if (part.type === 'finish') {
       finish = part;
     } else if (part.type === 'error') {
-      throw streamFailure(name, provider, reported(part.error));
+      throw streamFailure(name, provider, errorBodyOf(part.error));
     }
   }
-  // The SDKs make up a finish when a stream just stops. Only the provider's own word shows a whole answer.
-  // OpenAI has no word for a good end, and there the SDK gives `other` if none came.
+  // The SDKs emit a `finish` part even when a stream just stops, so only the provider's own (raw) reason shows that the
+  // answer ended. OpenAI sends no raw reason for a normal end. Its SDK reports `other` if the stream just stopped.
   const { raw, unified = 'other' } = finish?.finishReason ?? {};
   const reason = raw ?? (vendorOf(provider) === 'openai' && unified !== 'other' ? unified : undefined);
-  if (!finish || reason === undefined) throw brokeOff(name);
+  if (!finish || reason === undefined) throw incompleteStreamFailure(name);
   const { total: input = 0, cacheRead = 0, cacheWrite = 0 } = finish.usage.inputTokens;
-  reportCount(hooks, { input, cacheRead, cacheWrite, output: finish.usage.outputTokens.total ?? 0 });
-  return answerOf(
+  reportUsage(hooks, { input, cacheRead, cacheWrite, output: finish.usage.outputTokens.total ?? 0 });
+  return buildAnswer(
     name,
-    { kind: ENDINGS[unified], reason },
+    { kind: FINISH_KINDS[unified], reason },
     { text, calls: [...calls.values()], thoughts: [...thoughts.values()] },
   );
 }
 
-function failureOf({ name, provider }: Endpoint, error: unknown, accepted: boolean): Failure {
+function toFailure({ name, provider }: Endpoint, error: unknown, accepted: boolean): Failure {
   if (error instanceof Failure) return error;
   if (!APICallError.isInstance(error)) {
     if (accepted || !AISDKError.isInstance(error)) return networkFailure(name, provider, error);
-    const words = providerSaid(provider, messageOf(error));
-    return new Failure('provider_rejected', `${name} cannot be asked this: ${words}`);
+    const message = sanitizeProviderMessage(provider, messageOf(error));
+    return new Failure('provider_rejected', `${name} cannot be asked this: ${message}`);
   }
   const { statusCode: status = 0, responseHeaders: headers = {} } = error;
   if (status < 300) return networkFailure(name, provider, error);
-  // The SDK makes up a 500 for an error that opens Anthropic's stream, whatever its type.
+  // The SDK reports status 500 for any error that is the first event of an Anthropic stream, whatever its type.
   return headers['content-type']?.startsWith('text/event-stream') && status === 500
-    ? streamFailure(name, provider, reported(error))
-    : httpFailure(name, provider, { status, headers, body: reported(error) });
+    ? streamFailure(name, provider, errorBodyOf(error))
+    : httpFailure(name, provider, { status, headers, body: errorBodyOf(error) });
 }
 
 /**
- * One streamed request to Anthropic, Google or OpenAI's Responses API. The SDK's model is used below the layer where
- * it would retry.
+ * Makes one streamed request to Anthropic, Google or OpenAI's Responses API. It calls the SDK's model directly, below
+ * the layer that would retry.
  */
 export async function completeWithSdk(
   endpoint: Endpoint,
-  completion: Completion,
+  completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  const model = await load(endpoint);
-  // The SDK splits its stream, so that to stop reading does not close the connection.
-  const stop = new AbortController();
-  const abort = (): void => stop.abort();
+  const model = await loadModel(endpoint);
+  // The SDK tees its stream, so the connection stays open when reading stops. Only an abort closes it.
+  const controller = new AbortController();
+  const abort = (): void => controller.abort();
   hooks.signal.throwIfAborted();
   hooks.signal.addEventListener('abort', abort);
   let accepted = false;
   try {
     const { stream } = await model.doStream({
-      ...sdkRequest(completion, endpoint.provider),
-      abortSignal: stop.signal,
+      ...buildSdkRequest(completion, endpoint.provider),
+      abortSignal: controller.signal,
     });
     accepted = true;
-    hooks.accepted();
+    hooks.onAccepted();
     return await readAnswer(endpoint, stream, hooks);
   } catch (error) {
     abort();
-    throw failureOf(endpoint, error, accepted);
+    throw toFailure(endpoint, error, accepted);
   } finally {
     hooks.signal.removeEventListener('abort', abort);
   }

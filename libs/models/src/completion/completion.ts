@@ -2,21 +2,22 @@ import { type JsonObject, type ModelRequest, type ToolCall, isJsonObject, parseJ
 
 export type Message = ModelRequest['messages'][number];
 
-/** What a model is told about a tool. */
+/** A tool as it is described to a model. `parameters` is a JSON Schema. */
 export interface ToolDescription {
   name: string;
   description: string;
   parameters: JsonObject;
 }
 
-export interface Completion extends Omit<ModelRequest, 'model'> {
+/** A request for one answer, in a form that does not depend on the provider. */
+export interface CompletionRequest extends Omit<ModelRequest, 'model'> {
   tools: ToolDescription[];
   temperature: number | undefined;
   maxTokens: number | undefined;
 }
 
 export interface TokenCount {
-  /** All of the prompt, the cached parts included. */
+  /** All prompt tokens, including those read from or written to the cache. */
   input: number;
   cacheRead: number;
   cacheWrite: number;
@@ -25,42 +26,48 @@ export interface TokenCount {
   output: number;
 }
 
+/** The callbacks by which a provider's client reports the progress of one request to `ModelGateway`. */
 export interface CompletionHooks {
   signal: AbortSignal;
-  /** The provider took the request, so it may bill it, whatever happens next. */
-  accepted(): void;
-  delta(text: string): void;
-  counted(tokens: TokenCount): void;
+  /** Called when the provider has accepted the request, and so may bill it whatever happens next. */
+  onAccepted(): void;
+  /** Called with each new piece of the answer's text. */
+  onDelta(text: string): void;
+  onUsage(tokens: TokenCount): void;
 }
 
-function whole(tokens: number): number {
+function toNonNegativeInteger(tokens: number): number {
   return Math.max(0, Math.round(tokens));
 }
 
-export function reportCount(hooks: CompletionHooks, tokens: TokenCount): void {
-  // No prompt is empty, so a count of none means that the server does not count.
-  if (whole(tokens.input) === 0) return;
-  hooks.counted({
+/** Passes a provider's token counts to `hooks.onUsage`, rounded to integers of at least 0. */
+export function reportUsage(hooks: CompletionHooks, tokens: TokenCount): void {
+  // No prompt is empty, so 0 input tokens means that the server does not count tokens.
+  if (toNonNegativeInteger(tokens.input) === 0) return;
+  hooks.onUsage({
     ...tokens,
-    input: whole(tokens.input),
-    cacheRead: whole(tokens.cacheRead),
-    cacheWrite: whole(tokens.cacheWrite),
-    output: whole(tokens.output),
+    input: toNonNegativeInteger(tokens.input),
+    cacheRead: toNonNegativeInteger(tokens.cacheRead),
+    cacheWrite: toNonNegativeInteger(tokens.cacheWrite),
+    output: toNonNegativeInteger(tokens.output),
   });
 }
 
-/** An earlier call's arguments, to show to the model again. Providers take only an object there. */
-export function argumentsOf(call: ToolCall): JsonObject {
+/**
+ * Parses the arguments of an earlier tool call, to send them back to the model. Providers accept only an object there,
+ * so anything else becomes `{}`.
+ */
+export function parseToolArguments(call: ToolCall): JsonObject {
   try {
     const input = parseJson(call.arguments);
     return isJsonObject(input) ? input : {};
   } catch {
-    // The tool's result says that they were no JSON.
+    // The tool's result already tells the model that the arguments were not valid JSON.
     return {};
   }
 }
 
-/** Some providers reject a tool's result that is empty. */
-export function resultText(content: string): string {
+/** Replaces an empty tool result, which some providers reject, with a placeholder. */
+export function toolResultText(content: string): string {
   return content || '[no output]';
 }

@@ -1,31 +1,34 @@
 import { Failure, type ModelAnswer, type Thought, type ToolCall } from '#contracts';
 
-/** How the provider says that its answer ended. `reason` is its own word for it. */
-export interface Ending {
-  kind: 'whole' | 'cut' | 'refused' | 'failed';
+/** Why an answer ended, according to the provider. `reason` is the provider's own term, for error messages. */
+export interface FinishReason {
+  kind: 'complete' | 'truncated' | 'refused' | 'failed';
   reason: string;
 }
 
-export function brokeOff(name: string): Failure {
+export function incompleteStreamFailure(name: string): Failure {
   return new Failure('network_error', `the answer of ${name} broke off before its end`);
 }
 
-export function refused(name: string, reason: string): Failure {
+export function refusalFailure(name: string, reason: string): Failure {
   return new Failure('model_refused', `${name} refused to answer (${reason})`);
 }
 
-/** Throws unless what came is an answer to go on with. */
-export function answerOf(
+/**
+ * Builds the answer from the content that was received. Throws if the model refused or failed, returned nothing, or
+ * reached its token limit in a tool call.
+ */
+export function buildAnswer(
   name: string,
-  { kind, reason }: Ending,
+  { kind, reason }: FinishReason,
   { text, calls, thoughts }: { text: string; calls: ToolCall[]; thoughts: Thought[] },
 ): ModelAnswer {
-  if (kind === 'refused') throw refused(name, reason);
+  if (kind === 'refused') throw refusalFailure(name, reason);
   if (kind === 'failed')
     throw new Failure('provider_error', `${name} could not finish its answer (${reason})`);
-  const truncated = kind === 'cut';
+  const truncated = kind === 'truncated';
   if (calls.length > 0) {
-    // Arguments that were cut before their first character would read as a call without any.
+    // A call that was cut off before its arguments began would look like a call without arguments.
     if (truncated)
       throw new Failure('limit_exceeded', `${name} reached its token limit in a tool call; raise max_tokens`);
     return { text, truncated, tool_calls: calls, ...(thoughts.length > 0 && { thoughts }) };

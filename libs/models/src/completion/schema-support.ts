@@ -1,6 +1,7 @@
 import { type Json, type JsonObject, asText, isJsonObject } from '#contracts';
 
-const KEYWORDS = new Set([
+/** The JSON Schema keywords that a strict schema may use. */
+const STRICT_KEYWORDS = new Set([
   'type',
   'description',
   'title',
@@ -11,64 +12,71 @@ const KEYWORDS = new Set([
   'items',
 ]);
 
-/** What OpenAI takes in one strict schema. The characters are those of names and choices. */
-const ROOM = { properties: 5000, choices: 1000, characters: 120_000 };
-const OBJECT_LEVELS = 10;
-const LONG_ENUM = { choices: 250, characters: 15_000 };
+/** OpenAI's limits for one strict schema. `characters` is the total length of property names and enum values. */
+const STRICT_LIMITS = { properties: 5000, enumValues: 1000, characters: 120_000 };
+const MAX_OBJECT_DEPTH = 10;
+/** An enum with more values than this may have at most this many characters in total. */
+const LARGE_ENUM_LIMITS = { values: 250, characters: 15_000 };
 
-function lengthOf(values: Json[]): number {
+function totalLength(values: Json[]): number {
   return values.map(asText).join('').length;
 }
 
-function fits(schema: Json | undefined, level: number, room: typeof ROOM): boolean {
+/** Checks one part of a schema, and subtracts its size from `remaining`, which the caller must check afterwards. */
+function checkStrict(schema: Json | undefined, depth: number, remaining: typeof STRICT_LIMITS): boolean {
   if (
     !isJsonObject(schema) ||
     typeof schema['type'] !== 'string' ||
-    !Object.keys(schema).every((key) => KEYWORDS.has(key))
+    !Object.keys(schema).every((key) => STRICT_KEYWORDS.has(key))
   )
     return false;
-  const { type, properties, required, additionalProperties, items, enum: listed } = schema;
-  const choices = Array.isArray(listed) ? listed : [];
-  if (choices.length > LONG_ENUM.choices && lengthOf(choices) > LONG_ENUM.characters) return false;
-  room.choices -= choices.length;
-  room.characters -= lengthOf(choices);
-  if (type === 'array') return fits(items, level, room);
+  const { type, properties, required, additionalProperties, items, enum: enumKeyword } = schema;
+  const enumValues = Array.isArray(enumKeyword) ? enumKeyword : [];
+  if (enumValues.length > LARGE_ENUM_LIMITS.values && totalLength(enumValues) > LARGE_ENUM_LIMITS.characters)
+    return false;
+  remaining.enumValues -= enumValues.length;
+  remaining.characters -= totalLength(enumValues);
+  if (type === 'array') return checkStrict(items, depth, remaining);
   if (type !== 'object') return true;
   if (additionalProperties !== false || !isJsonObject(properties) || !Array.isArray(required)) return false;
   const names = Object.keys(properties);
-  room.properties -= names.length;
-  room.characters -= lengthOf(names);
+  remaining.properties -= names.length;
+  remaining.characters -= totalLength(names);
   return (
-    level <= OBJECT_LEVELS &&
-    names.every((name) => required.includes(name) && fits(properties[name], level + 1, room))
+    depth <= MAX_OBJECT_DEPTH &&
+    names.every((name) => required.includes(name) && checkStrict(properties[name], depth + 1, remaining))
   );
 }
 
 /**
- * Whether every provider can enforce this schema while it generates. They reject one that is beyond them, so any
- * other is sent as guidance only. The host checks the answer against the whole schema either way.
+ * Whether every provider can enforce this schema during generation. Providers reject a strict schema that they cannot
+ * enforce, so any other schema is sent as guidance only. Either way, the host validates the answer against the full
+ * schema.
  */
 export function isStrictSchema(schema: Json | undefined): boolean {
-  const room = { ...ROOM };
-  return fits(schema, 1, room) && Object.values(room).every((left) => left >= 0);
+  const remaining = { ...STRICT_LIMITS };
+  return checkStrict(schema, 1, remaining) && Object.values(remaining).every((left) => left >= 0);
 }
 
 /**
- * Whether the schema keeps its meaning in Gemini's dialect, which wants one type everywhere, and has no recursion
- * and no objects with free keys. For any other, Gemini is held to JSON alone.
+ * Whether the schema keeps its meaning in Gemini's dialect, which needs exactly one type for each value, and supports
+ * neither recursion nor objects with arbitrary keys. With any other schema, Gemini is only required to answer in JSON.
  */
 export function isGeminiSchema(schema: Json | undefined): boolean {
   if (!isJsonObject(schema) || '$ref' in schema) return false;
   const { type, properties, additionalProperties, items } = schema;
-  const [only, ...others] = [type].flat().filter((each) => each !== 'null');
-  if (only === undefined || others.length > 0) return false;
-  if (only === 'array') return isGeminiSchema(items);
-  if (only !== 'object') return true;
+  const [singleType, ...otherTypes] = [type].flat().filter((each) => each !== 'null');
+  if (singleType === undefined || otherTypes.length > 0) return false;
+  if (singleType === 'array') return isGeminiSchema(items);
+  if (singleType !== 'object') return true;
   const fields = isJsonObject(properties) ? Object.values(properties) : [];
   return !additionalProperties && fields.length > 0 && fields.every(isGeminiSchema);
 }
 
-/** OpenAI rejects a root without `properties`, which is how many MCP tools say that they take nothing. */
+/**
+ * Adds empty `properties` to a schema that has none. OpenAI rejects a root schema without that keyword, and many MCP
+ * tools that take no arguments omit it.
+ */
 export function withProperties(schema: JsonObject): JsonObject {
   return { ...schema, properties: schema['properties'] ?? {} };
 }

@@ -1,117 +1,137 @@
 import { Failure, type ModelAnswer, type Payload, TRANSIENT_CODES, roundUsd } from '#contracts';
-import type { Completion, CompletionHooks, TokenCount } from '../completion/completion.js';
 import { echo } from '../clients/echo.js';
-import type { Model, ModelDirectory } from '../settings/model-resolver.js';
 import { completeOpenAi } from '../clients/openai-client.js';
-import { tariffOf } from './prices.js';
 import { completeWithSdk } from '../clients/sdk-client.js';
 import { vendorOf } from '../clients/sdk-request.js';
+import type { CompletionHooks, CompletionRequest, TokenCount } from '../completion/completion.js';
+import type { Model, ModelDirectory } from '../settings/model-resolver.js';
+import { findCostFunction } from './prices.js';
+
+const CHARACTERS_PER_TOKEN = 4;
 
 type CallRecord = Pick<
   Payload<'model.called'>,
   'model' | 'answer' | 'error' | 'tokens' | 'estimate' | 'cached_tokens' | 'cost_usd' | 'duration_ms'
 >;
 
+/** Connects a call through `ModelGateway` to the caller's budget and journal. */
 export interface CallHooks {
   signal: AbortSignal;
-  /** Asked just before each request. `unpricedModel` names the model if it has no price. */
+  /**
+   * Called just before each request. Returns an error if the budget does not allow the request. `unpricedModel` is the
+   * model's name if its price is unknown.
+   */
   budgetFault(unpricedModel: string | undefined): Failure | undefined;
-  /** About how many characters are sent. */
+  /** The approximate length of the prompt in characters, to estimate tokens when the provider reports none. */
   promptLength(): number;
+  /** Called with each new piece of the answer's text. */
   delta(text: string): void;
-  /** Told of every request that was sent, however it ended. */
+  /** Called once for every request that was sent, whether it succeeded or not. */
   record(call: CallRecord): void;
 }
 
-type Ask = (model: Model, hooks: CompletionHooks) => Promise<ModelAnswer>;
+/** Sends one request to one model. */
+type SendRequest = (model: Model, hooks: CompletionHooks) => Promise<ModelAnswer>;
 
-async function callModel(model: Model, ask: Ask, hooks: CallHooks): Promise<ModelAnswer> {
-  const tariff = await tariffOf(model);
+/** Checks the budget, sends one request, and records its outcome, tokens and cost. */
+async function callModel(model: Model, sendRequest: SendRequest, hooks: CallHooks): Promise<ModelAnswer> {
+  const costOf = await findCostFunction(model);
   hooks.signal.throwIfAborted();
-  const refusal = hooks.budgetFault(tariff ? undefined : model.name);
-  if (refusal) throw refusal;
+  const budgetError = hooks.budgetFault(costOf ? undefined : model.name);
+  if (budgetError) throw budgetError;
 
   const startedAt = performance.now();
   let accepted = false;
   let answerLength = 0;
-  const estimate = (): CallRecord['estimate'] => {
-    const [input, output] = [Math.ceil(hooks.promptLength() / 4), Math.ceil(answerLength / 4)];
+  const estimateUsage = (): CallRecord['estimate'] => {
+    const input = Math.ceil(hooks.promptLength() / CHARACTERS_PER_TOKEN);
+    const output = Math.ceil(answerLength / CHARACTERS_PER_TOKEN);
     return {
       tokens: input + output,
-      cost_usd: tariff?.({ input, output, cacheRead: 0, cacheWrite: 0 }) ?? 0,
+      cost_usd: costOf?.({ input, output, cacheRead: 0, cacheWrite: 0 }) ?? 0,
     };
   };
-  let count: TokenCount | undefined;
+  let usage: TokenCount | undefined;
+  // The provider may bill a request that it accepted, or that we aborted.
+  const mayBeBilled = (): boolean => accepted || hooks.signal.aborted;
+  /** Returns undefined if the cost is unknown, as for a request that may be billed but has no token counts. */
+  const computeCost = (): number | undefined => {
+    if (usage) return costOf?.(usage);
+    if (!mayBeBilled()) return 0;
+    const isFreeModel = costOf?.({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) === 0;
+    return isFreeModel ? 0 : undefined;
+  };
   const record = (answer: ModelAnswer | null, error?: string): void => {
-    // A request that was taken, or cut off by us, may be billed. Without its count, its cost is unknown, not zero.
-    const mayBeBilled = (): boolean =>
-      (accepted || hooks.signal.aborted) &&
-      tariff?.({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) !== 0;
-    const cost = count ? tariff?.(count) : mayBeBilled() ? undefined : 0;
-    const { input = 0, output = 0, cacheRead = 0 } = count ?? {};
+    const cost = computeCost();
+    const { input = 0, output = 0, cacheRead = 0 } = usage ?? {};
     hooks.record({
       model: model.name,
       answer,
       error,
       tokens: { prompt: input, completion: output, total: input + output },
-      estimate: !count && (accepted || hooks.signal.aborted) ? estimate() : undefined,
+      estimate: !usage && mayBeBilled() ? estimateUsage() : undefined,
       cached_tokens: cacheRead,
       cost_usd: cost === undefined ? null : roundUsd(cost),
       duration_ms: Math.round(performance.now() - startedAt),
     });
   };
 
-  const answer = await ask(model, {
+  const answer = await sendRequest(model, {
     signal: hooks.signal,
-    accepted: () => (accepted = true),
-    delta: (text) => {
+    onAccepted: () => (accepted = true),
+    onDelta: (text) => {
       answerLength += text.length;
       hooks.delta(text);
     },
-    counted: (tokens) => (count = tokens),
+    onUsage: (tokens) => (usage = tokens),
   }).catch((error: unknown) => {
-    record(
-      null,
-      hooks.signal.aborted ? 'aborted' : error instanceof Failure ? error.message : 'internal error',
-    );
+    const message = error instanceof Failure ? error.message : 'internal error';
+    record(null, hooks.signal.aborted ? 'aborted' : message);
     throw error;
   });
   record(answer);
   return answer;
 }
 
-/** The only way to a model. It holds the keys, and its count of tokens and cost is the one that stands. */
+/**
+ * Makes the model calls of the LLM and agent executors. It runs in the host, so workers and agents never see an API
+ * key, and the tokens and cost that it records are authoritative.
+ */
 export class ModelGateway {
-  constructor(private readonly directory: ModelDirectory) {}
+  constructor(private readonly resolver: ModelDirectory) {}
 
-  complete(name: string, completion: Completion, hooks: CallHooks): Promise<ModelAnswer> {
-    const ask: Ask = ({ provider, ...model }, told) => {
-      if (!provider) return echo(completion, told);
+  /** Requests a completion from a model or an alias, with the client that suits each model's provider. */
+  complete(name: string, completion: CompletionRequest, hooks: CallHooks): Promise<ModelAnswer> {
+    const sendRequest: SendRequest = ({ provider, ...model }, completionHooks) => {
+      if (!provider) return echo(completion, completionHooks);
       const client = vendorOf(provider) === 'openai' ? completeOpenAi : completeWithSdk;
-      return client({ ...model, provider }, completion, told);
+      return client({ ...model, provider }, completion, completionHooks);
     };
-    return this.call(name, ask, hooks);
+    return this.call(name, sendRequest, hooks);
   }
 
-  /** Tries the models behind a name in their order, until one answers. */
-  async call(name: string, ask: Ask, hooks: CallHooks): Promise<ModelAnswer> {
+  /**
+   * Tries the models that `name` resolves to, in order, until one answers. An abort or an exceeded budget stops it at
+   * once.
+   */
+  async call(name: string, sendRequest: SendRequest, hooks: CallHooks): Promise<ModelAnswer> {
     const failures: Failure[] = [];
-    for (const model of this.directory.resolve(name)) {
+    for (const model of this.resolver.resolve(name)) {
       try {
-        return await callModel(model, ask, hooks);
+        return await callModel(model, sendRequest, hooks);
       } catch (error) {
         if (!(error instanceof Failure) || error.code === 'budget_exceeded' || hooks.signal.aborted)
           throw error;
         failures.push(error);
       }
     }
-    // If any of them may do better later, the attempt is worth repeating.
-    const telling =
+    // A transient error decides the code: if any model may succeed later, the attempt is worth a retry.
+    const decidingFailure =
       failures.find(({ code }) => TRANSIENT_CODES.some((transient) => transient === code)) ?? failures[0];
     throw new Failure(
-      telling?.code ?? 'provider_error',
+      decidingFailure?.code ?? 'provider_error',
       failures.map((failure) => failure.message).join('; then '),
-      telling?.details,
+      decidingFailure?.details,
     );
   }
 }

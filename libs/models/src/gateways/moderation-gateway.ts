@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { type ConfigSource, Failure, parseJson } from '#contracts';
 import { linearPattern } from '#language';
+import { type Endpoint, bearerHeader, postJson, readText } from '../http/provider-request.js';
 import type { ModelConfig } from '../settings/config.js';
 import type { ModelDirectory } from '../settings/model-resolver.js';
-import { type Endpoint, bearer, post, readText } from '../http/provider-request.js';
 
 const verdictSchema = z.object({
   results: z
@@ -16,7 +16,8 @@ const verdictSchema = z.object({
     .min(1),
 });
 
-interface Rules {
+interface ModerationRules {
+  /** Regular expressions in RE2 syntax. */
   deny: string[];
   model: Endpoint | undefined;
 }
@@ -29,34 +30,46 @@ function parseVerdict(name: string, body: string): z.infer<typeof verdictSchema>
   }
 }
 
-async function askModel(endpoint: Endpoint, input: string, signal: AbortSignal): Promise<string | undefined> {
+/** Calls OpenAI's moderation API. Returns the reason if the input is flagged. */
+async function callModerationApi(
+  endpoint: Endpoint,
+  input: string,
+  signal: AbortSignal,
+): Promise<string | undefined> {
   const { name, id, provider } = endpoint;
-  const response = await post(endpoint, '/moderations', bearer(provider), { model: id, input }, signal);
+  const response = await postJson(
+    endpoint,
+    '/moderations',
+    bearerHeader(provider),
+    { model: id, input },
+    signal,
+  );
   const { results } = parseVerdict(name, await readText(endpoint, response));
   const flagged = results.find((result) => result.flagged);
-  return (
-    flagged &&
-    `${name} flagged it: ${Object.keys(flagged.categories)
-      .filter((category) => flagged.categories[category])
-      .join(', ')}`
-  );
+  if (!flagged) return undefined;
+  const categories = Object.keys(flagged.categories).filter((category) => flagged.categories[category]);
+  return `${name} flagged it: ${categories.join(', ')}`;
 }
 
+/**
+ * Checks text against the `moderation` section of config.yaml: first its deny patterns, then its model. The executors
+ * call it for the input and output of blocks that have `moderate`.
+ */
 export class ModerationGateway {
   constructor(
     private readonly config: ConfigSource<ModelConfig>,
-    private readonly directory: ModelDirectory,
+    private readonly resolver: ModelDirectory,
   ) {}
 
-  /** Throws if moderation is not set up. */
-  rules(): Rules {
+  /** Returns the current rules. Throws if moderation is not configured, or its model cannot be used. */
+  rules(): ModerationRules {
     const { deny = [], model: name } = this.config.current().moderation ?? {};
     if (deny.length === 0 && !name)
       throw new Failure(
         'not_configured',
         `moderation is not set up; add "deny" or "model" under "moderation" in ${this.config.path}`,
       );
-    const [model] = name ? this.directory.resolve(name) : [];
+    const [model] = name ? this.resolver.resolve(name) : [];
     if (!model) return { deny, model };
     const { provider } = model;
     if (!provider?.type.startsWith('openai'))
@@ -67,11 +80,11 @@ export class ModerationGateway {
     return { deny, model: { ...model, provider } };
   }
 
-  /** Gives the reason if any of the texts is flagged. The reason never quotes them. */
+  /** Returns the reason if any of the texts is flagged. The reason never quotes the texts. */
   async check(texts: string[], signal: AbortSignal): Promise<string | undefined> {
     const { deny, model } = this.rules();
-    const denied = deny.findIndex((source) => texts.some((text) => linearPattern(source).test(text)));
-    if (denied >= 0) return `it matches pattern ${denied + 1} of moderation.deny`;
-    return model && texts.length > 0 ? askModel(model, texts.join('\n'), signal) : undefined;
+    const matchIndex = deny.findIndex((source) => texts.some((text) => linearPattern(source).test(text)));
+    if (matchIndex >= 0) return `it matches pattern ${matchIndex + 1} of moderation.deny`;
+    return model && texts.length > 0 ? callModerationApi(model, texts.join('\n'), signal) : undefined;
   }
 }

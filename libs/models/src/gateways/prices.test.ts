@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { tariffOf } from './prices.js';
+import { findCostFunction } from './prices.js';
 
 const NONE = { input: 0, cacheRead: 0, cacheWrite: 0, output: 0 };
 
@@ -10,6 +10,6 @@ test.each([
   ['anthropic', 'claude-sonnet-4-5', { input: 1000, cacheRead: 500, cacheWrite: 400 }, 0.00195],
   ['anthropic', 'claude-sonnet-4-5', { input: 1000, cacheWrite: 1000, cacheWriteHour: 400 }, 0.00465],
 ])('%s/%s prices %j at $%d', async (type, id, tokens, cost) => {
-  const tariff = await tariffOf({ id, provider: { type, baseUrl: 'http://127.0.0.1' } });
-  expect(tariff({ ...NONE, ...tokens })).toBeCloseTo(cost, 9);
+  const costOf = await findCostFunction({ id, provider: { type, baseUrl: 'http://127.0.0.1' } });
+  expect(costOf({ ...NONE, ...tokens })).toBeCloseTo(cost, 9);
 });

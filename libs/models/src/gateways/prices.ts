@@ -2,19 +2,20 @@ import { LRUCache } from 'lru-cache';
 import type { TokenCount } from '../completion/completion.js';
 import type { Model, Provider } from '../settings/model-resolver.js';
 
-/** Gives the cost in USD. */
-export type Tariff = (tokens: TokenCount) => number;
+/** Returns the cost of a request in USD. */
+export type CostFunction = (tokens: TokenCount) => number;
 
-const listedTariffs = new LRUCache<string, Promise<Tariff | undefined>>({ max: 500 });
+const listPriceCache = new LRUCache<string, Promise<CostFunction | undefined>>({ max: 500 });
 
-async function listedTariff(id: string, { type, baseUrl }: Provider): Promise<Tariff | undefined> {
+/** Looks a model up in the price list that comes with `@pydantic/genai-prices`. */
+async function loadListPrice(id: string, { type, baseUrl }: Provider): Promise<CostFunction | undefined> {
   const { calcPrice, findProvider } = await import('@pydantic/genai-prices');
-  // A compatible server is known by its address alone: the same model's name may be free on one and dear on another.
+  // A compatible server is identified only by its URL: the same model may be free on one and expensive on another.
   const providerId = type === 'openai-compatible' ? findProvider({ providerApiUrl: baseUrl })?.id : type;
-  const listed =
+  const listEntry =
     providerId === undefined ? null : calcPrice({ input_tokens: 1, output_tokens: 1 }, id, { providerId });
-  if (!listed || Object.keys(listed.model_price).length === 0) return undefined;
-  // The rates are left to each call, as they may depend on the prompt's size and on the time of day.
+  if (!listEntry || Object.keys(listEntry.model_price).length === 0) return undefined;
+  // The rates are looked up for each request, as they may depend on the prompt's size and on the time of day.
   return ({ input, cacheRead, cacheWrite, cacheWriteHour = 0, output }) => {
     const usage = {
       input_tokens: Math.max(input, cacheRead + cacheWrite),
@@ -27,14 +28,17 @@ async function listedTariff(id: string, { type, baseUrl }: Provider): Promise<Ta
   };
 }
 
-/** The settings' price, else the bundled list's. That list is never fetched. */
-export async function tariffOf({ id, provider, price }: Model): Promise<Tariff | undefined> {
+/**
+ * Returns a model's cost function, or undefined if its price is unknown. A price in config.yaml takes precedence over
+ * the bundled price list, which is never updated over the network.
+ */
+export async function findCostFunction({ id, provider, price }: Model): Promise<CostFunction | undefined> {
   if (price) {
     const { input, output, cache_read = input, cache_write = input } = price;
     return (tokens) => {
-      const fresh = Math.max(0, tokens.input - tokens.cacheRead - tokens.cacheWrite);
+      const uncached = Math.max(0, tokens.input - tokens.cacheRead - tokens.cacheWrite);
       return (
-        (fresh * input +
+        (uncached * input +
           tokens.cacheRead * cache_read +
           tokens.cacheWrite * cache_write +
           tokens.output * output) /
@@ -44,7 +48,7 @@ export async function tariffOf({ id, provider, price }: Model): Promise<Tariff |
   }
   if (!provider) return undefined;
   const key = `${provider.type} ${provider.baseUrl} ${id}`;
-  const tariff = listedTariffs.get(key) ?? listedTariff(id, provider);
-  listedTariffs.set(key, tariff);
-  return tariff;
+  const costFunction = listPriceCache.get(key) ?? loadListPrice(id, provider);
+  listPriceCache.set(key, costFunction);
+  return costFunction;
 }

@@ -10,7 +10,7 @@ function decode(body, chunkSize = Infinity) {
   const decoder = new EventDecoder((data) => events.push(data));
   for (let at = 0; at < bytes.length; at += chunkSize) decoder.push(bytes.subarray(at, at + chunkSize));
   decoder.end();
-  return { events, stray: decoder.stray };
+  return { events, strayText: decoder.strayText };
 }
 
 describe.each([1, 2, 7, 1000])('in chunks of %i bytes', (size) => {
@@ -40,18 +40,18 @@ describe.each([1, 2, 7, 1000])('in chunks of %i bytes', (size) => {
     ['JSON on one line', '{"error": {"message": "a: b"}}', '{"error": {"message": "a: b"}}'],
     ['JSON on several lines', '{\n  "error": {\n\n"code":400}\n}\n', '{  "error": {"code":400}}'],
     ['plain text', 'Bad gateway', 'Bad gateway'],
-  ])('a body of %s is kept as stray text', (_kind, body, stray) => {
-    expect(decode(body, size)).toEqual({ events: [], stray });
+  ])('a body of %s is kept as stray text', (_kind, body, strayText) => {
+    expect(decode(body, size)).toEqual({ events: [], strayText });
   });
 
   test('comments and the fields of events are not stray text', () => {
     const body = ': keep-alive\n\nevent: a\nid: 1\nretry: soon\ndata: b\n\n{"error":"No"}';
-    expect(decode(body, size)).toEqual({ events: ['b'], stray: '{"error":"No"}' });
+    expect(decode(body, size)).toEqual({ events: ['b'], strayText: '{"error":"No"}' });
   });
 });
 
 test('only the start of the stray text is kept', () => {
-  expect(decode(`${'x'.repeat(100)}\n`.repeat(1000)).stray).toHaveLength(10_000);
+  expect(decode(`${'x'.repeat(100)}\n`.repeat(1000)).strayText).toHaveLength(10_000);
 });
 
 test('an error that the callback throws reaches the caller', () => {

@@ -19,7 +19,7 @@ export class EventDecoder {
    * The first lines of the body that are not in the event format, joined. Some servers answer a request for a stream
    * with an error in plain JSON. Comments, such as keep-alives, are left out, so that the JSON can be parsed.
    */
-  stray = '';
+  strayText = '';
   private readonly utf8 = new StringDecoder();
   private readonly parser = createParser({
     maxBufferSize: LIMITS.ipcMessageBytes,
@@ -56,6 +56,6 @@ export class EventDecoder {
 
   private onParseError({ type, line = '' }: ParseError): void {
     if (type === 'max-buffer-size-exceeded') throw new Error('an event of its stream does not end');
-    if (type === 'unknown-field' && this.stray.length < MAX_STRAY_LENGTH) this.stray += line;
+    if (type === 'unknown-field' && this.strayText.length < MAX_STRAY_LENGTH) this.strayText += line;
   }
 }

@@ -14,7 +14,7 @@ test.each([
 });
 
 const provider = { keySetting: 'THE_KEY', urlSetting: 'THE_URL' };
-const refusal = (status, body, headers = {}) =>
+const failureFor = (status, body, headers = {}) =>
   httpFailure('p/m', provider, { status, headers, body: JSON.stringify(body) });
 
 test.each([
@@ -59,10 +59,10 @@ test.each([
     'provider_error',
     'Failed: Down',
   ],
-])("%s's %i with %j is %s", (_who, status, body, code, words) => {
-  expect(refusal(status, body)).toMatchObject({
+])("%s's %i with %j is %s", (_who, status, body, code, text) => {
+  expect(failureFor(status, body)).toMatchObject({
     code,
-    message: expect.stringContaining(`${status}: ${words}`),
+    message: expect.stringContaining(`${status}: ${text}`),
   });
 });
 
@@ -71,8 +71,8 @@ test("Google's RetryInfo, and OpenRouter's 402 with a delay, say when to try aga
     { violations: [] },
     { '@type': 'type.googleapis.com/google.rpc.RetryInfo', retryDelay: '36.5s' },
   ];
-  expect(refusal(429, { error: { details } }).details.retryAfterMs).toBe(36_500);
-  expect(refusal(402, {}, { 'retry-after': '2' })).toMatchObject({
+  expect(failureFor(429, { error: { details } }).details.retryAfterMs).toBe(36_500);
+  expect(failureFor(402, {}, { 'retry-after': '2' })).toMatchObject({
     code: 'rate_limit',
     details: { retryAfterMs: 2000 },
   });
@@ -89,7 +89,7 @@ test.each([
   expect(streamFailure('p/m', provider, JSON.stringify({ error })).code).toBe(code);
 });
 
-test('a name that fails at each of its addresses gives the first cause', () => {
+test('a host name that fails at all its addresses reports the first error', () => {
   const error = new AggregateError([new Error('connect ECONNREFUSED')]);
   expect(networkFailure('p/m', provider, error).message).toContain('ECONNREFUSED');
 });

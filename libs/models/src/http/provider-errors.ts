@@ -1,9 +1,10 @@
 import { Failure, type Json, type JsonObject, asText, isJsonObject, messageOf, parseJson } from '#contracts';
 import type { Provider } from '../settings/model-resolver.js';
 
-const LONGEST_RETRY_AFTER_MS = 86_400_000;
+const MAX_RETRY_AFTER_MS = 86_400_000;
+const MAX_MESSAGE_LENGTH = 1000;
 
-/** An error inside a stream has no status of its own, so the name of its type or code stands for one. */
+/** An error inside a stream has no HTTP status, so one is inferred from the error's type or code. */
 const STATUS_BY_KIND: [RegExp, number][] = [
   [/rate_limit|insufficient_quota|resource_exhausted/i, 429],
   [/authentication|invalid_api_key/i, 401],
@@ -13,37 +14,44 @@ const STATUS_BY_KIND: [RegExp, number][] = [
   [/invalid|bad_?request|context_length|too_large/i, 400],
 ];
 
-function bounded(ms: number): number {
-  return Math.min(Math.max(0, ms), LONGEST_RETRY_AFTER_MS);
+function clampRetryDelay(ms: number): number {
+  return Math.min(Math.max(0, ms), MAX_RETRY_AFTER_MS);
 }
 
-/** `Retry-After` is seconds or a date; OpenAI also sends milliseconds. */
+/**
+ * Returns the delay that a response's headers ask for, at most a day. `Retry-After` holds seconds or a date. OpenAI
+ * also sends `retry-after-ms`, which takes precedence.
+ */
 export function retryAfterMs(headers: Record<string, string | undefined>, now: number): number | undefined {
-  const { 'retry-after': after, 'retry-after-ms': exact } = headers;
+  const { 'retry-after': after, 'retry-after-ms': afterMs } = headers;
   const ms = [
-    exact ? Number(exact) : NaN,
+    afterMs ? Number(afterMs) : NaN,
     after ? Number(after) * 1000 : NaN,
     Date.parse(after ?? '') - now,
   ].find((value) => !Number.isNaN(value));
-  return ms === undefined ? undefined : bounded(ms);
+  return ms === undefined ? undefined : clampRetryDelay(ms);
 }
 
-/** Google sends no header, but a `RetryInfo` among the error's details, such as `"36.4s"`. */
-function retryInfoMs({ details }: JsonObject): number | undefined {
+/** Reads Google's retry delay, such as `"36.4s"`, which is in a `RetryInfo` among the error's details. */
+function parseRetryInfoMs({ details }: JsonObject): number | undefined {
   const seconds = [details]
     .flat()
     .map((detail) => Number.parseFloat(asText(isJsonObject(detail) ? detail['retryDelay'] : '')))
     .find(Number.isFinite);
-  return seconds === undefined ? undefined : bounded(Math.ceil(seconds * 1000));
+  return seconds === undefined ? undefined : clampRetryDelay(Math.ceil(seconds * 1000));
 }
 
-/** A provider's words, made safe to store: some repeat the key that they were sent. */
-export function providerSaid(provider: Provider, words: string): string {
-  return (provider.key ? words.replaceAll(provider.key, `[${provider.keySetting}]`) : words).slice(0, 1000);
+/** Makes a provider's message safe to store: shortens it, and masks the API key, which some providers echo. */
+export function sanitizeProviderMessage(provider: Provider, message: string): string {
+  const masked = provider.key ? message.replaceAll(provider.key, `[${provider.keySetting}]`) : message;
+  return masked.slice(0, MAX_MESSAGE_LENGTH);
 }
 
-/** Most put an object under `error`. Ollama may put text there, older vLLM has no wrapper, and Google may add a list. */
-function errorIn(body: string): JsonObject {
+/**
+ * Extracts the error object from a response body. Most providers put it under `error`. Ollama may put a string there,
+ * older vLLM has no wrapper, and Google may wrap the whole body in an array.
+ */
+function extractError(body: string): JsonObject {
   let value: Json;
   try {
     value = parseJson(body);
@@ -56,65 +64,75 @@ function errorIn(body: string): JsonObject {
   return isJsonObject(error) ? error : { message: error ?? null, ...outer };
 }
 
-export interface HttpRefusal {
+export interface ErrorResponse {
   status: number;
   headers: Record<string, string | undefined>;
   body: string;
 }
 
-function isRefusal(kind: Json | undefined): boolean {
+function isContentRefusal(kind: Json | undefined): boolean {
   return /^(content_filter|content_policy_violation|refusal)$/.test(asText(kind));
 }
 
-function classify(opening: string, provider: Provider, { status, headers, body }: HttpRefusal): Failure {
-  const error = errorIn(body);
-  // OpenRouter's own message is a stock phrase, with the words of the provider behind it here.
+/** Turns a provider's error response into a `Failure`, whose code decides whether the attempt is retried. */
+function classifyError(
+  prefix: string,
+  provider: Provider,
+  { status, headers, body }: ErrorResponse,
+): Failure {
+  const error = extractError(body);
+  // OpenRouter's own message is generic. The upstream provider's message is in `metadata.raw`.
   const { raw, flagged_input, patterns, error_type } = isJsonObject(error['metadata'])
     ? error['metadata']
     : {};
-  const words = [asText(error['message']) || body, asText(raw)].filter(Boolean).join(': ');
-  const said = `${opening}: ${providerSaid(provider, words)}`;
-  const details = { retryAfterMs: retryAfterMs(headers, Date.now()) ?? retryInfoMs(error) };
-  // OpenRouter's moderation gives `flagged_input`, and its guardrails `patterns`.
-  if ((flagged_input ?? patterns) !== undefined || [error['code'], error_type].some(isRefusal))
-    return new Failure('model_refused', said);
-  // Google answers a bad key with 400, and OpenAI an empty account with 429.
+  const providerMessage = [asText(error['message']) || body, asText(raw)].filter(Boolean).join(': ');
+  const message = `${prefix}: ${sanitizeProviderMessage(provider, providerMessage)}`;
+  const details = { retryAfterMs: retryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) };
+  // OpenRouter's moderation sets `flagged_input`, and its guardrails set `patterns`.
+  if ((flagged_input ?? patterns) !== undefined || [error['code'], error_type].some(isContentRefusal))
+    return new Failure('model_refused', message);
+  // Google answers an invalid key with status 400.
   if (status === 401 || status === 403 || body.includes('API_KEY_INVALID'))
-    return new Failure('not_configured', `${said}; check ${provider.keySetting}`);
-  // OpenRouter's 402 names a delay when it is only the requests under way that hold the credit.
+    return new Failure('not_configured', `${message}; check ${provider.keySetting}`);
+  // OpenAI answers an account without credit with status 429. OpenRouter's 402 has a retry delay if the credit is only
+  // reserved by requests in flight, which makes it a rate limit.
   if (body.includes('insufficient_quota') || (status === 402 && details.retryAfterMs === undefined))
-    return new Failure('provider_rejected', `${said}; check the credit of the provider's account`);
-  if (status === 429 || status === 402) return new Failure('rate_limit', said, details);
-  if (status >= 500 || status === 408 || status === 409) return new Failure('provider_error', said, details);
+    return new Failure('provider_rejected', `${message}; check the credit of the provider's account`);
+  if (status === 429 || status === 402) return new Failure('rate_limit', message, details);
+  if (status >= 500 || status === 408 || status === 409)
+    return new Failure('provider_error', message, details);
   return new Failure(
     'provider_rejected',
-    status === 404 || status < 400 ? `${said}; check the model's name and ${provider.urlSetting}` : said,
+    status === 404 || status < 400
+      ? `${message}; check the model's name and ${provider.urlSetting}`
+      : message,
   );
 }
 
-export function httpFailure(name: string, provider: Provider, refusal: HttpRefusal): Failure {
-  return classify(`${name} answered ${refusal.status}`, provider, refusal);
+export function httpFailure(name: string, provider: Provider, response: ErrorResponse): Failure {
+  return classifyError(`${name} answered ${response.status}`, provider, response);
 }
 
-/** An error that came after a 200. One of no known kind counts as the provider's own fault. */
+/** Classifies an error in the body of a 200 response. An error of an unknown kind is treated as a 500. */
 export function streamFailure(name: string, provider: Provider, body: string): Failure {
-  const { code, type, status: word } = errorIn(body);
-  const kind = [code, type, word].map(asText).join(' ');
+  const { code, type, status: statusName } = extractError(body);
+  const kind = [code, type, statusName].map(asText).join(' ');
   const status = /^[45]\d\d /.test(kind)
     ? Number(code)
     : (STATUS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? 500);
-  return classify(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
+  return classifyError(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
 }
 
+/** Builds the `Failure` for a connection that failed, with the message of the error's root cause. */
 export function networkFailure(name: string, provider: Provider, error: unknown): Failure {
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
-  // A name with several addresses fails once for each, under an error with no words of its own.
+  // A host name with several addresses fails once for each, in an `AggregateError` without a message.
   if (cause instanceof AggregateError) cause = cause.errors[0];
-  // Node's word for a response that the server broke off would read as if Pinrun had.
-  const words = messageOf(cause).replace(/^aborted$/, 'it was closed in mid-answer');
+  // Node says "aborted" when the server closes a response early, which would read as if Pinrun had aborted it.
+  const providerMessage = messageOf(cause).replace(/^aborted$/, 'it was closed in mid-answer');
   return new Failure(
     'network_error',
-    `the connection to ${name} failed (${providerSaid(provider, words)}); if that goes on, check ${provider.urlSetting}`,
+    `the connection to ${name} failed (${sanitizeProviderMessage(provider, providerMessage)}); if that goes on, check ${provider.urlSetting}`,
   );
 }

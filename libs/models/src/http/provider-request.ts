@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { Failure, LIMITS, formatBytes } from '#contracts';
 import type { Provider } from '../settings/model-resolver.js';
 import { httpFailure, networkFailure } from './provider-errors.js';
-import { headersOf, send } from './transport.js';
+import { headersOf, sendRequest } from './transport.js';
 
 /** A model that is reached over the network. */
 export interface Endpoint {
@@ -12,11 +12,14 @@ export interface Endpoint {
   provider: Provider;
 }
 
-/** Hands on each chunk as it comes. What `take` throws ends the request. */
+/**
+ * Passes each chunk of a response to `onChunk`, and resolves at the end of the body. If `onChunk` throws, the response
+ * is destroyed and the promise rejects.
+ */
 export function readChunks(
   { name, provider }: Endpoint,
   response: IncomingMessage,
-  take: (chunk: Buffer) => void,
+  onChunk: (chunk: Buffer) => void,
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
@@ -25,7 +28,7 @@ export function readChunks(
     };
     const receive = (chunk: Buffer): void => {
       try {
-        take(chunk);
+        onChunk(chunk);
       } catch (error) {
         fail(error);
       }
@@ -34,7 +37,7 @@ export function readChunks(
   });
 }
 
-export function checkSize(name: string, size: number): void {
+export function checkAnswerSize(name: string, size: number): void {
   if (size > LIMITS.outputBytes)
     throw new Failure(
       'limit_exceeded',
@@ -46,18 +49,19 @@ export async function readText(endpoint: Endpoint, response: IncomingMessage): P
   const chunks: Buffer[] = [];
   let size = 0;
   await readChunks(endpoint, response, (chunk) => {
-    checkSize(endpoint.name, (size += chunk.length));
+    size += chunk.length;
+    checkAnswerSize(endpoint.name, size);
     chunks.push(chunk);
   });
   return Buffer.concat(chunks).toString();
 }
 
-export function bearer({ key }: Provider): Record<string, string> {
+export function bearerHeader({ key }: Provider): Record<string, string> {
   return key ? { authorization: `Bearer ${key}` } : {};
 }
 
-/** Gives the response if the provider took the request, and throws why if not. */
-export async function post(
+/** Posts JSON to a provider. Returns the response if its status is below 300, and otherwise throws a `Failure`. */
+export async function postJson(
   endpoint: Endpoint,
   path: string,
   headers: Record<string, string>,
@@ -65,7 +69,7 @@ export async function post(
   signal: AbortSignal,
 ): Promise<IncomingMessage> {
   const { name, provider } = endpoint;
-  const response = await send(provider.baseUrl + path, {
+  const response = await sendRequest(provider.baseUrl + path, {
     method: 'POST',
     headers: { 'content-type': 'application/json', ...headers },
     body: JSON.stringify(body),
@@ -76,7 +80,7 @@ export async function post(
   throw httpFailure(name, provider, {
     status,
     headers: headersOf(response),
-    // The status stands, even if its explanation breaks off.
+    // The status is reported even if the body cannot be read.
     body: await readText(endpoint, response).catch(() => ''),
   });
 }

@@ -5,15 +5,15 @@ import { VERSION } from '#contracts';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
-interface Outgoing {
+interface RequestOptions {
   method: string;
   headers: Record<string, string>;
   body: string | undefined;
   signal: AbortSignal | undefined;
 }
 
-/** An address that drops packets must leave time for an alias's fallbacks. */
-function limitConnecting(request: ClientRequest, event: 'connect' | 'secureConnect'): void {
+/** Limits the time to connect, so that a host that drops packets leaves time for an alias's fallback models. */
+function setConnectTimeout(request: ClientRequest, event: 'connect' | 'secureConnect'): void {
   request.once('socket', (socket) => {
     if (!socket.connecting) return;
     const timer = setTimeout(
@@ -25,10 +25,14 @@ function limitConnecting(request: ClientRequest, event: 'connect' | 'secureConne
 }
 
 /**
- * A request to an address from the settings. Once connected, only the signal ends it: `fetch` gives up after 300 s
- * of silence, and a model may think for longer. No redirect is followed, as it would carry the key along.
+ * Sends a request to a URL from the settings. Once it is connected there is no timeout, and only the signal stops it:
+ * Node's `fetch` gives up after 300 s of silence, and a model may think for longer. Redirects are not followed, because
+ * they would take the API key to another address.
  */
-export function send(url: string, { method, headers, body, signal }: Outgoing): Promise<IncomingMessage> {
+export function sendRequest(
+  url: string,
+  { method, headers, body, signal }: RequestOptions,
+): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const address = new URL(url);
@@ -38,10 +42,13 @@ export function send(url: string, { method, headers, body, signal }: Outgoing): 
       { method, headers: { 'user-agent': `pinrun/${VERSION}`, 'accept-encoding': 'identity', ...headers } },
       resolve,
     );
-    // With no error: if the response has just ended, nothing listens on its socket, and one would end the process.
-    const abort = (): void => void request.destroy();
+    // Destroyed without an error: if the response has just ended, its socket has no listener, and an error event would
+    // crash the process.
+    const abort = (): void => {
+      request.destroy();
+    };
     signal?.addEventListener('abort', abort);
-    if (!request.reusedSocket) limitConnecting(request, isSecure ? 'secureConnect' : 'connect');
+    if (!request.reusedSocket) setConnectTimeout(request, isSecure ? 'secureConnect' : 'connect');
     request
       .on('error', reject)
       .on('close', () => signal?.removeEventListener('abort', abort))
@@ -53,7 +60,7 @@ export function headersOf({ headers }: IncomingMessage): Record<string, string> 
   return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, String(value)]));
 }
 
-function streamOf(response: IncomingMessage): ReadableStream<Uint8Array> {
+function toWebStream(response: IncomingMessage): ReadableStream<Uint8Array> {
   const chunks: AsyncIterator<Buffer> = response[Symbol.asyncIterator]();
   return new ReadableStream({
     async pull(controller) {
@@ -61,15 +68,20 @@ function streamOf(response: IncomingMessage): ReadableStream<Uint8Array> {
       if (done) controller.close();
       else controller.enqueue(value);
     },
-    cancel: () => void response.destroy(),
+    cancel() {
+      response.destroy();
+    },
   });
 }
 
-/** `send`, in the shape that the SDKs take. They pass a URL, and a body of text. */
+/**
+ * `sendRequest` with the signature of `fetch`, for the AI and MCP SDKs. It supports only what they pass: a URL, and a
+ * body that is a string.
+ */
 export const patientFetch: typeof fetch = async (input, { method = 'GET', headers, body, signal } = {}) => {
-  // An MCP client has one signal for all its requests.
+  // An MCP client shares one signal among all its requests, so many listeners are not a leak.
   if (signal) setMaxListeners(0, signal);
-  const response = await send(input instanceof Request ? input.url : input.toString(), {
+  const response = await sendRequest(input instanceof Request ? input.url : input.toString(), {
     method,
     headers: Object.fromEntries(new Headers(headers)),
     body: typeof body === 'string' ? body : undefined,
@@ -78,5 +90,5 @@ export const patientFetch: typeof fetch = async (input, { method = 'GET', header
   const { statusCode: status = 0 } = response;
   const isBodiless = [204, 205, 304].includes(status);
   if (isBodiless) response.resume();
-  return new Response(isBodiless ? null : streamOf(response), { status, headers: headersOf(response) });
+  return new Response(isBodiless ? null : toWebStream(response), { status, headers: headersOf(response) });
 };

@@ -3,9 +3,9 @@ import { configNameSchema, configUrlSchema } from '#contracts';
 import { linearPattern, variableSchema } from '#language';
 
 const modelSchema = z.string().regex(/^[\w.-]+\/\S+$/, 'must be provider/model');
-const perMillion = z.number().min(0);
+const pricePerMillionSchema = z.number().min(0);
 
-function isPattern(source: string): boolean {
+function isValidPattern(source: string): boolean {
   try {
     linearPattern(source);
     return true;
@@ -35,16 +35,18 @@ export const modelConfigSchema = z.strictObject({
     .record(
       modelSchema,
       z.strictObject({
-        input: perMillion,
-        output: perMillion,
-        cache_read: perMillion.optional(),
-        cache_write: perMillion.optional(),
+        input: pricePerMillionSchema,
+        output: pricePerMillionSchema,
+        cache_read: pricePerMillionSchema.optional(),
+        cache_write: pricePerMillionSchema.optional(),
       }),
     )
     .nullish(),
   moderation: z
     .strictObject({
-      deny: z.array(z.string().refine(isPattern, 'is not a regular expression in RE2 syntax')).optional(),
+      deny: z
+        .array(z.string().refine(isValidPattern, 'is not a regular expression in RE2 syntax'))
+        .optional(),
       model: modelSchema.optional(),
     })
     .nullish(),

@@ -4,11 +4,12 @@ import type { ModelConfig } from './config.js';
 
 type ProviderEntry = NonNullable<ModelConfig['providers']>[string];
 
+/** A provider's API with its address and key, resolved from config.yaml and the environment. */
 export interface Provider {
   type: ProviderEntry['type'];
   baseUrl: string;
   key: string | undefined;
-  /** The settings to name when something is wrong with the key or the address. */
+  /** The names of the settings that hold the key and the base URL, for error messages. */
   keySetting: string;
   urlSetting: string;
 }
@@ -16,16 +17,18 @@ export interface Provider {
 export interface Model {
   /** `provider/model` */
   name: string;
+  /** The provider's own name for the model: the part after the first slash. */
   id: string;
-  /** None for `offline/echo`. */
+  /** Undefined for `offline/echo`. */
   provider: Provider | undefined;
+  /** The price from config.yaml, in USD per million tokens. `offline/echo` is free by default. */
   price: NonNullable<ModelConfig['prices']>[string] | undefined;
 }
 
 export interface ModelSettings {
   /** `PINRUN_MODEL`, which overrides the alias `default`. */
   model: string | undefined;
-  /** The alias `default`, if neither `model` nor config.yaml sets it. */
+  /** The model of the alias `default`, if neither `model` nor config.yaml sets one. */
   lastResortModel?: string;
   /** Where API keys and base URLs are looked up. */
   environment: NodeJS.ProcessEnv;
@@ -33,45 +36,62 @@ export interface ModelSettings {
 
 export const OFFLINE_MODEL = 'offline/echo';
 
-const BUILT_IN = {
-  openai: { key: 'OPENAI_API_KEY', urls: ['OPENAI_BASE_URL'], url: 'https://api.openai.com/v1' },
-  anthropic: { key: 'ANTHROPIC_API_KEY', urls: ['ANTHROPIC_BASE_URL'], url: 'https://api.anthropic.com/v1' },
+const BUILT_IN_PROVIDERS = {
+  openai: {
+    keyVariable: 'OPENAI_API_KEY',
+    urlVariables: ['OPENAI_BASE_URL'],
+    defaultUrl: 'https://api.openai.com/v1',
+  },
+  anthropic: {
+    keyVariable: 'ANTHROPIC_API_KEY',
+    urlVariables: ['ANTHROPIC_BASE_URL'],
+    defaultUrl: 'https://api.anthropic.com/v1',
+  },
   google: {
-    key: 'GOOGLE_GENERATIVE_AI_API_KEY',
-    urls: ['GOOGLE_GENERATIVE_AI_BASE_URL', 'GOOGLE_BASE_URL'],
-    url: 'https://generativelanguage.googleapis.com/v1beta',
+    keyVariable: 'GOOGLE_GENERATIVE_AI_API_KEY',
+    urlVariables: ['GOOGLE_GENERATIVE_AI_BASE_URL', 'GOOGLE_BASE_URL'],
+    defaultUrl: 'https://generativelanguage.googleapis.com/v1beta',
   },
 };
 
-function isBuiltIn(name: string): name is keyof typeof BUILT_IN {
-  return Object.hasOwn(BUILT_IN, name);
+function isBuiltIn(name: string): name is keyof typeof BUILT_IN_PROVIDERS {
+  return Object.hasOwn(BUILT_IN_PROVIDERS, name);
 }
 
 function notConfigured(message: string): Failure {
   return new Failure('not_configured', message);
 }
 
-/** The vendors' own SDKs differ on whether a base URL holds the API version, so both forms are taken. */
-function withVersion(type: Provider['type'], url: string, setting: string): string {
+/**
+ * Validates a base URL, and adds the vendor's API version if the URL has no path. The vendors' own SDKs disagree on
+ * whether a base URL includes the version, so both forms are accepted.
+ */
+function normalizeBaseUrl(type: Provider['type'], url: string, setting: string): string {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
   if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
     throw notConfigured(`${setting} must be an http or https URL, without a password in it`);
   }
-  const version = parsed.pathname === '/' && isBuiltIn(type) ? new URL(BUILT_IN[type].url).pathname : '';
+  const version =
+    parsed.pathname === '/' && isBuiltIn(type) ? new URL(BUILT_IN_PROVIDERS[type].defaultUrl).pathname : '';
   return url.replace(/\/+$/, '') + version;
 }
 
-/** Turns a name from a workflow into models that can be called, by the settings as they are now. */
+/**
+ * Resolves a model name or alias in a workflow to models that can be called, for the gateways and the agent executor.
+ * It reads the current configuration on every call.
+ */
 export class ModelDirectory {
   constructor(
     private readonly settings: ModelSettings,
     private readonly config: ConfigSource<ModelConfig>,
   ) {}
 
-  /** An alias's models in their order, less those that are not set up. Throws if that leaves none. */
+  /** Returns the models for a name in fallback order, without those that are not configured. Throws if none is left. */
   resolve(name: string): Model[] {
     const config = this.config.current();
-    const models = this.expand(name, config).map((each) => orFailure(() => this.model(each, config)));
+    const models = this.expandAlias(name, config).map((each) =>
+      orFailure(() => this.resolveModel(each, config)),
+    );
     const usable = models.filter((model): model is Model => !(model instanceof Failure));
     if (usable.length > 0) return usable;
     throw notConfigured(
@@ -82,18 +102,19 @@ export class ModelDirectory {
     );
   }
 
-  /** What the alias `default` stands for. */
+  /** The models of the alias `default`, joined with commas for display. */
   get defaultModel(): string | undefined {
-    const models = orFailure(() => this.expand('default', this.config.current()));
+    const models = orFailure(() => this.expandAlias('default', this.config.current()));
     return models instanceof Failure ? this.settings.model : models.join(', ');
   }
 
-  private expand(name: string, config: ModelConfig): string[] {
+  /** Returns the `provider/model` names that an alias stands for. A name of that form stands for itself. */
+  private expandAlias(name: string, config: ModelConfig): string[] {
     const target = (name === 'default' && this.settings.model) || name;
     if (target.includes('/')) return [target];
-    const listed =
+    const aliased =
       entryOf(config.models, target) ?? (target === 'default' ? this.settings.lastResortModel : undefined);
-    if (listed) return [listed].flat();
+    if (aliased) return [aliased].flat();
     if (target === 'default')
       throw notConfigured(
         'no default model is set; set PINRUN_MODEL, for example to openai/gpt-4.1-mini, or to offline/echo to try things without a key',
@@ -104,38 +125,42 @@ export class ModelDirectory {
     throw notConfigured(`unknown model alias "${target}"${hint}`);
   }
 
-  private model(name: string, config: ModelConfig): Model {
+  private resolveModel(name: string, config: ModelConfig): Model {
     const slash = name.indexOf('/');
     const id = name.slice(slash + 1);
     const price = entryOf(config.prices, name);
     if (name === OFFLINE_MODEL)
       return { name, id, provider: undefined, price: price ?? { input: 0, output: 0 } };
-    return { name, id, provider: this.provider(name.slice(0, slash), config), price };
+    return { name, id, provider: this.resolveProvider(name.slice(0, slash), config), price };
   }
 
-  private provider(name: string, config: ModelConfig): Provider {
+  private resolveProvider(name: string, config: ModelConfig): Provider {
     const { environment } = this.settings;
     const entry = entryOf(config.providers, name);
     const type = entry?.type ?? (isBuiltIn(name) ? name : undefined);
     if (!type) {
-      const hint = didYouMean(name, [...Object.keys(BUILT_IN), ...Object.keys(config.providers ?? {})]);
+      const hint = didYouMean(name, [
+        ...Object.keys(BUILT_IN_PROVIDERS),
+        ...Object.keys(config.providers ?? {}),
+      ]);
       throw notConfigured(
         `unknown provider "${name}"${hint || `; add it under "providers" in ${this.config.path}`}`,
       );
     }
-    const builtIn = isBuiltIn(type) ? BUILT_IN[type] : undefined;
-    // A vendor's key goes to another address only if the entry asks for it by name.
-    const keyVariable = entry?.api_key_env ?? (entry?.base_url ? undefined : builtIn?.key);
+    const builtIn = isBuiltIn(type) ? BUILT_IN_PROVIDERS[type] : undefined;
+    // A vendor's key is sent to a custom `base_url` only if the entry names its variable in `api_key_env`.
+    const keyVariable = entry?.api_key_env ?? (entry?.base_url ? undefined : builtIn?.keyVariable);
     const key = keyVariable && environment[keyVariable];
     if (keyVariable && !key) throw notConfigured(`the provider "${name}" has no key; set ${keyVariable}`);
     if (key && !/^[ -~]+$/.test(key))
       throw notConfigured(`${keyVariable} holds a character that no key has; copy the key again`);
 
-    const urlVariable = builtIn?.urls.find((variable) => environment[variable]) ?? builtIn?.urls[0] ?? '';
+    const urlVariable =
+      builtIn?.urlVariables.find((variable) => environment[variable]) ?? builtIn?.urlVariables[0] ?? '';
     const urlSetting = entry?.base_url ? `providers.${name}.base_url` : urlVariable;
-    const baseUrl = withVersion(
+    const baseUrl = normalizeBaseUrl(
       type,
-      entry?.base_url ?? environment[urlVariable] ?? builtIn?.url ?? '',
+      entry?.base_url ?? environment[urlVariable] ?? builtIn?.defaultUrl ?? '',
       urlSetting,
     );
     return { type, baseUrl, key, keySetting: keyVariable ?? `providers.${name}.api_key_env`, urlSetting };

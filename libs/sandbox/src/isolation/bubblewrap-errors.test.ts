@@ -15,6 +15,6 @@ test.each([
     'user.max_user_namespaces=',
   ],
   ['Unknown option --args', 'does not work here (bwrap: Unknown option --args)'],
-])('"%s" is explained', (said, explanation) => {
-  expect(explainBubblewrapError(`bwrap: ${said}`, '/opt/bwrap')).toContain(explanation);
+])('"%s" is explained', (errorLine, explanation) => {
+  expect(explainBubblewrapError(`bwrap: ${errorLine}`, '/opt/bwrap')).toContain(explanation);
 });

@@ -6,23 +6,23 @@ function appArmorRemedy(program: string): string {
   return `AppArmor denies it user namespaces, as on Ubuntu 24.04, so give it a profile on the host: echo '${profile}' | sudo tee /etc/apparmor.d/bwrap && sudo apparmor_parser -r /etc/apparmor.d/bwrap`;
 }
 
-function remedyFor(said: string, program: string): string | undefined {
-  // AppArmor lets the namespace be made, and then denies the first thing that is done in it.
-  if (/setting up [ug]id map|writing to setgroups|loopback: Failed RTM_NEW/.test(said))
+function remedyFor(errorLine: string, program: string): string | undefined {
+  // AppArmor allows the namespace to be created, and then denies the first operation inside it.
+  if (/setting up [ug]id map|writing to setgroups|loopback: Failed RTM_NEW/.test(errorLine))
     return appArmorRemedy(program);
-  if (/ENOSPC|max_user_namespaces/.test(said))
+  if (/ENOSPC|max_user_namespaces/.test(errorLine))
     return 'user namespaces are turned off, so allow them with "sudo sysctl user.max_user_namespaces=15000"';
-  if (/new namespace/.test(said))
+  if (/new namespace/.test(errorLine))
     return `${CONTAINER_REMEDY}; outside a container, allow user namespaces with "sudo sysctl kernel.unprivileged_userns_clone=1"`;
-  return /Failed to make \/ slave|Failed to mount tmpfs|Can't mount (proc|devpts)|pivot_root/.test(said)
+  return /Failed to make \/ slave|Failed to mount tmpfs|Can't mount (proc|devpts)|pivot_root/.test(errorLine)
     ? CONTAINER_REMEDY
     : undefined;
 }
 
-/** Turns the last line that bubblewrap printed into a reason, with the remedy if the system has refused it. */
-export function explainBubblewrapError(said: string, program: string): string {
-  const remedy = remedyFor(said, program);
+/** Explains the last line of bubblewrap's error output, with a remedy if the system denied it a permission. */
+export function explainBubblewrapError(errorLine: string, program: string): string {
+  const remedy = remedyFor(errorLine, program);
   return remedy
-    ? `bubblewrap is not permitted here (${said}); ${remedy}`
-    : `bubblewrap does not work here (${said})`;
+    ? `bubblewrap is not permitted here (${errorLine}); ${remedy}`
+    : `bubblewrap does not work here (${errorLine})`;
 }

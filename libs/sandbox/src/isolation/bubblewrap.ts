@@ -2,23 +2,30 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { messageOf, systemCodeOf } from '#contracts';
 import { explainBubblewrapError } from './bubblewrap-errors.js';
-import { SYSTEM_FOLDERS, covering, readOnly } from './mounts.js';
+import { SYSTEM_FOLDERS, maskMounts, readOnlyMounts } from './mounts.js';
 
-/** No network, no other processes, and no files but the system's. `hidden` are covered even if they lie among those. */
-export function emptyBox(hidden: string[]): string[] {
+/**
+ * Returns the bubblewrap arguments that every sandbox starts from: no network, no view of other processes, and no files
+ * except the system folders. The `hidden` paths are masked even if they are inside those folders.
+ */
+export function baseSandboxArguments(hidden: string[]): string[] {
   return [
     ['--unshare-all', '--die-with-parent', '--new-session', '--cap-drop', 'ALL'],
-    readOnly([...SYSTEM_FOLDERS, '/etc/ld.so.cache']),
-    covering(hidden, SYSTEM_FOLDERS),
+    readOnlyMounts([...SYSTEM_FOLDERS, '/etc/ld.so.cache']),
+    maskMounts(hidden, SYSTEM_FOLDERS),
     ['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp'],
   ].flat();
 }
 
-/** Starts Node in a box, and rejects if that does not work. `input` is for bubblewrap's descriptor 0. */
-export async function tryBox(program: string, box: string[], input?: Buffer): Promise<void> {
+/** Runs `node --version` in a sandbox, and rejects if that fails. `input` is sent to bubblewrap's stdin. */
+export async function probeSandbox(
+  program: string,
+  sandboxArguments: string[],
+  input?: Buffer,
+): Promise<void> {
   const running = promisify(execFile)(
     program,
-    [...box, ...readOnly([process.execPath]), process.execPath, '--version'],
+    [...sandboxArguments, ...readOnlyMounts([process.execPath]), process.execPath, '--version'],
     {
       env: {},
       timeout: 20_000,
@@ -28,15 +35,17 @@ export async function tryBox(program: string, box: string[], input?: Buffer): Pr
   await running;
 }
 
-/** Gives the path of a bubblewrap that works here, or the reason why there is none, with its remedy. */
+/**
+ * Finds bubblewrap on `searchPath` and tests it. Returns its path, or the reason why it cannot be used, with a remedy.
+ */
 export async function findBubblewrap(
-  box: string[],
-  path: string | undefined,
+  sandboxArguments: string[],
+  searchPath: string | undefined,
 ): Promise<{ program: string } | { reason: string }> {
-  for (const folder of (path ?? '/usr/bin').split(':').filter((entry) => entry.startsWith('/'))) {
+  for (const folder of (searchPath ?? '/usr/bin').split(':').filter((entry) => entry.startsWith('/'))) {
     const program = `${folder}/bwrap`;
     try {
-      await tryBox(program, box);
+      await probeSandbox(program, sandboxArguments);
       return { program };
     } catch (error) {
       if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(error) ?? '')) continue;

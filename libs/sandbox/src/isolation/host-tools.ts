@@ -1,13 +1,14 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { PinrunError } from '#contracts';
-import { SYSTEM_FOLDERS, covering, isWithin, outermost, readOnly } from './mounts.js';
+import { SYSTEM_FOLDERS, isWithin, maskMounts, outermostPaths, readOnlyMounts } from './mounts.js';
 import type { Python } from './python.js';
 import { SANDBOX_HOME } from './system-files.js';
 
-// The programs outside the system folders that scripts may use: the server's own Node and Python, and the folders
-// of PINRUN_SANDBOX_PATHS.
+// Decides which tools outside the system folders a script can use: the server's own Node and Python, and the folders in
+// PINRUN_SANDBOX_PATHS.
 
+/** The path of the server's Node binary inside a script's sandbox. */
 export const SANDBOX_NODE = '/pinrun/bin/node';
 export const DEFAULT_PATH = '/usr/local/bin:/usr/bin:/bin:/pinrun/bin';
 
@@ -21,7 +22,7 @@ const TOOL_VARIABLES = [
   'RUSTUP_HOME',
 ];
 
-/** All variables that bear on what a script finds in the sandbox. None of them holds a key. */
+/** All environment variables of the server that affect what a script finds in the sandbox. None holds a secret. */
 export const SANDBOX_VARIABLES = [
   'PATH',
   'HOME',
@@ -31,8 +32,8 @@ export const SANDBOX_VARIABLES = [
   ...TOOL_VARIABLES,
 ];
 
-/** Where tools keep logins inside their own folders, as ~/.cargo and ~/.m2 do. */
-const CREDENTIALS = [
+/** The paths at which tools keep credentials inside their own folders, such as ~/.cargo and ~/.m2. */
+const CREDENTIAL_PATHS = [
   '.aws',
   '.env',
   '.git/config',
@@ -53,42 +54,50 @@ const CREDENTIALS = [
   'share/python_keyring',
   'share/uv/credentials',
 ];
-/** People add their variables, keys among them, to these scripts in a virtual environment's `bin`. */
+/** Scripts in a virtual environment's `bin` to which people add their own variables, including API keys. */
 const ACTIVATION_SCRIPTS = ['activate', 'activate.csh', 'activate.fish', 'preactivate', 'postactivate'];
 
-/** The sandbox has its own of these, or they hold the host's credentials and sockets. */
-const NEVER_WHOLE = ['/etc', '/home', '/run', '/tmp', '/var', '/var/run'];
-const NEVER_IN_HOME = ['.aws', '.config', '.docker', '.gnupg', '.kube', '.ssh'];
-const NEVER_INSIDE = ['/dev', '/pinrun', '/proc', '/workspace'];
+// PINRUN_SANDBOX_PATHS may not expose the following folders, because the sandbox has its own version of them, or
+// because they hold the host's credentials and sockets.
 
-export function credentialsIn(folders: string[]): string[] {
-  return folders.flatMap((folder) => CREDENTIALS.map((name) => join(folder, name)));
+/** These may not be mounted as a whole, but a folder inside them may. */
+const PROTECTED_FOLDERS = ['/etc', '/home', '/run', '/tmp', '/var', '/var/run'];
+/** The same rule, for folders in the server's home. */
+const PROTECTED_HOME_FOLDERS = ['.aws', '.config', '.docker', '.gnupg', '.kube', '.ssh'];
+/** Neither these nor anything inside them may be mounted. */
+const RESERVED_FOLDERS = ['/dev', '/pinrun', '/proc', '/workspace'];
+
+export function credentialPathsIn(folders: string[]): string[] {
+  return folders.flatMap((folder) => CREDENTIAL_PATHS.map((name) => join(folder, name)));
 }
 
-/** A path, and where it really lies if it leads through a link. */
-function withTarget(path: string): string[] {
+/** Returns a path and, if it exists, its real path with symbolic links resolved. */
+function withRealPath(path: string): string[] {
   return existsSync(path) ? [path, realpathSync(path)] : [path];
 }
 
-/** Throws if a folder of PINRUN_SANDBOX_PATHS is absent, or would open the sandbox. */
+/** Throws if a folder in PINRUN_SANDBOX_PATHS does not exist, or would expose something that scripts must not see. */
 export function checkSandboxPaths(folders: string[], home = '/'): void {
-  const forbidden = [...NEVER_WHOLE, home, ...NEVER_IN_HOME.map((name) => join(home, name))].flatMap(
-    withTarget,
-  );
+  const forbidden = [
+    ...PROTECTED_FOLDERS,
+    home,
+    ...PROTECTED_HOME_FOLDERS.map((name) => join(home, name)),
+  ].flatMap(withRealPath);
   for (const folder of folders) {
-    const isTooWide = withTarget(folder).some(
-      (place) =>
-        forbidden.some((path) => isWithin(path, place)) || NEVER_INSIDE.some((path) => isWithin(place, path)),
+    const isForbidden = withRealPath(folder).some(
+      (candidate) =>
+        forbidden.some((path) => isWithin(path, candidate)) ||
+        RESERVED_FOLDERS.some((path) => isWithin(candidate, path)),
     );
-    if (!isTooWide && existsSync(folder)) continue;
-    const reason = isTooWide
+    if (!isForbidden && existsSync(folder)) continue;
+    const reason = isForbidden
       ? "which scripts must not see; list only the tools' own folders, such as ~/.cargo"
       : 'which does not exist; correct it, or take it out';
     throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX_PATHS lists ${folder}, ${reason}.`);
   }
 }
 
-/** bubblewrap's arguments to show the server's Node, and the npm that came with it. */
+/** Returns bubblewrap arguments that mount the server's Node, and the npm that was installed with it. */
 export function nodeMounts(): string[] {
   const npm = resolve(process.execPath, '../../lib/node_modules/npm');
   const commands = ['npm', 'npx'].flatMap((name) => [
@@ -102,60 +111,66 @@ export function nodeMounts(): string[] {
   ].flat();
 }
 
-/** bubblewrap's arguments to show Python and the listed folders, less the `hidden` paths and known credentials. */
+/** Returns bubblewrap arguments that mount Python and `folders`, and mask `hidden` and known credential files. */
 export function toolMounts(python: Python | undefined, folders: string[], hidden: string[]): string[] {
-  // One inside another is shown already. If it is a link, it needs its target.
+  // A path inside another one needs no mount of its own. If it is a symbolic link, its target does.
   const wanted = [...(python?.paths ?? []), ...folders];
-  const top = outermost(wanted);
-  const shown = outermost(wanted.flatMap((path) => (top.includes(path) ? [path] : withTarget(path))));
+  const topLevel = outermostPaths(wanted);
+  const mounted = outermostPaths(
+    wanted.flatMap((path) => (topLevel.includes(path) ? [path] : withRealPath(path))),
+  );
   const environments = [python?.virtualEnv ?? [], folders].flat();
   const activation = environments.flatMap((folder) =>
     ACTIVATION_SCRIPTS.map((name) => join(folder, 'bin', name)),
   );
   return [
-    ...readOnly(shown),
-    ...covering(
+    ...readOnlyMounts(mounted),
+    ...maskMounts(
       [
         ...hidden,
-        ...credentialsIn([...folders, ...environments.map((folder) => join(folder, 'bin'))]),
+        ...credentialPathsIn([...folders, ...environments.map((folder) => join(folder, 'bin'))]),
         ...activation,
       ],
-      shown,
+      mounted,
     ),
   ];
 }
 
-/** bubblewrap's arguments to link the folders from the server's home into the script's, where tools look: ~/.rustup. */
+/**
+ * Returns bubblewrap arguments that link each of the `folders` in the server's home into the script's home, where tools
+ * look for folders such as ~/.rustup.
+ */
 export function homeLinks({ HOME: home }: NodeJS.ProcessEnv, folders: string[]): string[] {
   const isFree = (link: string): boolean =>
     !folders.some((other) => isWithin(other, link) || isWithin(link, other));
-  return outermost(folders).flatMap((folder) => {
-    const link = home && isWithin(folder, home) && join(SANDBOX_HOME, relative(home, folder));
-    return link && isFree(link) ? ['--symlink', folder, link] : [];
+  return outermostPaths(folders).flatMap((folder) => {
+    if (!home || !isWithin(folder, home)) return [];
+    const link = join(SANDBOX_HOME, relative(home, folder));
+    return isFree(link) ? ['--symlink', folder, link] : [];
   });
 }
 
-function isShown(path: string, folders: string[]): boolean {
+function isMounted(path: string, folders: string[]): boolean {
   return (
     path.startsWith('/') && [...SYSTEM_FOLDERS, ...folders].some((folder) => isWithin(resolve(path), folder))
   );
 }
 
-/** The entries of the server's PATH that the sandbox shows, in their order, and then the usual ones. */
-export function visiblePath({ PATH = '' }: NodeJS.ProcessEnv, folders: string[]): string[] {
+/** Returns a script's PATH: the entries of the server's PATH that are mounted, in order, and then the default ones. */
+export function sandboxPathEntries({ PATH = '' }: NodeJS.ProcessEnv, folders: string[]): string[] {
   const inSandbox = (entry: string): string[] => {
-    if (isShown(entry, folders)) return [entry];
+    if (isMounted(entry, folders)) return [entry];
     return entry === dirname(process.execPath) ? [dirname(SANDBOX_NODE)] : [];
   };
   return [...PATH.split(':').flatMap(inSandbox), ...DEFAULT_PATH.split(':')];
 }
 
-/** The server's variables that say where a tool is installed, if the sandbox shows that place. */
+/** Returns the server's variables that locate a tool, such as JAVA_HOME, if the folder that they name is mounted. */
 export function toolVariables(environment: NodeJS.ProcessEnv, folders: string[]): Record<string, string> {
   return Object.fromEntries(
     TOOL_VARIABLES.flatMap((name) => {
       const value = environment[name];
-      return value !== undefined && isShown(value, folders) ? [[name, value]] : [];
+      return value !== undefined && isMounted(value, folders) ? [[name, value]] : [];
     }),
   );
 }

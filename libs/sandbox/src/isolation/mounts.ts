@@ -2,9 +2,10 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { extname, join, relative } from 'node:path';
 import { packageFile } from '#contracts/package-file';
 
-/** Every sandbox sees these, read-only. */
+/** The folders that every sandbox mounts, read-only. */
 export const SYSTEM_FOLDERS = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/nix/store'];
 
+/** Whether `path` is `folder` or lies below it. Only the text is compared, so both must be normalized. */
 export function isWithin(path: string, folder: string): boolean {
   return `${path}/`.startsWith(folder === '/' ? '/' : `${folder}/`);
 }
@@ -13,29 +14,35 @@ export function isInSystemFolder(path: string): boolean {
   return SYSTEM_FOLDERS.some((folder) => isWithin(path, folder));
 }
 
-/** bubblewrap's arguments to show those of the paths that exist, each at its own place. */
-export function readOnly(paths: string[]): string[] {
+/** Returns bubblewrap arguments that mount each existing path read-only, at the same path in the sandbox. */
+export function readOnlyMounts(paths: string[]): string[] {
   return paths.filter((path) => existsSync(path)).flatMap((path) => ['--ro-bind-try', path, path]);
 }
 
-/** The paths that lie in no other of them, each once. */
-export function outermost(paths: string[]): string[] {
+/** Removes duplicates, and paths that are inside another path of the list. */
+export function outermostPaths(paths: string[]): string[] {
   return [...new Set(paths)].filter(
     (path) => !paths.some((other) => other !== path && isWithin(path, other)),
   );
 }
 
-/** A file with nothing in it that a tool still reads without an error. The build writes them. */
-function blankFor(path: string): string {
-  const ending = extname(path);
-  return packageFile(`dist/blank/blank${['.json', '.xml'].includes(ending) ? ending : '.txt'}`);
+/**
+ * Returns a file without content in the format of `path`, so that tools can still parse it. The build writes these
+ * files.
+ */
+function blankFileFor(path: string): string {
+  const extension = extname(path);
+  return packageFile(`dist/blank/blank${['.json', '.xml'].includes(extension) ? extension : '.txt'}`);
 }
 
-/** bubblewrap's arguments to put something empty over each `hidden` path that the `shown` folders would expose. */
-export function covering(hidden: string[], shown: string[]): string[] {
+/**
+ * Returns bubblewrap arguments that mount an empty folder or a blank file over each `hidden` path that would be visible
+ * through the `mounted` folders.
+ */
+export function maskMounts(hidden: string[], mounted: string[]): string[] {
   const realPaths = hidden.filter((path) => existsSync(path)).map((path) => realpathSync(path));
-  // A folder that is a link shows its target under its own name.
-  const exposed = shown
+  // If a mounted folder is a symbolic link, its target's content appears under the link's path.
+  const exposed = mounted
     .filter((folder) => existsSync(folder))
     .flatMap((folder) => {
       const target = realpathSync(folder);
@@ -43,7 +50,7 @@ export function covering(hidden: string[], shown: string[]): string[] {
         .filter((path) => isWithin(path, target))
         .map((path) => join(folder, relative(target, path)));
     });
-  return outermost(exposed).flatMap((path) =>
-    statSync(path).isDirectory() ? ['--tmpfs', path] : ['--ro-bind', blankFor(path), path],
+  return outermostPaths(exposed).flatMap((path) =>
+    statSync(path).isDirectory() ? ['--tmpfs', path] : ['--ro-bind', blankFileFor(path), path],
   );
 }

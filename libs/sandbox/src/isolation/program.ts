@@ -1,17 +1,20 @@
+/** A program to run in a run's workspace: a shell script, Python or a coding agent. */
 export interface Program {
   argv: string[];
   env: Record<string, string>;
-  /** It starts in `root`, a folder of `files`. */
+  /** The program starts in `root`, a path relative to `files`. See `Workspace`. */
   workspace: { directory: string; files: string; root: string };
+  /** Whether the sandbox shares the host's network. */
   network?: boolean;
-  /** Path in the sandbox -> path on the host, read-only. */
+  /** Additional read-only mounts: path in the sandbox -> path on the host. */
   mounts?: Record<string, string>;
 }
 
+/** The process to spawn for a `Program`, including the bubblewrap command if there is a sandbox. */
 export interface ProgramLaunch {
   argv: string[];
   env: Record<string, string>;
   cwd: string;
-  /** Descriptor -> what to send on it. bubblewrap reads these before the program starts. */
+  /** File descriptor -> the content to send on it. bubblewrap reads these before the program starts. */
   inputs: Map<number, string | Buffer>;
 }

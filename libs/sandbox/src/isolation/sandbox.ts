@@ -1,81 +1,98 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Isolation, PinrunError } from '#contracts';
-import { emptyBox, findBubblewrap } from './bubblewrap.js';
-import { DEFAULT_PATH, checkSandboxPaths, credentialsIn } from './host-tools.js';
-import { readOnly } from './mounts.js';
+import { baseSandboxArguments, findBubblewrap } from './bubblewrap.js';
+import { DEFAULT_PATH, checkSandboxPaths, credentialPathsIn } from './host-tools.js';
+import { readOnlyMounts } from './mounts.js';
 import type { Program, ProgramLaunch } from './program.js';
-import { type Python, pythonFinder, pythonVariables } from './python.js';
-import { ScriptBox } from './script-sandbox.js';
+import { type Python, createPythonFinder, pythonVariables } from './python.js';
+import { ScriptSandbox } from './script-sandbox.js';
 import type { SandboxSettings } from './settings.js';
 
 const SANDBOX_SOCKET = '/run/pinrun.sock';
 
-/** How to start a worker, and the path at which it will find the socket. */
+/** The command that starts a worker, and the path of the IPC socket as the worker sees it. */
 interface WorkerLaunch {
   command: string;
   args: string[];
   socket: string;
 }
 
+/**
+ * Builds the commands that start workers and programs in isolation, for `WorkerProcess` and `runProgram`. It uses
+ * bubblewrap if possible, and plain processes otherwise.
+ */
 export interface Sandbox {
   isolation: Isolation;
-  /** Why there is no real sandbox, with the remedy, if there is none. */
+  /** Why bubblewrap is not used, with the remedy. Undefined if it is used. */
   unavailable: string | undefined;
-  /** That reason, and what it leaves open. */
+  /** A warning for the operator if bubblewrap is not used: the reason, and the risks. */
   warning: string | undefined;
-  /** The one Python of `code` blocks and of scripts. It is looked for on first use. */
+  /** Returns the Python that both `code` blocks and scripts use. The search runs on first use. */
   python(): Promise<Python | undefined>;
-  launch(bundle: string, socket: string): WorkerLaunch;
+  /** `bundle` is the worker's script and `socket` its IPC socket, both as paths on the host. */
+  prepareWorker(bundle: string, socket: string): WorkerLaunch;
   confine(program: Program): Promise<ProgramLaunch>;
 }
 
-function knows(flag: string): boolean {
+function isNodeFlagSupported(flag: string): boolean {
   return process.allowedNodeEnvironmentFlags.has(flag);
 }
 
-/** No files but the bundle, no child processes, no threads, no native addons. */
-function nodeArguments(bundle: string): string[] {
+/**
+ * Returns Node's arguments for a worker. Node's permission model denies it all files except the bundle, and also child
+ * processes, threads and native addons.
+ */
+function workerNodeArguments(bundle: string): string[] {
   return [
-    knows('--permission') ? '--permission' : '--experimental-permission',
+    isNodeFlagSupported('--permission') ? '--permission' : '--experimental-permission',
     `--allow-fs-read=${bundle}`,
-    // Where Node can deny the network, that takes Unix sockets with it.
-    ...['--allow-net', '--disable-sigusr1'].filter(knows),
+    // A Node version that can deny the network also denies Unix sockets, and the worker needs one.
+    ...['--allow-net', '--disable-sigusr1'].filter(isNodeFlagSupported),
     '--no-warnings',
     bundle,
   ];
 }
 
-function withBubblewrap(bwrap: string, box: string[], settings: SandboxSettings, hidden: string[]): Sandbox {
-  const python = pythonFinder(settings.environment);
-  const scripts = new ScriptBox(bwrap, box, settings, hidden);
+function createBubblewrapSandbox(
+  bwrap: string,
+  baseArguments: string[],
+  settings: SandboxSettings,
+  hidden: string[],
+): Sandbox {
+  const python = createPythonFinder(settings.environment);
+  const scripts = new ScriptSandbox(bwrap, baseArguments, settings, hidden);
   return {
     isolation: 'sandbox',
     unavailable: undefined,
     warning: undefined,
     python,
-    launch: (bundle, socket) => ({
+    prepareWorker: (bundle, socket) => ({
       command: bwrap,
       args: [
-        [...box, ...readOnly([process.execPath])],
+        [...baseArguments, ...readOnlyMounts([process.execPath])],
         ['--ro-bind', bundle, '/worker.cjs', '--bind', socket, SANDBOX_SOCKET],
-        // bubblewrap always sets PWD.
-        ['/usr/bin/env', '-u', 'PWD', process.execPath, ...nodeArguments('/worker.cjs')],
+        // bubblewrap always sets PWD, so `env` removes it.
+        ['/usr/bin/env', '-u', 'PWD', process.execPath, ...workerNodeArguments('/worker.cjs')],
       ].flat(),
       socket: SANDBOX_SOCKET,
     }),
-    confine: async (program) => scripts.confine(program, await python()),
+    confine: async (program) => scripts.prepareProgram(program, await python()),
   };
 }
 
-function withProcessesOnly(reason: string, { environment }: SandboxSettings): Sandbox {
-  const python = pythonFinder(environment);
+function createProcessSandbox(reason: string, { environment }: SandboxSettings): Sandbox {
+  const python = createPythonFinder(environment);
   return {
     isolation: 'process',
     unavailable: reason,
     warning: `There is no sandbox: ${reason}\nWorkers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
     python,
-    launch: (bundle, socket) => ({ command: process.execPath, args: nodeArguments(bundle), socket }),
+    prepareWorker: (bundle, socket) => ({
+      command: process.execPath,
+      args: workerNodeArguments(bundle),
+      socket,
+    }),
     async confine({ argv, env, workspace }) {
       const home = join(workspace.directory, 'home');
       mkdirSync(home, { recursive: true });
@@ -96,15 +113,20 @@ function withProcessesOnly(reason: string, { environment }: SandboxSettings): Sa
   };
 }
 
-/** `hidden` are paths that nothing in the sandbox may see, even if they lie in a folder that it shows. */
+/**
+ * Creates the sandbox that the settings ask for. Throws if bubblewrap is required and does not work, or if
+ * PINRUN_SANDBOX_PATHS is invalid. Nothing inside bubblewrap can see the `hidden` paths, even within a mounted folder.
+ */
 export async function openSandbox(settings: SandboxSettings, hidden: string[]): Promise<Sandbox> {
   const { sandbox, sandboxPaths, environment } = settings;
   if (sandbox !== 'off') checkSandboxPaths(sandboxPaths, environment['HOME']);
-  const box = emptyBox([...hidden, ...credentialsIn(['/usr', '/usr/local'])]);
+  const baseArguments = baseSandboxArguments([...hidden, ...credentialPathsIn(['/usr', '/usr/local'])]);
   const found =
-    sandbox === 'off' ? { reason: 'PINRUN_SANDBOX is off' } : await findBubblewrap(box, environment['PATH']);
-  if ('program' in found) return withBubblewrap(found.program, box, settings, hidden);
+    sandbox === 'off'
+      ? { reason: 'PINRUN_SANDBOX is off' }
+      : await findBubblewrap(baseArguments, environment['PATH']);
+  if ('program' in found) return createBubblewrapSandbox(found.program, baseArguments, settings, hidden);
   if (sandbox === 'required')
     throw new PinrunError('SETUP_INVALID', `PINRUN_SANDBOX is required, but ${found.reason}`);
-  return withProcessesOnly(found.reason, settings);
+  return createProcessSandbox(found.reason, settings);
 }

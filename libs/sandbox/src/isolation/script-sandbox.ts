@@ -1,51 +1,57 @@
 import { join } from 'node:path';
-import { tryBox } from './bubblewrap.js';
-import { chownFilter } from './chown-filter.js';
-import { homeLinks, nodeMounts, toolMounts, toolVariables, visiblePath } from './host-tools.js';
-import { covering, readOnly } from './mounts.js';
+import { probeSandbox } from './bubblewrap.js';
+import { buildChownFilter } from './chown-filter.js';
+import { homeLinks, nodeMounts, sandboxPathEntries, toolMounts, toolVariables } from './host-tools.js';
+import { maskMounts, readOnlyMounts } from './mounts.js';
 import type { Program, ProgramLaunch } from './program.js';
 import { type Python, pythonVariables } from './python.js';
 import type { SandboxSettings } from './settings.js';
 import {
-  FOR_NETWORK,
+  NETWORK_PATHS,
   SANDBOX_HOME,
   accountFiles,
+  currentAccount,
+  findProgramPaths,
   loopbackFiles,
-  ownAccount,
-  programFiles,
 } from './system-files.js';
 
-/** Descriptors 3 and 5 are the program's; see run-program.ts. */
-const [ARGUMENTS_DESCRIPTOR, FILTER_DESCRIPTOR, FIRST_FILE_DESCRIPTOR] = [4, 6, 7];
+// The file descriptors from which bubblewrap reads its inputs. 3 and 5 are taken: see processes/run-program.ts.
+const ARGUMENTS_DESCRIPTOR = 4;
+const FILTER_DESCRIPTOR = 6;
+const FIRST_FILE_DESCRIPTOR = 7;
 
 type ToolSettings = Pick<SandboxSettings, 'sandboxPaths' | 'environment'>;
 
-/** Only root needs it. A kernel or an emulator without seccomp gets none. */
-async function usableChownFilter(bwrap: string, box: string[]): Promise<Buffer | undefined> {
-  const filter = process.getuid?.() === 0 ? chownFilter() : undefined;
+/** Returns the chown filter if the server runs as root, and if the kernel or emulator supports seccomp. */
+async function usableChownFilter(bwrap: string, baseArguments: string[]): Promise<Buffer | undefined> {
+  const filter = process.getuid?.() === 0 ? buildChownFilter() : undefined;
   return (
     filter &&
-    tryBox(bwrap, [...box, '--seccomp', '0'], filter).then(
+    probeSandbox(bwrap, [...baseArguments, '--seccomp', '0'], filter).then(
       () => filter,
       () => undefined,
     )
   );
 }
 
-/** The part of a script's sandbox that is the same for every script. */
-async function commonPart(bwrap: string, box: string[], { sandboxPaths, environment }: ToolSettings) {
-  const account = ownAccount();
-  const system = programFiles();
+/** Builds the part of the sandbox that is the same for every script. */
+async function buildCommonSetup(
+  bwrap: string,
+  baseArguments: string[],
+  { sandboxPaths, environment }: ToolSettings,
+) {
+  const account = currentAccount();
+  const system = findProgramPaths();
   return {
     args: [
-      box,
-      readOnly(system.shown),
-      covering(system.hidden, system.shown),
+      baseArguments,
+      readOnlyMounts(system.mounted),
+      maskMounts(system.hidden, system.mounted),
       nodeMounts(),
       homeLinks(environment, sandboxPaths),
       ['--dir', '/var/tmp'],
     ].flat(),
-    filter: await usableChownFilter(bwrap, box),
+    filter: await usableChownFilter(bwrap, baseArguments),
     files: accountFiles(account),
     variables: {
       ...toolVariables(environment, sandboxPaths),
@@ -57,43 +63,47 @@ async function commonPart(bwrap: string, box: string[], { sandboxPaths, environm
   };
 }
 
-/** Builds bubblewrap's command line for a shell script, Python or an agent: the empty box, with what programs need. */
-export class ScriptBox {
-  private common: ReturnType<typeof commonPart> | undefined;
+/**
+ * Builds the bubblewrap command for a shell script, Python or an agent, on behalf of `Sandbox`. It adds system files,
+ * tools, variables and the workspace to the base sandbox.
+ */
+export class ScriptSandbox {
+  private common: ReturnType<typeof buildCommonSetup> | undefined;
 
   constructor(
     private readonly bwrap: string,
-    private readonly box: string[],
+    private readonly baseArguments: string[],
     private readonly settings: ToolSettings,
     /** Paths that no script may see. */
     private readonly hidden: string[],
   ) {}
 
-  async confine(
+  async prepareProgram(
     { argv, env, workspace, network, mounts = {} }: Program,
     python: Python | undefined,
   ): Promise<ProgramLaunch> {
-    const { bwrap, box, settings, hidden } = this;
+    const { bwrap, baseArguments, settings, hidden } = this;
     const { sandboxPaths, environment } = settings;
-    const common = await (this.common ??= commonPart(bwrap, box, settings));
+    const common = await (this.common ??= buildCommonSetup(bwrap, baseArguments, settings));
     const files = Object.entries({ ...common.files, ...(!network && loopbackFiles()) });
     const variables = {
       ...common.variables,
-      ...pythonVariables(python, visiblePath(environment, sandboxPaths)),
+      ...pythonVariables(python, sandboxPathEntries(environment, sandboxPaths)),
       ...env,
     };
-    // Not as bubblewrap's own variables, where LD_PRELOAD would act outside the box; nor where `ps` shows them.
-    const hiddenArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
+    // The variables are sent as arguments through a descriptor. In bubblewrap's own environment, LD_PRELOAD would take
+    // effect outside the sandbox, and on its command line, `ps` would show them.
+    const variableArguments = Object.entries(variables).flatMap((entry) => ['--setenv', ...entry]);
     const inputs = new Map<number, string | Buffer>(
       files.map(([, content], index) => [FIRST_FILE_DESCRIPTOR + index, content]),
     );
-    inputs.set(ARGUMENTS_DESCRIPTOR, `${hiddenArguments.join('\0')}\0`);
+    inputs.set(ARGUMENTS_DESCRIPTOR, `${variableArguments.join('\0')}\0`);
     if (common.filter) inputs.set(FILTER_DESCRIPTOR, common.filter);
     return {
       argv: [
         [bwrap, ...common.args, ...toolMounts(python, sandboxPaths, hidden)],
         common.filter ? ['--seccomp', `${FILTER_DESCRIPTOR}`] : [],
-        network ? ['--share-net', ...readOnly(FOR_NETWORK)] : [],
+        network ? ['--share-net', ...readOnlyMounts(NETWORK_PATHS)] : [],
         files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
         Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
         ['--bind', workspace.files, '/workspace', '--chdir', join('/workspace', workspace.root)],

@@ -2,13 +2,13 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
 import { join } from 'node:path';
 
-// What a script sees of /etc, /sys and /var. These are lists of what is let in, because most of /etc and /var may hold
-// credentials. Add only what an ordinary program fails without, and what no one keeps a password in.
+// The parts of /etc, /sys and /var that a script can see. These are allowlists, because most of /etc and /var may hold
+// credentials. Add a path only if an ordinary program fails without it, and nobody keeps a password in it.
 
 export const SANDBOX_HOME = '/tmp';
 
-/** Tables of the system, and the parts of language runtimes and converters that Linux keeps outside /usr. */
-const FOR_PROGRAMS = [
+/** System tables, and the parts of language runtimes and file converters that Linux keeps outside /usr. */
+const PROGRAM_PATHS = [
   '/etc/alternatives',
   '/etc/chromium.d/default-flags',
   '/etc/crypto-policies',
@@ -37,7 +37,8 @@ const FOR_PROGRAMS = [
   '/var/lib/texmf',
 ];
 
-export const FOR_NETWORK = [
+/** Name resolution and CA certificates, for a script that has network access. */
+export const NETWORK_PATHS = [
   '/etc/resolv.conf',
   '/etc/hosts',
   '/etc/nsswitch.conf',
@@ -46,7 +47,10 @@ export const FOR_NETWORK = [
   '/etc/pki/ca-trust',
 ];
 
-function inside(folder: string): string[] {
+const JAVA_SEARCH_DEPTH = 4;
+
+/** Returns the paths of a folder's entries, or none if the folder cannot be read. */
+function listFolder(folder: string): string[] {
   try {
     return readdirSync(folder).map((name) => join(folder, name));
   } catch {
@@ -54,51 +58,63 @@ function inside(folder: string): string[] {
   }
 }
 
-/** The paths to show, and those inside them that must be covered: Java keeps passwords under `management`. */
-export function programFiles(): { shown: string[]; hidden: string[] } {
-  const java = inside('/etc').filter((path) => /^\/etc\/java(-\d+-openjdk)?$/.test(path));
-  const below = (folders: string[], depth: number): string[] =>
-    depth === 0 ? folders : [...folders, ...below(folders.flatMap(inside), depth - 1)];
+/** Returns the system paths to mount, and the paths inside them to mask: Java keeps passwords under `management`. */
+export function findProgramPaths(): { mounted: string[]; hidden: string[] } {
+  const java = listFolder('/etc').filter((path) => /^\/etc\/java(-\d+-openjdk)?$/.test(path));
+  const withDescendants = (folders: string[], depth: number): string[] =>
+    depth === 0 ? folders : [...folders, ...withDescendants(folders.flatMap(listFolder), depth - 1)];
   return {
-    shown: [...FOR_PROGRAMS, ...java],
-    hidden: below(java, 4).filter((path) => path.endsWith('/management')),
+    mounted: [...PROGRAM_PATHS, ...java],
+    hidden: withDescendants(java, JAVA_SEARCH_DEPTH).filter((path) => path.endsWith('/management')),
   };
 }
 
-/** Who a script runs as. */
+/** The user account that a script runs as, which is the server's own. */
 interface Account {
   name: string;
   uid: number;
   gid: number;
 }
 
-export function ownAccount(): Account {
+export function currentAccount(): Account {
   const ids = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
   try {
     return { name: userInfo().username, ...ids };
   } catch {
-    // A container may be started under any id.
+    // A container may run under a user id that has no entry in /etc/passwd.
     return { name: 'pinrun', ...ids };
   }
 }
 
-/** A table such as /etc/passwd with one line in front, and so in force, and with no password in the others. */
-function tableWith(line: string, path: string): string {
+/**
+ * Returns the content of /etc/passwd or /etc/group with `line` first, so that it takes precedence, and with the
+ * password field of the other lines masked.
+ */
+function prependAccountLine(line: string, path: string): string {
   const others = existsSync(path)
     ? readFileSync(path, 'utf8').replaceAll(/^([^:\n]*):[^:\n]*:/gm, '$1:x:')
     : '';
   return `${line}\n${others}`;
 }
 
-/** Path -> content. They name the script's account, which the host's own may not, and give /tmp as its home. */
+/**
+ * Returns /etc/passwd and /etc/group for a script, as path -> content. They list the script's account, which the host's
+ * files may lack, with /tmp as its home.
+ */
 export function accountFiles({ name, uid, gid }: Account): Record<string, string> {
   return {
-    '/etc/passwd': tableWith(`${name}:x:${uid}:${gid}:${name}:${SANDBOX_HOME}:/bin/bash`, '/etc/passwd'),
-    '/etc/group': tableWith(`${name}:x:${gid}:`, '/etc/group'),
+    '/etc/passwd': prependAccountLine(
+      `${name}:x:${uid}:${gid}:${name}:${SANDBOX_HOME}:/bin/bash`,
+      '/etc/passwd',
+    ),
+    '/etc/group': prependAccountLine(`${name}:x:${gid}:`, '/etc/group'),
   };
 }
 
-/** Path -> content, for a script without a network, which still has a loopback address of its own. */
+/**
+ * Returns the files that resolve `localhost`, as path -> content. A script without network access still has its own
+ * loopback interface.
+ */
 export function loopbackFiles(): Record<string, string> {
   return {
     '/etc/hosts': `127.0.0.1 localhost ${hostname()}\n::1 ip6-localhost ip6-loopback\n`,

@@ -3,16 +3,16 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { isAlive } from '../../../../test/support/processes.js';
-import { killGroup } from './kill.js';
 import { openSandbox } from '../isolation/sandbox.js';
+import { killGroup } from './kill.js';
 
 const sandbox = await openSandbox({ sandbox: 'auto', sandboxPaths: [], environment: process.env }, []);
 
 test.runIf(sandbox.isolation === 'sandbox')(
-  'a sandbox that is killed in its first moments leaves no process behind',
+  'a sandbox that is killed while it starts leaves no process behind',
   async () => {
-    const { command, args } = sandbox.launch('/dev/null', '/dev/null');
-    // bubblewrap names its inner process on 3, and holds it in those moments for as long as 4 is open.
+    const { command, args } = sandbox.prepareWorker('/dev/null', '/dev/null');
+    // bubblewrap reports its inner process's pid on descriptor 3, and pauses that process while descriptor 4 is open.
     const child = spawn(command, ['--info-fd', '3', '--block-fd', '4', ...args], {
       env: {},
       detached: true,

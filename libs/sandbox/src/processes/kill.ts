@@ -1,15 +1,15 @@
 import type { ChildProcess } from 'node:child_process';
 
 /**
- * Kills a child that leads a process group, with that group. In its first moments, bubblewrap's inner process does
- * not yet die with its parent, and would wait for it for ever.
+ * Kills a child that is a process group leader, together with its group. Killing only the child is not enough: just
+ * after it starts, bubblewrap's inner process does not yet die with its parent, and would wait for it forever.
  */
 export function killGroup({ pid, exitCode, signalCode }: ChildProcess): void {
-  // Once it has ended, its id may be another's.
+  // Once the child has exited, its pid may belong to another process.
   if (pid === undefined || exitCode !== null || signalCode !== null) return;
   try {
     process.kill(-pid, 'SIGKILL');
   } catch {
-    // macOS refuses a signal to a group in which all have ended.
+    // macOS refuses to signal a group whose processes have all exited.
   }
 }

@@ -5,45 +5,48 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 
-// What Node calls a pipe to a child is a socket, and `echo > /dev/stderr` or `cat /dev/stdin` fails on one.
+// Real pipes and files for a child's standard streams. Node's 'pipe' option creates a socket, on which `echo >
+// /dev/stderr` and `cat /dev/stdin` fail.
 
-const BATCH = 48;
+/** Node cannot create a real pipe, so `mkfifo` is run. One run creates this many, to spread its cost. */
+const BATCH_SIZE = 48;
 
 export interface Pipe {
   reader: number;
   writer: number;
 }
 
-const spare: Pipe[] = [];
-let making: Promise<void> | undefined;
+const sparePipes: Pipe[] = [];
+let pendingBatch: Promise<void> | undefined;
 
-async function makeBatch(): Promise<void> {
+async function createBatch(): Promise<void> {
   const directory = mkdtempSync(join(tmpdir(), 'pinrun-'));
-  const paths = Array.from({ length: BATCH }, (_, index) => join(directory, String(index)));
+  const paths = Array.from({ length: BATCH_SIZE }, (_, index) => join(directory, String(index)));
   try {
     await promisify(execFile)('mkfifo', paths, { env: { PATH: '/usr/bin:/bin' } });
     for (const path of paths)
-      spare.push({
+      sparePipes.push({
         reader: openSync(path, constants.O_RDONLY | constants.O_NONBLOCK),
         writer: openSync(path, constants.O_WRONLY),
       });
   } finally {
-    making = undefined;
+    pendingBatch = undefined;
     rmSync(directory, { recursive: true });
   }
 }
 
-/** Both ends of a real pipe, which the caller must close. */
+/** Returns the file descriptors of both ends of a real pipe. The caller must close them. */
 export async function takePipe(): Promise<Pipe> {
   for (;;) {
-    const pipe = spare.pop();
+    const pipe = sparePipes.pop();
     if (pipe) return pipe;
-    await (making ??= makeBatch());
+    pendingBatch ??= createBatch();
+    await pendingBatch;
   }
 }
 
-/** The descriptor of a file without a name, open for reading. */
-export function inputFile(content: string): number {
+/** Writes `content` to a temporary file, opens it for reading and unlinks it. The caller must close the descriptor. */
+export function openInputFile(content: string): number {
   const path = join(tmpdir(), `pinrun-${randomUUID()}`);
   try {
     writeFileSync(path, content, { flag: 'wx', mode: 0o600 });

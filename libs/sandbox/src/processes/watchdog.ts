@@ -1,12 +1,16 @@
 /**
- * Ties a program's process group to descriptor 3. A line on it sends the group SIGTERM; its end sends SIGKILL. The
- * kernel ends it when the host dies, so the group does not outlive even a `kill -9`. Without a sandbox, a process
- * can leave the group by `setsid`, and is then not ended.
+ * A shell script that starts a watchdog in the background, and then runs the program. The watchdog reads descriptor 3:
+ * on a line it sends SIGTERM to the process group, and at end of file it sends SIGKILL. The kernel closes the other end
+ * when the host dies, so the group ends even after a `kill -9` of the host. Without a sandbox, a process can leave the
+ * group with `setsid`, and then survives.
  */
-const TETHER = `(trap '' TERM; read -r _ && kill -TERM 0 && read -r _; kill -KILL 0) <&3 >/dev/null 2>&1 5>&- &
+const WATCHDOG_SCRIPT = `(trap '' TERM; read -r _ && kill -TERM 0 && read -r _; kill -KILL 0) <&3 >/dev/null 2>&1 5>&- &
 exec "$@" 3<&-`;
 
-/** The program must be started as the leader of a process group of its own. */
+/**
+ * Wraps a command so that its process group ends when the host does. The caller must spawn the result as the leader of
+ * a new process group, and hold a pipe to its descriptor 3 open for as long as it should run.
+ */
 export function tethered(argv: string[]): string[] {
-  return ['/bin/sh', '-c', TETHER, 'pinrun', ...argv];
+  return ['/bin/sh', '-c', WATCHDOG_SCRIPT, 'pinrun', ...argv];
 }

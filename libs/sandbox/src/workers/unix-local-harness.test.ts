@@ -7,13 +7,13 @@ import { scratch } from '../../../../test/fixtures.js';
 import { openSandbox } from '../isolation/sandbox.js';
 import { UnixLocalHarness } from './unix-local-harness.js';
 
-/** A worker gone bad: it runs each prompt as code, and gives what that returns as its result. */
-const ROGUE = `
+/** A misbehaving worker: it runs each prompt as code, and sends the return value as its result. */
+const ROGUE_WORKER = `
 const config = JSON.parse(Buffer.from(process.env.PINRUN_IPC_CONFIG_B64, 'base64'));
 const socket = require('net').connect(config.socket).on('close', () => process.exit());
 const send = (message) => socket.write(JSON.stringify(message) + '\\n');
 const waiting = [];
-const heard = [];
+const received = [];
 const identity = Math.random();
 const ask = (grant, model = 'allowed') => new Promise((resolve) => {
   send({ type: 'model', grant, call: waiting.push(resolve) - 1, request: { model, messages: [{ role: 'user', content: 'hi' }] } });
@@ -22,16 +22,16 @@ send({ type: 'hello', token: config.token });
 const heartbeat = setInterval(() => send({ type: 'heartbeat' }), config.heartbeat_ms);
 require('readline').createInterface({ input: socket }).on('line', async (line) => {
   const { type, grant, request, call, ...rest } = JSON.parse(line);
-  heard.push(JSON.parse(line));
+  received.push(JSON.parse(line));
   if (type !== 'attempt') return waiting[call](rest);
   send({ type: 'result', grant, result: { output: (await eval('(async () => {' + request.prompt + '})()')) ?? null } });
 });`;
 
 const bubblewrap = await openSandbox({ sandbox: 'auto', sandboxPaths: [], environment: process.env }, []);
 
-function rogue({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) {
+function startRogueWorker({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) {
   const bundle = join(scratch(), 'rogue.cjs');
-  writeFileSync(bundle, ROGUE);
+  writeFileSync(bundle, ROGUE_WORKER);
   const harness = new UnixLocalHarness({ sandbox, bundle, heartbeatMs, reuse });
   onTestFinished(() => harness.close());
   const calls = [];
@@ -39,11 +39,11 @@ function rogue({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) 
     prompt,
     { affinity = 'main', signal = new AbortController().signal, onCall = () => {} } = {},
   ) => {
-    const callModel = (request) => (
-      calls.push(request),
-      onCall(),
-      Promise.resolve({ text: 'hello', truncated: false })
-    );
+    const callModel = (request) => {
+      calls.push(request);
+      onCall();
+      return Promise.resolve({ text: 'hello', truncated: false });
+    };
     return (
       await harness.run({
         request: { job: { type: 'linear' }, model: 'allowed', prompt },
@@ -60,8 +60,8 @@ function rogue({ sandbox = bubblewrap, reuse = true, heartbeatMs = 2000 } = {}) 
 describe('grants', () => {
   const REFUSED = { reason: 'the grant is unknown, used or expired' };
 
-  test('a worker is told its request and the answer, and nothing else', async () => {
-    expect(await rogue().run('await ask(grant); return heard')).toEqual([
+  test('a worker receives its request and the answer, and nothing else', async () => {
+    expect(await startRogueWorker().run('await ask(grant); return received')).toEqual([
       {
         type: 'attempt',
         grant: expect.any(String),
@@ -72,7 +72,7 @@ describe('grants', () => {
   });
 
   test('a used grant, and one whose attempt was aborted, are refused', async () => {
-    const { run, calls } = rogue();
+    const { run, calls } = startRogueWorker();
     const used = await run('return grant');
     expect(await run(`return ask('${used}')`)).toEqual(REFUSED);
     const controller = new AbortController();
@@ -86,8 +86,8 @@ describe('grants', () => {
     expect(calls).toHaveLength(1);
   });
 
-  test('a model outside the grant is refused, and so is a call too many', async () => {
-    const { run, calls } = rogue();
+  test('a model outside the grant is refused, and so is a call after the final answer', async () => {
+    const { run, calls } = startRogueWorker();
     await expect(run('await ask(grant, "dearer")')).rejects.toMatchObject({ code: 'grant_refused' });
     expect(calls).toEqual([]);
     await expect(run('await ask(grant); await ask(grant)')).rejects.toMatchObject({ code: 'grant_refused' });
@@ -106,30 +106,30 @@ describe('workers', () => {
     ['falls silent', 'clearInterval(heartbeat)'],
     ['sends nonsense', 'socket.write("nonsense\\n")'],
     ['sends too much', 'socket.write(Buffer.alloc(65 << 20, 32))'],
-  ])('one that %s is lost, and the next attempt gets another', async (how, code) => {
-    const { run } = rogue({ heartbeatMs: how === 'falls silent' ? 300 : 60_000 });
+  ])('a worker that %s is lost, and the next attempt gets another', async (how, code) => {
+    const { run } = startRogueWorker({ heartbeatMs: how === 'falls silent' ? 300 : 60_000 });
     await expect(run(`${code}; await new Promise(() => {})`)).rejects.toMatchObject({ code: 'worker_lost' });
     expect(await run('return 1')).toBe(1);
   });
 
-  test('one is reused only for the same commit, and never without reuse', async () => {
-    const { run } = rogue();
+  test('a worker is reused only for the same affinity, and never if reuse is off', async () => {
+    const { run } = startRogueWorker();
     const first = await run('return identity');
     expect(await run('return identity', { affinity: 'draft' })).not.toBe(first);
     expect(await run('return identity')).toBe(first);
-    const single = rogue({ reuse: false });
+    const single = startRogueWorker({ reuse: false });
     expect(await single.run('return identity')).not.toBe(await single.run('return identity'));
   });
 });
 
 describe('isolation', () => {
-  async function reach(sandbox) {
+  async function probeAccess(sandbox) {
     const listener = createServer((socket) => socket.destroy());
     await once(listener.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void listener.close());
     const file = join(scratch(), 'pinrun.db');
     writeFileSync(file, 'runs');
-    return rogue({ sandbox }).run(`
+    return startRogueWorker({ sandbox }).run(`
       const can = (act) => { try { act(); return true; } catch { return false; } };
       const listener = await new Promise((resolve) => require('net').connect(${listener.address().port}, '127.0.0.1', () => resolve(true)).on('error', () => resolve(false)));
       return { listener, data: can(() => require('fs').readFileSync('${file}')), host: can(() => process.kill(${process.pid}, 0)) };`);
@@ -139,10 +139,10 @@ describe('isolation', () => {
     'bubblewrap alone keeps a worker from the network, the data and the host',
     async () => {
       const withoutNodeFlags = (bundle, socket) => {
-        const launch = bubblewrap.launch(bundle, socket);
+        const launch = bubblewrap.prepareWorker(bundle, socket);
         return { ...launch, args: launch.args.filter((argument) => !/permission|--allow-/.test(argument)) };
       };
-      expect(await reach({ launch: withoutNodeFlags })).toEqual({
+      expect(await probeAccess({ prepareWorker: withoutNodeFlags })).toEqual({
         listener: false,
         data: false,
         host: false,
@@ -150,12 +150,12 @@ describe('isolation', () => {
     },
   );
 
-  test('without bubblewrap, files are still denied, and the warning names what is not', async () => {
+  test('without bubblewrap, files are still denied, and the warning names the remaining risks', async () => {
     const sandbox = await openSandbox(
       { sandbox: 'auto', sandboxPaths: [], environment: { PATH: scratch() } },
       [],
     );
-    expect(await reach(sandbox)).toEqual({ listener: true, data: false, host: true });
+    expect(await probeAccess(sandbox)).toEqual({ listener: true, data: false, host: true });
     expect(sandbox.warning).toMatch(/bubblewrap is not installed.*can reach the network and signal/s);
     await expect(
       openSandbox({ sandbox: 'required', sandboxPaths: [], environment: { PATH: scratch() } }, []),

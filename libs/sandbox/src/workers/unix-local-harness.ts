@@ -11,62 +11,75 @@ import {
 import { WorkerPool } from './worker-pool.js';
 import type { WorkerOptions, WorkerProcess } from './worker-process.js';
 
+/** One attempt of an LLM block, with the callbacks that make its model and tool calls in the host. */
 export interface HarnessAttempt {
   request: LlmRequest;
+  /** Attempts share a worker only if they have the same affinity. */
   affinity: string;
   signal: AbortSignal;
-  /** The most model calls. */
+  /** The maximum number of model calls. */
   maxSteps: number;
   callModel(request: ModelRequest): Promise<ModelAnswer>;
   callTool(call: ToolCall, index: number): Promise<string>;
 }
 
+type Outcome = { result: BlockResult } | { error: unknown };
+
 /** A worker's right to make one attempt's calls. */
 interface Grant {
   worker: WorkerProcess;
   attempt: HarnessAttempt;
-  /** The call under way. They are made one at a time. */
-  call: Promise<void> | undefined;
+  /** The model or tool call in progress. A grant allows one at a time. */
+  activeCall: Promise<void> | undefined;
   steps: number;
-  /** The calls that the model's last answer asked for, less those that were made. None once it asked for none. */
-  asked: Map<number, ToolCall> | undefined;
-  end(outcome: { result: BlockResult } | { error: unknown }): void;
+  /**
+   * The tool calls in the model's last answer that have not been made yet, by index. Undefined after an answer without
+   * tool calls, which is the final answer.
+   */
+  pendingToolCalls: Map<number, ToolCall> | undefined;
+  /** Revokes the grant and ends its attempt. Only the first call has an effect. */
+  end(outcome: Outcome): void;
 }
 
 async function callModel(grant: Grant, request: ModelRequest): Promise<ModelAnswer> {
   const { attempt } = grant;
   if (request.model !== attempt.request.model)
     throw new Failure('grant_refused', `the grant does not allow the model "${request.model}"`);
-  if (!grant.asked) throw new Failure('grant_refused', 'the grant allows no call after the final answer');
+  if (!grant.pendingToolCalls)
+    throw new Failure('grant_refused', 'the grant allows no call after the final answer');
   const answer = await attempt.callModel(request);
-  grant.asked = answer.tool_calls && new Map(answer.tool_calls.entries());
-  if (++grant.steps < attempt.maxSteps || !grant.asked) return answer;
+  grant.pendingToolCalls = answer.tool_calls && new Map(answer.tool_calls.entries());
+  grant.steps++;
+  if (grant.steps < attempt.maxSteps || !grant.pendingToolCalls) return answer;
   throw new Failure(
     'max_steps',
     `the model was still calling tools after ${attempt.maxSteps} steps; raise max_steps`,
   );
 }
 
-async function callTool({ asked, attempt }: Grant, index: number): Promise<ModelAnswer> {
-  const call = asked?.get(index);
+async function callTool({ pendingToolCalls, attempt }: Grant, index: number): Promise<ModelAnswer> {
+  const call = pendingToolCalls?.get(index);
   if (!call)
     throw new Failure(
       'grant_refused',
       'the grant allows only the tool calls that the model asked for, each once',
     );
-  asked?.delete(index);
+  pendingToolCalls?.delete(index);
   return { text: await attempt.callTool(call, index), truncated: false };
 }
 
-/** Runs LLM blocks in local worker processes, over Unix sockets, and holds each worker to its grants. */
+/**
+ * Runs attempts for the LLM executor in local worker processes, which it talks to over Unix sockets. Workers are not
+ * trusted: each model or tool call that one asks for is checked against the attempt's grant, and made by the host.
+ */
 export class UnixLocalHarness {
   private readonly pool: WorkerPool;
   private readonly grants = new Map<string, Grant>();
 
   constructor(options: WorkerOptions & { reuse: boolean }) {
     this.pool = new WorkerPool(options, {
-      message: (worker, message) => this.receive(worker, message),
-      lost: (worker, reason) => {
+      onMessage: (worker, message) => this.receive(worker, message),
+      onLost: (worker, reason) => {
         for (const grant of this.grants.values())
           if (grant.worker === worker)
             grant.end({ error: new Failure('worker_lost', `the worker ${reason}`) });
@@ -74,8 +87,9 @@ export class UnixLocalHarness {
     });
   }
 
+  /** Starts a worker ahead of the first attempt. Resolves when the worker has connected or is lost. */
   warm(): Promise<void> {
-    return this.pool.warm();
+    return this.pool.warmUp();
   }
 
   async run(attempt: HarnessAttempt): Promise<BlockResult> {
@@ -83,17 +97,18 @@ export class UnixLocalHarness {
     signal.throwIfAborted();
     const id = randomBytes(18).toString('base64url');
     const { worker, release } = this.pool.acquire(affinity);
-    const outcome = await new Promise<{ result: BlockResult } | { error: unknown }>((resolve) => {
+    const outcome = await new Promise<Outcome>((resolve) => {
       const grant: Grant = {
         worker,
         attempt,
-        call: undefined,
+        activeCall: undefined,
         steps: 0,
-        asked: new Map(),
-        end: (ending) => {
+        pendingToolCalls: new Map(),
+        end: (grantOutcome) => {
           if (!this.grants.delete(id)) return;
-          // A call under way is seen through even if its worker is gone: it is paid for, and the retry gets its answer.
-          void Promise.resolve(grant.call).then(() => resolve(ending));
+          // A call in progress is awaited even if its worker is gone: it is billed anyway, and the retry reuses its
+          // answer.
+          void Promise.resolve(grant.activeCall).then(() => resolve(grantOutcome));
         },
       };
       this.grants.set(id, grant);
@@ -120,12 +135,12 @@ export class UnixLocalHarness {
       grant?.end({ error });
     };
     if (!grant) return refuse('the grant is unknown, used or expired');
-    if (grant.call) return refuse('the grant allows one call at a time');
-    grant.call = (
+    if (grant.activeCall) return refuse('the grant allows one call at a time');
+    grant.activeCall = (
       message.type === 'model' ? callModel(grant, message.request) : callTool(grant, message.index)
     ).then(
       (answer) => {
-        grant.call = undefined;
+        grant.activeCall = undefined;
         return worker.send({ type: 'answer', call, answer });
       },
       (error: unknown) => refuse('the call failed', error),

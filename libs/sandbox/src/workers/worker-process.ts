@@ -13,36 +13,43 @@ import {
   encodeFrame,
   messageOf,
 } from '#contracts';
-import { killGroup } from '../processes/kill.js';
 import type { Sandbox } from '../isolation/sandbox.js';
+import { killGroup } from '../processes/kill.js';
 
-const MISSED_HEARTBEATS = 5;
+const MAX_MISSED_HEARTBEATS = 5;
+const STDERR_TAIL_LENGTH = 500;
 
 export interface WorkerOptions {
   sandbox: Sandbox;
+  /** The path of the bundled worker-harness script. */
   bundle: string;
   heartbeatMs: number;
 }
 
 export interface WorkerListener {
-  message(worker: WorkerProcess, message: Extract<WorkerMessage, { grant: string }>): void;
-  lost(worker: WorkerProcess, reason: string): void;
+  onMessage(worker: WorkerProcess, message: Extract<WorkerMessage, { grant: string }>): void;
+  /** Called once, when the worker has exited or was killed. `reason` completes the sentence "the worker ...". */
+  onLost(worker: WorkerProcess, reason: string): void;
 }
 
-/** One worker and its socket. Whatever goes wrong with either, the worker is killed and reported lost, once. */
+/**
+ * One worker process of `WorkerPool`, and its IPC socket. If anything goes wrong with either, the worker is killed and
+ * the listener is notified once.
+ */
 export class WorkerProcess {
   alive = true;
-  /** Settles when the worker has said hello, or is lost. */
+  /** Resolves when the worker has sent its `hello` message, or is lost. */
   readonly started: Promise<void>;
   private readonly token = randomBytes(24).toString('base64url');
   // Not in the data directory: a socket's path may be only about 100 bytes long.
   private readonly directory = mkdtempSync(join(tmpdir(), 'pinrun-'));
   private readonly server: Server;
   private readonly child: ChildProcess;
-  private readonly watchdog: NodeJS.Timeout;
+  private readonly heartbeatTimer: NodeJS.Timeout;
   private socket: Socket | undefined;
+  /** Messages that wait for the worker to connect. */
   private unsent: HostMessage[] = [];
-  private missed = 0;
+  private missedHeartbeats = 0;
   private markStarted = (): void => undefined;
 
   constructor(
@@ -51,29 +58,30 @@ export class WorkerProcess {
   ) {
     this.started = new Promise((resolve) => (this.markStarted = resolve));
     const path = join(this.directory, 'ipc');
-    this.server = createServer((socket) => this.connect(socket))
+    this.server = createServer((socket) => this.acceptConnection(socket))
       .on('error', (error) => this.kill(`had no socket: ${error.message}`))
       .listen({ path, exclusive: true });
 
-    const { command, args, socket } = sandbox.launch(bundle, path);
+    const { command, args, socket } = sandbox.prepareWorker(bundle, path);
     const config: IpcConfig = { socket, token: this.token, heartbeat_ms: heartbeatMs };
     const env = { PINRUN_IPC_CONFIG_B64: Buffer.from(JSON.stringify(config)).toString('base64') };
-    let lastWords = '';
-    // Detached, so that a Ctrl-C reaches only the host, which then stops in order.
+    let stderrTail = '';
+    // Detached, so that a Ctrl-C reaches only the host, which then shuts down gracefully.
     this.child = spawn(command, args, { env, cwd: '/', stdio: ['ignore', 'ignore', 'pipe'], detached: true });
-    this.child.stderr
-      ?.setEncoding('utf8')
-      .on('data', (text: string) => (lastWords = (lastWords + text).slice(-500)));
+    this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      stderrTail = (stderrTail + text).slice(-STDERR_TAIL_LENGTH);
+    });
     this.child.on('error', (error) => this.kill(`could not start: ${error.message}`));
     this.child.on('close', (code, signal) =>
-      this.kill(`ended with ${signal ?? `code ${code}`} ${lastWords}`.trim()),
+      this.kill(`ended with ${signal ?? `code ${code}`} ${stderrTail}`.trim()),
     );
 
-    // Counted in ticks, not by the clock, so that a host that was itself held up blames no worker.
-    this.watchdog = setInterval(
-      () => ++this.missed > MISSED_HEARTBEATS && this.kill('fell silent'),
-      heartbeatMs,
-    );
+    // Silence is counted in timer ticks, not in elapsed time, so that a host that was blocked does not blame the
+    // worker.
+    this.heartbeatTimer = setInterval(() => {
+      this.missedHeartbeats++;
+      if (this.missedHeartbeats > MAX_MISSED_HEARTBEATS) this.kill('fell silent');
+    }, heartbeatMs);
   }
 
   send(message: HostMessage): void {
@@ -84,11 +92,11 @@ export class WorkerProcess {
   kill(reason: string): void {
     if (!this.alive) return;
     this.alive = false;
-    clearInterval(this.watchdog);
+    clearInterval(this.heartbeatTimer);
     killGroup(this.child);
     this.socket?.destroy();
     this.stopListening();
-    this.listener.lost(this, reason);
+    this.listener.onLost(this, reason);
   }
 
   private stopListening(): void {
@@ -97,10 +105,12 @@ export class WorkerProcess {
     this.markStarted();
   }
 
-  private connect(socket: Socket): void {
+  private acceptConnection(socket: Socket): void {
     const decoder = new FrameDecoder();
     socket.on('error', () => socket.destroy());
-    socket.on('close', () => socket === this.socket && this.kill('closed its connection'));
+    socket.on('close', () => {
+      if (socket === this.socket) this.kill('closed its connection');
+    });
     socket.on('data', (chunk: Buffer) => {
       try {
         for (const line of decoder.push(chunk))
@@ -116,10 +126,10 @@ export class WorkerProcess {
 
   private receive(socket: Socket, message: WorkerMessage): void {
     if (socket === this.socket) {
-      this.missed = 0;
-      if ('grant' in message) this.listener.message(this, message);
+      this.missedHeartbeats = 0;
+      if ('grant' in message) this.listener.onMessage(this, message);
     } else if (!this.socket && message.type === 'hello' && message.token === this.token) {
-      // The token is spent, and the socket's name goes with it.
+      // The token is valid for one connection, so the socket file is removed now.
       this.socket = socket;
       this.stopListening();
       for (const unsent of this.unsent.splice(0)) this.send(unsent);

@@ -2,13 +2,17 @@ import { type Stats, constants } from 'node:fs';
 import { type FileHandle, lstat, mkdir, open, readdir } from 'node:fs/promises';
 import { Failure, LIMITS, formatBytes, systemCodeOf } from '#contracts';
 
-// The host's only way into a directory that scripts write to. No link is followed, and each step is taken from an
-// open directory, so a script that swaps one for a link meanwhile gains nothing. (Only Linux has that means, and
-// only Linux has the sandbox.)
+// File access for the host in a directory that scripts can write to. Symbolic links are never followed. Each path
+// segment is resolved from an open handle of its parent, so a script cannot escape by replacing a directory with a link
+// in the meantime. (That needs /proc/self/fd, which only Linux has. Only Linux has the sandbox, too.)
 
 const { O_CREAT, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
 
-async function inside<Result>(directory: string, use: (pinned: string) => Promise<Result>): Promise<Result> {
+/** Opens a directory, and calls `use` with a path that keeps referring to it even if it is moved or replaced. */
+async function withOpenDirectory<Result>(
+  directory: string,
+  use: (pinnedPath: string) => Promise<Result>,
+): Promise<Result> {
   const handle = await open(directory, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
   try {
     return await use(process.platform === 'linux' ? `/proc/self/fd/${handle.fd}` : directory);
@@ -17,22 +21,26 @@ async function inside<Result>(directory: string, use: (pinned: string) => Promis
   }
 }
 
-function reach<Result>(
+/** Descends from a directory one segment at a time, and calls `use` with a path to the last segment. */
+function descend<Result>(
   from: string,
   [name, ...rest]: string[],
-  create: boolean,
+  options: { createParents: boolean },
   use: (path: string) => Promise<Result>,
 ): Promise<Result> {
   if (name === undefined) return use(from);
-  return inside(from, async (directory) => {
+  return withOpenDirectory(from, async (directory) => {
     const next = `${directory}/${name}`;
-    if (create && rest.length > 0)
-      await mkdir(next).catch((error: unknown) => systemCodeOf(error) === 'EEXIST' || Promise.reject(error));
-    return reach(next, rest, create, use);
+    if (options.createParents && rest.length > 0)
+      await mkdir(next).catch((error: unknown) => {
+        if (systemCodeOf(error) !== 'EEXIST') throw error;
+      });
+    return descend(next, rest, options, use);
   });
 }
 
-function partsOf(path: string): string[] {
+/** Splits a relative path into segments. Throws if it could leave the directory, or is nested too deeply. */
+function splitPath(path: string): string[] {
   const parts = path.split('/').filter((part) => part !== '' && part !== '.');
   if (path.startsWith('/') || parts.includes('..') || path.includes('\0') || parts.length > LIMITS.nesting) {
     throw Object.assign(new Error('the path leaves the workspace'), { code: 'EOUTSIDE' });
@@ -46,9 +54,9 @@ function withFile<Result>(
   flags: number,
   use: (file: FileHandle, stats: Stats) => Promise<Result>,
 ): Promise<Result> {
-  return reach(root, partsOf(path), (flags & O_CREAT) !== 0, async (found) => {
-    // Without blocking, as it may be a named pipe.
-    const file = await open(found, flags | O_NOFOLLOW | O_NONBLOCK);
+  return descend(root, splitPath(path), { createParents: (flags & O_CREAT) !== 0 }, async (resolvedPath) => {
+    // Opened without blocking, because the path may be a named pipe.
+    const file = await open(resolvedPath, flags | O_NOFOLLOW | O_NONBLOCK);
     try {
       const stats = await file.stat();
       if (!stats.isFile()) throw Object.assign(new Error('not a file'), { code: 'EISDIR' });
@@ -59,7 +67,7 @@ function withFile<Result>(
   });
 }
 
-export async function readConfined(root: string, path: string): Promise<Buffer> {
+export async function readWithin(root: string, path: string): Promise<Buffer> {
   return withFile(root, path, O_RDONLY, async (file, { size }) => {
     if (size > LIMITS.outputBytes)
       throw new Failure('limit_exceeded', `${path} is larger than ${formatBytes(LIMITS.outputBytes)}`);
@@ -68,49 +76,52 @@ export async function readConfined(root: string, path: string): Promise<Buffer> 
   });
 }
 
-export async function writeConfined(root: string, path: string, content: string): Promise<void> {
+export async function writeWithin(root: string, path: string, content: string): Promise<void> {
   return withFile(root, path, O_WRONLY | O_CREAT | O_TRUNC, (file) => file.writeFile(content));
 }
 
-export interface Entry {
-  /** From the root. */
+export interface WalkEntry {
+  /** The path relative to the root directory. */
   path: string;
   stats: Stats;
-  /** Makes the entry outlive a power cut. Only while it is being visited. */
+  /** Flushes the entry to disk. It may be called only while the entry is being visited. */
   sync(): Promise<void>;
 }
 
-export async function syncAt(path: string): Promise<void> {
+export async function syncPath(path: string): Promise<void> {
   const handle = await open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
   await handle.sync().finally(() => handle.close());
 }
 
-/** A script that runs beside the walk may remove, replace or lock what was just seen. */
-function unlessChanged(error: unknown): undefined {
+/** Ignores the errors that occur when a running script removes, replaces or locks an entry during the walk. */
+function ignoreConcurrentChange(error: unknown): undefined {
   if (['ENOENT', 'ENOTDIR', 'ELOOP', 'EACCES', 'ENXIO'].includes(systemCodeOf(error) ?? '')) return undefined;
   throw error;
 }
 
-/** Visits a path and all below it, in order. `visit` gives false to leave a directory's content out. */
-export async function walkConfined(
+/**
+ * Visits `start` and everything below it, depth first and sorted by name. If `visit` returns false for a directory, its
+ * content is skipped.
+ */
+export async function walkWithin(
   root: string,
   start: string,
-  visit: (entry: Entry) => boolean | Promise<boolean>,
+  visit: (entry: WalkEntry) => boolean | Promise<boolean>,
 ): Promise<void> {
-  const walk = async (at: string, parts: string[]): Promise<void> => {
-    const stats = await lstat(at);
-    const goesOn = await visit({ path: parts.join('/'), stats, sync: () => syncAt(at) });
-    if (!goesOn || !stats.isDirectory() || parts.length >= LIMITS.nesting) return;
-    await inside(at, async (directory) => {
+  const walk = async (entryPath: string, parts: string[]): Promise<void> => {
+    const stats = await lstat(entryPath);
+    const shouldDescend = await visit({ path: parts.join('/'), stats, sync: () => syncPath(entryPath) });
+    if (!shouldDescend || !stats.isDirectory() || parts.length >= LIMITS.nesting) return;
+    await withOpenDirectory(entryPath, async (directory) => {
       for (const name of (await readdir(directory)).toSorted())
-        await walk(`${directory}/${name}`, [...parts, name]).catch(unlessChanged);
+        await walk(`${directory}/${name}`, [...parts, name]).catch(ignoreConcurrentChange);
     });
   };
-  const parts = partsOf(start);
-  return reach(root, parts, false, (found) => walk(found, parts));
+  const parts = splitPath(start);
+  return descend(root, parts, { createParents: false }, (resolvedPath) => walk(resolvedPath, parts));
 }
 
-const REASONS: Record<string, string | undefined> = {
+const PATH_ERROR_MESSAGES: Record<string, string | undefined> = {
   EOUTSIDE: 'is outside the workspace; give a relative path without ".."',
   ENOENT: 'does not exist',
   EISDIR: 'is not a file',
@@ -118,8 +129,10 @@ const REASONS: Record<string, string | undefined> = {
   ENOTDIR: 'leads through a file or a symbolic link, which is not followed',
 };
 
-/** Says what is wrong with a path, without showing where the workspace lies. */
+/** Describes why a workspace path could not be used, without revealing the workspace's location on the host. */
 export function describeFault(path: string, error: unknown): string {
   const code = systemCodeOf(error) ?? '';
-  return error instanceof Failure ? error.message : `${path} ${REASONS[code] ?? `cannot be used (${code})`}`;
+  return error instanceof Failure
+    ? error.message
+    : `${path} ${PATH_ERROR_MESSAGES[code] ?? `cannot be used (${code})`}`;
 }

@@ -5,14 +5,16 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure, messageOf } from '#contracts';
 import type { WorkspaceState } from '#engine';
-import { syncAt } from './safe-files.js';
+import { syncPath } from './safe-files.js';
 import { Workspace } from './workspace.js';
 
-const TREE = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(\.old)?$/;
+/** The name of a run tree's directory: the root run's id, followed by `.old` while it is being removed. */
+const TREE_DIRECTORY_NAME = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(\.old)?$/;
 
-/** Makes a directory a git working copy of a commit. Gives the folder in it that holds `workflows/`. */
+/** Checks out a commit into a directory, as a git working copy. Returns the folder in it that holds `workflows/`. */
 export type Checkout = (sha: string, directory: string) => Promise<string>;
 
+/** Removes a directory with all its content, including read-only subdirectories. It need not exist. */
 export async function removeTree(directory: string): Promise<void> {
   const remove = (): Promise<void> => rm(directory, { recursive: true, force: true, maxRetries: 3 });
   // Some tools leave directories that their owner may not write to.
@@ -21,18 +23,21 @@ export async function removeTree(directory: string): Promise<void> {
   );
 }
 
-function lost(what: string): Failure {
+function workspaceLostFailure(reason: string): Failure {
   return new Failure(
     'workspace_lost',
-    `${what}; rerun the run, or resume it from the first block that writes files`,
+    `${reason}; rerun the run, or resume it from the first block that writes files`,
   );
 }
 
-/** All workspaces: a directory for each run tree, with one inside it for each run that has its own. */
+/**
+ * Creates workspaces for the executors, and removes them for the orchestrator. Each run tree has a directory, which
+ * contains one directory for each run that has its own workspace.
+ */
 export class Workspaces {
-  private readonly known = new WeakMap<
+  private readonly entries = new WeakMap<
     WorkspaceState,
-    { workspace: Workspace; making: Promise<void> | undefined }
+    { workspace: Workspace; creating: Promise<void> | undefined }
   >();
 
   constructor(
@@ -40,67 +45,79 @@ export class Workspaces {
     private readonly checkout: Checkout,
   ) {}
 
-  /** Makes it on first need. */
+  /** Returns a run's workspace, and creates it on first use. */
   async open(run: { workspace: WorkspaceState; commitSha: string }): Promise<Workspace> {
     const state = run.workspace;
-    const entry = this.known.get(state) ?? {
+    const entry = this.entries.get(state) ?? {
       workspace: new Workspace(join(this.root, state.key)),
-      making: undefined,
+      creating: undefined,
     };
-    this.known.set(state, entry);
+    this.entries.set(state, entry);
     const { workspace } = entry;
     if (!existsSync(workspace.files))
-      entry.making ??= this.make(state, run.commitSha, workspace).finally(() => (entry.making = undefined));
-    await entry.making;
+      entry.creating ??= this.create(state, run.commitSha, workspace).finally(
+        () => (entry.creating = undefined),
+      );
+    await entry.creating;
     return workspace;
   }
 
-  /** The roots of the trees that have any. The directory may hold other things too, which are not ours. */
+  /**
+   * Returns the root run ids of the trees that have workspaces, with `.old` appended where a removal was interrupted.
+   * Other entries in the directory are not Pinrun's, and are ignored.
+   */
   async trees(): Promise<string[]> {
-    return existsSync(this.root) ? (await readdir(this.root)).filter((name) => TREE.test(name)) : [];
+    return existsSync(this.root)
+      ? (await readdir(this.root)).filter((name) => TREE_DIRECTORY_NAME.test(name))
+      : [];
   }
 
+  /** Removes all workspaces of a run tree. */
   async remove(rootId: string): Promise<void> {
     const directory = join(this.root, rootId);
     if (!existsSync(directory)) return;
-    // Renamed first, so that a resume finds all of it or none.
-    const leaving = rootId.endsWith('.old') ? directory : `${directory}.old`;
-    await rename(directory, leaving);
-    await removeTree(leaving);
+    // The directory is renamed first, so that a resumed run finds either all of it or nothing.
+    const trash = rootId.endsWith('.old') ? directory : `${directory}.old`;
+    await rename(directory, trash);
+    await removeTree(trash);
   }
 
-  /** It appears whole or not at all. */
-  private async make(
+  /**
+   * Creates a workspace as a copy of an inherited one, a checkout, or from the plan's seed files. It is built under a
+   * temporary name and then renamed, so it appears atomically.
+   */
+  private async create(
     { written, inherited, seed }: WorkspaceState,
     sha: string,
     { directory }: Workspace,
   ): Promise<void> {
-    if (written) throw lost('the files that earlier blocks wrote are gone');
-    const unfinished = new Workspace(`${directory}.new`);
-    await removeTree(unfinished.directory);
+    if (written) throw workspaceLostFailure('the files that earlier blocks wrote are gone');
+    const staging = new Workspace(`${directory}.new`);
+    await removeTree(staging.directory);
     await mkdir(this.root, { recursive: true, mode: 0o700 });
-    await mkdir(unfinished.files, { recursive: true });
+    await mkdir(staging.files, { recursive: true });
     if (inherited !== undefined) {
       const source = new Workspace(join(this.root, inherited));
-      if (!existsSync(source.files)) throw lost('the files that the reused blocks wrote are gone');
-      // Node's own copy cannot take a name that is not UTF-8.
-      await promisify(execFile)('/bin/cp', ['-a', `${source.directory}/.`, unfinished.directory], {
+      if (!existsSync(source.files))
+        throw workspaceLostFailure('the files that the reused blocks wrote are gone');
+      // Node's `fs.cp` cannot handle file names that are not UTF-8.
+      await promisify(execFile)('/bin/cp', ['-a', `${source.directory}/.`, staging.directory], {
         env: {},
       });
     } else if (seed.checkout) {
-      const root = await this.checkout(sha, unfinished.files).catch((error: unknown) => {
+      const root = await this.checkout(sha, staging.files).catch((error: unknown) => {
         throw new Failure('workspace_lost', `commit ${sha} cannot be checked out: ${messageOf(error)}`);
       });
-      unfinished.recordRoot(root);
+      staging.recordRoot(root);
     } else {
       for (const { path, content, executable } of seed.files) {
-        await mkdir(dirname(join(unfinished.files, path)), { recursive: true });
-        await writeFile(join(unfinished.files, path), content, { mode: executable ? 0o755 : 0o644 });
+        await mkdir(dirname(join(staging.files, path)), { recursive: true });
+        await writeFile(join(staging.files, path), content, { mode: executable ? 0o755 : 0o644 });
       }
     }
     await removeTree(directory);
-    await rename(unfinished.directory, directory);
-    // Its content is synced by the first node that works in it.
-    await Promise.all([directory, dirname(directory), dirname(dirname(directory))].map(syncAt));
+    await rename(staging.directory, directory);
+    // Only the directories are synced here. The first node that works in the workspace syncs its content.
+    await Promise.all([directory, dirname(directory), dirname(dirname(directory))].map(syncPath));
   }
 }

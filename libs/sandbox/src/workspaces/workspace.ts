@@ -4,106 +4,129 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure } from '#contracts';
 import { fromTop } from '#git';
-import { type Entry, readConfined, walkConfined, writeConfined } from './safe-files.js';
+import { type WalkEntry, readWithin, walkWithin, writeWithin } from './safe-files.js';
 
-/** Past this many, syncing the whole file system is quicker. */
-const MOST_SYNCED_SINGLY = 100;
-/** The kernel stamps files by a clock that may be this far behind. */
-const CLOCK_TICK_MS = 20;
+/** With more changed entries than this, syncing the whole file system is faster than syncing each one. */
+const MAX_INDIVIDUAL_SYNCS = 100;
+/** The kernel's clock for file timestamps may lag behind `Date.now()` by this much. */
+const FILE_CLOCK_LAG_MS = 20;
 
-/** Syncs what changed at or below a directory since a time. Gives the time of the last change. */
+/** Flushes to disk whatever changed in a directory at or after `since`. Returns the time of the latest change. */
 async function syncChanges(directory: string, since: number): Promise<number> {
-  let [latest, changed] = [0, 0];
-  await walkConfined(directory, '', async (entry) => {
+  let lastChangeAt = 0;
+  let changedCount = 0;
+  await walkWithin(directory, '', async (entry) => {
     const { stats } = entry;
-    latest = Math.max(latest, stats.ctimeMs);
-    const isDue = stats.ctimeMs >= since && (stats.isFile() || stats.isDirectory());
-    if (isDue && ++changed <= MOST_SYNCED_SINGLY) await entry.sync().catch(() => (changed = Infinity));
+    lastChangeAt = Math.max(lastChangeAt, stats.ctimeMs);
+    const needsSync = stats.ctimeMs >= since && (stats.isFile() || stats.isDirectory());
+    if (!needsSync) return true;
+    changedCount++;
+    // If an entry cannot be synced on its own, the whole file system is synced below.
+    if (changedCount <= MAX_INDIVIDUAL_SYNCS) await entry.sync().catch(() => (changedCount = Infinity));
     return true;
   });
-  if (changed > MOST_SYNCED_SINGLY)
+  if (changedCount > MAX_INDIVIDUAL_SYNCS)
     await promisify(execFile)('/bin/sync', process.platform === 'linux' ? ['-f', directory] : [], {
       env: {},
     });
-  return latest;
+  return lastChangeAt;
 }
 
-interface Use {
-  /** A model decides what is written. */
+interface WriteOptions {
+  /** Whether a model decides what is written, as in a tool call or an agent. */
   byModel: boolean;
-  /** A secret that must not meet a model's files: it could have planted a git hook. */
+  /**
+   * The name of a secret that the work receives, and that must not be used where a model has written: the model could
+   * have planted a git hook that steals it.
+   */
   guarded?: string;
 }
 
-/** A run's own directory. Scripts see only `files`. */
+/**
+ * A run's own directory, in which the executors and the file tools read and write. It also records whether a model has
+ * written there, to keep secrets away from such files.
+ */
 export class Workspace {
+  /** The subdirectory that scripts see. The records about the workspace are kept beside it, out of their reach. */
   readonly files: string;
-  private readonly marker: string;
-  private readonly rootRecord: string;
-  private readonly guardedWork = new Set<Promise<unknown>>();
-  private modelUses = 0;
+  /** The path of a file that exists if a model may have written to the workspace. */
+  private readonly modelMarkerPath: string;
+  /** The path of the file that stores `root`. */
+  private readonly rootRecordPath: string;
+  /** The work in progress that has a protected secret. A model's work waits until there is none. */
+  private readonly workWithSecrets = new Set<Promise<unknown>>();
+  private modelWorkCount = 0;
   private syncedUntil = 0;
 
   constructor(readonly directory: string) {
     this.files = join(directory, 'files');
-    this.marker = join(directory, 'model-wrote');
-    this.rootRecord = join(directory, 'root');
+    this.modelMarkerPath = join(directory, 'model-wrote');
+    this.rootRecordPath = join(directory, 'root');
   }
 
-  /** The folder of `files` where scripts start, and paths with them. It is empty but in a checkout of a monorepo. */
+  /**
+   * The folder in `files` where scripts start, and to which paths are relative. It is '' except in a checkout of a
+   * monorepo.
+   */
   get root(): string {
-    return existsSync(this.rootRecord) ? readFileSync(this.rootRecord, 'utf8') : '';
+    return existsSync(this.rootRecordPath) ? readFileSync(this.rootRecordPath, 'utf8') : '';
   }
 
   recordRoot(root: string): void {
-    if (root !== '') writeFileSync(this.rootRecord, root, { flush: true });
+    if (root !== '') writeFileSync(this.rootRecordPath, root, { flush: true });
   }
 
   read(path: string): Promise<Buffer> {
-    return readConfined(this.files, this.belowRoot(path));
+    return readWithin(this.files, this.toFilesPath(path));
   }
 
   write(path: string, content: string): Promise<void> {
-    return writeConfined(this.files, this.belowRoot(path), content);
+    return writeWithin(this.files, this.toFilesPath(path), content);
   }
 
-  /** As `walkConfined`, with paths from the root. */
-  walk(start: string, visit: (entry: Entry) => boolean | Promise<boolean>): Promise<void> {
+  /** Like `walkWithin`, with paths relative to `root`. */
+  walk(start: string, visit: (entry: WalkEntry) => boolean | Promise<boolean>): Promise<void> {
     const { root } = this;
-    return walkConfined(this.files, this.belowRoot(start), (entry) =>
+    return walkWithin(this.files, this.toFilesPath(start), (entry) =>
       visit(root === '' ? entry : { ...entry, path: entry.path.slice(root.length + 1) }),
     );
   }
 
-  /** Does work that may write here. What it wrote is on disk when this settles. */
-  async use<Result>({ byModel, guarded }: Use, work: () => Promise<Result>): Promise<Result> {
-    if (byModel) while (this.guardedWork.size > 0) await Promise.allSettled(this.guardedWork);
-    const wasMarked = (byModel || guarded !== undefined) && existsSync(this.marker);
+  /**
+   * Runs work that may write to the workspace, and flushes its changes to disk before it resolves or rejects. Rejects
+   * with `secret_denied`, without running the work, if that has a protected secret and a model has written here.
+   */
+  async use<Result>({ byModel, guarded }: WriteOptions, work: () => Promise<Result>): Promise<Result> {
+    if (byModel) {
+      while (this.workWithSecrets.size > 0) await Promise.allSettled(this.workWithSecrets);
+    }
+    const wasMarked = (byModel || guarded !== undefined) && existsSync(this.modelMarkerPath);
     if (guarded !== undefined && wasMarked) {
       throw new Failure(
         'secret_denied',
         `a model has written to this workspace, so scripts in it do not get the secret ${guarded}, unless its entry in the settings says after_model_writes: true`,
       );
     }
-    // Marked before the work, as a crash may come in the middle of it.
-    if (byModel && !wasMarked) writeFileSync(this.marker, '', { flush: true });
-    const turn = byModel ? ++this.modelUses : undefined;
+    // The marker is written before the work, because the server may crash in the middle of it.
+    if (byModel && !wasMarked) writeFileSync(this.modelMarkerPath, '', { flush: true });
+    const modelWorkNumber = byModel ? ++this.modelWorkCount : undefined;
     const working = work();
-    if (guarded !== undefined) this.guardedWork.add(working);
+    if (guarded !== undefined) this.workWithSecrets.add(working);
     try {
       return await working;
     } finally {
-      this.guardedWork.delete(working);
-      const startedAt = Date.now() - CLOCK_TICK_MS;
-      const latest = await syncChanges(this.files, this.syncedUntil);
-      this.syncedUntil = startedAt;
-      if (!wasMarked && turn === this.modelUses && latest < statSync(this.marker).ctimeMs)
-        rmSync(this.marker);
+      this.workWithSecrets.delete(working);
+      const syncStartedAt = Date.now() - FILE_CLOCK_LAG_MS;
+      const lastChangeAt = await syncChanges(this.files, this.syncedUntil);
+      this.syncedUntil = syncStartedAt;
+      // The marker is removed if this call created it, no other model's work began since, and no file changed.
+      const ownsMarker = !wasMarked && modelWorkNumber === this.modelWorkCount;
+      if (ownsMarker && lastChangeAt < statSync(this.modelMarkerPath).ctimeMs) rmSync(this.modelMarkerPath);
     }
   }
 
-  /** An absolute path stays as it is, to be refused. */
-  private belowRoot(path: string): string {
+  /** Makes a path relative to `files`. An absolute path is left unchanged, so that it is rejected later. */
+  private toFilesPath(path: string): string {
     return path.startsWith('/') ? path : fromTop(this.root, path);
   }
 }

@@ -4,7 +4,7 @@ import { Runtime } from '#host';
 import { SessionController } from './access/session.controller.js';
 import { TokensController } from './access/tokens.controller.js';
 import { ApprovalsController } from './approvals/approvals.controller.js';
-import { CLOSING } from './closing.js';
+import { SHUTDOWN_SIGNAL } from './shutdown-signal.js';
 import { EventsController } from './events/events.controller.js';
 import { GitStatusController } from './git/git-status.controller.js';
 import { SimBranchController } from './git/sim-branch.controller.js';
@@ -47,12 +47,12 @@ import { WorkflowsController } from './workflows/workflows.controller.js';
   ],
 })
 export class ApiModule {
-  static of(runtime: Runtime, closing: AbortSignal): DynamicModule {
+  static forRoot(runtime: Runtime, shutdownSignal: AbortSignal): DynamicModule {
     return {
       module: ApiModule,
       providers: [
         { provide: APP_GUARD, useClass: AccessGuard },
-        { provide: CLOSING, useValue: closing },
+        { provide: SHUTDOWN_SIGNAL, useValue: shutdownSignal },
         { provide: Runtime, useValue: runtime },
         ...Object.values(runtime.services).map((service) => ({
           provide: service.constructor,

@@ -11,9 +11,9 @@ import { ApiModule } from './api.module.js';
 import { serveConsole } from './console/serve-console.js';
 import { acceptEventSockets } from './events/event-socket.js';
 import { authenticate } from './http/access.js';
-import { readBodies } from './http/bodies.js';
+import { registerBodyParsers } from './http/bodies.js';
 import { ErrorFilter, sendError } from './http/errors.js';
-import { foreignRequestFault } from './http/foreign-requests.js';
+import { findForeignRequestError } from './http/foreign-requests.js';
 import { serveOpenApi } from './http/openapi.js';
 import { SchemaPipe } from './http/schema-pipe.js';
 
@@ -27,7 +27,7 @@ export interface Server {
   close(): Promise<void>;
 }
 
-function listenFault(error: unknown, host: string, port: number): unknown {
+function explainListenError(error: unknown, host: string, port: number): unknown {
   const reason = {
     EADDRINUSE: 'is in use',
     EACCES: 'needs more rights',
@@ -41,14 +41,14 @@ function listenFault(error: unknown, host: string, port: number): unknown {
 }
 
 /** What can be refused before a body is read. Scopes are each route's own matter. */
-function screen(
+function checkOriginAndToken(
   { routeOptions: { url = '' }, headers }: FastifyRequest,
   { settings, services }: Runtime,
 ): void {
   // These come through a tunnel or from a load balancer, under any name. A webhook's signature vouches for it.
   if (url.startsWith('/api/hooks/') || (url === '/health' && services.tokens.isLoginRequired)) return;
-  const fault = foreignRequestFault(headers, settings);
-  if (fault) throw fault;
+  const error = findForeignRequestError(headers, settings);
+  if (error) throw error;
   if (/^\/(api|git|mcp|metrics)\b/.test(url) && url !== '/api/session')
     authenticate(headers, services.tokens);
 }
@@ -63,10 +63,10 @@ export async function listen(runtime: Runtime): Promise<Server> {
     frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) =>
       sendError(reply, error, runtime),
   });
-  const closing = new AbortController();
-  setMaxListeners(0, closing.signal);
+  const shutdown = new AbortController();
+  setMaxListeners(0, shutdown.signal);
   const app = await NestFactory.create<NestFastifyApplication>(
-    ApiModule.of(runtime, closing.signal),
+    ApiModule.forRoot(runtime, shutdown.signal),
     adapter,
     { logger: false, bodyParser: false, abortOnError: false },
   );
@@ -77,36 +77,39 @@ export async function listen(runtime: Runtime): Promise<Server> {
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
     try {
-      screen(request, runtime);
+      checkOriginAndToken(request, runtime);
     } catch (error) {
       return sendError(reply, error, runtime);
     }
     done();
   });
-  const open = new Set<ServerResponse>();
+  const openResponses = new Set<ServerResponse>();
   fastify.server.on('request', (_request, response) =>
-    open.add(response.once('close', () => open.delete(response))),
+    openResponses.add(response.once('close', () => openResponses.delete(response))),
   );
-  readBodies(fastify);
+  registerBodyParsers(fastify);
   app.useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorFilter(runtime));
   serveOpenApi(app);
   serveConsole(fastify);
-  acceptEventSockets(fastify.server, runtime, closing.signal);
+  acceptEventSockets(fastify.server, runtime, shutdown.signal);
 
-  await app.listen(port, host).catch((error: unknown) => Promise.reject(listenFault(error, host, port)));
+  await app
+    .listen(port, host)
+    .catch((error: unknown) => Promise.reject(explainListenError(error, host, port)));
   const address = fastify.server.address();
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${typeof address === 'object' ? address?.port : port}`,
     async quiet() {
-      while (open.size > 0) await Promise.all(Array.from(open, (response) => once(response, 'close')));
+      while (openResponses.size > 0)
+        await Promise.all(Array.from(openResponses, (response) => once(response, 'close')));
     },
     async close() {
-      closing.abort();
-      const sweeper = setInterval(() => fastify.server.closeIdleConnections(), 20);
-      const impatience = setTimeout(() => fastify.server.closeAllConnections(), CLOSE_GRACE_MS);
+      shutdown.abort();
+      const idleCloseTimer = setInterval(() => fastify.server.closeIdleConnections(), 20);
+      const forceCloseTimer = setTimeout(() => fastify.server.closeAllConnections(), CLOSE_GRACE_MS);
       await app.close();
-      clearInterval(sweeper);
-      clearTimeout(impatience);
+      clearInterval(idleCloseTimer);
+      clearTimeout(forceCloseTimer);
     },
   };
 }

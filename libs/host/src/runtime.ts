@@ -6,31 +6,31 @@ import { type RunQueue, openRunQueue } from '#orchestrator';
 import { noWorkflowsWarning } from './doctor/checks.js';
 import { openExecutionEnvironment } from './execution.js';
 import { PeriodicTasks } from './periodic-tasks.js';
-import { type Services, wire } from './services.js';
+import { type Services, createServices } from './services.js';
 import type { Settings } from './settings/environment.js';
-import { type Storage, type StoragePaths, configFileOf, openStorage } from './storage.js';
-import { startTracing } from './telemetry/tracing.js';
+import { type Storage, type StoragePaths, configLocationOf, openStorage } from './storage.js';
+import { startTracing } from './telemetry/start-tracing.js';
 
 /** How long a stop waits for blocks in flight, whose calls would otherwise be paid for twice. */
 const STOP_GRACE_MS = 3000;
-const SWEEP_MS = 2000;
+const CLUSTER_SWEEP_INTERVAL_MS = 2000;
 const HOUR_MS = 3_600_000;
 
 /** The host without its HTTP, from opening to closing. */
 export class Runtime {
   readonly services: Services;
-  private readonly inner: ReturnType<typeof wire>['inner'];
+  private readonly inner: ReturnType<typeof createServices>['inner'];
   private readonly periodicTasks: PeriodicTasks;
-  private stopping = false;
+  private isStopping = false;
 
   private constructor(
     readonly settings: Settings,
     readonly execution: ExecutionEnvironment,
     private readonly storage: Storage,
     private readonly queue: RunQueue,
-    private readonly traces: { close(): Promise<void> } | undefined,
+    private readonly traceExporter: { close(): Promise<void> } | undefined,
   ) {
-    ({ services: this.services, inner: this.inner } = wire(settings, execution, storage, queue));
+    ({ services: this.services, inner: this.inner } = createServices(settings, execution, storage, queue));
     this.periodicTasks = new PeriodicTasks(execution.log);
     storage.store.exchange?.bus.on('notice', ({ type }) => {
       // The chores make up for it if this fails.
@@ -42,8 +42,8 @@ export class Runtime {
   /** Opens everything. No run goes on until it is started, in one of two ways. */
   static async open(settings: Settings, storage: StoragePaths): Promise<Runtime> {
     const opened = await openStorage(settings, storage);
-    const { data, repository, store } = opened;
-    const execution = await openExecutionEnvironment(settings, configFileOf(storage, data), [
+    const { dataDirectory: data, repository, store } = opened;
+    const execution = await openExecutionEnvironment(settings, configLocationOf(storage, data), [
       storage.repo,
       repository.gitDir,
       data,
@@ -63,12 +63,12 @@ export class Runtime {
   }
 
   get dataDirectory(): string {
-    return this.storage.data;
+    return this.storage.dataDirectory;
   }
 
   /** Why no work can be taken now, if that is so. */
-  get unavailable(): PinrunError | undefined {
-    return this.stopping
+  get unavailableError(): PinrunError | undefined {
+    return this.isStopping
       ? new PinrunError('RUNTIME_UNAVAILABLE', 'The server is shutting down; try again when it is back.')
       : this.storage.store.stalled;
   }
@@ -103,7 +103,7 @@ export class Runtime {
         store.forget(Date.now() - retentionMs),
       );
     if (store.exchange)
-      periodicTasks.repeat('Looking after the cluster', SWEEP_MS, () =>
+      periodicTasks.repeat('Looking after the cluster', CLUSTER_SWEEP_INTERVAL_MS, () =>
         Promise.all([inner.scheduler.sweep(), services.tokens.refresh()]),
       );
   }
@@ -117,7 +117,7 @@ export class Runtime {
   /** Starts nothing more, gives blocks in flight a moment to end, and leaves the rest to the next start or server. */
   async stop(): Promise<void> {
     const { runner, scheduler, trees } = this.inner;
-    this.stopping = true;
+    this.isStopping = true;
     this.periodicTasks.stop();
     scheduler.stop();
     await Promise.race([
@@ -133,6 +133,6 @@ export class Runtime {
     await this.queue.close();
     this.storage.remote?.close();
     this.storage.repository.close();
-    await Promise.all([this.execution.close(), this.storage.store.close(), this.traces?.close()]);
+    await Promise.all([this.execution.close(), this.storage.store.close(), this.traceExporter?.close()]);
   }
 }

@@ -17,39 +17,44 @@ import {
   RunFeed,
   type RunQueue,
   RunReader,
-  RunRights,
+  RunAuthorizer,
   RunStarter,
   Scheduler,
   Schedules,
   Trees,
   Webhooks,
-  cleanWorkspaces,
+  startWorkspaceCleaner,
 } from '#orchestrator';
 import { Workspaces } from '#sandbox';
 import { Doctor } from './doctor/doctor.js';
 import type { Settings } from './settings/environment.js';
 import type { Storage } from './storage.js';
 import { Metrics } from './telemetry/metrics.js';
-import { logChange } from './telemetry/run-log.js';
+import { logRunChange } from './telemetry/run-log.js';
 import { Tokens } from './tokens.js';
 
 /** Wires the host together, once. `services` are what an API calls; `inner` is what starting and stopping needs. */
-export function wire(settings: Settings, execution: ExecutionEnvironment, places: Storage, queue: RunQueue) {
-  const { repository, remote, store, data } = places;
+export function createServices(
+  settings: Settings,
+  execution: ExecutionEnvironment,
+  storage: Storage,
+  queue: RunQueue,
+) {
+  const { repository, remote, store, dataDirectory: data } = storage;
   const { gateways, sandbox, log } = execution;
-  const shared = store.exchange && new SharedDrafts(repository, remote, store.exchange);
-  repository.supplier = shared;
+  const sharedDrafts = store.exchange && new SharedDrafts(repository, remote, store.exchange);
+  repository.supplier = sharedDrafts;
   const workspaces = new Workspaces(settings.workspaces ?? join(data, 'workspaces'), (sha, directory) =>
     repository.copy(sha, directory),
   );
   const runner = execution.createTaskRunner(workspaces, store.artifacts);
-  cleanWorkspaces(workspaces, store, log);
+  startWorkspaceCleaner(workspaces, store, log);
   store
     .on('stalled', (error) => log.error(error.message))
-    .on('committed', (change) => logChange(log, change));
+    .on('committed', (change) => logRunChange(log, change));
 
   const catalog = new Catalog(store);
-  const rights = new RunRights(repository, catalog);
+  const authorizer = new RunAuthorizer(repository, catalog);
   const trees = new Trees({
     store,
     catalog,
@@ -73,7 +78,7 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
     store,
     trees,
     scheduler,
-    rights,
+    authorizer,
     isolation: sandbox.isolation,
   });
   const main = new MainBranch(
@@ -87,22 +92,22 @@ export function wire(settings: Settings, execution: ExecutionEnvironment, places
     services: {
       starter,
       feed,
-      control: new RunControl(store, trees, feed, rights),
+      control: new RunControl(store, trees, feed, authorizer),
       reader: new RunReader(store, catalog),
       main,
       git: new SmartHttp(repository, join(data, 'hooks'), main.judgePush),
       workflows: new WorkflowReader(repository, catalog),
       history: new WorkflowHistory(repository, catalog, store),
       editor: new WorkflowEditor(repository, catalog, main),
-      drafts: new Drafts(repository, shared),
+      drafts: new Drafts(repository, sharedDrafts),
       backtester: new Backtester({ repository, catalog, store, trees, execution }),
       schedules: new Schedules({ repository, catalog, store, starter, log }),
       webhooks: new Webhooks(repository, catalog, starter, settings.environment),
       tokens: new Tokens(store),
-      doctor: new Doctor(settings, execution, places, catalog),
+      doctor: new Doctor(settings, execution, storage, catalog),
       metrics: new Metrics(store, runner),
     },
   };
 }
 
-export type Services = ReturnType<typeof wire>['services'];
+export type Services = ReturnType<typeof createServices>['services'];

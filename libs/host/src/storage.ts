@@ -21,7 +21,7 @@ export function dataDirectoryOf({ data }: StoragePaths, gitDir: string | undefin
   );
 }
 
-export function configFileOf({ config }: StoragePaths, data: string): ConfigLocation {
+export function configLocationOf({ config }: StoragePaths, data: string): ConfigLocation {
   return { path: config ?? join(data, 'config.yaml'), mustExist: config !== undefined };
 }
 
@@ -35,24 +35,29 @@ export interface Storage {
   repository: Repository;
   remote: Remote | undefined;
   store: Store;
-  data: string;
+  dataDirectory: string;
 }
 
-export async function openStorage(settings: Settings, places: StoragePaths): Promise<Storage> {
-  if (!isRemoteAddress(places.repo)) {
-    const repository = await Repository.open(places.repo, settings.branch, settings.root);
-    const data = dataDirectoryOf(places, repository.gitDir);
-    return { repository, remote: undefined, data, store: await Store.open(data, settings.databaseUrl) };
+export async function openStorage(settings: Settings, paths: StoragePaths): Promise<Storage> {
+  if (!isRemoteAddress(paths.repo)) {
+    const repository = await Repository.open(paths.repo, settings.branch, settings.root);
+    const data = dataDirectoryOf(paths, repository.gitDir);
+    return {
+      repository,
+      remote: undefined,
+      dataDirectory: data,
+      store: await Store.open(data, settings.databaseUrl),
+    };
   }
-  const data = dataDirectoryOf(places, undefined);
+  const data = dataDirectoryOf(paths, undefined);
   makeUntracked(data);
   const store = await Store.open(data, settings.databaseUrl);
-  const remote = new Remote(places.repo, join(data, 'remote.git'), settings.branch, settings.environment);
+  const remote = new Remote(paths.repo, join(data, 'remote.git'), settings.branch, settings.environment);
   await remote.prepare(settings.root);
   return {
     repository: await Repository.open(remote.mirror, settings.branch, settings.root),
     remote,
-    data,
+    dataDirectory: data,
     store,
   };
 }

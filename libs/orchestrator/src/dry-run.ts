@@ -10,7 +10,7 @@ import type { AttemptRunner } from './runs/attempts.js';
 import { currentMoment } from './runs/clock.js';
 import { TreeDriver } from './runs/tree-driver.js';
 
-interface DryRun {
+interface DryRunOptions {
   id: string;
   plan: Plan;
   origin: Payload<'run.created'>;
@@ -22,7 +22,7 @@ interface DryRun {
   signal: AbortSignal;
 }
 
-const KEEPS_NOTHING = {
+const NULL_ARTIFACT_STORE = {
   list: () => Promise.resolve({ items: [], next_cursor: null }),
   read: () => Promise.resolve(undefined),
   keep: () => Promise.resolve(),
@@ -31,25 +31,25 @@ const KEEPS_NOTHING = {
 /** Runs a tree as a draft, in memory, until it is finished or all that is left of it is held. Nothing is stored. */
 export async function dryRun(
   environment: ExecutionEnvironment,
-  { id, plan, origin, previous, standIn, files, signal }: DryRun,
+  { id, plan, origin, previous, standIn, files, signal }: DryRunOptions,
 ): Promise<TreeState> {
   const machine = Machine.create(id, plan, origin, currentMoment(), previous);
   machine.tree.standIn = standIn;
-  const own = randomUUID();
-  const scratch = join(tmpdir(), `pinrun-${own}`);
-  const real = environment.createTaskRunner(
-    new Workspaces(scratch, (_sha, directory) => files.copyTo(directory)),
-    KEEPS_NOTHING,
+  const uniqueId = randomUUID();
+  const tempDirectory = join(tmpdir(), `pinrun-${uniqueId}`);
+  const taskRunner = environment.createTaskRunner(
+    new Workspaces(tempDirectory, (_sha, directory) => files.copyTo(directory)),
+    NULL_ARTIFACT_STORE,
   );
   // Moderation is a call to the outside, and belongs to live work alone.
   const runner: AttemptRunner = {
-    acquire: (task) => real.acquire(task),
+    acquire: (task) => taskRunner.acquire(task),
     run: (command, attempt) =>
-      real.run('request' in command.task ? command : { ...command, moderate: undefined }, attempt),
+      taskRunner.run('request' in command.task ? command : { ...command, moderate: undefined }, attempt),
   };
-  const faults: unknown[] = [];
+  const errors: unknown[] = [];
   const driver = new TreeDriver(
-    { id: own, commit_sha: own, source: 'simulation' },
+    { id: uniqueId, commit_sha: uniqueId, source: 'simulation' },
     machine,
     { id: '', files: [] },
     0,
@@ -58,7 +58,7 @@ export async function dryRun(
       runner,
       requestSlot: undefined,
       onRest: () => undefined,
-      onError: (_driver, error) => faults.push(error),
+      onError: (_driver, error) => errors.push(error),
     },
   );
   const cancel = (): void => driver.send({ type: 'cancel', runId: id, force: true, by: 'local' });
@@ -66,10 +66,10 @@ export async function dryRun(
   try {
     signal.throwIfAborted();
     await driver.runInSlot({ type: 'start' });
-    if (faults.length > 0) throw faults[0];
+    if (errors.length > 0) throw errors[0];
     return machine.tree;
   } finally {
     signal.removeEventListener('abort', cancel);
-    await removeTree(scratch);
+    await removeTree(tempDirectory);
   }
 }

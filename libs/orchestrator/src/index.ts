@@ -1,5 +1,5 @@
-export { type Identity, may, requireScope } from './access/identity.js';
-export { RunRights } from './access/run-rights.js';
+export { type Identity, hasScope, requireScope } from './access/identity.js';
+export { RunAuthorizer } from './access/run-authorizer.js';
 export { dryRun } from './dry-run.js';
 export { openRunQueue } from './open-run-queue.js';
 export { RunControl } from './runs/run-control.js';
@@ -11,4 +11,4 @@ export { Scheduler } from './runs/scheduler.js';
 export { Trees } from './runs/trees.js';
 export { Schedules } from './triggers/schedules.js';
 export { Webhooks } from './triggers/webhooks.js';
-export { cleanWorkspaces } from './workspace-cleaner.js';
+export { startWorkspaceCleaner } from './workspace-cleaner.js';

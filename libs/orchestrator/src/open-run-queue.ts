@@ -17,8 +17,8 @@ export async function openRunQueue(settings: QueueSettings, store: Store, log: L
   return BullRunQueue.open({
     url,
     log,
-    limits: { all, here: Math.min(all, maxConcurrentNodes) },
-    wantsSlot: (id) =>
+    limits: { cluster: all, server: Math.min(all, maxConcurrentNodes) },
+    needsSlot: (id) =>
       store.runs.head(id).then((head) => head?.status === 'running' && head.wake_at === null),
   });
 }

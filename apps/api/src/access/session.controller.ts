@@ -4,9 +4,9 @@ import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { SCOPES, type Session, type SignInBody, sessionSchema, signInBodySchema } from '#contracts';
 import { Tokens } from '#host';
-import { type Identity, may } from '#orchestrator';
-import { COOKIE, Public, authenticate, identify } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { type Identity, hasScope } from '#orchestrator';
+import { TOKEN_COOKIE, Public, authenticate, identify } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 const MONTH_SECONDS = 30 * 86_400;
 
@@ -24,13 +24,13 @@ export class SessionController {
   constructor(private readonly tokens: Tokens) {}
 
   @Get()
-  @Answers('Who the caller is', sessionSchema)
+  @JsonEndpoint('Who the caller is', sessionSchema)
   getSession(@Req() request: FastifyRequest): Session {
     return this.session(identify(request.headers, this.tokens));
   }
 
   @Post()
-  @Answers('Keep a token in a cookie', sessionSchema)
+  @JsonEndpoint('Keep a token in a cookie', sessionSchema)
   signIn(
     @Body({ schema: signInBodySchema }) body: SignInBody,
     @Res({ passthrough: true }) reply: FastifyReply,
@@ -38,14 +38,14 @@ export class SessionController {
     const token = body.token.trim();
     const identity = authenticate({ authorization: `Bearer ${token}` }, this.tokens);
     if (identity.name !== undefined)
-      reply.setCookie(COOKIE, token, { ...cookieOptions(reply), maxAge: MONTH_SECONDS });
+      reply.setCookie(TOKEN_COOKIE, token, { ...cookieOptions(reply), maxAge: MONTH_SECONDS });
     return this.session(identity);
   }
 
   @Delete()
-  @Answers('Forget the cookie', sessionSchema)
+  @JsonEndpoint('Forget the cookie', sessionSchema)
   signOut(@Res({ passthrough: true }) reply: FastifyReply): Session {
-    reply.clearCookie(COOKIE, cookieOptions(reply));
+    reply.clearCookie(TOKEN_COOKIE, cookieOptions(reply));
     return this.session(identify({}, this.tokens));
   }
 
@@ -53,7 +53,7 @@ export class SessionController {
     return {
       login_required: this.tokens.isLoginRequired,
       name: identity?.name ?? null,
-      scopes: SCOPES.filter((scope) => identity && may(identity, scope)),
+      scopes: SCOPES.filter((scope) => identity && hasScope(identity, scope)),
     };
   }
 }

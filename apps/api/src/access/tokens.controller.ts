@@ -11,29 +11,29 @@ import {
   tokenSchema,
 } from '#contracts';
 import { Tokens } from '#host';
-import { Needs } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { RequiresScope } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Access')
-@Needs('admin')
+@RequiresScope('admin')
 @Controller('api/tokens')
 export class TokensController {
   constructor(private readonly tokens: Tokens) {}
 
   @Get()
-  @Answers('List the tokens in use', pageSchema(tokenSchema))
+  @JsonEndpoint('List the tokens in use', pageSchema(tokenSchema))
   listTokens(): Page<Token> {
     return { items: this.tokens.list(), next_cursor: null };
   }
 
   @Post()
-  @Answers('Make a token; from the first on, every caller needs one', newTokenSchema)
+  @JsonEndpoint('Make a token; from the first on, every caller needs one', newTokenSchema)
   createToken(@Body({ schema: tokenBodySchema }) body: TokenBody): Promise<NewToken> {
     return this.tokens.create(body);
   }
 
   @Delete(':name')
-  @Answers('Revoke a token, and end its streams', tokenSchema)
+  @JsonEndpoint('Revoke a token, and end its streams', tokenSchema)
   revokeToken(@Param('name') name: string): Promise<Token> {
     return this.tokens.revoke(name);
   }

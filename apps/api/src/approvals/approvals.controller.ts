@@ -13,10 +13,10 @@ import {
   runSchema,
 } from '#contracts';
 import { type Caller, RunControl, RunReader } from '#orchestrator';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { FromCaller } from '../http/caller.js';
-import { Answers } from '../http/openapi.js';
+import { CurrentCaller } from '../http/caller.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Approvals')
 @Controller('api')
@@ -27,21 +27,21 @@ export class ApprovalsController {
   ) {}
 
   @Get('approvals')
-  @Needs('read', 'approve')
-  @Answers('List the open approvals', pageSchema(approvalSchema))
+  @RequiresScope('read', 'approve')
+  @JsonEndpoint('List the open approvals', pageSchema(approvalSchema))
   listApprovals(@Query({ schema: pageQuerySchema }) page: PageQuery): Promise<Page<Approval>> {
-    return this.reader.approvals(page);
+    return this.reader.listApprovals(page);
   }
 
   @Post('runs/:id/approvals/:node_id')
-  @Needs('approve')
+  @RequiresScope('approve')
   @UseGuards(AvailableGuard)
-  @Answers('Approve or reject; the first answer wins', runSchema)
+  @JsonEndpoint('Approve or reject; the first answer wins', runSchema)
   answerApproval(
     @Param('id') id: string,
     @Param('node_id') nodeId: string,
     @Body({ schema: answerBodySchema }) body: AnswerBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.control.answer(id, nodeId, body, caller.identity);
   }

@@ -4,10 +4,10 @@ import fastifyStatic from '@fastify/static';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { packageFile } from '#contracts/package-file';
 
-const VIEWS = ['/', '/runs', '/runs/*', '/approvals', '/workflows', '/workflows/*'];
+const PAGE_ROUTES = ['/', '/runs', '/runs/*', '/approvals', '/workflows', '/workflows/*'];
 
 /** The nonce is for styles alone: CodeMirror writes its own into the page. */
-function policy(nonce: string): string {
+function contentSecurityPolicy(nonce: string): string {
   return [
     "default-src 'none'",
     "script-src 'self'",
@@ -28,7 +28,7 @@ async function sendPage(reply: FastifyReply): Promise<void> {
   const nonce = randomBytes(16).toString('base64');
   await reply
     .headers({
-      'content-security-policy': policy(nonce),
+      'content-security-policy': contentSecurityPolicy(nonce),
       'cache-control': 'no-store',
       'referrer-policy': 'same-origin',
     })
@@ -38,7 +38,7 @@ async function sendPage(reply: FastifyReply): Promise<void> {
 
 /** The console's files hold no data, so they are served outside Nest and need no login. */
 export function serveConsole(fastify: FastifyInstance): void {
-  for (const view of VIEWS) fastify.get(view, (_request, reply) => sendPage(reply));
+  for (const route of PAGE_ROUTES) fastify.get(route, (_request, reply) => sendPage(reply));
   void fastify.register(fastifyStatic, {
     root: packageFile('dist/console/assets'),
     prefix: '/assets/',

@@ -5,34 +5,34 @@ import { type EventFrame, PinrunError, socketQuerySchema } from '#contracts';
 import type { Runtime } from '#host';
 import { type RunFeed, requireScope } from '#orchestrator';
 import { authenticate } from '../http/access.js';
-import { errorBody } from '../http/errors.js';
-import { foreignRequestFault } from '../http/foreign-requests.js';
+import { toErrorBody } from '../http/errors.js';
+import { findForeignRequestError } from '../http/foreign-requests.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
 
 /** A reader of all runs that is this far behind is dropped. */
-const MOST_BUFFERED_BYTES = 8 * 1024 * 1024;
+const MAX_BUFFERED_BYTES = 8 * 1024 * 1024;
 
 function keepAlive(socket: WebSocket, runId: string | null): void {
-  let answered = true;
+  let hasPonged = true;
   const heartbeat = setInterval(() => {
-    if (!answered) return socket.terminate();
-    answered = false;
+    if (!hasPonged) return socket.terminate();
+    hasPonged = false;
     socket.ping();
     socket.send(heartbeatFrame(runId));
   }, HEARTBEAT_MS);
   socket
-    .on('pong', () => (answered = true))
+    .on('pong', () => (hasPonged = true))
     .on('error', () => socket.terminate())
     .on('close', () => clearInterval(heartbeat));
 }
 
 function sendAllRuns(socket: WebSocket, feed: RunFeed): void {
-  const deliver = (frames: EventFrame[]): void => {
-    if (socket.bufferedAmount > MOST_BUFFERED_BYTES) socket.terminate();
+  const onEvents = (frames: EventFrame[]): void => {
+    if (socket.bufferedAmount > MAX_BUFFERED_BYTES) socket.terminate();
     else for (const frame of frames) socket.send(JSON.stringify(frame));
   };
-  socket.on('close', feed.subscribe({ deliver, broke: () => socket.terminate() }));
+  socket.on('close', feed.subscribe({ onEvents, onEventsMissed: () => socket.terminate() }));
 }
 
 async function sendOneRun(
@@ -41,25 +41,25 @@ async function sendOneRun(
   runId: string,
   afterEventId: number,
 ): Promise<void> {
-  const left = new AbortController();
-  socket.on('close', () => left.abort());
-  for await (const frames of feed.follow(runId, afterEventId, left.signal)) {
+  const disconnected = new AbortController();
+  socket.on('close', () => disconnected.abort());
+  for await (const frames of feed.follow(runId, afterEventId, disconnected.signal)) {
     await Promise.all(frames.map((frame) => new Promise((sent) => socket.send(JSON.stringify(frame), sent))));
   }
   socket.close(1000, 'The run has ended.');
 }
 
 /** The WebSocket at `/api/events`. An upgrade does not pass through Fastify, so it is checked here. */
-export function acceptEventSockets(server: Server, runtime: Runtime, closing: AbortSignal): void {
+export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSignal: AbortSignal): void {
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 1024 });
-  closing.addEventListener('abort', () => {
+  shutdownSignal.addEventListener('abort', () => {
     for (const socket of sockets.clients) socket.terminate();
     sockets.close();
   });
 
   const upgrade = async (request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> => {
-    const fault = foreignRequestFault(request.headers, runtime.settings);
-    if (fault) throw fault;
+    const error = findForeignRequestError(request.headers, runtime.settings);
+    if (error) throw error;
     const identity = authenticate(request.headers, runtime.services.tokens);
     requireScope(identity, ['read']);
     const [path, search] = (request.url ?? '').split('?');
@@ -73,10 +73,10 @@ export function acceptEventSockets(server: Server, runtime: Runtime, closing: Ab
     if (runId !== undefined) await runtime.services.feed.wait(runId, 0);
 
     sockets.handleUpgrade(request, stream, head, (socket) => {
-      const end = (): void => socket.close(1008, 'Its token is no longer valid.');
-      if (identity.revoked.aborted) return end();
-      identity.revoked.addEventListener('abort', end);
-      socket.on('close', () => identity.revoked.removeEventListener('abort', end));
+      const closeAsRevoked = (): void => socket.close(1008, 'Its token is no longer valid.');
+      if (identity.revoked.aborted) return closeAsRevoked();
+      identity.revoked.addEventListener('abort', closeAsRevoked);
+      socket.on('close', () => identity.revoked.removeEventListener('abort', closeAsRevoked));
       keepAlive(socket, runId ?? null);
       if (runId === undefined) sendAllRuns(socket, runtime.services.feed);
       else sendOneRun(socket, runtime.services.feed, runId, after).catch(() => socket.terminate());
@@ -90,7 +90,7 @@ export function acceptEventSockets(server: Server, runtime: Runtime, closing: Ab
       return declineUpgrade(server, request, stream, head);
     stream.on('error', () => stream.destroy());
     upgrade(request, stream, head).catch((error: unknown) => {
-      const body = errorBody(error, runtime);
+      const body = toErrorBody(error, runtime);
       stream.end(
         `HTTP/1.1 ${body.status_code} ${STATUS_CODES[body.status_code]}\r\nconnection: close\r\ncontent-type: application/json\r\n\r\n${JSON.stringify(body)}`,
       );

@@ -16,35 +16,35 @@ export async function streamEvents(
   feed: RunFeed,
   runId: string,
   afterEventId: number,
-  endings: AbortSignal[],
+  stopSignals: AbortSignal[],
 ): Promise<void> {
-  const over = new AbortController();
-  const end = (): void => over.abort();
-  for (const ending of endings) ending.addEventListener('abort', end);
-  response.on('close', end).writeHead(200, HEADERS).write('retry: 1000\n\n');
-  if (endings.some((ending) => ending.aborted) || response.destroyed) end();
+  const stopped = new AbortController();
+  const stop = (): void => stopped.abort();
+  for (const signal of stopSignals) signal.addEventListener('abort', stop);
+  response.on('close', stop).writeHead(200, HEADERS).write('retry: 1000\n\n');
+  if (stopSignals.some((signal) => signal.aborted) || response.destroyed) stop();
 
-  let wasStuck = false;
-  response.on('drain', () => (wasStuck = false));
+  let wasBlockedAtLastHeartbeat = false;
+  response.on('drain', () => (wasBlockedAtLastHeartbeat = false));
   const heartbeat = setInterval(() => {
     if (!response.writableNeedDrain) response.write(`data: ${heartbeatFrame(runId)}\n\n`);
-    else if (wasStuck) response.destroy();
-    else wasStuck = true;
+    else if (wasBlockedAtLastHeartbeat) response.destroy();
+    else wasBlockedAtLastHeartbeat = true;
   }, HEARTBEAT_MS);
 
   try {
-    for await (const frames of feed.follow(runId, afterEventId, over.signal)) {
+    for await (const frames of feed.follow(runId, afterEventId, stopped.signal)) {
       for (const frame of frames) {
         if (!response.write(`id: ${frame.event_id}\ndata: ${JSON.stringify(frame)}\n\n`))
-          await once(response, 'drain', { signal: over.signal });
+          await once(response, 'drain', { signal: stopped.signal });
       }
     }
   } catch (error) {
     // The reader comes back for the rest.
-    if (!over.signal.aborted && !isPassingFault(error)) throw error;
+    if (!stopped.signal.aborted && !isPassingFault(error)) throw error;
   } finally {
     clearInterval(heartbeat);
-    for (const ending of endings) ending.removeEventListener('abort', end);
+    for (const signal of stopSignals) signal.removeEventListener('abort', stop);
     response.end();
   }
 }

@@ -9,30 +9,30 @@ import {
   resumePointSchema,
 } from '#contracts';
 import { RunFeed, RunReader } from '#orchestrator';
-import { CLOSING } from '../closing.js';
-import { Needs, identityOf } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { SHUTDOWN_SIGNAL } from '../shutdown-signal.js';
+import { RequiresScope, identityOf } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { streamEvents } from './event-stream.js';
 
 /** An EventSource reconnects to the address that it began with, so a later header wins over the query. */
-function resumePoint(asked: number | undefined, header: unknown): number {
-  if (asked === undefined) return parseRequest(resumePointSchema, header, 'Last-Event-ID');
-  return Math.max(asked, resumePointSchema.safeParse(header).data ?? 0);
+function resolveLastEventId(fromQuery: number | undefined, fromHeader: unknown): number {
+  if (fromQuery === undefined) return parseRequest(resumePointSchema, fromHeader, 'Last-Event-ID');
+  return Math.max(fromQuery, resumePointSchema.safeParse(fromHeader).data ?? 0);
 }
 
 @ApiTags('Reading runs')
-@Needs('read')
+@RequiresScope('read')
 @Controller('api/runs/:id/events')
 export class EventsController {
   constructor(
     private readonly reader: RunReader,
     private readonly feed: RunFeed,
-    @Inject(CLOSING) private readonly closing: AbortSignal,
+    @Inject(SHUTDOWN_SIGNAL) private readonly shutdownSignal: AbortSignal,
   ) {}
 
   @Get()
-  @Answers(
+  @JsonEndpoint(
     "A run's events: server-sent events, or a list with `Accept: application/json`",
     pageSchema(eventFrameSchema),
   )
@@ -43,14 +43,14 @@ export class EventsController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const { headers } = request;
-    const after = query.cursor ?? resumePoint(query.after_event_id, headers['last-event-id'] ?? 0);
+    const after = query.cursor ?? resolveLastEventId(query.after_event_id, headers['last-event-id'] ?? 0);
     const accept = headers.accept ?? '';
     if (accept.includes('application/json') && !accept.includes('text/event-stream'))
-      await reply.send(await this.reader.events(id, after, query.limit));
-    else if (await this.reader.isExhausted(id, after)) await reply.code(204).send();
+      await reply.send(await this.reader.listEvents(id, after, query.limit));
+    else if (await this.reader.hasNoMoreEvents(id, after)) await reply.code(204).send();
     else
       await streamEvents(reply.hijack().raw, this.feed, id, after, [
-        this.closing,
+        this.shutdownSignal,
         identityOf(request).revoked,
       ]);
   }

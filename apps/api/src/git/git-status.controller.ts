@@ -2,8 +2,8 @@ import { Controller, Get, Post } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type GitStatus, gitStatusSchema } from '#contracts';
 import { MainBranch } from '#gitops';
-import { Needs } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { RequiresScope } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Server')
 @Controller('api/git')
@@ -11,15 +11,15 @@ export class GitStatusController {
   constructor(private readonly main: MainBranch) {}
 
   @Get('status')
-  @Needs('read', 'simulate', 'push')
-  @Answers("Main's SHA, and how following the remote stands", gitStatusSchema)
+  @RequiresScope('read', 'simulate', 'push')
+  @JsonEndpoint("Main's SHA, and how following the remote stands", gitStatusSchema)
   getGitStatus(): Promise<GitStatus> {
     return this.main.status();
   }
 
   @Post('sync')
-  @Needs('push')
-  @Answers('Fetch the remote now', gitStatusSchema)
+  @RequiresScope('push')
+  @JsonEndpoint('Fetch the remote now', gitStatusSchema)
   syncGit(): Promise<GitStatus> {
     return this.main.sync(true);
   }

@@ -3,7 +3,7 @@ import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type GitRequest, SmartHttp } from '#git';
 import { requireScope } from '#orchestrator';
-import { Needs, identityOf } from '../http/access.js';
+import { RequiresScope, identityOf } from '../http/access.js';
 
 @ApiExcludeController()
 @Controller('git')
@@ -11,19 +11,19 @@ export class SmartHttpController {
   constructor(private readonly git: SmartHttp) {}
 
   @Get('info/refs')
-  @Needs('read', 'push')
+  @RequiresScope('read', 'push')
   advertise(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('GET', '/info/refs', request, reply);
   }
 
   @Post('git-upload-pack')
-  @Needs('read', 'push')
+  @RequiresScope('read', 'push')
   fetch(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('POST', '/git-upload-pack', request, reply);
   }
 
   @Post('git-receive-pack')
-  @Needs('push')
+  @RequiresScope('push')
   push(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     return this.relay('POST', '/git-receive-pack', request, reply);
   }
@@ -46,7 +46,7 @@ export class SmartHttpController {
       headers: request.headers,
       body: request.raw,
     });
-    const { status = '200', ...others } = Object.fromEntries(headers);
-    await reply.code(Number.parseInt(status, 10)).headers(others).send(body);
+    const { status = '200', ...otherHeaders } = Object.fromEntries(headers);
+    await reply.code(Number.parseInt(status, 10)).headers(otherHeaders).send(body);
   }
 }

@@ -2,18 +2,18 @@ import { Controller, Get } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type DoctorReport, doctorReportSchema } from '#contracts';
 import { Doctor } from '#host';
-import { Needs } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { RequiresScope } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Server')
-@Needs('admin')
+@RequiresScope('admin')
 @Controller('api/doctor')
 export class DoctorController {
   constructor(private readonly doctor: Doctor) {}
 
   @Get()
-  @Answers("This server's settings, and what its workflows need that is not set up", doctorReportSchema)
+  @JsonEndpoint("This server's settings, and what its workflows need that is not set up", doctorReportSchema)
   async getDoctorReport(): Promise<DoctorReport> {
-    return { checks: await this.doctor.examine() };
+    return { checks: await this.doctor.runChecks() };
   }
 }

@@ -4,7 +4,7 @@ import { type Health, VERSION, healthSchema } from '#contracts';
 import { Runtime } from '#host';
 import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { Answers } from '../http/openapi.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Server')
 @Public
@@ -14,7 +14,7 @@ export class HealthController {
 
   @Get()
   @UseGuards(AvailableGuard)
-  @Answers('200 while the server can take runs, else 503', healthSchema)
+  @JsonEndpoint('200 while the server can take runs, else 503', healthSchema)
   getHealth(): Health {
     const { sandbox, gateways } = this.runtime.execution;
     return {

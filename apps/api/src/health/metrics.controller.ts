@@ -1,10 +1,10 @@
 import { Controller, Get, Header } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Metrics } from '#host';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 
 @ApiTags('Server')
-@Needs('read')
+@RequiresScope('read')
 @Controller('metrics')
 export class MetricsController {
   constructor(private readonly metrics: Metrics) {}
@@ -13,6 +13,6 @@ export class MetricsController {
   @ApiOperation({ summary: 'Metrics, for Prometheus' })
   @Header('content-type', 'text/plain; version=0.0.4; charset=utf-8')
   getMetrics(): Promise<string> {
-    return this.metrics.text();
+    return this.metrics.render();
   }
 }

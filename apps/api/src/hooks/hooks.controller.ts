@@ -6,7 +6,7 @@ import { RunFeed, Webhooks } from '#orchestrator';
 import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { rawBodyOf } from '../http/bodies.js';
-import { Answers } from '../http/openapi.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Starting runs')
 @Public
@@ -19,7 +19,7 @@ export class HooksController {
 
   @Post(':workflow_id/:trigger')
   @UseGuards(AvailableGuard)
-  @Answers('A webhook, signed in X-Hub-Signature-256; 202 if its `when` is false', runSchema)
+  @JsonEndpoint('A webhook, signed in X-Hub-Signature-256; 202 if its `when` is false', runSchema)
   async receiveWebhook(
     @Param('workflow_id') workflowId: string,
     @Param('trigger') trigger: string,

@@ -14,33 +14,37 @@ import { type AccessScope, PinrunError } from '#contracts';
 import { Tokens } from '#host';
 import { type Identity, requireScope } from '#orchestrator';
 
-export const COOKIE = 'pinrun_token';
-const ACCESS = 'pinrun:access';
+export const TOKEN_COOKIE = 'pinrun_token';
+const ACCESS_METADATA_KEY = 'pinrun:access';
 
 /** Any one of these scopes opens the route; its service may ask for more. */
-export function Needs(...anyOf: [AccessScope, ...AccessScope[]]): MethodDecorator & ClassDecorator {
-  return applyDecorators(SetMetadata(ACCESS, anyOf), ApiBearerAuth(), ApiExtension('x-scopes', anyOf));
+export function RequiresScope(...anyOf: [AccessScope, ...AccessScope[]]): MethodDecorator & ClassDecorator {
+  return applyDecorators(
+    SetMetadata(ACCESS_METADATA_KEY, anyOf),
+    ApiBearerAuth(),
+    ApiExtension('x-scopes', anyOf),
+  );
 }
 
-export const Public = SetMetadata(ACCESS, 'public');
+export const Public = SetMetadata(ACCESS_METADATA_KEY, 'public');
 
 /** As a Bearer token; as the Basic password, which is how git sends it; or in the console's cookie. */
-function secretIn({ authorization = '', cookie = '' }: IncomingHttpHeaders): string | undefined {
+function extractToken({ authorization = '', cookie = '' }: IncomingHttpHeaders): string | undefined {
   const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(authorization) ?? [];
-  if (scheme === undefined) return fastifyCookie.parse(cookie)[COOKIE] || undefined;
+  if (scheme === undefined) return fastifyCookie.parse(cookie)[TOKEN_COOKIE] || undefined;
   if (scheme.toLowerCase() === 'bearer') return value;
   return Buffer.from(value, 'base64').toString().split(':').findLast(Boolean);
 }
 
 export function identify(headers: IncomingHttpHeaders, tokens: Tokens): Identity | undefined {
-  return tokens.identify(secretIn(headers));
+  return tokens.identify(extractToken(headers));
 }
 
 export function authenticate(headers: IncomingHttpHeaders, tokens: Tokens): Identity {
   const identity = identify(headers, tokens);
   if (identity) return identity;
   const reason =
-    secretIn(headers) === undefined ? 'This server needs a token' : 'This token is unknown or revoked';
+    extractToken(headers) === undefined ? 'This server needs a token' : 'This token is unknown or revoked';
   throw new PinrunError(
     'UNAUTHENTICATED',
     `${reason}; send one from "pinrun token create" as a Bearer token, as git's password, or in PINRUN_TOKEN.`,
@@ -65,10 +69,10 @@ export class AccessGuard implements CanActivate {
   ) {}
 
   canActivate(context: ExecutionContext): boolean {
-    const access = this.reflector.getAllAndOverride<AccessScope[] | 'public' | undefined>(ACCESS, [
-      context.getHandler(),
-      context.getClass(),
-    ]);
+    const access = this.reflector.getAllAndOverride<AccessScope[] | 'public' | undefined>(
+      ACCESS_METADATA_KEY,
+      [context.getHandler(), context.getClass()],
+    );
     if (access === 'public') return true;
     if (!access) throw new Error(`${context.getHandler().name} declares no access`);
     const request = context.switchToHttp().getRequest<FastifyRequest>();

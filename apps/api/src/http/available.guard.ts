@@ -7,7 +7,7 @@ export class AvailableGuard implements CanActivate {
   constructor(private readonly runtime: Runtime) {}
 
   canActivate(): boolean {
-    if (this.runtime.unavailable) throw this.runtime.unavailable;
+    if (this.runtime.unavailableError) throw this.runtime.unavailableError;
     return true;
   }
 }

@@ -5,31 +5,31 @@ import { fieldsError } from '#contracts';
 import type { Caller } from '#orchestrator';
 import { identityOf } from './access.js';
 
-const LONGEST_HEADER = 255;
+const MAX_HEADER_LENGTH = 255;
 
-function header(request: FastifyRequest, name: string): string | undefined {
+function readHeader(request: FastifyRequest, name: string): string | undefined {
   const value = request.headers[name.toLowerCase()]?.toString() || undefined;
-  if (value === undefined || value.length <= LONGEST_HEADER) return value;
+  if (value === undefined || value.length <= MAX_HEADER_LENGTH) return value;
   throw fieldsError('REQUEST_INVALID', [
-    { field: name, code: 'invalid', message: `${name} may be at most ${LONGEST_HEADER} characters long` },
+    { field: name, code: 'invalid', message: `${name} may be at most ${MAX_HEADER_LENGTH} characters long` },
   ]);
 }
 
-export const FromCaller = createParamDecorator((_data: unknown, context: ExecutionContext): Caller => {
+export const CurrentCaller = createParamDecorator((_data: unknown, context: ExecutionContext): Caller => {
   const request = context.switchToHttp().getRequest<FastifyRequest>();
   return {
     identity: identityOf(request),
-    correlationId: header(request, 'X-Request-Id'),
-    idempotencyKey: header(request, 'Idempotency-Key'),
+    correlationId: readHeader(request, 'X-Request-Id'),
+    idempotencyKey: readHeader(request, 'Idempotency-Key'),
   };
 });
 
-export const TakesIdempotencyKey = ApiHeader({
+export const ApiIdempotencyKeyHeader = ApiHeader({
   name: 'Idempotency-Key',
   required: false,
   description: 'Makes a repeated request harmless.',
 });
-export const TakesRequestId = ApiHeader({
+export const ApiRequestIdHeader = ApiHeader({
   name: 'X-Request-Id',
   required: false,
   description: "Becomes the run's `correlation_id`.",

@@ -4,7 +4,7 @@ import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } f
 import type { Runtime } from '#host';
 import { isPassingFault } from '#store';
 
-const STATUS: Record<ErrorCode, number> = {
+const HTTP_STATUS_BY_CODE: Record<ErrorCode, number> = {
   WEBHOOK_SIGNATURE_INVALID: 401,
   UNAUTHENTICATED: 401,
   FORBIDDEN: 403,
@@ -37,7 +37,7 @@ const STATUS: Record<ErrorCode, number> = {
   RUNTIME_UNAVAILABLE: 503,
 };
 
-function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
+function toPinrunError(error: unknown, runtime: Runtime): PinrunError {
   if (error instanceof PinrunError) return error;
   const status =
     error instanceof HttpException ? error.getStatus() : Number(Reflect.get(Object(error), 'statusCode'));
@@ -55,19 +55,19 @@ function asPinrunError(error: unknown, runtime: Runtime): PinrunError {
     return new PinrunError('RUNTIME_UNAVAILABLE', 'The store does not answer; try again shortly.');
   runtime.execution.log.error({ err: error }, 'A request failed');
   return (
-    runtime.unavailable ??
+    runtime.unavailableError ??
     new PinrunError('INTERNAL_ERROR', "Pinrun itself failed; the server's log has the details.")
   );
 }
 
 /** The one place where an error becomes HTTP. */
-export function errorBody(error: unknown, runtime: Runtime): ErrorBody {
-  const { code, message, details } = asPinrunError(error, runtime);
-  return { error: message, error_code: code, status_code: STATUS[code], details };
+export function toErrorBody(error: unknown, runtime: Runtime): ErrorBody {
+  const { code, message, details } = toPinrunError(error, runtime);
+  return { error: message, error_code: code, status_code: HTTP_STATUS_BY_CODE[code], details };
 }
 
 export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime): void {
-  const body = errorBody(error, runtime);
+  const body = toErrorBody(error, runtime);
   if (body.status_code === 429 || body.status_code === 503) reply.header('retry-after', '1');
   // Only git is asked for a password: a browser would put up its own dialog.
   if (body.error_code === 'UNAUTHENTICATED')

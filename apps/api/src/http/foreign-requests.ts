@@ -19,7 +19,7 @@ function parse(origin: string): URL | undefined {
  * These two checks keep a web page from using the server through its visitor's browser: `Host` against a name that
  * was rebound to this address, `Origin` against a request from another site.
  */
-export function foreignRequestFault(
+export function findForeignRequestError(
   { host, origin }: IncomingHttpHeaders,
   settings: Pick<Settings, 'host' | 'allowedHosts'>,
 ): PinrunError | undefined {

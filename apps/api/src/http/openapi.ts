@@ -12,7 +12,7 @@ import { VERSION, errorBodySchema } from '#contracts';
 import { packageFile } from '#contracts/package-file';
 
 /** Describes a route that answers 200 with `schema`, or with an error. */
-export function Answers(summary: string, schema: z.ZodType): MethodDecorator {
+export function JsonEndpoint(summary: string, schema: z.ZodType): MethodDecorator {
   return applyDecorators(
     HttpCode(200),
     ApiOperation({ summary }),

@@ -11,16 +11,16 @@ import {
 } from '#contracts';
 import { MalformedBody } from './bodies.js';
 
-const WORKFLOW_BODIES = new Set<z.ZodType>([directRunBodySchema, runBodySchema, draftBodySchema]);
+const WORKFLOW_BODY_SCHEMAS = new Set<z.ZodType>([directRunBodySchema, runBodySchema, draftBodySchema]);
 
-function toFaults(issue: z.core.$ZodIssue, whole: string): FieldFault[] {
+function toFieldErrors(issue: z.core.$ZodIssue, partName: string): FieldFault[] {
   if (issue.code === 'unrecognized_keys')
     return issue.keys.map((key) => ({
       field: key,
       code: 'unknown',
-      message: `"${key}" is not a field of this ${whole}`,
+      message: `"${key}" is not a field of this ${partName}`,
     }));
-  const field = issue.path.join('.') || whole;
+  const field = issue.path.join('.') || partName;
   if (issue.input === undefined) return [{ field, code: 'required', message: `${field} is required` }];
   const reason = issue.message.replace(
     /^(Invalid (input|option)|Too big|Too small): expected (number to be |string to )?/,
@@ -32,18 +32,21 @@ function toFaults(issue: z.core.$ZodIssue, whole: string): FieldFault[] {
 export function parseRequest<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
-  whole: string,
+  partName: string,
 ): z.output<Schema> {
-  const code: ErrorCode = WORKFLOW_BODIES.has(schema) ? 'WORKFLOW_INPUT_VALIDATION_ERROR' : 'REQUEST_INVALID';
+  const code: ErrorCode = WORKFLOW_BODY_SCHEMAS.has(schema)
+    ? 'WORKFLOW_INPUT_VALIDATION_ERROR'
+    : 'REQUEST_INVALID';
   if (value instanceof MalformedBody)
-    throw fieldsError(code, [{ field: whole, code: 'malformed', message: value.reason }]);
-  const fault = jsonFault(value, Infinity);
-  if (fault) throw fieldsError(code, [{ field: whole, code: 'limit', message: `the ${whole} ${fault}` }]);
+    throw fieldsError(code, [{ field: partName, code: 'malformed', message: value.reason }]);
+  const problem = jsonFault(value, Infinity);
+  if (problem)
+    throw fieldsError(code, [{ field: partName, code: 'limit', message: `the ${partName} ${problem}` }]);
   const parsed = schema.safeParse(value, { reportInput: true });
   if (parsed.success) return parsed.data;
   throw fieldsError(
     code,
-    parsed.error.issues.flatMap((issue) => toFaults(issue, whole)),
+    parsed.error.issues.flatMap((issue) => toFieldErrors(issue, partName)),
   );
 }
 

@@ -5,10 +5,10 @@ import { PinrunError, jsonObjectSchema } from '#contracts';
 import { answerMcp } from '#executors/answer-mcp';
 import type { Runtime } from '#host';
 import { type Caller, requireScope } from '#orchestrator';
-import { errorBody } from '../http/errors.js';
+import { toErrorBody } from '../http/errors.js';
 import { MCP_TOOLS } from './mcp-tools.js';
 
-const LISTED = Object.entries(MCP_TOOLS).map(([name, { description, schema, effect }]) => ({
+const TOOL_LIST = Object.entries(MCP_TOOLS).map(([name, { description, schema, effect }]) => ({
   name,
   description,
   inputSchema: {
@@ -18,16 +18,21 @@ const LISTED = Object.entries(MCP_TOOLS).map(([name, { description, schema, effe
   annotations: { readOnlyHint: effect === 'reads', destructiveHint: effect === 'destroys' },
 }));
 
-async function call(runtime: Runtime, caller: Caller, name: string, args: object): Promise<CallToolResult> {
+async function callTool(
+  runtime: Runtime,
+  caller: Caller,
+  name: string,
+  args: object,
+): Promise<CallToolResult> {
   try {
     const tool = Object.hasOwn(MCP_TOOLS, name) ? MCP_TOOLS[name] : undefined;
     if (!tool) throw new PinrunError('ROUTE_NOT_FOUND', `There is no tool "${name}".`);
     requireScope(caller.identity, tool.scopes);
-    if (tool.effect !== 'reads' && runtime.unavailable) throw runtime.unavailable;
+    if (tool.effect !== 'reads' && runtime.unavailableError) throw runtime.unavailableError;
     const result = await tool.run(args, runtime.services, { ...caller, idempotencyKey: undefined });
     return { content: [{ type: 'text', text: JSON.stringify(result) }], structuredContent: { ...result } };
   } catch (error) {
-    return { isError: true, content: [{ type: 'text', text: JSON.stringify(errorBody(error, runtime)) }] };
+    return { isError: true, content: [{ type: 'text', text: JSON.stringify(toErrorBody(error, runtime)) }] };
   }
 }
 
@@ -40,7 +45,7 @@ export function serveMcp(
   body: unknown,
 ): Promise<void> {
   return answerMcp(
-    { tools: LISTED, call: (name, args) => call(runtime, caller, name, args) },
+    { tools: TOOL_LIST, call: (name, args) => callTool(runtime, caller, name, args) },
     request,
     response,
     body ?? null,

@@ -26,7 +26,7 @@ interface McpTool {
   run(args: unknown, services: Services, caller: Caller): Promise<object>;
 }
 
-function tool<Shape extends z.ZodRawShape>(
+function defineTool<Shape extends z.ZodRawShape>(
   effect: McpTool['effect'],
   scopes: AccessScope[],
   description: string,
@@ -55,135 +55,139 @@ const branch = z
   .optional()
   .describe('`main` or a `sim/*` branch. Default: the commit of the old run.');
 const inputs = jsonObjectSchema.default({});
-const seconds = z
+const waitSeconds = z
   .number()
   .min(0)
   .max(LIMITS.waitSeconds)
   .describe('Seconds to wait for the run to finish, or to pause for an answer.');
 // Under the minute after which clients give up.
-const wait = seconds.default(30);
+const wait = waitSeconds.default(30);
 
-async function waited({ feed }: Services, starting: Promise<Run>, limit: number): Promise<Run> {
-  return feed.wait((await starting).id, limit);
+async function waitForRun({ feed }: Services, starting: Promise<Run>, seconds: number): Promise<Run> {
+  return feed.wait((await starting).id, seconds);
 }
 
 /** Each calls the service that its route in the API calls. */
 export const MCP_TOOLS: Record<string, McpTool> = {
-  list_workflows: tool(
+  list_workflows: defineTool(
     'reads',
     ['read'],
     'List the workflows, with their inputs, diagnostics and warnings.',
     workflowListQuerySchema.shape,
     (query, { workflows }) => workflows.list(query),
   ),
-  get_workflow: tool(
+  get_workflow: defineTool(
     'reads',
     ['read'],
     'Read a workflow: its YAML, its graph, and the commit_sha to save against.',
     { workflow_id, ...refQuerySchema.shape },
     (args, { workflows }) => workflows.get(args.workflow_id, args.ref),
   ),
-  validate_workflow: tool(
+  validate_workflow: defineTool(
     'reads',
     ['read', 'simulate', 'push'],
     'Compile a draft, and get its diagnostics and warnings.',
     draftBodySchema.shape,
     (draft, { drafts }) => drafts.validate(draft),
   ),
-  simulate_workflow: tool(
+  simulate_workflow: defineTool(
     'adds',
     ['simulate'],
     'Run a draft on a new sim branch. Main is not touched.',
     { ...draftBodySchema.shape, inputs, wait },
-    async ({ inputs: given, wait: limit, ...draft }, services, caller) => {
-      const made = await services.drafts.commit(draft, caller.identity.name);
-      return waited(
+    async ({ inputs: runInputs, wait: seconds, ...draft }, services, caller) => {
+      const simBranch = await services.drafts.commit(draft, caller.identity.name);
+      return waitForRun(
         services,
-        services.starter.manual(
-          { workflow_id: draft.workflow_id, inputs: given, branch: made.branch },
+        services.starter.startManual(
+          { workflow_id: draft.workflow_id, inputs: runInputs, branch: simBranch.branch },
           caller,
         ),
-        limit,
+        seconds,
       );
     },
   ),
-  save_workflow: tool(
+  save_workflow: defineTool(
     'destroys',
     ['push'],
     'Commit a workflow on main. It must compile and pass its tests.',
     { workflow_id, ...saveBodySchema.shape },
     ({ workflow_id: id, ...body }, { editor }, caller) => editor.save(id, body, caller.identity.name),
   ),
-  delete_workflow: tool(
+  delete_workflow: defineTool(
     'destroys',
     ['push'],
     'Delete a workflow and its tests, as a commit on main.',
     { workflow_id, ...deleteBodySchema.shape },
     ({ workflow_id: id, ...body }, { editor }, caller) => editor.delete(id, body, caller.identity.name),
   ),
-  start_run: tool(
+  start_run: defineTool(
     'adds',
     ['run'],
     'Run an enabled workflow as it is on main.',
     { workflow_id, inputs, wait },
     (args, services, caller) =>
-      waited(services, services.starter.direct(args.workflow_id, args.inputs, caller, 'mcp'), args.wait),
+      waitForRun(
+        services,
+        services.starter.startDirect(args.workflow_id, args.inputs, caller, 'mcp'),
+        args.wait,
+      ),
   ),
-  get_run: tool(
+  get_run: defineTool(
     'reads',
     ['read'],
     'Get a run, with its first nodes.',
-    { run_id, wait: seconds.default(0) },
+    { run_id, wait: waitSeconds.default(0) },
     async (args, { feed, reader }) => ({
       ...(await feed.wait(args.run_id, args.wait)),
-      nodes: (await reader.nodes(args.run_id, { limit: LIMITS.pageSize })).items,
+      nodes: (await reader.listNodes(args.run_id, { limit: LIMITS.pageSize })).items,
     }),
   ),
-  list_runs: tool(
+  list_runs: defineTool(
     'reads',
     ['read'],
     'List runs, the newest first.',
     runListQuerySchema.shape,
     (query, { reader }) => reader.list(query),
   ),
-  cancel_run: tool(
+  cancel_run: defineTool(
     'destroys',
     ['run', 'simulate'],
     'Cancel a run and all below it.',
     { run_id, force: z.boolean().default(false) },
     (args, { control }, caller) => control.cancel(args.run_id, args.force, caller.identity),
   ),
-  resume_run: tool(
+  resume_run: defineTool(
     'adds',
     ['run', 'simulate'],
     'Start a run that reuses what is unchanged of a finished one.',
     { run_id, branch, from: z.string().optional(), wait },
     (args, services, caller) =>
-      waited(services, services.starter.resume(args.run_id, args, caller), args.wait),
+      waitForRun(services, services.starter.resume(args.run_id, args, caller), args.wait),
   ),
-  rerun_run: tool(
+  rerun_run: defineTool(
     'adds',
     ['run', 'simulate'],
     'Run the same inputs again from the start.',
     { run_id, branch, wait },
     (args, services, caller) =>
-      waited(services, services.starter.rerun(args.run_id, args.branch, caller), args.wait),
+      waitForRun(services, services.starter.rerun(args.run_id, args.branch, caller), args.wait),
   ),
-  delete_run: tool(
+  delete_run: defineTool(
     'destroys',
     ['admin'],
     'Cancel a run, then delete it with its children.',
     { run_id },
     (args, { control }, caller) => control.delete(args.run_id, caller.identity),
   ),
-  list_approvals: tool(
+  list_approvals: defineTool(
     'reads',
     ['read', 'approve'],
     'List the open approvals.',
     pageQuerySchema.shape,
-    (page, { reader }) => reader.approvals(page),
+    (page, { reader }) => reader.listApprovals(page),
   ),
-  answer_approval: tool(
+  answer_approval: defineTool(
     'destroys',
     ['approve'],
     'Approve or reject. The first answer stands.',

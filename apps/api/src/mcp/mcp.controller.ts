@@ -3,11 +3,11 @@ import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Runtime } from '#host';
 import type { Caller } from '#orchestrator';
-import { Needs } from '../http/access.js';
-import { FromCaller } from '../http/caller.js';
+import { RequiresScope } from '../http/access.js';
+import { CurrentCaller } from '../http/caller.js';
 
 @ApiExcludeController()
-@Needs('read', 'run', 'approve', 'simulate', 'push')
+@RequiresScope('read', 'run', 'approve', 'simulate', 'push')
 @Controller('mcp')
 export class McpController {
   constructor(private readonly runtime: Runtime) {}
@@ -16,7 +16,7 @@ export class McpController {
   async serveMcp(
     @Req() request: FastifyRequest,
     @Res() reply: FastifyReply,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<void> {
     const { serveMcp } = await import('./mcp-server.js');
     await serveMcp(this.runtime, caller, request.raw, reply.hijack().raw, request.body);

@@ -10,22 +10,22 @@ import {
   pageSchema,
 } from '#contracts';
 import { RunReader } from '#orchestrator';
-import { Needs } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { RequiresScope } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Reading runs')
-@Needs('read')
+@RequiresScope('read')
 @Controller('api/runs/:id/artifacts')
 export class ArtifactsController {
   constructor(private readonly reader: RunReader) {}
 
   @Get()
-  @Answers('List the files that a run kept', pageSchema(artifactSchema))
+  @JsonEndpoint('List the files that a run kept', pageSchema(artifactSchema))
   listArtifacts(
     @Param('id') id: string,
     @Query({ schema: pageQuerySchema }) page: PageQuery,
   ): Promise<Page<Artifact>> {
-    return this.reader.artifacts(id, page);
+    return this.reader.listArtifacts(id, page);
   }
 
   @Get('*')
@@ -36,10 +36,10 @@ export class ArtifactsController {
     @Param('*') path: string,
     @Res() reply: FastifyReply,
   ): Promise<void> {
-    const content = await this.reader.artifact(id, path);
+    const content = await this.reader.readArtifact(id, path);
     const name = encodeURIComponent(path.split('/').at(-1) ?? '').replaceAll(
       /['()*]/g,
-      (mark) => `%${mark.charCodeAt(0).toString(16)}`,
+      (character) => `%${character.charCodeAt(0).toString(16)}`,
     );
     // A model may have written it, so no browser may show it as a page of this server.
     await reply

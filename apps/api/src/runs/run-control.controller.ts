@@ -9,10 +9,10 @@ import {
   signalBodySchema,
 } from '#contracts';
 import { type Caller, RunControl } from '#orchestrator';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { FromCaller, TakesIdempotencyKey } from '../http/caller.js';
-import { Answers } from '../http/openapi.js';
+import { CurrentCaller, ApiIdempotencyKeyHeader } from '../http/caller.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Steering runs')
 @UseGuards(AvailableGuard)
@@ -21,33 +21,33 @@ export class RunControlController {
   constructor(private readonly control: RunControl) {}
 
   @Post('cancel')
-  @Needs('run', 'simulate')
-  @Answers('Cancel a run and all below it', runSchema)
+  @RequiresScope('run', 'simulate')
+  @JsonEndpoint('Cancel a run and all below it', runSchema)
   cancelRun(
     @Param('id') id: string,
     @Body({ schema: cancelBodySchema }) body: CancelBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.control.cancel(id, body.force ?? false, caller.identity);
   }
 
   @Post('signals/:name')
-  @Needs('approve')
-  @TakesIdempotencyKey
-  @Answers('Send a signal to a run', runSchema)
+  @RequiresScope('approve')
+  @ApiIdempotencyKeyHeader
+  @JsonEndpoint('Send a signal to a run', runSchema)
   sendSignal(
     @Param('id') id: string,
     @Param('name') name: string,
     @Body({ schema: signalBodySchema }) body: SignalBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.control.signal(id, name, body.data ?? null, caller.idempotencyKey, caller.identity);
   }
 
   @Delete()
-  @Needs('admin')
-  @Answers('Cancel a run, then delete its tree', runSchema)
-  deleteRun(@Param('id') id: string, @FromCaller() caller: Caller): Promise<Run> {
+  @RequiresScope('admin')
+  @JsonEndpoint('Cancel a run, then delete its tree', runSchema)
+  deleteRun(@Param('id') id: string, @CurrentCaller() caller: Caller): Promise<Run> {
     return this.control.delete(id, caller.identity);
   }
 }

@@ -15,16 +15,16 @@ import {
   waitQuerySchema,
 } from '#contracts';
 import { type Caller, RunFeed, RunStarter } from '#orchestrator';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { FromCaller, TakesIdempotencyKey, TakesRequestId } from '../http/caller.js';
-import { Answers } from '../http/openapi.js';
+import { CurrentCaller, ApiIdempotencyKeyHeader, ApiRequestIdHeader } from '../http/caller.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Starting runs')
-@TakesIdempotencyKey
-@TakesRequestId
+@ApiIdempotencyKeyHeader
+@ApiRequestIdHeader
 @UseGuards(AvailableGuard)
-@Needs('run', 'simulate')
+@RequiresScope('run', 'simulate')
 @Controller('api')
 export class RunStartController {
   constructor(
@@ -33,45 +33,45 @@ export class RunStartController {
   ) {}
 
   @Post('workflows/:id/runs')
-  @Needs('run')
-  @Answers('The Direct API: run an enabled workflow as it is committed on main', runSchema)
+  @RequiresScope('run')
+  @JsonEndpoint('The Direct API: run an enabled workflow as it is committed on main', runSchema)
   async runWorkflow(
     @Param('id') id: string,
     @Body({ schema: directRunBodySchema }) body: DirectRunBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
-    return this.waited(await this.starter.direct(id, body.inputs, caller), query);
+    return this.waited(await this.starter.startDirect(id, body.inputs, caller), query);
   }
 
   @Post('runs')
-  @Answers('Run a workflow by hand on main, or as a simulation on a sim branch', runSchema)
+  @JsonEndpoint('Run a workflow by hand on main, or as a simulation on a sim branch', runSchema)
   async startRun(
     @Body({ schema: runBodySchema }) body: RunBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
-    return this.waited(await this.starter.manual(body, caller), query);
+    return this.waited(await this.starter.startManual(body, caller), query);
   }
 
   @Post('runs/:id/resume')
-  @Answers('Start a new run that reuses what is unchanged of a finished one', runSchema)
+  @JsonEndpoint('Start a new run that reuses what is unchanged of a finished one', runSchema)
   async resumeRun(
     @Param('id') id: string,
     @Body({ schema: resumeBodySchema }) body: ResumeBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.waited(await this.starter.resume(id, body, caller), query);
   }
 
   @Post('runs/:id/rerun')
-  @Answers('Run the same inputs again from the start', runSchema)
+  @JsonEndpoint('Run the same inputs again from the start', runSchema)
   async rerunRun(
     @Param('id') id: string,
     @Body({ schema: rerunBodySchema }) body: RerunBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.waited(await this.starter.rerun(id, body.branch, caller), query);
   }

@@ -10,10 +10,10 @@ import {
 } from '#contracts';
 import { Backtester } from '#evals';
 import { type Caller, requireScope } from '#orchestrator';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { FromCaller } from '../http/caller.js';
-import { Answers } from '../http/openapi.js';
+import { CurrentCaller } from '../http/caller.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Workflows')
 @Controller('api')
@@ -21,22 +21,22 @@ export class BacktestsController {
   constructor(private readonly backtester: Backtester) {}
 
   @Post('workflows/:id/backtests')
-  @Needs('simulate')
+  @RequiresScope('simulate')
   @UseGuards(AvailableGuard)
-  @Answers('Replay recent production runs against a sim branch', backtestSchema)
+  @JsonEndpoint('Replay recent production runs against a sim branch', backtestSchema)
   async startBacktest(
     @Param('id') id: string,
     @Body({ schema: backtestBodySchema }) body: BacktestBody,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Backtest> {
     requireScope(caller.identity, ['read'], 'A backtest shows production runs, and so also');
     return this.backtester.wait((await this.backtester.start(id, body)).id, query.wait);
   }
 
   @Get('backtests/:id')
-  @Needs('read')
-  @Answers('Get a backtest, with its cases so far', backtestSchema)
+  @RequiresScope('read')
+  @JsonEndpoint('Get a backtest, with its cases so far', backtestSchema)
   getBacktest(
     @Param('id') id: string,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,

@@ -12,44 +12,44 @@ import {
 } from '#contracts';
 import { WorkflowEditor } from '#gitops';
 import type { Caller } from '#orchestrator';
-import { Needs } from '../http/access.js';
+import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { FromCaller } from '../http/caller.js';
-import { Answers } from '../http/openapi.js';
+import { CurrentCaller } from '../http/caller.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Workflows')
 @UseGuards(AvailableGuard)
-@Needs('push')
+@RequiresScope('push')
 @Controller('api/workflows/:id')
 export class WorkflowEditsController {
   constructor(private readonly editor: WorkflowEditor) {}
 
   @Put()
-  @Answers('Save a workflow, as a commit on main', committedSchema)
+  @JsonEndpoint('Save a workflow, as a commit on main', committedSchema)
   saveWorkflow(
     @Param('id') id: string,
     @Body({ schema: saveBodySchema }) body: SaveBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Committed> {
     return this.editor.save(id, body, caller.identity.name);
   }
 
   @Delete()
-  @Answers('Delete a workflow and its tests, as a commit on main', committedSchema)
+  @JsonEndpoint('Delete a workflow and its tests, as a commit on main', committedSchema)
   deleteWorkflow(
     @Param('id') id: string,
     @Body({ schema: deleteBodySchema }) body: DeleteBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Committed> {
     return this.editor.delete(id, body, caller.identity.name);
   }
 
   @Post('rollback')
-  @Answers('Restore a workflow and the files that it refers to, as a new commit', committedSchema)
+  @JsonEndpoint('Restore a workflow and the files that it refers to, as a new commit', committedSchema)
   rollBackWorkflow(
     @Param('id') id: string,
     @Body({ schema: rollbackBodySchema }) body: RollbackBody,
-    @FromCaller() caller: Caller,
+    @CurrentCaller() caller: Caller,
   ): Promise<Committed> {
     return this.editor.rollback(id, body.commit_sha, caller.identity.name);
   }

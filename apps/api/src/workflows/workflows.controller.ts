@@ -21,11 +21,11 @@ import {
   workflowSummarySchema,
 } from '#contracts';
 import { Drafts, WorkflowHistory, WorkflowReader } from '#gitops';
-import { Needs } from '../http/access.js';
-import { Answers } from '../http/openapi.js';
+import { RequiresScope } from '../http/access.js';
+import { JsonEndpoint } from '../http/openapi.js';
 
 @ApiTags('Workflows')
-@Needs('read')
+@RequiresScope('read')
 @Controller('api/workflows')
 export class WorkflowsController {
   constructor(
@@ -35,7 +35,7 @@ export class WorkflowsController {
   ) {}
 
   @Get()
-  @Answers('List the workflows, with their diagnostics and warnings', pageSchema(workflowSummarySchema))
+  @JsonEndpoint('List the workflows, with their diagnostics and warnings', pageSchema(workflowSummarySchema))
   listWorkflows(
     @Query({ schema: workflowListQuerySchema }) query: WorkflowListQuery,
   ): Promise<Page<WorkflowSummary>> {
@@ -43,7 +43,7 @@ export class WorkflowsController {
   }
 
   @Get(':id')
-  @Answers('Get a workflow, with its YAML and graph', workflowSchema)
+  @JsonEndpoint('Get a workflow, with its YAML and graph', workflowSchema)
   getWorkflow(
     @Param('id') id: string,
     @Query({ schema: refQuerySchema }) query: RefQuery,
@@ -52,7 +52,7 @@ export class WorkflowsController {
   }
 
   @Get(':id/history')
-  @Answers(
+  @JsonEndpoint(
     "List the commits that changed a workflow, with its runs' success rate, cost and time",
     pageSchema(revisionSchema),
   )
@@ -64,8 +64,8 @@ export class WorkflowsController {
   }
 
   @Post('validate')
-  @Needs('read', 'simulate', 'push')
-  @Answers('Compile a draft as if it were on main', validationSchema)
+  @RequiresScope('read', 'simulate', 'push')
+  @JsonEndpoint('Compile a draft as if it were on main', validationSchema)
   validateWorkflow(@Body({ schema: draftBodySchema }) draft: Draft): Promise<Validation> {
     return this.drafts.validate(draft);
   }

@@ -9,18 +9,18 @@ export class Checklist {
   }
 
   /** Records what `look` finds, and gives it. If it throws, its message is recorded with the status `ifFailed`. */
-  async check<Found>(
+  async check<Result>(
     name: string,
-    ifFailed: Check['status'],
-    look: () => Found | Promise<Found>,
-    describe: (found: Found) => string = String,
-  ): Promise<Found | undefined> {
+    failureStatus: Check['status'],
+    probe: () => Result | Promise<Result>,
+    describe: (result: Result) => string = String,
+  ): Promise<Result | undefined> {
     try {
-      const found = await look();
-      this.add(name, 'ok', describe(found));
-      return found;
+      const result = await probe();
+      this.add(name, 'ok', describe(result));
+      return result;
     } catch (error) {
-      this.add(name, ifFailed, messageOf(error));
+      this.add(name, failureStatus, messageOf(error));
       return undefined;
     }
   }

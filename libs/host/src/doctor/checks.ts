@@ -7,28 +7,28 @@ import type { CommitFiles, Remote, Repository } from '#git';
 import { type Compilation, type Plan, WORKFLOW_DIRECTORY, allBlocks } from '#language';
 import { SQLITE_FILE } from '#store';
 import { withEnvFileHint } from '../settings/env-file.js';
-import { type Settings, shownVariables } from '../settings/environment.js';
+import { type Settings, describeVariables } from '../settings/environment.js';
 import type { Checklist } from './checklist.js';
 
 // The checks that are the same for a running server and for one that is yet to start.
 
-async function versionOf(program: string | undefined, name: string): Promise<string> {
-  const answer =
+async function readVersion(program: string | undefined, name: string): Promise<string> {
+  const result =
     program &&
     (await promisify(execFile)(program, ['--version'], { env: { PATH: process.env['PATH'] } }).catch(
       () => undefined,
     ));
-  if (!answer) throw new Error(`${name} is not on the PATH; install it`);
-  return answer.stdout.trim();
+  if (!result) throw new Error(`${name} is not on the PATH; install it`);
+  return result.stdout.trim();
 }
 
-function faultIf(isNeeded: boolean): Check['status'] {
+function statusIfMissing(isNeeded: boolean): Check['status'] {
   return isNeeded ? 'fault' : 'note';
 }
 
-export async function checkPrograms(list: Checklist): Promise<void> {
-  list.add('Node', 'ok', process.version);
-  await list.check('git', 'fault', () => versionOf('git', 'git'));
+export async function checkPrograms(checklist: Checklist): Promise<void> {
+  checklist.add('Node', 'ok', process.version);
+  await checklist.check('git', 'fault', () => readVersion('git', 'git'));
 }
 
 export function describeRepository(
@@ -53,36 +53,36 @@ export async function noWorkflowsWarning(repository: Repository): Promise<string
 
 /** Compiles main. Gives the plans of the workflows that compile. */
 export async function checkWorkflows(
-  list: Checklist,
+  checklist: Checklist,
   repository: Repository,
   compile: (id: string, main: CommitFiles) => Promise<Compilation | undefined>,
 ): Promise<Plan[]> {
   const plans: Plan[] = [];
-  const warned: string[] = [];
+  const idsWithWarnings: string[] = [];
   const compileAll = async (): Promise<string> => {
     const main = await repository.main();
-    const broken: string[] = [];
+    const compileErrors: string[] = [];
     for (const id of await main.workflowIds()) {
       const { plan, diagnostics: [first] = [], warnings = [] } = (await compile(id, main)) ?? {};
       if (plan) plans.push(plan);
-      if (first) broken.push(`${id} does not compile: ${first.file}:${first.line}: ${first.message}`);
-      if (warnings.length > 0) warned.push(id);
+      if (first) compileErrors.push(`${id} does not compile: ${first.file}:${first.line}: ${first.message}`);
+      if (warnings.length > 0) idsWithWarnings.push(id);
     }
-    if (broken.length > 0) throw new Error(broken.join('\n'));
+    if (compileErrors.length > 0) throw new Error(compileErrors.join('\n'));
     return `${plans.length} ${plans.length === 1 ? 'workflow' : 'workflows'}`;
   };
-  const isRead = await list.check('Workflows', 'fault', compileAll);
+  const isRead = await checklist.check('Workflows', 'fault', compileAll);
   const warning =
-    warned.length > 0
-      ? `These have warnings, which "pinrun validate" shows: ${warned.join(', ')}`
+    idsWithWarnings.length > 0
+      ? `These have warnings, which "pinrun validate" shows: ${idsWithWarnings.join(', ')}`
       : isRead && (await noWorkflowsWarning(repository));
-  if (warning) list.add('Workflows', 'warning', warning);
+  if (warning) checklist.add('Workflows', 'warning', warning);
   return plans;
 }
 
 /** The settings, and whether all that the plans need is there. */
 export async function checkSetup(
-  list: Checklist,
+  checklist: Checklist,
   settings: Settings,
   execution: ExecutionEnvironment,
   plans: Plan[],
@@ -92,11 +92,11 @@ export async function checkSetup(
   const hasAgent = blocks.some((block) => block.type === 'agent');
   const hasPython = blocks.some((block) => block.type === 'code' && block.language === 'python');
 
-  list.add('Settings', 'ok', [gateways.configPath, ...shownVariables(settings)].join('\n'));
-  if (sandbox.warning) list.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
-  else list.add('Sandbox', 'ok', 'bubblewrap');
+  checklist.add('Settings', 'ok', [gateways.configPath, ...describeVariables(settings)].join('\n'));
+  if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
+  else checklist.add('Sandbox', 'ok', 'bubblewrap');
   try {
-    list.add(
+    checklist.add(
       'Model',
       'ok',
       gateways.directory
@@ -105,22 +105,22 @@ export async function checkSetup(
         .join(', '),
     );
   } catch (error) {
-    list.add('Model', 'note', withEnvFileHint(messageOf(error), settings));
+    checklist.add('Model', 'note', withEnvFileHint(messageOf(error), settings));
   }
 
-  const lacking = plans.flatMap((plan) => {
+  const unmetNeeds = plans.flatMap((plan) => {
     const failure = gateways.preflight(plan);
     return failure ? [`${plan.id}: ${failure.message}`] : [];
   });
-  if (lacking.length > 0) list.add('Needs', 'fault', lacking.join('\n'));
-  else list.add('Needs', 'ok', 'every model, secret and MCP server that a workflow names is set up');
-  for (const warning of gateways.secrets.warnings()) list.add('Secrets', 'warning', warning);
+  if (unmetNeeds.length > 0) checklist.add('Needs', 'fault', unmetNeeds.join('\n'));
+  else checklist.add('Needs', 'ok', 'every model, secret and MCP server that a workflow names is set up');
+  for (const warning of gateways.secrets.warnings()) checklist.add('Secrets', 'warning', warning);
 
   const python = (await sandbox.python())?.executable;
-  await list.check(
+  await checklist.check(
     'Python',
-    faultIf(hasPython),
-    async () => `${await versionOf(python, 'python3')}, ${python}`,
+    statusIfMissing(hasPython),
+    async () => `${await readVersion(python, 'python3')}, ${python}`,
   );
-  await list.check('Claude Code', faultIf(hasAgent), () => findClaude(settings));
+  await checklist.check('Claude Code', statusIfMissing(hasAgent), () => findClaude(settings));
 }

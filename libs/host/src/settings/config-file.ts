@@ -28,7 +28,7 @@ function parseConfig(path: string): ExecutionConfig {
 
 /** The settings file, read again whenever it changes. A bad edit leaves the last good settings in force. */
 export class ConfigFile implements ConfigSource<ExecutionConfig> {
-  private stamp: string | undefined;
+  private fingerprint: string | undefined;
   private config: ExecutionConfig;
 
   constructor(
@@ -36,25 +36,25 @@ export class ConfigFile implements ConfigSource<ExecutionConfig> {
     mustExist: boolean,
     private readonly log: Logger,
   ) {
-    this.stamp = this.stampNow();
-    if (mustExist && !this.stamp)
+    this.fingerprint = this.readFingerprint();
+    if (mustExist && !this.fingerprint)
       throw new PinrunError('SETUP_INVALID', `There is no settings file at ${path}; check the path.`);
-    this.config = this.stamp ? parseConfig(path) : {};
+    this.config = this.fingerprint ? parseConfig(path) : {};
   }
 
   current(): ExecutionConfig {
-    const stamp = this.stampNow();
-    if (stamp === this.stamp) return this.config;
-    this.stamp = stamp;
+    const fingerprint = this.readFingerprint();
+    if (fingerprint === this.fingerprint) return this.config;
+    this.fingerprint = fingerprint;
     try {
-      this.config = stamp ? parseConfig(this.path) : {};
+      this.config = fingerprint ? parseConfig(this.path) : {};
     } catch (error) {
       this.log.warn(`The settings stay as they were: ${messageOf(error)}`);
     }
     return this.config;
   }
 
-  private stampNow(): string | undefined {
+  private readFingerprint(): string | undefined {
     const stats = statSync(this.path, { throwIfNoEntry: false });
     return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : undefined;
   }

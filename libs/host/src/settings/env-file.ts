@@ -5,19 +5,19 @@ import { decodeText } from '#language';
 import type { Settings } from './environment.js';
 
 /** No decoded text holds it, so it can stand in for a "#" that dotenv must not see. */
-const HIDDEN_HASH = '\0';
+const HASH_PLACEHOLDER = '\0';
 
 /** An assignment whose value is in quotes, which may span lines, or else is the rest of the line. */
 const ASSIGNMENT = /^[ \t]*(?:export[ \t]+)?[\w.-]+[ \t]*=[ \t]*(?:(["'`])(?:\\\1|(?!\1)[^])*\1|.*)/gm;
 
 /** dotenv cuts `TOKEN=pass#word` at the "#". Here, as in a shell, only one that starts a word starts a comment. */
 function parseKeepingHashes(text: string): NodeJS.ProcessEnv {
-  const masked = text.replaceAll(ASSIGNMENT, (whole: string, quote: string | undefined) =>
-    quote ? whole : whole.replaceAll(/(?<=\S)#/g, HIDDEN_HASH),
+  const masked = text.replaceAll(ASSIGNMENT, (assignment: string, quote: string | undefined) =>
+    quote ? assignment : assignment.replaceAll(/(?<=\S)#/g, HASH_PLACEHOLDER),
   );
   // Node's own parser loses the variable that follows a line of spaces.
   return Object.fromEntries(
-    Object.entries(parse(masked)).map(([name, value]) => [name, value.replaceAll(HIDDEN_HASH, '#')]),
+    Object.entries(parse(masked)).map(([name, value]) => [name, value.replaceAll(HASH_PLACEHOLDER, '#')]),
   );
 }
 
@@ -37,7 +37,7 @@ export function readEnvFile(path: string): NodeJS.ProcessEnv {
   return parseKeepingHashes(text);
 }
 
-function namesIn(path: string): string[] {
+function readVariableNames(path: string): string[] {
   try {
     return Object.keys(readEnvFile(path));
   } catch {
@@ -49,7 +49,7 @@ function namesIn(path: string): string[] {
 export function withEnvFileHint(message: string, { unreadEnvFiles = [], environment }: Settings): string {
   const words = new Set(message.match(/\w+/g));
   for (const path of unreadEnvFiles) {
-    const name = namesIn(path).find((each) => words.has(each) && environment[each] === undefined);
+    const name = readVariableNames(path).find((each) => words.has(each) && environment[each] === undefined);
     if (name) return `${message}; ${name} is in ${path}, which Pinrun reads only with --env-file ${path}`;
   }
   return message;

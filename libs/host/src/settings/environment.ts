@@ -7,8 +7,8 @@ import { parseRoot } from '#git';
 import { durationSchema } from '#language';
 
 function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
-  const advice = `must be a whole number from ${least} to ${most}`;
-  return z.coerce.number(advice).int(advice).min(least, advice).max(most, advice).default(fallback);
+  const hint = `must be a whole number from ${least} to ${most}`;
+  return z.coerce.number(hint).int(hint).min(least, hint).max(most, hint).default(fallback);
 }
 
 function listSplitBy(separator: RegExp) {
@@ -33,7 +33,7 @@ const folderList = listSplitBy(/[,:]/).refine(
   'is a list by commas or colons, and each entry must start with "/" or "~/"',
 );
 
-const variables = z.object({
+const variablesSchema = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
   PINRUN_PORT: whole(8000, 0, 65_535),
   PINRUN_BRANCH: z.string().default('main'),
@@ -74,11 +74,11 @@ export interface Settings extends ReturnType<typeof readSettings> {
 }
 
 /** A variable that is empty counts as unset. */
-export function readSettings(given: NodeJS.ProcessEnv) {
+export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
   const environment: NodeJS.ProcessEnv = Object.fromEntries(
-    Object.entries(given).map(([name, value]) => [name, value?.trim() || undefined]),
+    Object.entries(rawEnvironment).map(([name, value]) => [name, value?.trim() || undefined]),
   );
-  const parsed = variables.safeParse(environment);
+  const parsed = variablesSchema.safeParse(environment);
   if (!parsed.success) {
     throw new PinrunError(
       'SETUP_INVALID',
@@ -117,8 +117,8 @@ export function readSettings(given: NodeJS.ProcessEnv) {
 }
 
 /** The settings that variables give, as `NAME=value`; but for the database's URL, which may hold a password. */
-export function shownVariables({ environment }: Settings): string[] {
-  return Object.keys(variables.shape)
+export function describeVariables({ environment }: Settings): string[] {
+  return Object.keys(variablesSchema.shape)
     .filter((name) => environment[name] !== undefined && name !== 'PINRUN_DATABASE_URL')
     .map((name) => `${name}=${environment[name]}`);
 }

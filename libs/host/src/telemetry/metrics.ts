@@ -2,32 +2,32 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { RunChange } from '#contracts';
 import type { TaskRunner } from '#executors';
 import type { Store } from '#store';
-import { endsRun, nodesEnded, secondsOf } from './endings.js';
+import { endsRun, endedNodesOf, durationSecondsOf } from './run-changes.js';
 
-const SECONDS = [0.01, 0.1, 1, 5, 15, 60, 300, 3600, 86_400];
+const DURATION_BUCKETS_SECONDS = [0.01, 0.1, 1, 5, 15, 60, 300, 3600, 86_400];
 
 /** Counted from what this server commits. `pinrun_runs` alone is of the whole store. */
 export class Metrics {
   private readonly registry = new Registry();
-  private readonly runs = this.histogram(
+  private readonly runDuration = this.histogram(
     'run_duration_seconds',
     'Runs that ended',
     ['workflow', 'source', 'status'],
-    SECONDS,
+    DURATION_BUCKETS_SECONDS,
   );
-  private readonly waits = this.histogram(
+  private readonly queueWait = this.histogram(
     'queue_wait_seconds',
     'From the creation of a root run to its start',
     [],
-    SECONDS,
+    DURATION_BUCKETS_SECONDS,
   );
-  private readonly blocks = this.histogram(
+  private readonly blockDuration = this.histogram(
     'block_duration_seconds',
     'Nodes that ended',
     ['type', 'status'],
-    SECONDS,
+    DURATION_BUCKETS_SECONDS,
   );
-  private readonly commits = this.histogram(
+  private readonly commitDuration = this.histogram(
     'commit_duration_seconds',
     'Transactions of the store',
     [],
@@ -36,14 +36,16 @@ export class Metrics {
   private readonly retries = this.counter('retries_total', 'Attempts that were tried again', ['error_code']);
   private readonly tokens = this.counter('tokens_total', 'Tokens of model calls', ['model', 'kind']);
   private readonly cost = this.counter('cost_usd_total', 'Cost of model calls that have a price', ['model']);
-  private readonly unpriced = this.counter('unpriced_calls_total', 'Model calls that have none', ['model']);
-  private readonly unfinished = new Gauge({
+  private readonly unpricedCalls = this.counter('unpriced_calls_total', 'Model calls that have none', [
+    'model',
+  ]);
+  private readonly unfinishedRuns = new Gauge({
     name: 'pinrun_runs',
     help: 'Unfinished root runs',
     labelNames: ['status'],
     registers: [this.registry],
   });
-  private readonly inFlight = new Gauge({
+  private readonly blocksInFlight = new Gauge({
     name: 'pinrun_blocks',
     help: 'Blocks that are working, or wait for room',
     labelNames: ['state'],
@@ -56,14 +58,14 @@ export class Metrics {
   ) {
     store
       .on('committed', (change) => this.count(change))
-      .on('synced', (seconds) => this.commits.observe(seconds));
+      .on('synced', (seconds) => this.commitDuration.observe(seconds));
   }
 
   /** In Prometheus's text format. */
-  async text(): Promise<string> {
+  async render(): Promise<string> {
     for (const status of ['pending', 'running', 'paused'] as const)
-      this.unfinished.set({ status }, await this.store.runs.countRoots(status));
-    for (const [state, count] of Object.entries(this.runner.load)) this.inFlight.set({ state }, count);
+      this.unfinishedRuns.set({ status }, await this.store.runs.countRoots(status));
+    for (const [state, count] of Object.entries(this.runner.load)) this.blocksInFlight.set({ state }, count);
     return this.registry.metrics();
   }
 
@@ -71,24 +73,24 @@ export class Metrics {
     const { run } = change;
     // A draft may have any name, and each new label costs memory for good.
     if (endsRun(change))
-      this.runs.observe(
+      this.runDuration.observe(
         {
           workflow: run.source === 'simulation' ? '' : run.workflow_id,
           source: run.source,
           status: run.status,
         },
-        secondsOf(run),
+        durationSecondsOf(run),
       );
-    for (const node of nodesEnded(change))
-      this.blocks.observe({ type: node.block_type, status: node.status }, secondsOf(node));
+    for (const node of endedNodesOf(change))
+      this.blockDuration.observe({ type: node.block_type, status: node.status }, durationSecondsOf(node));
     for (const { type, payload, at } of change.events) {
       if (type === 'run.started' && run.depth === 0)
-        this.waits.observe((at - Date.parse(run.created_at)) / 1000);
+        this.queueWait.observe((at - Date.parse(run.created_at)) / 1000);
       if (type === 'node.retried') this.retries.inc({ error_code: payload.error_code });
       if (type !== 'model.called' || (payload.tokens.total === 0 && payload.cost_usd === 0)) continue;
       const { model, tokens, cost_usd } = payload;
       for (const kind of ['prompt', 'completion'] as const) this.tokens.inc({ model, kind }, tokens[kind]);
-      (cost_usd === null ? this.unpriced : this.cost).inc({ model }, cost_usd ?? 1);
+      (cost_usd === null ? this.unpricedCalls : this.cost).inc({ model }, cost_usd ?? 1);
     }
   }
 

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
 import type { RunChange } from '#contracts';
-import { endsRun, secondsOf } from './endings.js';
+import { endsRun, durationSecondsOf } from './run-changes.js';
 
 /** A line for each run that ends, is recovered or has a retry. No input, output or prompt is logged. */
-export function logChange(log: Logger, change: RunChange): void {
+export function logRunChange(log: Logger, change: RunChange): void {
   const {
     id: run_id,
     workflow_id,
@@ -31,7 +31,7 @@ export function logChange(log: Logger, change: RunChange): void {
       started_by,
       fail_reason,
       total_cost_usd,
-      seconds: secondsOf(change.run),
+      seconds: durationSecondsOf(change.run),
     },
     'A run ended',
   );

@@ -9,15 +9,15 @@ export interface Identity {
   revoked: AbortSignal;
 }
 
-export function may({ scopes }: Identity, scope: AccessScope): boolean {
+export function hasScope({ scopes }: Identity, scope: AccessScope): boolean {
   return scopes.includes(scope) || scopes.includes('admin');
 }
 
 /** Throws unless it has at least one of the scopes. */
-export function requireScope(identity: Identity, anyOf: readonly AccessScope[], purpose = 'This'): void {
-  if (anyOf.some((scope) => may(identity, scope))) return;
+export function requireScope(identity: Identity, anyOf: readonly AccessScope[], subject = 'This'): void {
+  if (anyOf.some((scope) => hasScope(identity, scope))) return;
   throw new PinrunError(
     'FORBIDDEN',
-    `${purpose} needs the scope ${anyOf.join(' or ')}, which the token "${identity.name}" does not have.`,
+    `${subject} needs the scope ${anyOf.join(' or ')}, which the token "${identity.name}" does not have.`,
   );
 }

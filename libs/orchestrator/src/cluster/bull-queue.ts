@@ -14,41 +14,50 @@ import { messageOf } from '#contracts';
 import { openSchemaPool } from '#store';
 import type { RunQueue } from '../runs/run-queue.js';
 
-const NAME = 'runs';
+const QUEUE_NAME = 'runs';
 /** A tree moves at the first check after its server has been silent for this long. */
-const LOCK_MS = 8000;
+const JOB_LOCK_MS = 8000;
 const STALL_CHECK_MS = 1000;
 const CLOSE_GRACE_MS = 2000;
 
-interface Options {
+interface BullQueueOptions {
   url: string;
   /** In the whole cluster, and on this server. */
-  limits: { all: number; here: number };
+  limits: { cluster: number; server: number };
   /** Asked when a tree's job has gone. Until then, queueing the tree again did nothing. */
-  wantsSlot(rootId: string): Promise<boolean>;
+  needsSlot(rootId: string): Promise<boolean>;
   log: Logger;
 }
 
-type Jobs = Queue<null, void, string, null, void, string, PostgresQueueBackend, PostgresConnectionOptions>;
+type JobQueue = Queue<
+  null,
+  void,
+  string,
+  null,
+  void,
+  string,
+  PostgresQueueBackend,
+  PostgresConnectionOptions
+>;
 
 /** BullMQ on PostgreSQL. A tree's id is its job's, so it has at most one, and at most one server has that. */
 export class BullRunQueue implements RunQueue {
   readonly isShared = true;
   readonly hasRoomHere = false;
   private worker: Pick<Worker, 'pause' | 'close'> | undefined;
-  private adding: Promise<unknown> = Promise.resolve();
-  private unsent: Parameters<Jobs['addBulk']>[0] = [];
-  private lastComplaint = 0;
+  private lastSend: Promise<unknown> = Promise.resolve();
+  private unsentJobs: Parameters<JobQueue['addBulk']>[0] = [];
+  private lastErrorLoggedAt = 0;
 
   private constructor(
-    private readonly jobs: Jobs,
+    private readonly jobs: JobQueue,
     private readonly pools: { queue: Pool; worker: Pool },
-    private readonly options: Options,
+    private readonly options: BullQueueOptions,
   ) {
-    jobs.on('error', this.complain);
+    jobs.on('error', this.logError);
   }
 
-  static async open(options: Options): Promise<BullRunQueue> {
+  static async open(options: BullQueueOptions): Promise<BullRunQueue> {
     // BullMQ's own pools name their schema in a start-up parameter, which PgBouncer refuses.
     const pools = {
       queue: await openSchemaPool(options.url, DEFAULT_SCHEMA, 2),
@@ -59,34 +68,40 @@ export class BullRunQueue implements RunQueue {
     await runMigrations(client).finally(() => client.release());
     const queue = new BullRunQueue(
       new Queue(
-        NAME,
+        QUEUE_NAME,
         { connection: pools.queue, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } },
         createPostgresBackend,
       ),
       pools,
       options,
     );
-    await queue.jobs.setGlobalConcurrency(options.limits.all);
+    await queue.jobs.setGlobalConcurrency(options.limits.cluster);
     return queue;
   }
 
   /** If this fails, the scheduler's next sweep finds the tree. */
   enqueue(rootId: string, hasBegun: boolean): void {
     if (
-      this.unsent.push({ name: 'tree', data: null, opts: { jobId: rootId, priority: hasBegun ? 0 : 1 } }) > 1
+      this.unsentJobs.push({
+        name: 'tree',
+        data: null,
+        opts: { jobId: rootId, priority: hasBegun ? 0 : 1 },
+      }) > 1
     )
       return;
-    this.adding = this.adding.then(() => this.jobs.addBulk(this.unsent.splice(0))).catch(this.complain);
+    this.lastSend = this.lastSend
+      .then(() => this.jobs.addBulk(this.unsentJobs.splice(0)))
+      .catch(this.logError);
   }
 
   start(deliver: (rootId: string) => Promise<void>): void {
     const worker = new Worker(
-      NAME,
+      QUEUE_NAME,
       ({ id = '' }) => deliver(id),
       {
         connection: this.pools.worker,
-        concurrency: this.options.limits.here,
-        lockDuration: LOCK_MS,
+        concurrency: this.options.limits.server,
+        lockDuration: JOB_LOCK_MS,
         stalledInterval: STALL_CHECK_MS,
         // By default BullMQ fails a job that stalls twice, and after a lost connection waits for 15 s.
         maxStalledCount: 2 ** 31 - 1,
@@ -95,17 +110,17 @@ export class BullRunQueue implements RunQueue {
       },
       createPostgresBackend,
     );
-    worker.on('error', this.complain);
+    worker.on('error', this.logError);
     worker.on(
       'completed',
       ({ id = '' }) =>
-        void this.options.wantsSlot(id).then((wants) => wants && this.enqueue(id, true), this.complain),
+        void this.options.needsSlot(id).then((wants) => wants && this.enqueue(id, true), this.logError),
     );
     this.worker = worker;
   }
 
   stop(): void {
-    this.worker?.pause(true).catch(this.complain);
+    this.worker?.pause(true).catch(this.logError);
   }
 
   async close(): Promise<void> {
@@ -115,15 +130,15 @@ export class BullRunQueue implements RunQueue {
     };
     // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
     await Promise.race([closeWorker(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
-    await this.adding;
+    await this.lastSend;
     await this.jobs.close();
     await this.pools.queue.end();
   }
 
   /** An outage makes many errors a second. */
-  private readonly complain = (error: unknown): void => {
-    if (Date.now() - this.lastComplaint < 5000) return;
-    this.lastComplaint = Date.now();
+  private readonly logError = (error: unknown): void => {
+    if (Date.now() - this.lastErrorLoggedAt < 5000) return;
+    this.lastErrorLoggedAt = Date.now();
     this.options.log.warn(`The queue reports: ${messageOf(error)}`);
   };
 }

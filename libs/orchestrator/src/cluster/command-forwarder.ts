@@ -7,7 +7,7 @@ import type { TreeDriver } from '../runs/tree-driver.js';
 
 const PATIENCE_MS = 1000;
 
-export type Steering = Extract<Input, { runId: string }>;
+export type ControlCommand = Extract<Input, { runId: string }>;
 type Verdict = { code: ErrorCode; message: string; details: JsonObject } | null;
 
 /** Carries a cancel, an answer or a signal to the server that is working on its tree. Each is harmless if repeated. */
@@ -27,7 +27,7 @@ export class CommandForwarder {
   }
 
   /** Throws what the engine refused; or `SupersededError` if no server took it, as when its owner has let go or died. */
-  async send(rootId: string, input: Steering): Promise<void> {
+  async send(rootId: string, input: ControlCommand): Promise<void> {
     const id = randomUUID();
     let timer: NodeJS.Timeout | undefined;
     const answered = new Promise<void>((resolve) => {

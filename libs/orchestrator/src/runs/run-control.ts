@@ -2,41 +2,41 @@ import { randomUUID } from 'node:crypto';
 import { type AnswerBody, type Json, PinrunError, type Run, isFinished } from '#contracts';
 import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
-import type { RunRights } from '../access/run-rights.js';
-import { CommandForwarder, type Steering } from '../cluster/command-forwarder.js';
+import type { RunAuthorizer } from '../access/run-authorizer.js';
+import { CommandForwarder, type ControlCommand } from '../cluster/command-forwarder.js';
 import type { RunFeed } from './run-feed.js';
 import { SupersededError } from './superseded-error.js';
 import type { Trees } from './trees.js';
 
 /** How long a cancel's answer waits for the run to end. Undoing may take longer, and goes on regardless. */
-const CANCEL_PATIENCE_SECONDS = 10;
+const CANCEL_WAIT_SECONDS = 10;
 /** Long enough for a dead server's tree to move. */
-const OWNER_PATIENCE_MS = 30_000;
+const OWNER_CHANGE_TIMEOUT_MS = 30_000;
 
-function nameOf(identity: Identity): string {
+function actorNameOf(identity: Identity): string {
   return identity.name ?? 'local';
 }
 
 /** What can be done to a run that exists. Each settles once its effect is on disk. */
 export class RunControl {
-  private readonly courier: CommandForwarder | undefined;
+  private readonly forwarder: CommandForwarder | undefined;
 
   constructor(
     private readonly store: Store,
     private readonly trees: Trees,
     private readonly feed: RunFeed,
-    private readonly rights: RunRights,
+    private readonly authorizer: RunAuthorizer,
   ) {
-    this.courier =
+    this.forwarder =
       store.exchange && new CommandForwarder(store.exchange, (rootId) => trees.runningHere(rootId));
   }
 
   async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
-    const head = await this.store.runs.require(runId);
-    const { workflow_id, source } = await this.store.runs.require(head.root_run_id ?? runId);
-    await this.rights.require(identity, { workflow_id, source });
-    if (!isFinished(head)) await this.apply({ type: 'cancel', runId, force, by: nameOf(identity) });
-    return this.feed.wait(runId, CANCEL_PATIENCE_SECONDS);
+    const summary = await this.store.runs.require(runId);
+    const { workflow_id, source } = await this.store.runs.require(summary.root_run_id ?? runId);
+    await this.authorizer.authorize(identity, { workflow_id, source });
+    if (!isFinished(summary)) await this.apply({ type: 'cancel', runId, force, by: actorNameOf(identity) });
+    return this.feed.wait(runId, CANCEL_WAIT_SECONDS);
   }
 
   async answer(
@@ -45,7 +45,7 @@ export class RunControl {
     { approved, response = null }: AnswerBody,
     identity: Identity,
   ): Promise<Run> {
-    await this.apply({ type: 'answer', runId, nodeId, approved, response, by: nameOf(identity) });
+    await this.apply({ type: 'answer', runId, nodeId, approved, response, by: actorNameOf(identity) });
     return this.feed.wait(runId, 0);
   }
 
@@ -57,8 +57,8 @@ export class RunControl {
     identity: Identity,
   ): Promise<Run> {
     // Between servers it may have to be sent twice.
-    const idempotencyKey = key ?? (this.courier && randomUUID());
-    await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: nameOf(identity) });
+    const idempotencyKey = key ?? (this.forwarder && randomUUID());
+    await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: actorNameOf(identity) });
     return this.feed.wait(runId, 0);
   }
 
@@ -74,24 +74,25 @@ export class RunControl {
         'RUN_CONFLICT',
         `Run ${runId} is cancelled but still undoing its work; delete it when it has ended, or cancel it with force.`,
       );
-    const resumer = await store.runs.unfinishedResumeOf(runId);
-    if (resumer)
+    const resumingRunId = await store.runs.unfinishedResumeOf(runId);
+    if (resumingRunId)
       throw new PinrunError(
         'RUN_CONFLICT',
-        `Run ${resumer} is reusing the results of this one; delete it when that run has finished.`,
+        `Run ${resumingRunId} is reusing the results of this one; delete it when that run has finished.`,
       );
     await store.deleteTree(runId);
     return run;
   }
 
-  private async apply(input: Steering): Promise<void> {
-    const { store, trees, courier } = this;
-    const rootId = (await store.runs.require(input.runId)).root_run_id ?? input.runId;
-    for (const deadline = Date.now() + OWNER_PATIENCE_MS; ;) {
+  private async apply(command: ControlCommand): Promise<void> {
+    const { store, trees, forwarder } = this;
+    const rootId = (await store.runs.require(command.runId)).root_run_id ?? command.runId;
+    for (const deadline = Date.now() + OWNER_CHANGE_TIMEOUT_MS; ;) {
       if (store.stalled) throw store.stalled;
-      const isElsewhere = courier && !trees.runningHere(rootId) && (await store.runs.require(rootId)).held;
+      const isOwnedElsewhere =
+        forwarder && !trees.runningHere(rootId) && (await store.runs.require(rootId)).held;
       try {
-        return await (isElsewhere ? courier.send(rootId, input) : trees.send(rootId, input));
+        return await (isOwnedElsewhere ? forwarder.send(rootId, command) : trees.send(rootId, command));
       } catch (error) {
         if (!(error instanceof SupersededError) || Date.now() > deadline) throw error;
       }

@@ -7,9 +7,9 @@ const EVENTS_PER_READ = 100;
 type Listener = (change?: { isOver: boolean; run?: Run }) => void;
 
 interface Subscriber {
-  deliver(frames: EventFrame[]): void;
+  onEvents(frames: EventFrame[]): void;
   /** Events were missed. */
-  broke(): void;
+  onEventsMissed(): void;
 }
 
 function isOver(run: Pick<Run, 'status'>, awaitsAnswer: boolean): boolean {
@@ -127,11 +127,11 @@ export class RunFeed {
   }
 
   private deliver(frames: EventFrame[]): void {
-    for (const subscriber of this.subscribers) subscriber.deliver(frames);
+    for (const subscriber of this.subscribers) subscriber.onEvents(frames);
   }
 
   private dropSubscribers(): void {
-    for (const subscriber of this.subscribers) subscriber.broke();
+    for (const subscriber of this.subscribers) subscriber.onEventsMissed();
   }
 
   private tell(runId: string, change?: Parameters<Listener>[0]): void {

@@ -14,8 +14,8 @@ describe.each([
     async (limit) =>
       BullRunQueue.open({
         url: await postgres.newDatabase(),
-        limits: { all: limit, here: 9 },
-        wantsSlot: () => Promise.resolve(false),
+        limits: { cluster: limit, server: 9 },
+        needsSlot: () => Promise.resolve(false),
         log: pino({ enabled: false }),
       }),
   ],

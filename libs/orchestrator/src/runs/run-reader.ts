@@ -22,9 +22,9 @@ import type { Catalog, Pinned } from '#gitops';
 import { allPlans, graphView } from '#language';
 import type { RunHead, Store } from '#store';
 
-const EVERYTHING: PageQuery = { limit: Number.MAX_SAFE_INTEGER - 1 };
+const UNLIMITED_PAGE: PageQuery = { limit: Number.MAX_SAFE_INTEGER - 1 };
 
-function definitionOf(
+function buildDefinition(
   { plan: root, texts }: Pinned,
   run: Pick<Run, 'workflow_id' | 'commit_sha'>,
 ): Definition {
@@ -50,19 +50,19 @@ export class RunReader {
     return this.store.runs.list(query);
   }
 
-  approvals(page: PageQuery): Promise<Page<Approval>> {
+  listApprovals(page: PageQuery): Promise<Page<Approval>> {
     return this.store.nodes.openApprovals(page);
   }
 
-  async nodes(id: string, page: PageQuery): Promise<Page<RunNode>> {
+  async listNodes(id: string, page: PageQuery): Promise<Page<RunNode>> {
     return this.store.nodes.list(await this.store.runs.require(id), page);
   }
 
-  async artifacts(id: string, page: PageQuery): Promise<Page<Artifact>> {
+  async listArtifacts(id: string, page: PageQuery): Promise<Page<Artifact>> {
     return this.store.artifacts.list((await this.store.runs.require(id)).id, page);
   }
 
-  async artifact(id: string, path: string): Promise<Buffer> {
+  async readArtifact(id: string, path: string): Promise<Buffer> {
     const content = await this.store.artifacts.read((await this.store.runs.require(id)).id, path);
     if (!content)
       throw new PinrunError(
@@ -72,69 +72,74 @@ export class RunReader {
     return content;
   }
 
-  async children(id: string, page: PageQuery): Promise<Page<Run>> {
+  async listChildren(id: string, page: PageQuery): Promise<Page<Run>> {
     return this.store.runs.children((await this.store.runs.require(id)).id, page);
   }
 
-  async tree(id: string): Promise<RunTree> {
+  async getTree(id: string): Promise<RunTree> {
     const { root_run_id } = await this.store.runs.require(id);
-    const nested = new Map<string | null, RunTree>();
+    const treesById = new Map<string | null, RunTree>();
     for (const run of await this.store.runs.tree(root_run_id ?? id)) {
       const entry = { ...run, children: [] };
-      nested.set(run.id, entry);
-      nested.get(run.parent_run_id)?.children.push(entry);
+      treesById.set(run.id, entry);
+      treesById.get(run.parent_run_id)?.children.push(entry);
     }
     // It is missing only if it was deleted a moment ago, which the second look reports.
-    return nested.get(id) ?? this.tree(id);
+    return treesById.get(id) ?? this.getTree(id);
   }
 
-  async definition(id: string): Promise<Definition> {
-    const head = await this.store.runs.require(id);
-    return definitionOf(await this.pinned(head), head);
+  async getDefinition(id: string): Promise<Definition> {
+    const summary = await this.store.runs.require(id);
+    return buildDefinition(await this.loadPinnedWorkflow(summary), summary);
   }
 
-  async events(id: string, afterEventId: number, limit: number): Promise<Page<EventFrame>> {
-    const head = await this.store.runs.require(id);
+  async listEvents(id: string, afterEventId: number, limit: number): Promise<Page<EventFrame>> {
+    const summary = await this.store.runs.require(id);
     return toPage(
-      await this.store.events.after(head.seq, afterEventId, limit + 1),
+      await this.store.events.after(summary.seq, afterEventId, limit + 1),
       limit,
-      (event) => toFrame(head, event),
+      (event) => toFrame(summary, event),
       (event) => event.id,
     );
   }
 
   /** Whether the run has ended, and has no event after this one. */
-  async isExhausted(id: string, afterEventId: number): Promise<boolean> {
-    const head = await this.store.runs.require(id);
-    return isFinished(head) && (await this.store.events.after(head.seq, afterEventId, 1)).length === 0;
+  async hasNoMoreEvents(id: string, afterEventId: number): Promise<boolean> {
+    const summary = await this.store.runs.require(id);
+    return isFinished(summary) && (await this.store.events.after(summary.seq, afterEventId, 1)).length === 0;
   }
 
-  async stateAt(id: string, eventId: number | undefined): Promise<RunStateView> {
-    const head = await this.store.runs.require(id);
-    const journals = await this.store.journals(head.root_run_id ?? id);
-    const last = journals.find((journal) => journal.runId === id)?.events.length ?? 0;
-    const state = stateAt((await this.pinned(head)).plan, journals, id, eventId ?? last);
+  async getStateAt(id: string, eventId: number | undefined): Promise<RunStateView> {
+    const summary = await this.store.runs.require(id);
+    const journals = await this.store.journals(summary.root_run_id ?? id);
+    const lastEventId = journals.find((journal) => journal.runId === id)?.events.length ?? 0;
+    const state = stateAt(
+      (await this.loadPinnedWorkflow(summary)).plan,
+      journals,
+      id,
+      eventId ?? lastEventId,
+    );
     if (state) return state;
     throw fieldsError('REQUEST_INVALID', [
-      { field: 'at', code: 'maximum', message: `at must be at most ${last}, the run's last event` },
+      { field: 'at', code: 'maximum', message: `at must be at most ${lastEventId}, the run's last event` },
     ]);
   }
 
-  async report(id: string): Promise<Report> {
-    const pinned = await this.pinned(await this.store.runs.require(id));
-    const reportOf = async ({ children, ...run }: RunTree): Promise<Report> => {
-      const head = await this.store.runs.require(run.id);
+  async getReport(id: string): Promise<Report> {
+    const pinned = await this.loadPinnedWorkflow(await this.store.runs.require(id));
+    const buildReport = async ({ children, ...run }: RunTree): Promise<Report> => {
+      const summary = await this.store.runs.require(run.id);
       const logs = new Map<string, string[]>();
       const report: Report = {
         run,
-        definition: definitionOf(pinned, run),
-        nodes: (await this.store.nodes.list(head, EVERYTHING)).items,
+        definition: buildDefinition(pinned, run),
+        nodes: (await this.store.nodes.list(summary, UNLIMITED_PAGE)).items,
         logs: {},
         model_calls: [],
         events: [],
         children: [],
       };
-      for (const event of await this.store.events.after(head.seq, 0)) {
+      for (const event of await this.store.events.after(summary.seq, 0)) {
         if (event.type === 'node.log')
           logs.set(
             event.payload.node_id,
@@ -143,15 +148,15 @@ export class RunReader {
         else if (event.type === 'model.called') report.model_calls.push(toFrame(run, event).payload);
         else if (event.type !== 'node.stream.delta') report.events.push(toFrame(run, event));
       }
-      for (const child of children) report.children.push(await reportOf(child));
+      for (const child of children) report.children.push(await buildReport(child));
       return { ...report, logs: Object.fromEntries(logs) };
     };
-    return reportOf(await this.tree(id));
+    return buildReport(await this.getTree(id));
   }
 
-  private async pinned(head: RunHead): Promise<Pinned> {
+  private async loadPinnedWorkflow(summary: RunHead): Promise<Pinned> {
     return this.catalog.stored(
-      head.root_run_id === null ? head : await this.store.runs.require(head.root_run_id),
+      summary.root_run_id === null ? summary : await this.store.runs.require(summary.root_run_id),
     );
   }
 }

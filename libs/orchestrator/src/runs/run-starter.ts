@@ -18,7 +18,7 @@ import type { Catalog, Pinned } from '#gitops';
 import { didYouMean } from '#language';
 import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
-import type { RunRights } from '../access/run-rights.js';
+import type { RunAuthorizer } from '../access/run-authorizer.js';
 import { currentMoment } from './clock.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
@@ -31,122 +31,130 @@ export interface Caller {
 }
 
 /** A trigger is nobody, and needs no scope. */
-type Starter = Omit<Caller, 'identity'> & { identity?: Identity };
+type Initiator = Omit<Caller, 'identity'> & { identity?: Identity };
 type Origin = Payload<'run.created'>;
 
-interface Order extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
+interface RunSpec extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
   pinned: Pinned;
   previous?: { id: string; tree: TreeState };
   /** It is an earlier run's commit, and not one that a branch was resolved to now. */
   isOldCommit?: boolean;
 }
 
-interface Parts {
+interface Dependencies {
   repository: Repository;
   catalog: Catalog;
   store: Store;
   trees: Trees;
   scheduler: Scheduler;
-  rights: RunRights;
+  authorizer: RunAuthorizer;
   isolation: Isolation;
 }
 
 /** Every way in which a root run comes to be. Each gives the run once it is on disk. */
 export class RunStarter {
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly dependencies: Dependencies) {}
 
   /** The Direct API: what is committed on main and enabled there. */
-  direct(
+  startDirect(
     workflowId: string,
     inputs: JsonObject,
     caller: Caller,
     source: 'api' | 'mcp' = 'api',
   ): Promise<Run> {
-    return this.once(workflowId, { inputs }, caller, async () => ({
-      ...(await this.fromBranch(workflowId, undefined, true)),
+    return this.startIdempotently(workflowId, { inputs }, caller, async () => ({
+      ...(await this.specFromBranch(workflowId, undefined, true)),
       inputs,
       source,
     }));
   }
 
   /** A trigger's run, at the commit where the trigger was read. All firings with one key are one run. */
-  triggered(order: Omit<Order, 'branch'>, key: string | undefined, correlationId?: string): Promise<Run> {
+  startFromTrigger(
+    spec: Omit<RunSpec, 'branch'>,
+    key: string | undefined,
+    correlationId?: string,
+  ): Promise<Run> {
     // No header can hold a line break, so no caller's key is ever one of these.
     const caller = { correlationId, idempotencyKey: key && `\n${key}` };
-    return this.once(order.pinned.plan.id, {}, caller, () =>
-      Promise.resolve({ ...order, branch: this.parts.repository.mainBranch }),
+    return this.startIdempotently(spec.pinned.plan.id, {}, caller, () =>
+      Promise.resolve({ ...spec, branch: this.dependencies.repository.mainBranch }),
     );
   }
 
-  manual(body: RunBody, caller: Caller): Promise<Run> {
-    return this.once(body.workflow_id, body, caller, async () => ({
-      ...(await this.fromBranch(body.workflow_id, body.branch, false)),
+  startManual(body: RunBody, caller: Caller): Promise<Run> {
+    return this.startIdempotently(body.workflow_id, body, caller, async () => ({
+      ...(await this.specFromBranch(body.workflow_id, body.branch, false)),
       inputs: body.inputs,
     }));
   }
 
   async rerun(id: string, branch: string | undefined, caller: Caller): Promise<Run> {
-    const old = await this.oldRoot(id, 'rerun');
-    return this.once(old.workflow_id, { rerun: id, branch }, caller, () => this.again(old, branch));
+    const earlier = await this.requireRootRun(id, 'rerun');
+    return this.startIdempotently(earlier.workflow_id, { rerun: id, branch }, caller, () =>
+      this.specFromEarlierRun(earlier, branch),
+    );
   }
 
   async resume(id: string, { branch, from }: ResumeBody, caller: Caller): Promise<Run> {
-    const old = await this.oldRoot(id, 'resume');
-    if (!isFinished(old))
+    const earlier = await this.requireRootRun(id, 'resume');
+    if (!isFinished(earlier))
       throw new PinrunError(
         'RUN_CONFLICT',
-        `Run ${id} is ${old.status}; only a finished run can be resumed, so wait for it or cancel it.`,
+        `Run ${id} is ${earlier.status}; only a finished run can be resumed, so wait for it or cancel it.`,
       );
-    return this.once(old.workflow_id, { resume: id, branch, from }, caller, async () => {
-      const order = await this.again(old, branch);
-      const tree = await this.parts.trees.readState(await this.parts.store.runs.require(id));
-      const { blocks } = order.pinned.plan.graph;
-      const known = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
+    return this.startIdempotently(earlier.workflow_id, { resume: id, branch, from }, caller, async () => {
+      const spec = await this.specFromEarlierRun(earlier, branch);
+      const tree = await this.dependencies.trees.readState(await this.dependencies.store.runs.require(id));
+      const { blocks } = spec.pinned.plan.graph;
+      const knownNodeIds = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
         blocks.has(node.replace(/\[.*/, '')),
       );
-      if (from !== undefined && !known.includes(from)) {
+      if (from !== undefined && !knownNodeIds.includes(from)) {
         throw fieldsError('REQUEST_INVALID', [
           {
             field: 'from',
             code: 'unknown',
-            message: `there is no node "${from}" to resume from${didYouMean(from, known)}`,
+            message: `there is no node "${from}" to resume from${didYouMean(from, knownNodeIds)}`,
           },
         ]);
       }
-      return { ...order, previous: { id, tree }, resume_from_node: from };
+      return { ...spec, previous: { id, tree }, resume_from_node: from };
     });
   }
 
-  private async oldRoot(id: string, verb: string): Promise<Run> {
-    const { root_run_id } = await this.parts.store.runs.require(id);
-    const run = root_run_id === null ? await this.parts.store.runs.get(id) : undefined;
+  private async requireRootRun(id: string, verb: string): Promise<Run> {
+    const { root_run_id } = await this.dependencies.store.runs.require(id);
+    const run = root_run_id === null ? await this.dependencies.store.runs.get(id) : undefined;
     if (!run)
       throw new PinrunError('RUN_CONFLICT', `Run ${id} is a child; ${verb} its root, ${root_run_id}.`);
     return run;
   }
 
-  private async again(old: Run, branch: string | undefined): Promise<Order> {
-    const { catalog, store } = this.parts;
-    const { inputs, commit_sha } = old;
-    if (branch !== undefined) return { ...(await this.fromBranch(old.workflow_id, branch, false)), inputs };
-    const pinned = await catalog.stored(await store.runs.require(old.id));
+  private async specFromEarlierRun(earlier: Run, branch: string | undefined): Promise<RunSpec> {
+    const { catalog, store } = this.dependencies;
+    const { inputs, commit_sha } = earlier;
+    if (branch !== undefined)
+      return { ...(await this.specFromBranch(earlier.workflow_id, branch, false)), inputs };
+    const pinned = await catalog.stored(await store.runs.require(earlier.id));
     return {
       pinned,
       inputs,
       commit_sha,
       isOldCommit: true,
-      branch: old.branch,
-      source: old.source === 'simulation' ? 'simulation' : 'manual',
+      branch: earlier.branch,
+      source: earlier.source === 'simulation' ? 'simulation' : 'manual',
     };
   }
 
-  private async fromBranch(
+  private async specFromBranch(
     workflowId: string,
-    asked: string | undefined,
+    requestedBranch: string | undefined,
     mustBeEnabled: boolean,
-  ): Promise<Omit<Order, 'inputs'>> {
-    const { repository, catalog } = this.parts;
-    const branch = asked === undefined || asked === 'main' ? repository.mainBranch : asked;
+  ): Promise<Omit<RunSpec, 'inputs'>> {
+    const { repository, catalog } = this.dependencies;
+    const branch =
+      requestedBranch === undefined || requestedBranch === 'main' ? repository.mainBranch : requestedBranch;
     const isMain = branch === repository.mainBranch;
     if (!isMain && !isSimBranch(branch)) {
       const message = `branch must be "${repository.mainBranch}" or a sim/* branch from POST /api/git/sim-branch`;
@@ -170,45 +178,49 @@ export class RunStarter {
   }
 
   /** Of requests with one idempotency key, only the first makes a run, whichever servers they reach. */
-  private async once(
+  private async startIdempotently(
     workflowId: string,
     request: object,
-    caller: Starter,
-    prepare: () => Promise<Order>,
+    caller: Initiator,
+    buildSpec: () => Promise<RunSpec>,
   ): Promise<Run> {
-    const { store } = this.parts;
+    const { store } = this.dependencies;
     const { idempotencyKey: idempotency_key = null, identity } = caller;
     // A key is its token's own: another's would otherwise be a way to read its run.
     const request_hash = idempotency_key && hashOf([canonicalJson(request), identity?.name]);
     for (;;) {
-      const first =
+      const existing =
         idempotency_key === null ? undefined : await store.runs.byIdempotencyKey(workflowId, idempotency_key);
-      if (first && first.request_hash !== request_hash) {
+      if (existing && existing.request_hash !== request_hash) {
         throw new PinrunError(
           'IDEMPOTENCY_CONFLICT',
-          `This Idempotency-Key started run ${first.id} with other inputs, or for another token; send a new key.`,
-          { details: { run_id: first.id } },
+          `This Idempotency-Key started run ${existing.id} with other inputs, or for another token; send a new key.`,
+          { details: { run_id: existing.id } },
         );
       }
-      const run = await (first
-        ? store.runs.get(first.id)
-        : this.create(await prepare(), caller, { idempotency_key, request_hash }));
+      const run = await (existing
+        ? store.runs.get(existing.id)
+        : this.create(await buildSpec(), caller, { idempotency_key, request_hash }));
       if (run) return run;
     }
   }
 
   /** Gives nothing if its idempotency key was taken meanwhile. */
   private async create(
-    { pinned, previous, ...order }: Order,
-    { identity, correlationId }: Starter,
+    { pinned, previous, ...spec }: RunSpec,
+    { identity, correlationId }: Initiator,
     idempotency: Idempotency,
   ): Promise<Run | undefined> {
-    const { scheduler, rights, isolation } = this.parts;
+    const { scheduler, authorizer, isolation } = this.dependencies;
     const { plan } = pinned;
-    const { source, commit_sha, isOldCommit, ...rest } = order;
+    const { source, commit_sha, isOldCommit, ...rest } = spec;
     if (identity)
-      await rights.require(identity, { workflow_id: plan.id, source, ...(isOldCommit && { commit_sha }) });
-    const { values: inputs, faults } = plan.inputs.resolve(order.inputs);
+      await authorizer.authorize(identity, {
+        workflow_id: plan.id,
+        source,
+        ...(isOldCommit && { commit_sha }),
+      });
+    const { values: inputs, faults } = plan.inputs.resolve(spec.inputs);
     if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
     const id = randomUUID();
     const origin: Origin = {

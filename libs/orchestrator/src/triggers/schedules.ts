@@ -98,7 +98,7 @@ export class Schedules {
         );
       else
         last_run_id = (
-          await starter.triggered(
+          await starter.startFromTrigger(
             { pinned, commit_sha: main.sha, source: 'schedule', inputs: schedule.inputs.render({}) },
             `${id} ${armed.dueAt}`,
           )

@@ -14,23 +14,23 @@ import type { Catalog } from '#gitops';
 import { decodeText } from '#language';
 import type { RunStarter } from '../runs/run-starter.js';
 
-export interface Delivery {
+export interface WebhookDelivery {
   bytes: Uint8Array;
   headers: Record<string, string | string[] | undefined>;
 }
 
-function refused(message: string): PinrunError {
+function invalidBodyError(message: string): PinrunError {
   return fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'body', code: 'invalid', message }]);
 }
 
-function isSigned({ bytes, headers }: Delivery, key: string): boolean {
-  const given = Buffer.from(String(headers['x-hub-signature-256']).toLowerCase());
-  const right = Buffer.from(`sha256=${createHmac('sha256', key).update(bytes).digest('hex')}`);
-  return given.length === right.length && timingSafeEqual(given, right);
+function hasValidSignature({ bytes, headers }: WebhookDelivery, key: string): boolean {
+  const received = Buffer.from(String(headers['x-hub-signature-256']).toLowerCase());
+  const expected = Buffer.from(`sha256=${createHmac('sha256', key).update(bytes).digest('hex')}`);
+  return received.length === expected.length && timingSafeEqual(received, expected);
 }
 
 /** JSON, which GitHub may also send as the field `payload` of a form. */
-function bodyOf({ bytes }: Delivery): Json {
+function parseBody({ bytes }: WebhookDelivery): Json {
   const { text, fault } = decodeText(bytes);
   let body: Json;
   try {
@@ -38,10 +38,10 @@ function bodyOf({ bytes }: Delivery): Json {
       text.startsWith('payload=') ? (new URLSearchParams(text).get('payload') ?? '') : text || 'null',
     );
   } catch {
-    throw refused('the body is not valid JSON');
+    throw invalidBodyError('the body is not valid JSON');
   }
-  const flaw = fault ? 'is not valid Unicode text' : jsonFault(body);
-  if (flaw) throw refused(`the body ${flaw}`);
+  const problem = fault ? 'is not valid Unicode text' : jsonFault(body);
+  if (problem) throw invalidBodyError(`the body ${problem}`);
   return body;
 }
 
@@ -54,7 +54,7 @@ export class Webhooks {
   ) {}
 
   /** Gives nothing if the trigger's `when` is false. */
-  async receive(workflowId: string, name: string, delivery: Delivery): Promise<Run | undefined> {
+  async receive(workflowId: string, name: string, delivery: WebhookDelivery): Promise<Run | undefined> {
     const main = await this.repository.main();
     const compiled = await this.catalog.at(main, workflowId);
     const trigger = compiled?.plan?.enabled
@@ -72,23 +72,23 @@ export class Webhooks {
         'RUNTIME_UNAVAILABLE',
         `This webhook has no key yet; set ${trigger.secret} on the server.`,
       );
-    if (!isSigned(delivery, key))
+    if (!hasValidSignature(delivery, key))
       throw new PinrunError(
         'WEBHOOK_SIGNATURE_INVALID',
         'X-Hub-Signature-256 must be "sha256=" and the HMAC of the body under the webhook\'s key, in hex.',
       );
 
     const { authorization: _authorization, cookie: _cookie, ...headers } = delivery.headers;
-    const scope = { body: bodyOf(delivery), headers };
+    const scope = { body: parseBody(delivery), headers };
     const inputs = orFailure(() =>
       (trigger.when?.holds(scope) ?? true) ? trigger.inputs.render(scope) : undefined,
     );
-    if (inputs instanceof Failure) throw refused(inputs.message);
+    if (inputs instanceof Failure) throw invalidBodyError(inputs.message);
     const pinned = this.catalog.pin(compiled);
     const id = (headers['x-github-delivery'] ?? headers['idempotency-key'])?.toString().slice(0, 255);
     return (
       inputs &&
-      this.starter.triggered(
+      this.starter.startFromTrigger(
         {
           pinned,
           commit_sha: main.sha,

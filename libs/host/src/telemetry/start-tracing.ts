@@ -1,21 +1,21 @@
 import type { Store } from '#store';
-import type { Traces } from './traces.js';
+import type { TraceExporter } from './trace-exporter.js';
 
 /** Loads and starts OpenTelemetry only if the standard variables ask for it. */
 export async function startTracing(
   environment: NodeJS.ProcessEnv,
   store: Store,
-): Promise<Traces | undefined> {
+): Promise<TraceExporter | undefined> {
   const {
     OTEL_EXPORTER_OTLP_ENDPOINT,
     OTEL_EXPORTER_OTLP_TRACES_ENDPOINT,
     OTEL_TRACES_EXPORTER,
     OTEL_SDK_DISABLED,
   } = environment;
-  const isAsked = OTEL_TRACES_EXPORTER
+  const isRequested = OTEL_TRACES_EXPORTER
     ? OTEL_TRACES_EXPORTER.includes('otlp')
     : (OTEL_EXPORTER_OTLP_ENDPOINT ?? OTEL_EXPORTER_OTLP_TRACES_ENDPOINT);
-  if (!isAsked || OTEL_SDK_DISABLED?.toLowerCase() === 'true') return undefined;
+  if (!isRequested || OTEL_SDK_DISABLED?.toLowerCase() === 'true') return undefined;
   // They may have come from an env file.
   Object.assign(
     process.env,
@@ -23,7 +23,7 @@ export async function startTracing(
       Object.entries(environment).filter(([name, value]) => name.startsWith('OTEL_') && value),
     ),
   );
-  const traces = new (await import('./traces.js')).Traces();
-  store.on('committed', (change) => traces.record(change));
-  return traces;
+  const exporter = new (await import('./trace-exporter.js')).TraceExporter();
+  store.on('committed', (change) => exporter.record(change));
+  return exporter;
 }

@@ -21,9 +21,9 @@ import {
 } from '@opentelemetry/sdk-trace-base';
 import { type Run, type RunChange, type RunEvent, VERSION } from '#contracts';
 import { childRunId } from '#engine';
-import { endsRun, nodesEnded } from './endings.js';
+import { endsRun, endedNodesOf } from './run-changes.js';
 
-interface Finished {
+interface FinishedSpan {
   name: string;
   key: string;
   parent: string | undefined;
@@ -38,7 +38,7 @@ function spanId(key: string): string {
   return createHash('sha256').update(key).digest('hex').slice(0, 16);
 }
 
-function callSpan({ id }: Run, { type, payload, at, id: eventId }: RunEvent): Finished[] {
+function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): FinishedSpan[] {
   if (type !== 'model.called' && type !== 'tool.called') return [];
   const shared = {
     key: `call ${id} ${eventId}`,
@@ -77,14 +77,14 @@ function callSpan({ id }: Run, { type, payload, at, id: eventId }: RunEvent): Fi
 }
 
 /** Each attempt of a `workflow` block has a child, whose span needs a parent. The last one's is the block's own. */
-function retriedCallerSpan({ run, nodes }: RunChange, { type, payload, at }: RunEvent): Finished[] {
+function retriedCallerSpans({ run, nodes }: RunChange, { type, payload, at }: RunEvent): FinishedSpan[] {
   if (type !== 'node.retried') return [];
   const { node_id, attempt, error_code } = payload;
   const node = nodes.find((each) => each.node.node_id === node_id)?.node;
   if (node?.block_type !== 'workflow' || node.started_at === null) return [];
   return [
     {
-      name: blockName(node_id),
+      name: blockSpanName(node_id),
       key: `caller ${childRunId({ run, id: node_id }, attempt)}`,
       parent: `run ${run.id}`,
       from: Date.parse(node.started_at),
@@ -95,15 +95,15 @@ function retriedCallerSpan({ run, nodes }: RunChange, { type, payload, at }: Run
   ];
 }
 
-function blockName(nodeId: string): string {
+function blockSpanName(nodeId: string): string {
   return `block ${nodeId.replaceAll(/\[\d+\]/g, '')}`;
 }
 
-function spansOf(change: RunChange): Finished[] {
+function buildSpans(change: RunChange): FinishedSpan[] {
   const { run } = change;
   const spans = change.events.flatMap((event) => [
-    ...callSpan(run, event),
-    ...retriedCallerSpan(change, event),
+    ...callSpans(run, event),
+    ...retriedCallerSpans(change, event),
   ]);
   for (const {
     id,
@@ -115,7 +115,7 @@ function spansOf(change: RunChange): Finished[] {
     started_at,
     finished_at,
     error_code,
-  } of nodesEnded(change)) {
+  } of endedNodesOf(change)) {
     if (started_at === null || finished_at === null) continue;
     const attributes = {
       'pinrun.node_id': node_id,
@@ -125,7 +125,7 @@ function spansOf(change: RunChange): Finished[] {
     };
     const key = child_run_id === null ? `node ${id}` : `caller ${child_run_id}`;
     spans.push({
-      name: blockName(node_id),
+      name: blockSpanName(node_id),
       key,
       parent: `run ${run.id}`,
       from: Date.parse(started_at),
@@ -160,9 +160,9 @@ function spansOf(change: RunChange): Finished[] {
  * Sends a span when its work has ended and is on disk. The ids follow from the run's, so a trace stays whole across
  * pauses, restarts and servers, with nothing kept in memory.
  */
-export class Traces {
+export class TraceExporter {
   private readonly provider: BasicTracerProvider;
-  private next = { traceId: '', spanId: '' };
+  private nextIds = { traceId: '', spanId: '' };
 
   /** The libraries read their `OTEL_*` variables from this process's own. */
   constructor() {
@@ -175,7 +175,7 @@ export class Traces {
       sampler: new TraceIdRatioBasedSampler(
         sampler.endsWith('always_off') ? 0 : sampler.endsWith('traceidratio') ? Number(ratio) : 1,
       ),
-      idGenerator: { generateTraceId: () => this.next.traceId, generateSpanId: () => this.next.spanId },
+      idGenerator: { generateTraceId: () => this.nextIds.traceId, generateSpanId: () => this.nextIds.spanId },
       spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter())],
     });
   }
@@ -183,8 +183,8 @@ export class Traces {
   record(change: RunChange): void {
     const { id, root_run_id } = change.run;
     const traceId = (root_run_id ?? id).replaceAll('-', '');
-    for (const { name, key, parent, from, to, attributes, error, kind } of spansOf(change)) {
-      this.next = { traceId, spanId: spanId(key) };
+    for (const { name, key, parent, from, to, attributes, error, kind } of buildSpans(change)) {
+      this.nextIds = { traceId, spanId: spanId(key) };
       const context =
         parent === undefined
           ? ROOT_CONTEXT

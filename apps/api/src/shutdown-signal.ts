@@ -1,2 +1,2 @@
 /** Injects a signal that aborts when the server stops, so that open streams end. */
-export const CLOSING = Symbol('closing');
+export const SHUTDOWN_SIGNAL = Symbol('closing');

@@ -1,22 +1,25 @@
 import { RUN_ENDINGS, type RunChange, type RunNode } from '#contracts';
 
-const NODE_ENDINGS = new Set(['node.completed', 'node.failed', 'node.skipped', 'node.cancelled']);
+const TERMINAL_NODE_EVENTS = new Set(['node.completed', 'node.failed', 'node.skipped', 'node.cancelled']);
 
 /** A run or a node that has ended may still change, as when it is undone. Each ends in only one change. */
 export function endsRun({ events }: RunChange): boolean {
   return events.some(({ type }) => RUN_ENDINGS.has(type));
 }
 
-export function nodesEnded({ events, nodes }: RunChange): RunNode[] {
+export function endedNodesOf({ events, nodes }: RunChange): RunNode[] {
   const ids = new Set(
     events.flatMap(({ type, payload }) =>
-      NODE_ENDINGS.has(type) && 'node_id' in payload ? payload.node_id : [],
+      TERMINAL_NODE_EVENTS.has(type) && 'node_id' in payload ? payload.node_id : [],
     ),
   );
   return nodes.map(({ node }) => node).filter(({ node_id }) => ids.has(node_id));
 }
 
-export function secondsOf({ started_at, finished_at }: Pick<RunNode, 'started_at' | 'finished_at'>): number {
+export function durationSecondsOf({
+  started_at,
+  finished_at,
+}: Pick<RunNode, 'started_at' | 'finished_at'>): number {
   return started_at === null || finished_at === null
     ? 0
     : (Date.parse(finished_at) - Date.parse(started_at)) / 1000;

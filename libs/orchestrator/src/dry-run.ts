@@ -14,11 +14,13 @@ interface DryRunOptions {
   id: string;
   plan: Plan;
   origin: Payload<'run.created'>;
+  /** In a backtest, the tree of the run that is replayed. */
   previous?: TreeState;
+  /** Decides for each attempt whether to supply its outcome, leave it blocked (`'hold'`), or really run it. */
   standIn: StandIn;
   /** Fills a workspace for `checkout: true`. */
   files: { copyTo(directory: string): Promise<string> };
-  /** Cancels it by force. */
+  /** Aborting this signal cancels the run by force. */
   signal: AbortSignal;
 }
 
@@ -28,7 +30,10 @@ const NULL_ARTIFACT_STORE = {
   keep: () => Promise.resolve(),
 };
 
-/** Runs a tree as a draft, in memory, until it is finished or all that is left of it is held. Nothing is stored. */
+/**
+ * Runs a tree in memory as a draft, for a workflow test or a backtest. Nothing is stored. Resolves to the tree's state
+ * when the tree has finished, or when all its remaining work waits for nodes that the stub has left blocked.
+ */
 export async function dryRun(
   environment: ExecutionEnvironment,
   { id, plan, origin, previous, standIn, files, signal }: DryRunOptions,
@@ -41,26 +46,26 @@ export async function dryRun(
     new Workspaces(tempDirectory, (_sha, directory) => files.copyTo(directory)),
     NULL_ARTIFACT_STORE,
   );
-  // Moderation is a call to the outside, and belongs to live work alone.
+  // Moderation calls an outside service, so a dry run keeps it only for the tasks that call a real model anyway.
   const runner: AttemptRunner = {
     acquire: (task) => taskRunner.acquire(task),
-    run: (command, attempt) =>
-      taskRunner.run('request' in command.task ? command : { ...command, moderate: undefined }, attempt),
+    run: (command, attempt) => {
+      const callsModel = 'request' in command.task;
+      return taskRunner.run(callsModel ? command : { ...command, moderate: undefined }, attempt);
+    },
   };
   const errors: unknown[] = [];
-  const driver = new TreeDriver(
-    { id: uniqueId, commit_sha: uniqueId, source: 'simulation' },
-    machine,
-    { id: '', files: [] },
-    0,
-    {
-      store: { append: (collect) => Promise.resolve().then(() => Boolean(collect())) },
-      runner,
-      requestSlot: undefined,
-      onRest: () => undefined,
-      onError: (_driver, error) => errors.push(error),
-    },
-  );
+  const root = { id: uniqueId, commit_sha: uniqueId, source: 'simulation' } as const;
+  const emptySnapshot = { id: '', files: [] };
+  const epoch = 0;
+  const driver = new TreeDriver(root, machine, emptySnapshot, epoch, {
+    // Accepts each write asynchronously, as the real store does, and discards its changes.
+    store: { append: (collect) => Promise.resolve().then(() => Boolean(collect())) },
+    runner,
+    requestSlot: undefined,
+    onRest: () => undefined,
+    onError: (_driver, error) => errors.push(error),
+  });
   const cancel = (): void => driver.send({ type: 'cancel', runId: id, force: true, by: 'local' });
   signal.addEventListener('abort', cancel);
   try {

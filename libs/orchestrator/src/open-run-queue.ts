@@ -10,15 +10,15 @@ interface QueueSettings {
 
 /** Opens the in-process queue, or BullMQ if the store is PostgreSQL. */
 export async function openRunQueue(settings: QueueSettings, store: Store, log: Logger): Promise<RunQueue> {
-  const { databaseUrl: url, maxConcurrentRuns: all, maxConcurrentNodes } = settings;
-  if (url === undefined) return new LocalRunQueue(all);
+  const { databaseUrl: url, maxConcurrentRuns, maxConcurrentNodes } = settings;
+  if (url === undefined) return new LocalRunQueue(maxConcurrentRuns);
   const { BullRunQueue } = await import('./cluster/bull-queue.js');
-  // A server takes no more trees than it could work on, which spreads them.
+  // A server takes no more trees than it can run nodes at once, which spreads the trees over the cluster.
   return BullRunQueue.open({
     url,
     log,
-    limits: { cluster: all, server: Math.min(all, maxConcurrentNodes) },
+    limits: { cluster: maxConcurrentRuns, server: Math.min(maxConcurrentRuns, maxConcurrentNodes) },
     needsSlot: (id) =>
-      store.runs.head(id).then((head) => head?.status === 'running' && head.wake_at === null),
+      store.runs.head(id).then((root) => root?.status === 'running' && root.wake_at === null),
   });
 }

@@ -2,7 +2,10 @@ import type { Logger } from 'pino';
 import type { Workspaces } from '#sandbox';
 import type { Store } from '#store';
 
-/** Removes a tree's workspaces when its root completes or is deleted. After a failure they stay, for a resume. */
+/**
+ * Removes a tree's workspaces when its root completes or is deleted, and once at the start removes those that an
+ * earlier process left behind. The workspaces of a failed or cancelled run are kept, so that it can be resumed.
+ */
 export function startWorkspaceCleaner(workspaces: Workspaces, store: Store, log: Logger): void {
   const logError = (error: unknown): void => log.warn({ err: error }, 'A workspace could not be removed');
   store.on('deleted', (rootId) => void workspaces.remove(rootId).catch(logError));
@@ -12,8 +15,8 @@ export function startWorkspaceCleaner(workspaces: Workspaces, store: Store, log:
 
   const removeLeftovers = async (): Promise<void> => {
     for (const rootId of await workspaces.trees()) {
-      if (((await store.runs.head(rootId))?.status ?? 'completed') === 'completed')
-        await workspaces.remove(rootId);
+      const root = await store.runs.head(rootId);
+      if (!root || root.status === 'completed') await workspaces.remove(rootId);
     }
   };
   removeLeftovers().catch(logError);

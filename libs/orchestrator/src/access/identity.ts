@@ -1,19 +1,20 @@
 import { type AccessScope, PinrunError } from '#contracts';
 
-/** Who is asking. */
+/** The authenticated sender of a request, and the scopes that it has. */
 export interface Identity {
-  /** A token's name. None for whoever is at this machine without one. */
+  /** The token's name. Undefined for a local user, who has no named token. */
   name: string | undefined;
   scopes: readonly AccessScope[];
-  /** Aborts when it is revoked. */
+  /** Aborts when the identity loses its access, so that its open streams can be closed. */
   revoked: AbortSignal;
 }
 
+/** The `admin` scope includes all the others. */
 export function hasScope({ scopes }: Identity, scope: AccessScope): boolean {
   return scopes.includes(scope) || scopes.includes('admin');
 }
 
-/** Throws unless it has at least one of the scopes. */
+/** Throws unless the identity has at least one of the scopes. The error message begins with `subject`. */
 export function requireScope(identity: Identity, anyOf: readonly AccessScope[], subject = 'This'): void {
   if (anyOf.some((scope) => hasScope(identity, scope))) return;
   throw new PinrunError(

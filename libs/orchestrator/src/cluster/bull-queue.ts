@@ -12,19 +12,26 @@ import type { Pool } from 'pg';
 import type { Logger } from 'pino';
 import { messageOf } from '#contracts';
 import { openSchemaPool } from '#store';
-import type { RunQueue } from '../runs/run-queue.js';
+import type { RunQueue, TreeStage } from '../runs/run-queue.js';
 
 const QUEUE_NAME = 'runs';
-/** A tree moves at the first check after its server has been silent for this long. */
+/** If a server does not renew its lock on a tree for this long, the next stall check queues the tree again. */
 const JOB_LOCK_MS = 8000;
 const STALL_CHECK_MS = 1000;
 const CLOSE_GRACE_MS = 2000;
+const ERROR_LOG_INTERVAL_MS = 5000;
+const QUEUE_POOL_SIZE = 2;
+/** One of the worker's connections only listens for new jobs. */
+const WORKER_POOL_SIZE = 5;
 
 interface BullQueueOptions {
   url: string;
-  /** In the whole cluster, and on this server. */
+  /** How many trees may hold a slot at once, in the whole cluster and on this server. */
   limits: { cluster: number; server: number };
-  /** Asked when a tree's job has gone. Until then, queueing the tree again did nothing. */
+  /**
+   * Called after a tree's job has completed, to find out whether to queue the tree again. While the job existed, BullMQ
+   * ignored every `enqueue` of that tree as a duplicate.
+   */
   needsSlot(rootId: string): Promise<boolean>;
   log: Logger;
 }
@@ -40,7 +47,10 @@ type JobQueue = Queue<
   PostgresConnectionOptions
 >;
 
-/** BullMQ on PostgreSQL. A tree's id is its job's, so it has at most one, and at most one server has that. */
+/**
+ * The queue that the servers of a cluster share: BullMQ on PostgreSQL. A job's id is its tree's root id, so a tree has
+ * at most one job, and at most one server holds that job.
+ */
 export class BullRunQueue implements RunQueue {
   readonly isShared = true;
   readonly hasRoomHere = false;
@@ -60,9 +70,8 @@ export class BullRunQueue implements RunQueue {
   static async open(options: BullQueueOptions): Promise<BullRunQueue> {
     // BullMQ's own pools name their schema in a start-up parameter, which PgBouncer refuses.
     const pools = {
-      queue: await openSchemaPool(options.url, DEFAULT_SCHEMA, 2),
-      // One of these only listens.
-      worker: await openSchemaPool(options.url, DEFAULT_SCHEMA, 5),
+      queue: await openSchemaPool(options.url, DEFAULT_SCHEMA, QUEUE_POOL_SIZE),
+      worker: await openSchemaPool(options.url, DEFAULT_SCHEMA, WORKER_POOL_SIZE),
     };
     const client = await pools.queue.connect();
     await runMigrations(client).finally(() => client.release());
@@ -79,16 +88,13 @@ export class BullRunQueue implements RunQueue {
     return queue;
   }
 
-  /** If this fails, the scheduler's next sweep finds the tree. */
-  enqueue(rootId: string, hasBegun: boolean): void {
-    if (
-      this.unsentJobs.push({
-        name: 'tree',
-        data: null,
-        opts: { jobId: rootId, priority: hasBegun ? 0 : 1 },
-      }) > 1
-    )
-      return;
+  /** Adds a job in the background, in one batch with others. If that fails, the scheduler's next sweep finds the tree. */
+  enqueue(rootId: string, stage: TreeStage): void {
+    // BullMQ delivers the jobs with priority 0 first.
+    const priority = stage === 'started' ? 0 : 1;
+    const isSendScheduled = this.unsentJobs.length > 0;
+    this.unsentJobs.push({ name: 'tree', data: null, opts: { jobId: rootId, priority } });
+    if (isSendScheduled) return;
     this.lastSend = this.lastSend
       .then(() => this.jobs.addBulk(this.unsentJobs.splice(0)))
       .catch(this.logError);
@@ -111,11 +117,11 @@ export class BullRunQueue implements RunQueue {
       createPostgresBackend,
     );
     worker.on('error', this.logError);
-    worker.on(
-      'completed',
-      ({ id = '' }) =>
-        void this.options.needsSlot(id).then((wants) => wants && this.enqueue(id, true), this.logError),
-    );
+    worker.on('completed', ({ id = '' }) => {
+      this.options.needsSlot(id).then((isNeeded) => {
+        if (isNeeded) this.enqueue(id, 'started');
+      }, this.logError);
+    });
     this.worker = worker;
   }
 
@@ -128,16 +134,16 @@ export class BullRunQueue implements RunQueue {
       await this.worker?.close();
       await this.pools.worker.end();
     };
-    // It waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
+    // Closing the worker waits for its jobs to be handed back, which cannot happen while PostgreSQL is down.
     await Promise.race([closeWorker(), delay(CLOSE_GRACE_MS, undefined, { ref: false })]);
     await this.lastSend;
     await this.jobs.close();
     await this.pools.queue.end();
   }
 
-  /** An outage makes many errors a second. */
+  /** Logs at most one error in each interval, because an outage causes many errors a second. */
   private readonly logError = (error: unknown): void => {
-    if (Date.now() - this.lastErrorLoggedAt < 5000) return;
+    if (Date.now() - this.lastErrorLoggedAt < ERROR_LOG_INTERVAL_MS) return;
     this.lastErrorLoggedAt = Date.now();
     this.options.log.warn(`The queue reports: ${messageOf(error)}`);
   };

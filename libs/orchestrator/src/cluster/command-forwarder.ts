@@ -5,58 +5,70 @@ import type { Exchange } from '#store';
 import { SupersededError } from '../runs/superseded-error.js';
 import type { TreeDriver } from '../runs/tree-driver.js';
 
-const PATIENCE_MS = 1000;
+/** How long a sender waits for the tree's owner to apply a command. */
+const RESULT_TIMEOUT_MS = 1000;
 
+/** A cancel, an answer to an approval, or a signal. */
 export type ControlCommand = Extract<Input, { runId: string }>;
-type Verdict = { code: ErrorCode; message: string; details: JsonObject } | null;
+/** The error with which the engine rejected a command, or null if it was applied. Servers exchange it as JSON. */
+type CommandResult = { code: ErrorCode; message: string; details: JsonObject } | null;
 
-/** Carries a cancel, an answer or a signal to the server that is working on its tree. Each is harmless if repeated. */
+/**
+ * Forwards control commands from `RunControl` to the server of the cluster that is running their tree, and applies the
+ * commands that other servers forward to this one. A command may arrive twice, which is harmless.
+ */
 export class CommandForwarder {
+  /** By command id, the function that wakes the `send` call that is waiting for the command's result. */
   private readonly waiting = new Map<string, () => void>();
 
   constructor(
-    private readonly exchange: Exchange,
+    private readonly cluster: Exchange,
     runningHere: (rootId: string) => TreeDriver | undefined,
   ) {
-    exchange.bus.on('notice', (notice) => {
+    cluster.bus.on('notice', (notice) => {
       if (notice.type === 'verdict') this.waiting.get(notice.id)?.();
       const driver = notice.type === 'message' ? runningHere(notice.rootId) : undefined;
-      // If this fails, the sender asks again.
-      if (driver) this.takeIn(driver).catch(() => undefined);
+      // An error can be ignored here: the sender times out, and retries.
+      if (driver) this.applyPendingCommands(driver).catch(() => undefined);
     });
   }
 
-  /** Throws what the engine refused; or `SupersededError` if no server took it, as when its owner has let go or died. */
-  async send(rootId: string, input: ControlCommand): Promise<void> {
+  /**
+   * Resolves when the tree's owner has applied the command. Rejects with the engine's error if the command was refused,
+   * and with `SupersededError` if no result came in time, as when the owner has released the tree or has died.
+   */
+  async send(rootId: string, command: ControlCommand): Promise<void> {
     const id = randomUUID();
     let timer: NodeJS.Timeout | undefined;
-    const answered = new Promise<void>((resolve) => {
+    const resultOrTimeout = new Promise<void>((resolve) => {
       this.waiting.set(id, resolve);
-      timer = setTimeout(resolve, PATIENCE_MS);
+      timer = setTimeout(resolve, RESULT_TIMEOUT_MS);
     });
     try {
-      await this.exchange.post(id, rootId, JSON.stringify(input));
-      await answered;
+      await this.cluster.post(id, rootId, JSON.stringify(command));
+      await resultOrTimeout;
     } finally {
       clearTimeout(timer);
       this.waiting.delete(id);
     }
-    const text = await this.exchange.withdraw(id);
-    if (text === undefined) throw new SupersededError();
-    const verdict: Verdict = JSON.parse(text);
-    if (verdict) throw new PinrunError(verdict.code, verdict.message, verdict);
+    const resultJson = await this.cluster.withdraw(id);
+    if (resultJson === undefined) throw new SupersededError();
+    const rejection: CommandResult = JSON.parse(resultJson);
+    if (rejection) throw new PinrunError(rejection.code, rejection.message, rejection);
   }
 
-  private async takeIn(driver: TreeDriver): Promise<void> {
-    for (const { id, input } of await this.exchange.unanswered(driver.rootId)) {
-      const verdict: Verdict = await driver.sendDurably(JSON.parse(input)).then(
+  /** Applies the commands that are waiting for a tree that runs on this server, and stores the result of each. */
+  private async applyPendingCommands(driver: TreeDriver): Promise<void> {
+    for (const { id, input } of await this.cluster.unanswered(driver.rootId)) {
+      const result: CommandResult = await driver.sendDurably(JSON.parse(input)).then(
         () => null,
+        // Only a rejection by the engine is a result. After any other error, the sender should retry.
         (error: unknown) =>
           error instanceof PinrunError && error.code !== 'RUNTIME_UNAVAILABLE'
             ? { code: error.code, message: error.message, details: error.details }
             : Promise.reject(error),
       );
-      await this.exchange.answer(id, JSON.stringify(verdict));
+      await this.cluster.answer(id, JSON.stringify(result));
     }
   }
 }

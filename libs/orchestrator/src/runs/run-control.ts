@@ -8,17 +8,22 @@ import type { RunFeed } from './run-feed.js';
 import { SupersededError } from './superseded-error.js';
 import type { Trees } from './trees.js';
 
-/** How long a cancel's answer waits for the run to end. Undoing may take longer, and goes on regardless. */
+/** How long a cancel waits for the run to end before it responds. Undoing may take longer, and continues regardless. */
 const CANCEL_WAIT_SECONDS = 10;
-/** Long enough for a dead server's tree to move. */
+/** How long a command is retried while its tree changes owner. It is long enough to take over from a dead server. */
 const OWNER_CHANGE_TIMEOUT_MS = 30_000;
 
+/** The name that the journal records as the sender of a command. */
 function actorNameOf(identity: Identity): string {
   return identity.name ?? 'local';
 }
 
-/** What can be done to a run that exists. Each settles once its effect is on disk. */
+/**
+ * Cancels, answers, signals and deletes existing runs, for the HTTP API and the MCP tools. Each method resolves to the
+ * run once its effect is on disk.
+ */
 export class RunControl {
+  /** Set only in a cluster. */
   private readonly forwarder: CommandForwarder | undefined;
 
   constructor(
@@ -39,6 +44,7 @@ export class RunControl {
     return this.feed.wait(runId, CANCEL_WAIT_SECONDS);
   }
 
+  /** Approves or rejects an `approval` node. */
   async answer(
     runId: string,
     nodeId: string,
@@ -56,13 +62,13 @@ export class RunControl {
     key: string | undefined,
     identity: Identity,
   ): Promise<Run> {
-    // Between servers it may have to be sent twice.
+    // In a cluster a signal may be forwarded twice, so it always needs a key by which the engine can ignore a repeat.
     const idempotencyKey = key ?? (this.forwarder && randomUUID());
     await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: actorNameOf(identity) });
     return this.feed.wait(runId, 0);
   }
 
-  /** Gives the run as it last stood. */
+  /** Cancels a root run, and deletes its tree. Resolves to the run as it was just before it was deleted. */
   async delete(runId: string, identity: Identity): Promise<Run> {
     const { store } = this;
     const { root_run_id } = await store.runs.require(runId);
@@ -84,10 +90,12 @@ export class RunControl {
     return run;
   }
 
+  /** Sends a command to its tree, on this server or on the tree's owner. Retries while the tree is changing owner. */
   private async apply(command: ControlCommand): Promise<void> {
     const { store, trees, forwarder } = this;
     const rootId = (await store.runs.require(command.runId)).root_run_id ?? command.runId;
-    for (const deadline = Date.now() + OWNER_CHANGE_TIMEOUT_MS; ;) {
+    const deadline = Date.now() + OWNER_CHANGE_TIMEOUT_MS;
+    for (;;) {
       if (store.stalled) throw store.stalled;
       const isOwnedElsewhere =
         forwarder && !trees.runningHere(rootId) && (await store.runs.require(rootId)).held;

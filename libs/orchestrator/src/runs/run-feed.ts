@@ -3,148 +3,175 @@ import type { Notice, Store } from '#store';
 
 const EVENTS_PER_READ = 100;
 
-/** Told of a change to a run. Without an argument: something may have changed, so look. */
-type Listener = (change?: { isOver: boolean; run?: Run }) => void;
+interface RunUpdate {
+  /** True if the run has finished, or is paused for an approval or a signal. */
+  endsWait: boolean;
+  /** The run as it was committed. A notice from the cluster does not carry it. */
+  run?: Run;
+}
 
+/** Called when one run changes. A call without an update means that the run may have changed: check the store. */
+type RunListener = (update?: RunUpdate) => void;
+
+/** Receives the events of all runs. */
 interface Subscriber {
   onEvents(frames: EventFrame[]): void;
-  /** Events were missed. */
+  /** Called when events may have been lost, as while the connection to PostgreSQL was down. */
   onEventsMissed(): void;
 }
 
-function isOver(run: Pick<Run, 'status'>, awaitsAnswer: boolean): boolean {
+function isFinishedOrAwaitingAnswer(run: Pick<Run, 'status'>, awaitsAnswer: boolean): boolean {
   return isFinished(run) || (run.status === 'paused' && awaitsAnswer);
 }
 
-/** Tells those who wait about changes, once these are on disk, whichever server made them. */
+/**
+ * Lets the API wait for a run, follow one run's events, or subscribe to the events of all runs. It reports a change
+ * only once the change is on disk, whichever server made it.
+ */
 export class RunFeed {
-  private readonly listeners = new Map<string, Set<Listener>>();
+  private readonly listenersByRun = new Map<string, Set<RunListener>>();
   private readonly subscribers = new Set<Subscriber>();
-  private relaying = Promise.resolve();
-  private closed = false;
+  /** The end of a chain of reads, which makes subscribers get events in the order of the cluster's notices. */
+  private lastRelay = Promise.resolve();
+  private isClosed = false;
 
   constructor(private readonly store: Store) {
     const bus = store.exchange?.bus;
     store.on('committed', ({ run, events, awaitsAnswer }) => {
-      this.tell(run.id, { isOver: isOver(run, awaitsAnswer), run });
-      // In a cluster, this server's own events come back as notices, in one order with those of the others.
-      if (!bus && this.subscribers.size > 0) this.deliver(events.map((event) => toFrame(run, event)));
+      this.notify(run.id, { endsWait: isFinishedOrAwaitingAnswer(run, awaitsAnswer), run });
+      // In a cluster, this server's own events are published from their notices, in order with other servers' events.
+      if (!bus && this.subscribers.size > 0) this.publish(events.map((event) => toFrame(run, event)));
     });
-    store.on('deleted', (rootId) => this.tell(rootId));
-    bus?.on('notice', (notice) => notice.type === 'changed' && this.noticed(notice));
+    store.on('deleted', (rootId) => this.notify(rootId));
+    bus?.on('notice', (notice) => {
+      if (notice.type === 'changed') this.onChangeNotice(notice);
+    });
     bus?.on('reconnected', () => {
-      this.tellAll();
-      this.dropSubscribers();
+      this.notifyAll();
+      this.reportMissedEvents();
     });
   }
 
-  /** Every run's events from now on. Gives the function that ends the subscription. */
+  /** Subscribes to the events of all runs from now on. Returns the function that unsubscribes. */
   subscribe(subscriber: Subscriber): () => void {
     this.subscribers.add(subscriber);
     return () => this.subscribers.delete(subscriber);
   }
 
-  /** The run, as soon as it is finished or paused for an answer; else after that many seconds. */
+  /**
+   * Resolves to the run as soon as it has finished or is paused for an approval or a signal, and at the latest after
+   * `seconds`. With 0 seconds, it only reads the run. Rejects if there is no such run.
+   */
   async wait(id: string, seconds: number): Promise<Run> {
-    const run =
-      (seconds > 0 && !this.closed ? await this.waitUntilOver(id, seconds) : undefined) ??
-      (await this.store.runs.get(id));
+    const mayWait = seconds > 0 && !this.isClosed;
+    const reported = mayWait ? await this.waitForRun(id, seconds) : undefined;
+    const run = reported ?? (await this.store.runs.get(id));
     if (!run) throw noSuchRun(id);
     return run;
   }
 
   /**
-   * A run's events after a given one, each once and in order, until the run has ended or `signal` aborts. They are
-   * read from the store as the reader asks for them, so a slow one holds no memory.
+   * Yields a run's events after `afterEventId`, each once and in order, until the run has ended or `signal` aborts.
+   * Events are read from the store only when the caller asks for more, so none are buffered for a slow caller.
    */
   async *follow(id: string, afterEventId: number, signal: AbortSignal): AsyncGenerator<EventFrame[]> {
-    let changed = true;
+    let changedSinceRead = true;
     let wake: (() => void) | undefined;
-    const notice = (): void => {
-      changed = true;
+    const onChange = (): void => {
+      changedSinceRead = true;
       wake?.();
     };
-    const unlisten = this.listen(id, notice);
-    signal.addEventListener('abort', notice, { once: true });
+    const removeListener = this.addListener(id, onChange);
+    signal.addEventListener('abort', onChange, { once: true });
     try {
-      for (let after = afterEventId; !signal.aborted;) {
-        changed = false;
-        // The status first: if it is final, every event is there to read.
-        const head = await this.store.runs.head(id);
-        const events = head ? await this.store.events.after(head.seq, after, EVENTS_PER_READ) : [];
-        if (head && events.length > 0) yield events.map((event) => toFrame(head, event));
-        else if (!head || isFinished(head)) return;
-        else if (!changed) await new Promise<void>((resolve) => (wake = resolve));
-        after += events.length;
+      let lastEventId = afterEventId;
+      while (!signal.aborted) {
+        changedSinceRead = false;
+        // The status is read before the events: if it is final, then all the run's events are already in the store.
+        const summary = await this.store.runs.head(id);
+        if (!summary) return;
+        const events = await this.store.events.after(summary.seq, lastEventId, EVENTS_PER_READ);
+        if (events.length > 0) yield events.map((event) => toFrame(summary, event));
+        else if (isFinished(summary)) return;
+        else if (!changedSinceRead) await new Promise<void>((resolve) => (wake = resolve));
+        lastEventId += events.length;
       }
     } finally {
-      unlisten();
-      signal.removeEventListener('abort', notice);
+      removeListener();
+      signal.removeEventListener('abort', onChange);
     }
   }
 
-  /** Answers all who wait, with their runs as they stand. */
+  /** Makes all pending and later `wait` calls resolve at once, with the current state of their runs. */
   close(): void {
-    this.closed = true;
-    this.tellAll();
+    this.isClosed = true;
+    this.notifyAll();
   }
 
-  private waitUntilOver(id: string, seconds: number): Promise<Run | undefined> {
-    let unlisten: () => void;
+  /** Resolves when a `wait` should end: to the run if the update that ended the wait carried it, else to undefined. */
+  private waitForRun(id: string, seconds: number): Promise<Run | undefined> {
+    let removeListener: () => void;
     let timer: NodeJS.Timeout;
     return new Promise<Run | undefined>((resolve, reject) => {
-      const look = async (): Promise<void> => {
-        const head = await this.store.runs.head(id);
-        if (this.closed || !head || isOver(head, Boolean(head.awaits_answer))) resolve(undefined);
+      const checkStore = async (): Promise<void> => {
+        const summary = await this.store.runs.head(id);
+        if (this.isClosed || !summary || isFinishedOrAwaitingAnswer(summary, Boolean(summary.awaits_answer)))
+          resolve(undefined);
       };
-      unlisten = this.listen(id, (change) =>
-        change ? change.isOver && resolve(change.run) : void look().catch(reject),
-      );
+      removeListener = this.addListener(id, (update) => {
+        if (!update) checkStore().catch(reject);
+        else if (update.endsWait) resolve(update.run);
+      });
       timer = setTimeout(resolve, seconds * 1000, undefined);
-      look().catch(reject);
+      checkStore().catch(reject);
     }).finally(() => {
-      unlisten();
+      removeListener();
       clearTimeout(timer);
     });
   }
 
-  private noticed({
+  /** Handles a write by any server of the cluster. A notice holds no events, so they are read from the store. */
+  private onChangeNotice({
     runId,
-    events: [after, count],
+    events: [afterEventId, count],
     awaitsAnswer,
     status,
   }: Extract<Notice, { type: 'changed' }>): void {
-    this.tell(runId, { isOver: isOver({ status }, awaitsAnswer) });
+    this.notify(runId, { endsWait: isFinishedOrAwaitingAnswer({ status }, awaitsAnswer) });
     if (this.subscribers.size === 0 || count === 0) return;
     const relay = async (): Promise<void> => {
-      const head = await this.store.runs.head(runId);
-      if (head)
-        this.deliver(
-          (await this.store.events.after(head.seq, after, count)).map((event) => toFrame(head, event)),
-        );
+      const summary = await this.store.runs.head(runId);
+      if (!summary) return;
+      const events = await this.store.events.after(summary.seq, afterEventId, count);
+      this.publish(events.map((event) => toFrame(summary, event)));
     };
-    this.relaying = this.relaying.then(relay).catch(() => this.dropSubscribers());
+    this.lastRelay = this.lastRelay.then(relay).catch(() => this.reportMissedEvents());
   }
 
-  private deliver(frames: EventFrame[]): void {
+  private publish(frames: EventFrame[]): void {
     for (const subscriber of this.subscribers) subscriber.onEvents(frames);
   }
 
-  private dropSubscribers(): void {
+  private reportMissedEvents(): void {
     for (const subscriber of this.subscribers) subscriber.onEventsMissed();
   }
 
-  private tell(runId: string, change?: Parameters<Listener>[0]): void {
-    for (const listener of this.listeners.get(runId) ?? []) listener(change);
+  private notify(runId: string, update?: RunUpdate): void {
+    for (const listener of this.listenersByRun.get(runId) ?? []) listener(update);
   }
 
-  private tellAll(): void {
-    for (const runId of this.listeners.keys()) this.tell(runId);
+  private notifyAll(): void {
+    for (const runId of this.listenersByRun.keys()) this.notify(runId);
   }
 
-  private listen(runId: string, listener: Listener): () => void {
-    const listeners = this.listeners.get(runId) ?? new Set();
-    this.listeners.set(runId, listeners.add(listener));
-    return () => listeners.delete(listener) && listeners.size === 0 && this.listeners.delete(runId);
+  /** Returns the function that removes the listener. */
+  private addListener(runId: string, listener: RunListener): () => void {
+    const listeners = this.listenersByRun.get(runId) ?? new Set();
+    listeners.add(listener);
+    this.listenersByRun.set(runId, listeners);
+    return () => {
+      const wasListening = listeners.delete(listener);
+      if (wasListening && listeners.size === 0) this.listenersByRun.delete(runId);
+    };
   }
 }

@@ -20,27 +20,32 @@ describe.each([
       }),
   ],
 ])('%s', (_name, open) => {
-  /** Queues trees, of which those in capitals have begun. Gives their order, and the most that were out at once. */
+  /**
+   * Queues the trees, and treats an id in capitals as a started tree. Returns the order of delivery, and the highest
+   * number of trees that held a slot at once.
+   */
   async function deliver(limit, ids) {
     const queue = await open(limit);
     onTestFinished(() => queue.close());
-    for (const id of [...ids, 'last']) queue.enqueue(id, id === id.toUpperCase());
+    for (const id of [...ids, 'last']) queue.enqueue(id, id === id.toUpperCase() ? 'started' : 'new');
     const arrivals = new EventEmitter();
     const order = [];
-    let [out, most] = [0, 0];
+    let active = 0;
+    let maxActive = 0;
     queue.start(async (id) => {
       order.push(id);
-      most = Math.max(most, ++out);
+      active++;
+      maxActive = Math.max(maxActive, active);
       arrivals.emit('next');
-      // Each holds its slot until all the slots are taken.
-      if (out < limit && !order.includes('last')) await once(arrivals, 'next');
-      out--;
+      // Each tree holds its slot until all the slots are taken.
+      if (active < limit && !order.includes('last')) await once(arrivals, 'next');
+      active--;
     });
     while (!order.includes('last')) await once(arrivals, 'next');
-    return { order, most };
+    return { order, maxActive };
   }
 
-  test('trees that have begun go first, the rest in order, and each once', async () => {
+  test('delivers started trees first, the rest in order, and each tree once', async () => {
     expect((await deliver(1, ['a', 'b', 'a', 'C', 'd', 'E'])).order).toEqual([
       'C',
       'E',
@@ -51,7 +56,7 @@ describe.each([
     ]);
   });
 
-  test('the limit is reached, and never passed', async () => {
-    expect((await deliver(2, ['a', 'b', 'c', 'd', 'e'])).most).toBe(2);
+  test('reaches the concurrency limit, and never exceeds it', async () => {
+    expect((await deliver(2, ['a', 'b', 'c', 'd', 'e'])).maxActive).toBe(2);
   });
 });

@@ -1,20 +1,30 @@
 import PQueue from 'p-queue';
 
-/** Hands run trees to a server, a limited number at a time. It only delivers: the journal says what must run. */
+/** Whether a queued tree has yet to start, or has started before and needs a slot again. */
+export type TreeStage = 'new' | 'started';
+
+/**
+ * Hands run trees to the `Scheduler`, a limited number at a time. The queue only delivers ids: the journal is the
+ * source of truth for what must run.
+ */
 export interface RunQueue {
-  /** Whether a tree may be delivered to another server than the one that queued it. */
+  /** Whether a tree may be delivered to a server other than the one that queued it. */
   readonly isShared: boolean;
-  /** Whether a tree that is queued now is delivered here, without a wait. */
+  /** Whether a tree that is queued now is delivered to this server at once. */
   readonly hasRoomHere: boolean;
-  /** A tree that has begun goes before those that have not. Otherwise they go in order. One that is waiting stays as it is. */
-  enqueue(rootId: string, hasBegun: boolean): void;
-  /** The tree holds its slot until `deliver` settles. */
+  /**
+   * Queues a tree, unless it is already waiting. Started trees are delivered before new ones, and each kind in the
+   * order in which it was queued.
+   */
+  enqueue(rootId: string, stage: TreeStage): void;
+  /** Begins to deliver trees. Each tree holds its slot until `deliver` resolves or rejects. */
   start(deliver: (rootId: string) => Promise<void>): void;
-  /** Delivers no more. */
+  /** Stops delivering. Trees that already have a slot keep it. */
   stop(): void;
   close(): Promise<void>;
 }
 
+/** The in-memory queue of a single server, used with SQLite. */
 export class LocalRunQueue implements RunQueue {
   readonly isShared = false;
   private readonly queue: PQueue;
@@ -30,12 +40,14 @@ export class LocalRunQueue implements RunQueue {
     return !isPaused && size + pending < concurrency;
   }
 
-  enqueue(rootId: string, hasBegun: boolean): void {
+  enqueue(rootId: string, stage: TreeStage): void {
     if (this.waiting.has(rootId)) return;
     this.waiting.add(rootId);
-    void this.queue.add(async () => this.waiting.delete(rootId) && this.deliver?.(rootId), {
-      priority: hasBegun ? 1 : 0,
-    });
+    const deliverTree = async (): Promise<void> => {
+      this.waiting.delete(rootId);
+      return this.deliver?.(rootId);
+    };
+    void this.queue.add(deliverTree, { priority: stage === 'started' ? 1 : 0 });
   }
 
   start(deliver: (rootId: string) => Promise<void>): void {
@@ -48,6 +60,7 @@ export class LocalRunQueue implements RunQueue {
   }
 
   close(): Promise<void> {
-    return Promise.resolve(this.queue.clear());
+    this.queue.clear();
+    return Promise.resolve();
   }
 }

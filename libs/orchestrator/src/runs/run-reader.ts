@@ -25,10 +25,10 @@ import type { RunHead, Store } from '#store';
 const UNLIMITED_PAGE: PageQuery = { limit: Number.MAX_SAFE_INTEGER - 1 };
 
 function buildDefinition(
-  { plan: root, texts }: Pinned,
+  { plan: rootPlan, texts }: Pinned,
   run: Pick<Run, 'workflow_id' | 'commit_sha'>,
 ): Definition {
-  const plan = allPlans(root).find(({ id }) => id === run.workflow_id) ?? root;
+  const plan = allPlans(rootPlan).find(({ id }) => id === run.workflow_id) ?? rootPlan;
   return {
     workflow_id: plan.id,
     commit_sha: run.commit_sha,
@@ -39,7 +39,10 @@ function buildDefinition(
   };
 }
 
-/** Every view of stored runs. None of them needs the repository. */
+/**
+ * Answers read-only queries about stored runs, for the HTTP API and the MCP tools. It never needs the repository,
+ * because each run is stored with its snapshot.
+ */
 export class RunReader {
   constructor(
     private readonly store: Store,
@@ -76,6 +79,7 @@ export class RunReader {
     return this.store.runs.children((await this.store.runs.require(id)).id, page);
   }
 
+  /** Returns a run with its descendants nested in it. */
   async getTree(id: string): Promise<RunTree> {
     const { root_run_id } = await this.store.runs.require(id);
     const treesById = new Map<string | null, RunTree>();
@@ -84,7 +88,7 @@ export class RunReader {
       treesById.set(run.id, entry);
       treesById.get(run.parent_run_id)?.children.push(entry);
     }
-    // It is missing only if it was deleted a moment ago, which the second look reports.
+    // The run is missing only if it was deleted between the two queries. The second call then throws RUN_NOT_FOUND.
     return treesById.get(id) ?? this.getTree(id);
   }
 
@@ -103,12 +107,13 @@ export class RunReader {
     );
   }
 
-  /** Whether the run has ended, and has no event after this one. */
+  /** Whether the run has ended, and has no event after `afterEventId`. */
   async hasNoMoreEvents(id: string, afterEventId: number): Promise<boolean> {
     const summary = await this.store.runs.require(id);
     return isFinished(summary) && (await this.store.events.after(summary.seq, afterEventId, 1)).length === 0;
   }
 
+  /** Folds the journal up to an event, or else up to the run's last event, and returns the run's state at that point. */
   async getStateAt(id: string, eventId: number | undefined): Promise<RunStateView> {
     const summary = await this.store.runs.require(id);
     const journals = await this.store.journals(summary.root_run_id ?? id);
@@ -125,6 +130,7 @@ export class RunReader {
     ]);
   }
 
+  /** Exports a run and its descendants in full. Only the streamed fragments of model output are left out. */
   async getReport(id: string): Promise<Report> {
     const pinned = await this.loadPinnedWorkflow(await this.store.runs.require(id));
     const buildReport = async ({ children, ...run }: RunTree): Promise<Report> => {
@@ -140,13 +146,14 @@ export class RunReader {
         children: [],
       };
       for (const event of await this.store.events.after(summary.seq, 0)) {
-        if (event.type === 'node.log')
-          logs.set(
-            event.payload.node_id,
-            (logs.get(event.payload.node_id) ?? []).concat(event.payload.lines),
-          );
-        else if (event.type === 'model.called') report.model_calls.push(toFrame(run, event).payload);
-        else if (event.type !== 'node.stream.delta') report.events.push(toFrame(run, event));
+        if (event.type === 'node.log') {
+          const { node_id, lines } = event.payload;
+          logs.set(node_id, (logs.get(node_id) ?? []).concat(lines));
+        } else if (event.type === 'model.called') {
+          report.model_calls.push(toFrame(run, event).payload);
+        } else if (event.type !== 'node.stream.delta') {
+          report.events.push(toFrame(run, event));
+        }
       }
       for (const child of children) report.children.push(await buildReport(child));
       return { ...report, logs: Object.fromEntries(logs) };
@@ -154,9 +161,9 @@ export class RunReader {
     return buildReport(await this.getTree(id));
   }
 
-  private async loadPinnedWorkflow(summary: RunHead): Promise<Pinned> {
-    return this.catalog.stored(
-      summary.root_run_id === null ? summary : await this.store.runs.require(summary.root_run_id),
-    );
+  /** Loads the plan and the files of a run's tree, which are stored with the tree's root. */
+  private async loadPinnedWorkflow(run: RunHead): Promise<Pinned> {
+    const root = run.root_run_id === null ? run : await this.store.runs.require(run.root_run_id);
+    return this.catalog.stored(root);
   }
 }

@@ -23,21 +23,26 @@ import { currentMoment } from './clock.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
 
-/** What a request says about itself. */
+/** Who sent a request, and the ids that came in its headers. */
 export interface Caller {
   identity: Identity;
   correlationId: string | undefined;
   idempotencyKey: string | undefined;
 }
 
-/** A trigger is nobody, and needs no scope. */
+/** A caller, or a trigger. A trigger has no identity, and needs no scope. */
 type Initiator = Omit<Caller, 'identity'> & { identity?: Identity };
 type Origin = Payload<'run.created'>;
 
+/**
+ * Describes a run to create. The fields that it takes from `Origin` are stored in the `run.created` event, and so is
+ * any other field that `create` does not take out.
+ */
 interface RunSpec extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
   pinned: Pinned;
+  /** For a resume: the run whose results are reused. */
   previous?: { id: string; tree: TreeState };
-  /** It is an earlier run's commit, and not one that a branch was resolved to now. */
+  /** True if the commit comes from an earlier run, and not from resolving a branch now. */
   isOldCommit?: boolean;
 }
 
@@ -51,11 +56,15 @@ interface Dependencies {
   isolation: Isolation;
 }
 
-/** Every way in which a root run comes to be. Each gives the run once it is on disk. */
+/**
+ * Creates root runs, for the HTTP API, the MCP tools and the triggers. It pins the workflow to a commit, checks the
+ * caller's scopes and the inputs, and hands the run to the `Scheduler`. Each public method resolves to the run once it
+ * is on disk.
+ */
 export class RunStarter {
   constructor(private readonly dependencies: Dependencies) {}
 
-  /** The Direct API: what is committed on main and enabled there. */
+  /** Starts a run for the Direct API, which takes only workflows that are committed on main and enabled there. */
   startDirect(
     workflowId: string,
     inputs: JsonObject,
@@ -63,32 +72,34 @@ export class RunStarter {
     source: 'api' | 'mcp' = 'api',
   ): Promise<Run> {
     return this.startIdempotently(workflowId, { inputs }, caller, async () => ({
-      ...(await this.specFromBranch(workflowId, undefined, true)),
+      ...(await this.specFromBranch(workflowId, undefined, { mustBeEnabled: true })),
       inputs,
       source,
     }));
   }
 
-  /** A trigger's run, at the commit where the trigger was read. All firings with one key are one run. */
+  /** Starts a run for a trigger, at the commit where the trigger was read. Firings with the same key share one run. */
   startFromTrigger(
     spec: Omit<RunSpec, 'branch'>,
     key: string | undefined,
     correlationId?: string,
   ): Promise<Run> {
-    // No header can hold a line break, so no caller's key is ever one of these.
+    // An HTTP header cannot hold a line break, so this prefix keeps a trigger's keys apart from those of API callers.
     const caller = { correlationId, idempotencyKey: key && `\n${key}` };
     return this.startIdempotently(spec.pinned.plan.id, {}, caller, () =>
       Promise.resolve({ ...spec, branch: this.dependencies.repository.mainBranch }),
     );
   }
 
+  /** Starts a manual run on main, or a simulation on a sim branch. The workflow need not be enabled. */
   startManual(body: RunBody, caller: Caller): Promise<Run> {
     return this.startIdempotently(body.workflow_id, body, caller, async () => ({
-      ...(await this.specFromBranch(body.workflow_id, body.branch, false)),
+      ...(await this.specFromBranch(body.workflow_id, body.branch, { mustBeEnabled: false })),
       inputs: body.inputs,
     }));
   }
 
+  /** Runs an earlier run's inputs again from the start: at that run's commit, or on `branch` if one is given. */
   async rerun(id: string, branch: string | undefined, caller: Caller): Promise<Run> {
     const earlier = await this.requireRootRun(id, 'rerun');
     return this.startIdempotently(earlier.workflow_id, { rerun: id, branch }, caller, () =>
@@ -96,6 +107,7 @@ export class RunStarter {
     );
   }
 
+  /** Like `rerun`, but the new run reuses those results of a finished run that are unchanged. */
   async resume(id: string, { branch, from }: ResumeBody, caller: Caller): Promise<Run> {
     const earlier = await this.requireRootRun(id, 'resume');
     if (!isFinished(earlier))
@@ -107,6 +119,7 @@ export class RunStarter {
       const spec = await this.specFromEarlierRun(earlier, branch);
       const tree = await this.dependencies.trees.readState(await this.dependencies.store.runs.require(id));
       const { blocks } = spec.pinned.plan.graph;
+      // `from` may name a top-level block, or a node of the earlier run in such a block, as in `stories[0].write`.
       const knownNodeIds = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
         blocks.has(node.replace(/\[.*/, '')),
       );
@@ -123,6 +136,7 @@ export class RunStarter {
     });
   }
 
+  /** Reads a run, and throws if it is a child. `verb` is for the error message. */
   private async requireRootRun(id: string, verb: string): Promise<Run> {
     const { root_run_id } = await this.dependencies.store.runs.require(id);
     const run = root_run_id === null ? await this.dependencies.store.runs.get(id) : undefined;
@@ -134,8 +148,10 @@ export class RunStarter {
   private async specFromEarlierRun(earlier: Run, branch: string | undefined): Promise<RunSpec> {
     const { catalog, store } = this.dependencies;
     const { inputs, commit_sha } = earlier;
-    if (branch !== undefined)
-      return { ...(await this.specFromBranch(earlier.workflow_id, branch, false)), inputs };
+    if (branch !== undefined) {
+      const spec = await this.specFromBranch(earlier.workflow_id, branch, { mustBeEnabled: false });
+      return { ...spec, inputs };
+    }
     const pinned = await catalog.stored(await store.runs.require(earlier.id));
     return {
       pinned,
@@ -147,10 +163,11 @@ export class RunStarter {
     };
   }
 
+  /** Pins a workflow to the current commit of main or of a sim branch. The name `main` always means the main branch. */
   private async specFromBranch(
     workflowId: string,
     requestedBranch: string | undefined,
-    mustBeEnabled: boolean,
+    { mustBeEnabled }: { mustBeEnabled: boolean },
   ): Promise<Omit<RunSpec, 'inputs'>> {
     const { repository, catalog } = this.dependencies;
     const branch =
@@ -177,7 +194,10 @@ export class RunStarter {
     return { pinned, branch, commit_sha: commit.sha, source: isMain ? 'manual' : 'simulation' };
   }
 
-  /** Of requests with one idempotency key, only the first makes a run, whichever servers they reach. */
+  /**
+   * Creates a run, or returns the one that the caller's idempotency key has already created, on any server. A hash of
+   * `request` is stored to detect a key that is reused for a different request, so its shape must never change.
+   */
   private async startIdempotently(
     workflowId: string,
     request: object,
@@ -186,8 +206,9 @@ export class RunStarter {
   ): Promise<Run> {
     const { store } = this.dependencies;
     const { idempotencyKey: idempotency_key = null, identity } = caller;
-    // A key is its token's own: another's would otherwise be a way to read its run.
+    // The hash includes the token's name. Otherwise a caller could read another token's run by reusing its key.
     const request_hash = idempotency_key && hashOf([canonicalJson(request), identity?.name]);
+    // Retries if another request takes the key first, or if the key's run is deleted before it has been read.
     for (;;) {
       const existing =
         idempotency_key === null ? undefined : await store.runs.byIdempotencyKey(workflowId, idempotency_key);
@@ -205,7 +226,7 @@ export class RunStarter {
     }
   }
 
-  /** Gives nothing if its idempotency key was taken meanwhile. */
+  /** Resolves to undefined if another request has taken the idempotency key meanwhile. */
   private async create(
     { pinned, previous, ...spec }: RunSpec,
     { identity, correlationId }: Initiator,
@@ -220,8 +241,8 @@ export class RunStarter {
         source,
         ...(isOldCommit && { commit_sha }),
       });
-    const { values: inputs, faults } = plan.inputs.resolve(spec.inputs);
-    if (faults.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', faults);
+    const { values: inputs, faults: errors } = plan.inputs.resolve(spec.inputs);
+    if (errors.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
     const id = randomUUID();
     const origin: Origin = {
       ...rest,

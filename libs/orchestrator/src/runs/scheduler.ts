@@ -62,7 +62,7 @@ export class Scheduler {
       // A run that starts before it is stored needs one sync of the disk less. If the store rejects the run, it
       // also rejects the run's first events, and no side effect begins before those are on disk.
       const startsAtOnce = concurrencyLimit === null && queue.hasRoomHere && !store.stalled;
-      if (startsAtOnce) queue.enqueue(rootId, false);
+      if (startsAtOnce) queue.enqueue(rootId, 'new');
 
       const result = await storing;
       if (result === 'saturated')
@@ -73,7 +73,7 @@ export class Scheduler {
       if (result === 'repeated') return false;
       this.ownRuns?.add(rootId);
       if (concurrencyLimit !== null) void this.releaseHeldBackRuns(plan.id);
-      else if (!startsAtOnce) queue.enqueue(rootId, false);
+      else if (!startsAtOnce) queue.enqueue(rootId, 'new');
       return true;
     });
   }
@@ -118,9 +118,9 @@ export class Scheduler {
   async sweep(): Promise<void> {
     const { store, queue } = this.dependencies;
     for (const { id, wake_at } of await store.runs.roots('running'))
-      if (wake_at === null) queue.enqueue(id, true);
+      if (wake_at === null) queue.enqueue(id, 'started');
     // Runs start in order, so a run that was never queued is soon among the oldest pending ones.
-    for (const { id } of await store.runs.oldestAdmitted(PENDING_RUNS_PER_SWEEP)) queue.enqueue(id, false);
+    for (const { id } of await store.runs.oldestAdmitted(PENDING_RUNS_PER_SWEEP)) queue.enqueue(id, 'new');
     for (const workflowId of await store.keptBack.workflows()) await this.releaseHeldBackRuns(workflowId);
     this.timers.checkBy(Date.now());
   }
@@ -150,7 +150,7 @@ export class Scheduler {
     const { store, queue, log } = this.dependencies;
     try {
       for (const id of await store.keptBack.release(workflowId))
-        if (!this.ownRuns || this.ownRuns.has(id)) queue.enqueue(id, false);
+        if (!this.ownRuns || this.ownRuns.has(id)) queue.enqueue(id, 'new');
     } catch (error) {
       if (!(error instanceof PinrunError))
         log.warn({ err: error, workflow_id: workflowId }, 'Waiting runs could not be let through');
@@ -162,6 +162,6 @@ export class Scheduler {
     // A pending run only needs queueing, unless `on_restart: fail` says that a restart must fail it.
     if (root.status === 'running' || (await catalog.stored(root)).plan.onRestart === 'fail')
       await trees.recover(root.id);
-    else if (root.kept_back === null) queue.enqueue(root.id, false);
+    else if (root.kept_back === null) queue.enqueue(root.id, 'new');
   }
 }

@@ -44,7 +44,7 @@ export class Trees {
       store,
       runner,
       // In a cluster any server may get the slot, so the tree is queued only after it has left memory here.
-      requestSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, true),
+      requestSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, 'started'),
       onRest: (driver) => this.unloadIfUnused(driver.rootId),
       onError: (driver, error) => this.dropFailed(driver, error),
     };
@@ -157,7 +157,7 @@ export class Trees {
     if (queue.isShared && tree.driver?.machine.hasWork) {
       // Whichever server gets the slot reads the tree from its journal.
       tree.driver.stop();
-      queue.enqueue(rootId, true);
+      queue.enqueue(rootId, 'started');
     }
   }
 

@@ -52,7 +52,7 @@ export class WriteBatcher {
     this.delayed = { at, timer: setTimeout(() => void this.write(), ms) };
   }
 
-  /** Submits the changes now. Resolves when their write has ended, also if it failed: `onError` hears of that. */
+  /** Submits the changes now. Resolves when their write has ended, also if it failed: `onError` reports that. */
   write(): Promise<void> {
     clearTimeout(this.delayed?.timer);
     this.delayed = undefined;

@@ -6,10 +6,10 @@ import type { Schedule } from '#language';
 import type { Store } from '#store';
 import type { RunStarter } from '../runs/run-starter.js';
 
-/** Main is looked at this often, as a commit made straight into the repository announces itself to nobody. */
-const LOOK_MS = 1000;
+/** How often main is checked for new commits. Nothing reports a commit that is made directly in the repository. */
+const POLL_INTERVAL_MS = 1000;
 
-interface Parts {
+interface Dependencies {
   repository: Repository;
   catalog: Catalog;
   store: Store;
@@ -17,103 +17,118 @@ interface Parts {
   log: Logger;
 }
 
-interface Armed {
+/** A schedule of a workflow that is enabled on main. */
+interface ActiveSchedule {
+  /** The key of the schedule's row in the store: the workflow's id, the trigger's name and its spec, joined by spaces. */
   id: string;
   pinned: Pinned;
   schedule: Schedule;
+  /** When the schedule fires next. Undefined if it has no more firings. */
   dueAt: number | undefined;
 }
 
-/** Fires `cron`, `every` and `at`. The store keeps how far each has fired, and a firing's time is its run's key. */
+/** Whether a trigger's inputs could not be rendered, or were rejected by the workflow. A retry would not help. */
+function isInputError(error: unknown): error is Failure | PinrunError {
+  return (
+    error instanceof Failure ||
+    (error instanceof PinrunError && error.code === 'WORKFLOW_INPUT_VALIDATION_ERROR')
+  );
+}
+
+/**
+ * Fires the `cron`, `every` and `at` triggers of the workflows on main. `Runtime` calls `tick` in a loop. The store
+ * records up to which time each schedule has fired. A firing's due time is part of its run's idempotency key, so a
+ * firing starts only one run, even after a crash or on several servers.
+ */
 export class Schedules {
-  private armed: Armed[] = [];
-  private armedAt: string | undefined;
+  private active: ActiveSchedule[] = [];
+  /** The commit that `active` was loaded from. Undefined makes the next tick load the schedules again. */
+  private loadedSha: string | undefined;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly dependencies: Dependencies) {}
 
-  /** Fires what is due at main as it is now. Gives the time until it should be called again. */
+  /** Fires the schedules that are due at main's current commit. Resolves to the milliseconds until the next tick. */
   async tick(now: number): Promise<number> {
-    const main = await this.parts.repository.main();
-    if (main.sha !== this.armedAt) await this.arm(main, now);
-    for (const armed of this.armed) if ((armed.dueAt ?? Infinity) <= now) await this.fire(armed, main, now);
-    return this.armed.reduce(
-      (least, { dueAt = Infinity }) => (dueAt > now ? Math.min(least, dueAt - now) : least),
-      LOOK_MS,
+    const main = await this.dependencies.repository.main();
+    if (main.sha !== this.loadedSha) await this.load(main, now);
+    for (const entry of this.active) {
+      if ((entry.dueAt ?? Infinity) <= now) await this.fire(entry, main, now);
+    }
+    return this.active.reduce(
+      (shortest, { dueAt = Infinity }) => (dueAt > now ? Math.min(shortest, dueAt - now) : shortest),
+      POLL_INTERVAL_MS,
     );
   }
 
-  private async arm(main: CommitFiles, now: number): Promise<void> {
-    const { catalog, store } = this.parts;
-    const found: Omit<Armed, 'dueAt'>[] = [];
-    const broken: string[] = [];
+  /** Reads the schedules from a commit of main, and adds and removes rows in the store to match. */
+  private async load(main: CommitFiles, now: number): Promise<void> {
+    const { catalog, store } = this.dependencies;
+    const found: Omit<ActiveSchedule, 'dueAt'>[] = [];
+    const brokenWorkflowIds: string[] = [];
     for (const [workflowId, surveys] of await surveyAll(main)) {
-      const compiled = surveys.some(({ hasTriggers }) => hasTriggers)
-        ? await catalog.at(main, workflowId)
-        : undefined;
-      if (compiled && !compiled.plan) broken.push(workflowId);
-      for (const schedule of compiled?.plan?.enabled ? compiled.plan.triggers : []) {
-        if (compiled && schedule.kind !== 'webhook')
-          found.push({
-            id: `${workflowId} ${schedule.name} ${schedule.spec}`,
-            pinned: catalog.pin(compiled),
-            schedule,
-          });
+      if (!surveys.some(({ hasTriggers }) => hasTriggers)) continue;
+      const compiled = await catalog.at(main, workflowId);
+      if (compiled && !compiled.plan) brokenWorkflowIds.push(workflowId);
+      if (!compiled?.plan?.enabled) continue;
+      for (const trigger of compiled.plan.triggers) {
+        if (trigger.kind === 'webhook') continue;
+        found.push({
+          id: `${workflowId} ${trigger.name} ${trigger.spec}`,
+          pinned: catalog.pin(compiled),
+          schedule: trigger,
+        });
       }
     }
     const firedUntil = new Map((await store.schedules.all()).map((row) => [row.id, row.fired_until]));
     const ids = new Set(found.map(({ id }) => id));
     const added = [...ids].filter((id) => !firedUntil.has(id));
-    // A workflow that is broken for a while has missed its firings, like a server that was down.
+    // A workflow that does not compile keeps its rows. Once fixed, it has missed firings, as if the server had been down.
     const removed = [...firedUntil.keys()].filter(
-      (id) => !ids.has(id) && !broken.includes(id.split(' ')[0] ?? ''),
+      (id) => !ids.has(id) && !brokenWorkflowIds.includes(id.split(' ')[0] ?? ''),
     );
     if (added.length + removed.length > 0) await store.schedules.change(added, removed, now);
-    this.armed = found.map((each) => ({
-      ...each,
-      dueAt: each.schedule.next(firedUntil.get(each.id) ?? now),
+    this.active = found.map((entry) => ({
+      ...entry,
+      dueAt: entry.schedule.next(firedUntil.get(entry.id) ?? now),
     }));
-    this.armedAt = main.sha;
+    this.loadedSha = main.sha;
   }
 
-  private async fire(armed: Armed, main: CommitFiles, now: number): Promise<void> {
-    const { store, starter, log } = this.parts;
-    const { id, pinned, schedule } = armed;
+  private async fire(entry: ActiveSchedule, main: CommitFiles, now: number): Promise<void> {
+    const { store, starter, log } = this.dependencies;
+    const { id, pinned, schedule } = entry;
+    // The row is read again, as another server may have fired the schedule, or removed it for a different commit of main.
     const row = await store.schedules.get(id);
-    // Another server has fired it, or has seen a main without it.
-    if (!row) this.armedAt = undefined;
-    armed.dueAt = row && schedule.next(row.fired_until);
-    if (!row || armed.dueAt === undefined || armed.dueAt > now) return;
+    if (!row) this.loadedSha = undefined;
+    entry.dueAt = row && schedule.next(row.fired_until);
+    if (!row || entry.dueAt === undefined || entry.dueAt > now) return;
 
-    const last =
+    const previousRun =
       row.last_run_id === null || schedule.overlap === 'allow'
         ? undefined
         : await store.runs.head(row.last_run_id);
     let { last_run_id } = row;
-    const about = { workflow_id: pinned.plan.id, trigger: schedule.name };
+    const logFields = { workflow_id: pinned.plan.id, trigger: schedule.name };
     try {
-      if (last && !isFinished(last))
+      if (previousRun && !isFinished(previousRun)) {
         log.info(
-          { ...about, run_id: last.id },
+          { ...logFields, run_id: previousRun.id },
           'A firing was skipped, as the run before it has not finished',
         );
-      else
-        last_run_id = (
-          await starter.startFromTrigger(
-            { pinned, commit_sha: main.sha, source: 'schedule', inputs: schedule.inputs.render({}) },
-            `${id} ${armed.dueAt}`,
-          )
-        ).id;
+      } else {
+        const run = await starter.startFromTrigger(
+          { pinned, commit_sha: main.sha, source: 'schedule', inputs: schedule.inputs.render({}) },
+          `${id} ${entry.dueAt}`,
+        );
+        last_run_id = run.id;
+      }
     } catch (error) {
-      // It stays due, unless it is its inputs that are wrong.
+      // After an error the schedule stays due, and the next tick retries it. Only invalid inputs skip the firing.
       if (error instanceof PinrunError && error.code === 'ADMISSION_SATURATED') return;
-      if (!(
-        error instanceof Failure ||
-        (error instanceof PinrunError && error.code === 'WORKFLOW_INPUT_VALIDATION_ERROR')
-      ))
-        throw error;
-      log.error(about, `A firing was passed over: ${error.message}`);
+      if (!isInputError(error)) throw error;
+      log.error(logFields, `A firing was passed over: ${error.message}`);
     }
     await store.schedules.advance({ id, fired_until: now, last_run_id });
-    armed.dueAt = schedule.next(now);
+    entry.dueAt = schedule.next(now);
   }
 }

@@ -14,6 +14,9 @@ import type { Catalog } from '#gitops';
 import { decodeText } from '#language';
 import type { RunStarter } from '../runs/run-starter.js';
 
+const MAX_DELIVERY_ID_LENGTH = 255;
+
+/** An incoming webhook request. The body is kept as bytes, because the signature is computed over those. */
 export interface WebhookDelivery {
   bytes: Uint8Array;
   headers: Record<string, string | string[] | undefined>;
@@ -29,22 +32,22 @@ function hasValidSignature({ bytes, headers }: WebhookDelivery, key: string): bo
   return received.length === expected.length && timingSafeEqual(received, expected);
 }
 
-/** JSON, which GitHub may also send as the field `payload` of a form. */
+/** Parses the body as JSON. GitHub may also send the JSON in the `payload` field of a form. */
 function parseBody({ bytes }: WebhookDelivery): Json {
-  const { text, fault } = decodeText(bytes);
+  const { text, fault: decodeError } = decodeText(bytes);
   let body: Json;
   try {
-    body = parseJson(
-      text.startsWith('payload=') ? (new URLSearchParams(text).get('payload') ?? '') : text || 'null',
-    );
+    const isForm = text.startsWith('payload=');
+    body = parseJson(isForm ? (new URLSearchParams(text).get('payload') ?? '') : text || 'null');
   } catch {
     throw invalidBodyError('the body is not valid JSON');
   }
-  const problem = fault ? 'is not valid Unicode text' : jsonFault(body);
+  const problem = decodeError ? 'is not valid Unicode text' : jsonFault(body);
   if (problem) throw invalidBodyError(`the body ${problem}`);
   return body;
 }
 
+/** Verifies the webhook requests that `HooksController` receives, and starts the runs that they trigger. */
 export class Webhooks {
   constructor(
     private readonly repository: Repository,
@@ -53,14 +56,14 @@ export class Webhooks {
     private readonly environment: NodeJS.ProcessEnv,
   ) {}
 
-  /** Gives nothing if the trigger's `when` is false. */
+  /** Resolves to the run, or to undefined if the trigger's `when` is false. Deliveries with the same id share one run. */
   async receive(workflowId: string, name: string, delivery: WebhookDelivery): Promise<Run | undefined> {
     const main = await this.repository.main();
     const compiled = await this.catalog.at(main, workflowId);
     const trigger = compiled?.plan?.enabled
       ? compiled.plan.triggers.find((each) => each.name === name)
       : undefined;
-    // Anyone may ask, so the answer says nothing of what else there is.
+    // The caller is not authenticated, so the error must not reveal which workflows and triggers exist.
     if (!compiled || trigger?.kind !== 'webhook')
       throw new PinrunError(
         'TRIGGER_NOT_FOUND',
@@ -78,6 +81,7 @@ export class Webhooks {
         'X-Hub-Signature-256 must be "sha256=" and the HMAC of the body under the webhook\'s key, in hex.',
       );
 
+    // Credentials are hidden from the trigger's templates.
     const { authorization: _authorization, cookie: _cookie, ...headers } = delivery.headers;
     const scope = { body: parseBody(delivery), headers };
     const inputs = orFailure(() =>
@@ -85,19 +89,18 @@ export class Webhooks {
     );
     if (inputs instanceof Failure) throw invalidBodyError(inputs.message);
     const pinned = this.catalog.pin(compiled);
-    const id = (headers['x-github-delivery'] ?? headers['idempotency-key'])?.toString().slice(0, 255);
-    return (
-      inputs &&
-      this.starter.startFromTrigger(
-        {
-          pinned,
-          commit_sha: main.sha,
-          source: 'webhook',
-          inputs: pinned.plan.inputs.resolveRendered(inputs).values,
-        },
-        id && `${name} ${id}`,
-        id,
-      )
+    const deliveryHeader = headers['x-github-delivery'] ?? headers['idempotency-key'];
+    const deliveryId = deliveryHeader?.toString().slice(0, MAX_DELIVERY_ID_LENGTH);
+    if (!inputs) return undefined;
+    return this.starter.startFromTrigger(
+      {
+        pinned,
+        commit_sha: main.sha,
+        source: 'webhook',
+        inputs: pinned.plan.inputs.resolveRendered(inputs).values,
+      },
+      deliveryId && `${name} ${deliveryId}`,
+      deliveryId,
     );
   }
 }

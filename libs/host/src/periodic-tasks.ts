@@ -2,24 +2,25 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '#contracts';
 
-/** Work that a server does over and over in the background. */
+/** Repeats a server's background tasks, such as firing triggers and deleting old runs, until `Runtime` stops it. */
 export class PeriodicTasks {
   private readonly stopping = new AbortController();
 
   constructor(private readonly log: Logger) {}
 
-  /** Does it now, and again after each pause. `work` may give a pause of its own for this once. */
-  repeat(name: string, pauseMs: number, work: () => Promise<unknown>): void {
+  /**
+   * Runs a task now, and again `intervalMs` after each time that it ends. If the task resolves to a number, that is
+   * the delay in milliseconds for this one time. An error is logged, and does not stop the repetition.
+   */
+  repeat(name: string, intervalMs: number, task: () => Promise<unknown>): void {
     const { signal } = this.stopping;
     const loop = async (): Promise<void> => {
       while (!signal.aborted) {
-        const pause = await work().catch(
-          (error: unknown) =>
-            signal.aborted || this.log.warn(`${name} failed, and is tried again: ${messageOf(error)}`),
-        );
-        await delay(typeof pause === 'number' ? pause : pauseMs, undefined, { signal }).catch(
-          () => undefined,
-        );
+        const result = await task().catch((error: unknown) => {
+          if (!signal.aborted) this.log.warn(`${name} failed, and is tried again: ${messageOf(error)}`);
+        });
+        const delayMs = typeof result === 'number' ? result : intervalMs;
+        await delay(delayMs, undefined, { signal }).catch(() => undefined);
       }
     };
     void loop();

@@ -6,7 +6,7 @@ import { type RunQueue, openRunQueue } from '#orchestrator';
 import { noWorkflowsWarning } from './doctor/checks.js';
 import { openExecutionEnvironment } from './execution.js';
 import { PeriodicTasks } from './periodic-tasks.js';
-import { type Services, createServices } from './services.js';
+import { type Internals, type Services, createServices } from './services.js';
 import type { Settings } from './settings/environment.js';
 import { type Storage, type StoragePaths, configLocationOf, openStorage } from './storage.js';
 import { startTracing } from './telemetry/start-tracing.js';
@@ -14,12 +14,18 @@ import { startTracing } from './telemetry/start-tracing.js';
 /** How long a stop waits for blocks in flight, whose calls would otherwise be paid for twice. */
 const STOP_GRACE_MS = 3000;
 const CLUSTER_SWEEP_INTERVAL_MS = 2000;
+/** The delay after a failed tick of the schedules. A tick that succeeds returns its own delay. */
+const TRIGGER_RETRY_MS = 1000;
 const HOUR_MS = 3_600_000;
 
-/** The host without its HTTP, from opening to closing. */
+/**
+ * The whole server except its HTTP API. The command line calls `open` first, and `stop` and `close` last. In between,
+ * a server calls `recover` and `serve`, and a command that executes runs by itself calls `serveOwnRunsOnly`. The API
+ * works through `services`.
+ */
 export class Runtime {
   readonly services: Services;
-  private readonly inner: ReturnType<typeof createServices>['inner'];
+  private readonly internals: Internals;
   private readonly periodicTasks: PeriodicTasks;
   private isStopping = false;
 
@@ -30,31 +36,35 @@ export class Runtime {
     private readonly queue: RunQueue,
     private readonly traceExporter: { close(): Promise<void> } | undefined,
   ) {
-    ({ services: this.services, inner: this.inner } = createServices(settings, execution, storage, queue));
+    const { services, internals } = createServices(settings, execution, storage, queue);
+    this.services = services;
+    this.internals = internals;
     this.periodicTasks = new PeriodicTasks(execution.log);
     storage.store.exchange?.bus.on('notice', ({ type }) => {
-      // The chores make up for it if this fails.
+      // An error can be ignored here, because periodic tasks repeat both of these calls.
       if (type === 'tokens') this.services.tokens.refresh().catch(() => undefined);
       if (type === 'main') this.services.main.sync(false).catch(() => undefined);
     });
   }
 
-  /** Opens everything. No run goes on until it is started, in one of two ways. */
-  static async open(settings: Settings, storage: StoragePaths): Promise<Runtime> {
-    const opened = await openStorage(settings, storage);
-    const { dataDirectory: data, repository, store } = opened;
-    const execution = await openExecutionEnvironment(settings, configLocationOf(storage, data), [
-      storage.repo,
+  /** Opens the storage, the sandbox and the queue. No run makes progress until `serve` or `serveOwnRunsOnly` is called. */
+  static async open(settings: Settings, paths: StoragePaths): Promise<Runtime> {
+    const storage = await openStorage(settings, paths);
+    const { dataDirectory, repository, store } = storage;
+    const hiddenPaths = [
+      paths.repo,
       repository.gitDir,
-      data,
-      storage.envFile ?? data,
-      settings.workspaces ?? data,
+      dataDirectory,
+      paths.envFile ?? dataDirectory,
+      settings.workspaces ?? dataDirectory,
       ...(settings.unreadEnvFiles ?? []),
-    ]);
+    ];
+    const configLocation = configLocationOf(paths, dataDirectory);
+    const execution = await openExecutionEnvironment(settings, configLocation, hiddenPaths);
     const runtime = new Runtime(
       settings,
       execution,
-      opened,
+      storage,
       await openRunQueue(settings, store, execution.log),
       await startTracing(settings.environment, store),
     );
@@ -66,31 +76,32 @@ export class Runtime {
     return this.storage.dataDirectory;
   }
 
-  /** Why no work can be taken now, if that is so. */
+  /** The error with which to refuse new work, while the server is stopping or the store cannot write. */
   get unavailableError(): PinrunError | undefined {
     return this.isStopping
       ? new PinrunError('RUNTIME_UNAVAILABLE', 'The server is shutting down; try again when it is back.')
       : this.storage.store.stalled;
   }
 
-  /** What whoever starts a server should know. */
+  /** Returns the warnings to show when a server starts. */
   async warnings(): Promise<string[]> {
     const found = [this.execution.sandbox.warning, await noWorkflowsWarning(this.storage.repository)];
     return found.filter((warning) => warning !== undefined);
   }
 
-  /** Takes up what the last server left unfinished. It goes on at `serve`. */
+  /** Warms up the workers, and queues the runs that the last server left unfinished. They continue after `serve`. */
   async recover(): Promise<void> {
-    await Promise.all([this.execution.harness.warm(), this.inner.scheduler.recover()]);
+    await Promise.all([this.execution.harness.warm(), this.internals.scheduler.recover()]);
   }
 
+  /** Begins to work on runs, and starts the periodic tasks. */
   serve(): void {
-    const { periodicTasks, services, inner } = this;
+    const { periodicTasks, services, internals } = this;
     const { repository, remote, store } = this.storage;
     const { pollMs, retentionMs } = this.settings;
     this.execution.gateways.secrets.logWarnings();
-    inner.scheduler.start();
-    periodicTasks.repeat('Firing triggers', 1000, () => services.schedules.tick(Date.now()));
+    internals.scheduler.start();
+    periodicTasks.repeat('Firing triggers', TRIGGER_RETRY_MS, () => services.schedules.tick(Date.now()));
     periodicTasks.repeat('Expiring sim branches', HOUR_MS, () =>
       Promise.all([
         expireSimBranches(repository, Date.now()),
@@ -104,19 +115,25 @@ export class Runtime {
       );
     if (store.exchange)
       periodicTasks.repeat('Looking after the cluster', CLUSTER_SWEEP_INTERVAL_MS, () =>
-        Promise.all([inner.scheduler.sweep(), services.tokens.refresh()]),
+        Promise.all([internals.scheduler.sweep(), services.tokens.refresh()]),
       );
   }
 
-  /** For a command without a server: works on the runs that it is asked about, and leaves all else alone. */
+  /**
+   * Like `serve`, for a command that runs without a server. The process works only on the runs that it starts or
+   * answers, and starts no periodic tasks.
+   */
   workAlone(): void {
     this.execution.gateways.secrets.logWarnings();
-    this.inner.scheduler.startOwnRunsOnly();
+    this.internals.scheduler.startOwnRunsOnly();
   }
 
-  /** Starts nothing more, gives blocks in flight a moment to end, and leaves the rest to the next start or server. */
+  /**
+   * Stops taking work, and gives the blocks in flight a moment to end. Unfinished runs are left for the next start, or
+   * for another server of the cluster.
+   */
   async stop(): Promise<void> {
-    const { runner, scheduler, trees } = this.inner;
+    const { runner, scheduler, trees } = this.internals;
     this.isStopping = true;
     this.periodicTasks.stop();
     scheduler.stop();
@@ -129,6 +146,7 @@ export class Runtime {
     this.services.feed.close();
   }
 
+  /** Releases the connections and child processes. The API can still read from the store between `stop` and this call. */
   async close(): Promise<void> {
     await this.queue.close();
     this.storage.remote?.close();

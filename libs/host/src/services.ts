@@ -33,19 +33,23 @@ import { Metrics } from './telemetry/metrics.js';
 import { logRunChange } from './telemetry/run-log.js';
 import { Tokens } from './tokens.js';
 
-/** Wires the host together, once. `services` are what an API calls; `inner` is what starting and stopping needs. */
+/**
+ * Creates the host's objects and connects them, once for each `Runtime`. The API calls the `services`, and Nest injects
+ * each of them by its class. The `internals` are only for `Runtime`, which starts and stops them.
+ */
 export function createServices(
   settings: Settings,
   execution: ExecutionEnvironment,
   storage: Storage,
   queue: RunQueue,
 ) {
-  const { repository, remote, store, dataDirectory: data } = storage;
+  const { repository, remote, store, dataDirectory } = storage;
   const { gateways, sandbox, log } = execution;
   const sharedDrafts = store.exchange && new SharedDrafts(repository, remote, store.exchange);
   repository.supplier = sharedDrafts;
-  const workspaces = new Workspaces(settings.workspaces ?? join(data, 'workspaces'), (sha, directory) =>
-    repository.copy(sha, directory),
+  const workspaces = new Workspaces(
+    settings.workspaces ?? join(dataDirectory, 'workspaces'),
+    (sha, directory) => repository.copy(sha, directory),
   );
   const runner = execution.createTaskRunner(workspaces, store.artifacts);
   startWorkspaceCleaner(workspaces, store, log);
@@ -81,21 +85,24 @@ export function createServices(
     authorizer,
     isolation: sandbox.isolation,
   });
+  const broadcastMainMoved = (): void => {
+    store.exchange?.announce({ type: 'main' }).catch(() => undefined);
+  };
   const main = new MainBranch(
     repository,
     new PushGate(catalog, (plan, files) => testWorkflow(execution, plan, files)),
     remote,
-    () => void store.exchange?.announce({ type: 'main' }).catch(() => undefined),
+    broadcastMainMoved,
   );
   return {
-    inner: { runner, trees, scheduler },
+    internals: { runner, trees, scheduler },
     services: {
       starter,
       feed,
       control: new RunControl(store, trees, feed, authorizer),
       reader: new RunReader(store, catalog),
       main,
-      git: new SmartHttp(repository, join(data, 'hooks'), main.judgePush),
+      git: new SmartHttp(repository, join(dataDirectory, 'hooks'), main.judgePush),
       workflows: new WorkflowReader(repository, catalog),
       history: new WorkflowHistory(repository, catalog, store),
       editor: new WorkflowEditor(repository, catalog, main),
@@ -111,3 +118,4 @@ export function createServices(
 }
 
 export type Services = ReturnType<typeof createServices>['services'];
+export type Internals = ReturnType<typeof createServices>['internals'];

@@ -6,33 +6,36 @@ import { Store } from '#store';
 import type { ConfigLocation } from './settings/config-file.js';
 import type { Settings } from './settings/environment.js';
 
+/** Where a server's files are, as the user gave them on the command line. */
 export interface StoragePaths {
-  /** A path, or the address of a remote. */
+  /** The path of a local repository, or the address of a remote. */
   repo: string;
   data?: string | undefined;
   config?: string | undefined;
   envFile?: string | undefined;
 }
 
-/** `gitDir` is that of a local repository. A remote has none. */
+/** Returns the data directory that the user named, or else the default. `gitDir` is undefined for a remote. */
 export function dataDirectoryOf({ data }: StoragePaths, gitDir: string | undefined): string {
-  return resolve(
-    data ?? (gitDir === undefined ? DATA_DIRECTORIES.remote : join(gitDir, DATA_DIRECTORIES.inGitDirectory)),
-  );
+  const defaultDirectory =
+    gitDir === undefined ? DATA_DIRECTORIES.remote : join(gitDir, DATA_DIRECTORIES.inGitDirectory);
+  return resolve(data ?? defaultDirectory);
 }
 
-export function configLocationOf({ config }: StoragePaths, data: string): ConfigLocation {
-  return { path: config ?? join(data, 'config.yaml'), mustExist: config !== undefined };
+export function configLocationOf({ config }: StoragePaths, dataDirectory: string): ConfigLocation {
+  return { path: config ?? join(dataDirectory, 'config.yaml'), mustExist: config !== undefined };
 }
 
-/** Makes a directory that git leaves alone, if it is not there. */
+/** Creates a directory with a `.gitignore` that hides all of it from git. An existing directory is left as it is. */
 export function makeUntracked(directory: string): void {
-  if (mkdirSync(directory, { recursive: true, mode: 0o700 }))
-    writeFileSync(join(directory, '.gitignore'), '*\n');
+  const created = mkdirSync(directory, { recursive: true, mode: 0o700 });
+  if (created) writeFileSync(join(directory, '.gitignore'), '*\n');
 }
 
+/** A server's open repository and store. */
 export interface Storage {
   repository: Repository;
+  /** Set if the server follows a remote. `repository` is then the local mirror of that remote. */
   remote: Remote | undefined;
   store: Store;
   dataDirectory: string;
@@ -41,23 +44,16 @@ export interface Storage {
 export async function openStorage(settings: Settings, paths: StoragePaths): Promise<Storage> {
   if (!isRemoteAddress(paths.repo)) {
     const repository = await Repository.open(paths.repo, settings.branch, settings.root);
-    const data = dataDirectoryOf(paths, repository.gitDir);
-    return {
-      repository,
-      remote: undefined,
-      dataDirectory: data,
-      store: await Store.open(data, settings.databaseUrl),
-    };
+    const dataDirectory = dataDirectoryOf(paths, repository.gitDir);
+    const store = await Store.open(dataDirectory, settings.databaseUrl);
+    return { repository, remote: undefined, dataDirectory, store };
   }
-  const data = dataDirectoryOf(paths, undefined);
-  makeUntracked(data);
-  const store = await Store.open(data, settings.databaseUrl);
-  const remote = new Remote(paths.repo, join(data, 'remote.git'), settings.branch, settings.environment);
+  const dataDirectory = dataDirectoryOf(paths, undefined);
+  makeUntracked(dataDirectory);
+  const store = await Store.open(dataDirectory, settings.databaseUrl);
+  const mirrorPath = join(dataDirectory, 'remote.git');
+  const remote = new Remote(paths.repo, mirrorPath, settings.branch, settings.environment);
   await remote.prepare(settings.root);
-  return {
-    repository: await Repository.open(remote.mirror, settings.branch, settings.root),
-    remote,
-    dataDirectory: data,
-    store,
-  };
+  const repository = await Repository.open(remote.mirror, settings.branch, settings.root);
+  return { repository, remote, dataDirectory, store };
 }

@@ -13,29 +13,40 @@ import {
 import type { Identity } from '#orchestrator';
 import type { Store } from '#store';
 
-function newSecret(): string {
+type RevocableIdentity = Identity & { revoke(): void };
+
+function generateSecret(): string {
   return `pinrun_${randomBytes(32).toString('base64url')}`;
 }
 
-/** A token is 256 random bits, so a quick hash hides it as well as a slow one would. */
-function hashOfToken(secret: string): string {
+/** A token is 256 random bits, so a fast hash protects it as well as a slow password hash would. */
+function hashSecret(secret: string): string {
   return createHash('sha256').update(secret).digest('hex');
 }
 
-function revocable(name: string | undefined, scopes: readonly AccessScope[]): Identity & { revoke(): void } {
+function createIdentity(name: string | undefined, scopes: readonly AccessScope[]): RevocableIdentity {
   const controller = new AbortController();
+  // Each open event stream of the identity listens to this signal, so any number of listeners is normal.
   setMaxListeners(0, controller.signal);
   return { name, scopes, revoked: controller.signal, revoke: () => controller.abort() };
 }
 
-/** The tokens in use. They are kept in memory, and read again whenever one is made or revoked. */
+/**
+ * Creates, revokes and recognises access tokens, for the API. The store holds only their hashes. The valid tokens are
+ * cached in memory, and read again whenever one is created or revoked.
+ */
 export class Tokens {
-  /** For commands that can read the data directory, and so own all that is in it. It dies with this process. */
-  readonly ownersSecret = newSecret();
-  private readonly owner = revocable(undefined, SCOPES);
-  private readonly anonymous = revocable(undefined, SCOPES);
-  private readonly byHash = new Map<string, ReturnType<typeof revocable> & { token: Token }>();
-  private readonly reads = new PQueue({ concurrency: 1 });
+  /**
+   * A token with every scope, valid only as long as this process runs. The command line passes it to local commands
+   * through the data directory: whoever can read that directory already has access to all its data.
+   */
+  readonly ownersSecret = generateSecret();
+  private readonly owner = createIdentity(undefined, SCOPES);
+  /** The identity of a caller without a valid token. It is revoked for good once any token has been created. */
+  private readonly anonymous = createIdentity(undefined, SCOPES);
+  private readonly byHash = new Map<string, RevocableIdentity & { token: Token }>();
+  /** Runs one refresh at a time, so that an older read cannot overwrite a newer one. */
+  private readonly refreshQueue = new PQueue({ concurrency: 1 });
 
   constructor(private readonly store: Store) {}
 
@@ -43,11 +54,13 @@ export class Tokens {
     return this.anonymous.revoked.aborted;
   }
 
-  /** Nothing if a login is required and this is none. */
+  /** Returns the identity that a secret belongs to. Returns undefined if a login is required and the secret is not valid. */
   identify(secret: string | undefined): Identity | undefined {
-    const hash = secret && hashOfToken(secret);
-    if (hash === hashOfToken(this.ownersSecret)) return this.owner;
-    return (hash && this.byHash.get(hash)) || (this.isLoginRequired ? undefined : this.anonymous);
+    const hash = secret && hashSecret(secret);
+    if (hash === hashSecret(this.ownersSecret)) return this.owner;
+    const identity = hash ? this.byHash.get(hash) : undefined;
+    if (identity) return identity;
+    return this.isLoginRequired ? undefined : this.anonymous;
   }
 
   list(): Token[] {
@@ -56,21 +69,19 @@ export class Tokens {
     );
   }
 
-  async create({ name, scopes: asked }: TokenBody): Promise<NewToken> {
-    const [token, created_at, scopes] = [
-      newSecret(),
-      Date.now(),
-      SCOPES.filter((scope) => asked.includes(scope)),
-    ];
-    if (
-      !(await this.store.tokens.add({
-        hash: hashOfToken(token),
-        name,
-        scopes: scopes.join(),
-        created_at,
-        revoked_at: null,
-      }))
-    ) {
+  /** Creates a token. The result is the only place where its secret ever appears. */
+  async create({ name, scopes: requestedScopes }: TokenBody): Promise<NewToken> {
+    const token = generateSecret();
+    const created_at = Date.now();
+    const scopes = SCOPES.filter((scope) => requestedScopes.includes(scope));
+    const isAdded = await this.store.tokens.add({
+      hash: hashSecret(token),
+      name,
+      scopes: scopes.join(),
+      created_at,
+      revoked_at: null,
+    });
+    if (!isAdded) {
       throw new PinrunError(
         'TOKEN_CONFLICT',
         `There is a token "${name}" already; revoke it, or choose another name.`,
@@ -92,17 +103,20 @@ export class Tokens {
     return token;
   }
 
+  /** Updates the cache from the store, and revokes the identities of the tokens that have been revoked. */
   refresh(): Promise<void> {
-    return this.reads.add(async () => {
-      for (const { hash, name, scopes: listed, created_at, revoked_at } of await this.store.tokens.all()) {
+    return this.refreshQueue.add(async () => {
+      const rows = await this.store.tokens.all();
+      for (const { hash, name, scopes: storedScopes, created_at, revoked_at } of rows) {
+        // A revoked token counts too, so that revoking the last token does not open the server to everyone.
         this.anonymous.revoke();
-        const scopes = SCOPES.filter((scope) => listed.split(',').includes(scope));
+        const scopes = SCOPES.filter((scope) => storedScopes.split(',').includes(scope));
         if (revoked_at !== null) {
           this.byHash.get(hash)?.revoke();
           this.byHash.delete(hash);
         } else if (!this.byHash.has(hash)) {
           this.byHash.set(hash, {
-            ...revocable(name, scopes),
+            ...createIdentity(name, scopes),
             token: { name, scopes, created_at: isoTime(created_at) },
           });
         }

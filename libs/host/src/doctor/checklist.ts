@@ -1,6 +1,6 @@
 import { type Check, messageOf } from '#contracts';
 
-/** The results of `pinrun doctor`, in the order in which they were checked. */
+/** Collects the results of `pinrun doctor`, in the order in which the checks ran. */
 export class Checklist {
   readonly checks: Check[] = [];
 
@@ -8,7 +8,10 @@ export class Checklist {
     this.checks.push({ name, status, text });
   }
 
-  /** Records what `look` finds, and gives it. If it throws, its message is recorded with the status `ifFailed`. */
+  /**
+   * Runs `probe`, records its result as `ok`, and returns the result. If the probe throws, records the error's message
+   * with `failureStatus`, and returns undefined.
+   */
   async check<Result>(
     name: string,
     failureStatus: Check['status'],

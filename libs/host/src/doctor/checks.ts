@@ -10,7 +10,7 @@ import { withEnvFileHint } from '../settings/env-file.js';
 import { type Settings, describeVariables } from '../settings/environment.js';
 import type { Checklist } from './checklist.js';
 
-// The checks that are the same for a running server and for one that is yet to start.
+// The doctor's checks that are the same with and without a running server.
 
 async function readVersion(program: string | undefined, name: string): Promise<string> {
   const result =
@@ -22,6 +22,7 @@ async function readVersion(program: string | undefined, name: string): Promise<s
   return result.stdout.trim();
 }
 
+/** A missing dependency is an error only if a workflow needs it. */
 function statusIfMissing(isNeeded: boolean): Check['status'] {
   return isNeeded ? 'fault' : 'note';
 }
@@ -38,20 +39,20 @@ export function describeRepository(
   return `${remote?.url ?? gitDir}, branch ${mainBranch}${root && `, root ${root}`}`;
 }
 
-/** Without the password. */
+/** Says where the store is, without revealing the password in the database URL. */
 export function describeStore(directory: string, databaseUrl: string | undefined): string {
   if (databaseUrl === undefined) return `SQLite, ${join(directory, SQLITE_FILE)}`;
   const url = URL.parse(databaseUrl);
   return url ? `PostgreSQL, ${url.host}${url.pathname}` : 'PostgreSQL';
 }
 
-/** Says so if main has no workflows, which in a monorepo means that the root is not named. */
+/** Returns a warning if main has no workflows. In a monorepo, the usual cause is a missing `--root`. */
 export async function noWorkflowsWarning(repository: Repository): Promise<string | undefined> {
   if ((await (await repository.main()).workflowIds()).length > 0) return undefined;
   return `There are no workflows in ${join(repository.root, WORKFLOW_DIRECTORY)}/ on ${repository.mainBranch}; commit one there, or name the folder that holds ${WORKFLOW_DIRECTORY}/ with --root.`;
 }
 
-/** Compiles main. Gives the plans of the workflows that compile. */
+/** Compiles every workflow on main, and records errors and warnings. Returns the plans of those that compile. */
 export async function checkWorkflows(
   checklist: Checklist,
   repository: Repository,
@@ -63,24 +64,27 @@ export async function checkWorkflows(
     const main = await repository.main();
     const compileErrors: string[] = [];
     for (const id of await main.workflowIds()) {
-      const { plan, diagnostics: [first] = [], warnings = [] } = (await compile(id, main)) ?? {};
+      const { plan, diagnostics: [firstError] = [], warnings = [] } = (await compile(id, main)) ?? {};
       if (plan) plans.push(plan);
-      if (first) compileErrors.push(`${id} does not compile: ${first.file}:${first.line}: ${first.message}`);
+      if (firstError)
+        compileErrors.push(
+          `${id} does not compile: ${firstError.file}:${firstError.line}: ${firstError.message}`,
+        );
       if (warnings.length > 0) idsWithWarnings.push(id);
     }
     if (compileErrors.length > 0) throw new Error(compileErrors.join('\n'));
     return `${plans.length} ${plans.length === 1 ? 'workflow' : 'workflows'}`;
   };
-  const isRead = await checklist.check('Workflows', 'fault', compileAll);
-  const warning =
-    idsWithWarnings.length > 0
-      ? `These have warnings, which "pinrun validate" shows: ${idsWithWarnings.join(', ')}`
-      : isRead && (await noWorkflowsWarning(repository));
+  const hasPassed = (await checklist.check('Workflows', 'fault', compileAll)) !== undefined;
+  let warning: string | undefined;
+  if (idsWithWarnings.length > 0)
+    warning = `These have warnings, which "pinrun validate" shows: ${idsWithWarnings.join(', ')}`;
+  else if (hasPassed) warning = await noWorkflowsWarning(repository);
   if (warning) checklist.add('Workflows', 'warning', warning);
   return plans;
 }
 
-/** The settings, and whether all that the plans need is there. */
+/** Records the settings, and checks the sandbox, models, secrets and programs that the plans need. */
 export async function checkSetup(
   checklist: Checklist,
   settings: Settings,
@@ -96,14 +100,8 @@ export async function checkSetup(
   if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
   else checklist.add('Sandbox', 'ok', 'bubblewrap');
   try {
-    checklist.add(
-      'Model',
-      'ok',
-      gateways.directory
-        .resolve('default')
-        .map(({ name }) => name)
-        .join(', '),
-    );
+    const defaultModels = gateways.directory.resolve('default');
+    checklist.add('Model', 'ok', defaultModels.map(({ name }) => name).join(', '));
   } catch (error) {
     checklist.add('Model', 'note', withEnvFileHint(messageOf(error), settings));
   }

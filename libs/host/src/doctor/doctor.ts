@@ -23,22 +23,23 @@ export class Doctor {
   ) {}
 
   async runChecks(): Promise<Check[]> {
-    const { repository, remote, store, dataDirectory: data } = this.storage;
+    const { repository, remote, store, dataDirectory } = this.storage;
     const checklist = new Checklist();
     await checkPrograms(checklist);
     checklist.add('Repository', 'ok', describeRepository(repository, remote));
     const plans = await checkWorkflows(checklist, repository, (id, main) => this.catalog.at(main, id));
     await checklist.check('Store', 'fault', async () => {
       if (store.stalled) throw store.stalled;
+      // Any query shows that the store responds.
       await store.runs.countRoots('running');
-      return describeStore(data, this.settings.databaseUrl);
+      return describeStore(dataDirectory, this.settings.databaseUrl);
     });
     await checkSetup(checklist, this.settings, this.execution, plans);
     return checklist.checks;
   }
 }
 
-/** Opens the repository and compiles its workflows. A remote is fetched into a directory that is removed again. */
+/** Opens the repository and compiles its workflows. A remote is fetched into a temporary directory. */
 async function checkRepository(checklist: Checklist, address: string, settings: Settings): Promise<Plan[]> {
   const { branch, root, environment } = settings;
   const tempDirectory = isRemoteAddress(address) ? mkdtempSync(join(tmpdir(), 'pinrun-')) : undefined;
@@ -70,18 +71,20 @@ export async function examineWithoutServer(settings: Settings, paths: StoragePat
 
   const { repo } = paths;
   const gitDir = isRemoteAddress(repo) ? undefined : ((await Repository.locate(repo)) ?? repo);
-  const data = dataDirectoryOf(paths, gitDir);
+  const dataDirectory = dataDirectoryOf(paths, gitDir);
   const { databaseUrl } = settings;
   await checklist.check(
     'Store',
     'fault',
-    () => checkStore(data, databaseUrl),
-    () => describeStore(data, databaseUrl),
+    () => checkStore(dataDirectory, databaseUrl),
+    () => describeStore(dataDirectory, databaseUrl),
   );
 
-  const execution = await openExecutionEnvironment(settings, configLocationOf(paths, data), []).catch(
-    (error: unknown) => checklist.add('Settings', 'fault', messageOf(error)),
-  );
+  const execution = await openExecutionEnvironment(
+    settings,
+    configLocationOf(paths, dataDirectory),
+    [],
+  ).catch((error: unknown) => checklist.add('Settings', 'fault', messageOf(error)));
   if (execution) await checkSetup(checklist, settings, execution, plans).finally(() => execution.close());
   return checklist.checks;
 }

@@ -17,7 +17,7 @@ function parseConfig(path: string): ExecutionConfig {
   const config = root && root.value !== null ? readFields(root, executionConfigSchema) : {};
   const findings = problems.findings();
   if (findings.diagnostics.length === 0) return config;
-  // Without the lines themselves: someone may have pasted a key into one.
+  // The error does not quote the lines of the file, because someone may have pasted an API key into one.
   throw new PinrunError(
     'SETUP_INVALID',
     printDiagnostics([{ ...findings, texts: new Map() }])
@@ -26,7 +26,10 @@ function parseConfig(path: string): ExecutionConfig {
   );
 }
 
-/** The settings file, read again whenever it changes. A bad edit leaves the last good settings in force. */
+/**
+ * Supplies the contents of config.yaml to the execution environment, and reads the file again whenever it has changed.
+ * After an invalid edit, the last valid settings stay in force.
+ */
 export class ConfigFile implements ConfigSource<ExecutionConfig> {
   private fingerprint: string | undefined;
   private config: ExecutionConfig;
@@ -54,6 +57,7 @@ export class ConfigFile implements ConfigSource<ExecutionConfig> {
     return this.config;
   }
 
+  /** Returns a string that changes whenever the file does, or undefined if there is no such file. */
   private readFingerprint(): string | undefined {
     const stats = statSync(this.path, { throwIfNoEntry: false });
     return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : undefined;

@@ -4,18 +4,21 @@ import { PinrunError, messageOf } from '#contracts';
 import { decodeText } from '#language';
 import type { Settings } from './environment.js';
 
-/** No decoded text holds it, so it can stand in for a "#" that dotenv must not see. */
+/** Replaces a "#" that dotenv must not see. Text from `decodeText` never contains a NUL, so this cannot clash. */
 const HASH_PLACEHOLDER = '\0';
 
-/** An assignment whose value is in quotes, which may span lines, or else is the rest of the line. */
+/** Matches `NAME=value`. The value is either in quotes, and may then span lines, or is the rest of the line. */
 const ASSIGNMENT = /^[ \t]*(?:export[ \t]+)?[\w.-]+[ \t]*=[ \t]*(?:(["'`])(?:\\\1|(?!\1)[^])*\1|.*)/gm;
 
-/** dotenv cuts `TOKEN=pass#word` at the "#". Here, as in a shell, only one that starts a word starts a comment. */
+/**
+ * Parses an env file so that, as in a shell, a "#" begins a comment only at the start of a word. By itself, dotenv would
+ * cut `TOKEN=pass#word` at the "#".
+ */
 function parseKeepingHashes(text: string): NodeJS.ProcessEnv {
   const masked = text.replaceAll(ASSIGNMENT, (assignment: string, quote: string | undefined) =>
     quote ? assignment : assignment.replaceAll(/(?<=\S)#/g, HASH_PLACEHOLDER),
   );
-  // Node's own parser loses the variable that follows a line of spaces.
+  // dotenv is used because Node's own parser loses the variable that follows a line of spaces.
   return Object.fromEntries(
     Object.entries(parse(masked)).map(([name, value]) => [name, value.replaceAll(HASH_PLACEHOLDER, '#')]),
   );
@@ -32,8 +35,9 @@ export function readEnvFile(path: string): NodeJS.ProcessEnv {
       { cause },
     );
   }
-  const { text, fault } = decodeText(bytes);
-  if (fault) throw new PinrunError('SETUP_INVALID', `${path}:${fault.line}: ${fault.message}.`);
+  const { text, fault: decodeError } = decodeText(bytes);
+  if (decodeError)
+    throw new PinrunError('SETUP_INVALID', `${path}:${decodeError.line}: ${decodeError.message}.`);
   return parseKeepingHashes(text);
 }
 
@@ -45,7 +49,7 @@ function readVariableNames(path: string): string[] {
   }
 }
 
-/** Adds to a message about an unset variable that a `.env` beside the repository has it, if one has. */
+/** If a message names an unset variable that an unread `.env` file defines, adds a hint to use `--env-file`. */
 export function withEnvFileHint(message: string, { unreadEnvFiles = [], environment }: Settings): string {
   const words = new Set(message.match(/\w+/g));
   for (const path of unreadEnvFiles) {

@@ -8,7 +8,7 @@ import { readSettings } from './environment.js';
 const TEXT = 'A=1\n   \n# note\nexport B = "two words"\r\nC=é';
 
 test.each([TEXT, `\uFEFF${TEXT}`, Buffer.from(`\uFEFF${TEXT}`, 'utf16le')])(
-  'an env file reads the same however it was saved (%#)',
+  'an env file is read the same in each encoding (%#)',
   (content) => {
     const path = join(scratch(), 'env');
     writeFileSync(path, content);
@@ -31,7 +31,7 @@ test.each([
   expect(readEnvFile(path)).toEqual({ A: value });
 });
 
-test('every wrong variable is named at once', () => {
+test('one error names every invalid variable', () => {
   expect(() => readSettings({ PINRUN_SANDBOX: 'yes', PINRUN_HTTP_URL_ALLOWLIST: 'https://a.test' })).toThrow(
     /PINRUN_SANDBOX must be.*PINRUN_HTTP_URL_ALLOWLIST is a list/,
   );

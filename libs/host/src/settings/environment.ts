@@ -6,9 +6,9 @@ import { HOST_ADVICE, isHostEntry } from '#executors';
 import { parseRoot } from '#git';
 import { durationSchema } from '#language';
 
-function whole(fallback: number, least = 1, most = 2 ** 31 - 1) {
-  const hint = `must be a whole number from ${least} to ${most}`;
-  return z.coerce.number(hint).int(hint).min(least, hint).max(most, hint).default(fallback);
+function wholeNumber(defaultValue: number, { min = 1, max = 2 ** 31 - 1 } = {}) {
+  const hint = `must be a whole number from ${min} to ${max}`;
+  return z.coerce.number(hint).int(hint).min(min, hint).max(max, hint).default(defaultValue);
 }
 
 function listSplitBy(separator: RegExp) {
@@ -35,14 +35,14 @@ const folderList = listSplitBy(/[,:]/).refine(
 
 const variablesSchema = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
-  PINRUN_PORT: whole(8000, 0, 65_535),
+  PINRUN_PORT: wholeNumber(8000, { min: 0, max: 65_535 }),
   PINRUN_BRANCH: z.string().default('main'),
   PINRUN_ROOT: z.string().optional(),
   PINRUN_MODEL: z.string().optional(),
-  PINRUN_MAX_CONCURRENT_RUNS: whole(5),
-  PINRUN_MAX_CONCURRENT_NODES: whole(64),
-  PINRUN_MAX_PENDING_RUNS: whole(10_000),
-  PINRUN_MAX_BODY_BYTES: whole(1024 * 1024, 1024, 16 * 1024 * 1024),
+  PINRUN_MAX_CONCURRENT_RUNS: wholeNumber(5),
+  PINRUN_MAX_CONCURRENT_NODES: wholeNumber(64),
+  PINRUN_MAX_PENDING_RUNS: wholeNumber(10_000),
+  PINRUN_MAX_BODY_BYTES: wholeNumber(1024 * 1024, { min: 1024, max: 16 * 1024 * 1024 }),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_SANDBOX_PATHS: folderList,
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
@@ -64,16 +64,20 @@ const variablesSchema = z.object({
     .optional(),
 });
 
+/** The settings from environment variables, with a few more that the command line adds. */
 export interface Settings extends ReturnType<typeof readSettings> {
-  /** The alias `default`, if neither `PINRUN_MODEL` nor the settings file gives one. */
+  /** The model for the alias `default`, if neither `PINRUN_MODEL` nor config.yaml names one. */
   lastResortModel?: string;
-  /** The `.env` files beside the repository that were not asked for. They serve only for a hint. */
+  /**
+   * Paths near the repository where a `.env` file may be. Their variables are not loaded. The files are only searched
+   * for hints, and are hidden from the sandbox.
+   */
   unreadEnvFiles?: string[];
   /** Rewrites each JSON line of the log, for a terminal. */
   formatLogLine?: (line: string) => string;
 }
 
-/** A variable that is empty counts as unset. */
+/** Validates the `PINRUN_*` variables, and applies their defaults. An empty variable counts as unset. */
 export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
   const environment: NodeJS.ProcessEnv = Object.fromEntries(
     Object.entries(rawEnvironment).map(([name, value]) => [name, value?.trim() || undefined]),
@@ -90,7 +94,7 @@ export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
     host: data.PINRUN_HOST,
     port: data.PINRUN_PORT,
     branch: data.PINRUN_BRANCH,
-    /** Unset, the command line looks for it. */
+    /** The folder of the repository that holds `workflows/`. If it is undefined, the command line searches for it. */
     root: data.PINRUN_ROOT === undefined ? undefined : parseRoot(data.PINRUN_ROOT),
     model: data.PINRUN_MODEL,
     maxConcurrentRuns: data.PINRUN_MAX_CONCURRENT_RUNS,
@@ -111,12 +115,12 @@ export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
     shellNetwork: data.PINRUN_SHELL_NETWORK,
     pollMs: data.PINRUN_POLL_INTERVAL,
     claudePath: data.PINRUN_CLAUDE_PATH,
-    /** Where keys are looked up. */
+    /** All the variables, in which API keys and secrets are looked up. */
     environment,
   };
 }
 
-/** The settings that variables give, as `NAME=value`; but for the database's URL, which may hold a password. */
+/** Lists the settings that are set, as `NAME=value`, except the database URL, which may hold a password. */
 export function describeVariables({ environment }: Settings): string[] {
   return Object.keys(variablesSchema.shape)
     .filter((name) => environment[name] !== undefined && name !== 'PINRUN_DATABASE_URL')

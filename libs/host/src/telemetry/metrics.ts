@@ -5,8 +5,12 @@ import type { Store } from '#store';
 import { endsRun, endedNodesOf, durationSecondsOf } from './run-changes.js';
 
 const DURATION_BUCKETS_SECONDS = [0.01, 0.1, 1, 5, 15, 60, 300, 3600, 86_400];
+const COMMIT_BUCKETS_SECONDS = [0.0005, 0.002, 0.01, 0.05, 0.25, 1];
 
-/** Counted from what this server commits. `pinrun_runs` alone is of the whole store. */
+/**
+ * The Prometheus metrics for `GET /metrics`. They describe only this server's work, mostly from the changes that it
+ * commits. The exception is `pinrun_runs`, which counts the runs of the whole store.
+ */
 export class Metrics {
   private readonly registry = new Registry();
   private readonly runDuration = this.histogram(
@@ -31,7 +35,7 @@ export class Metrics {
     'commit_duration_seconds',
     'Transactions of the store',
     [],
-    [0.0005, 0.002, 0.01, 0.05, 0.25, 1],
+    COMMIT_BUCKETS_SECONDS,
   );
   private readonly retries = this.counter('retries_total', 'Attempts that were tried again', ['error_code']);
   private readonly tokens = this.counter('tokens_total', 'Tokens of model calls', ['model', 'kind']);
@@ -57,11 +61,11 @@ export class Metrics {
     private readonly runner: TaskRunner,
   ) {
     store
-      .on('committed', (change) => this.count(change))
+      .on('committed', (change) => this.record(change))
       .on('synced', (seconds) => this.commitDuration.observe(seconds));
   }
 
-  /** In Prometheus's text format. */
+  /** Updates the gauges, and returns all metrics in Prometheus's text format. */
   async render(): Promise<string> {
     for (const status of ['pending', 'running', 'paused'] as const)
       this.unfinishedRuns.set({ status }, await this.store.runs.countRoots(status));
@@ -69,9 +73,9 @@ export class Metrics {
     return this.registry.metrics();
   }
 
-  private count(change: RunChange): void {
+  private record(change: RunChange): void {
     const { run } = change;
-    // A draft may have any name, and each new label costs memory for good.
+    // A simulation gets no workflow label: a draft may have any name, and each new label value stays in memory forever.
     if (endsRun(change))
       this.runDuration.observe(
         {
@@ -90,7 +94,8 @@ export class Metrics {
       if (type !== 'model.called' || (payload.tokens.total === 0 && payload.cost_usd === 0)) continue;
       const { model, tokens, cost_usd } = payload;
       for (const kind of ['prompt', 'completion'] as const) this.tokens.inc({ model, kind }, tokens[kind]);
-      (cost_usd === null ? this.unpricedCalls : this.cost).inc({ model }, cost_usd ?? 1);
+      if (cost_usd === null) this.unpricedCalls.inc({ model }, 1);
+      else this.cost.inc({ model }, cost_usd);
     }
   }
 

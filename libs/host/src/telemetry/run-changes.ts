@@ -2,11 +2,15 @@ import { RUN_ENDINGS, type RunChange, type RunNode } from '#contracts';
 
 const TERMINAL_NODE_EVENTS = new Set(['node.completed', 'node.failed', 'node.skipped', 'node.cancelled']);
 
-/** A run or a node that has ended may still change, as when it is undone. Each ends in only one change. */
+// A run or a node can still change after it has ended, as when it is undone. So that telemetry counts each ending only
+// once, these functions check a change's events, and not the status.
+
+/** Whether the run ends in this change. */
 export function endsRun({ events }: RunChange): boolean {
   return events.some(({ type }) => RUN_ENDINGS.has(type));
 }
 
+/** Returns the nodes that end in this change. */
 export function endedNodesOf({ events, nodes }: RunChange): RunNode[] {
   const ids = new Set(
     events.flatMap(({ type, payload }) =>
@@ -16,6 +20,7 @@ export function endedNodesOf({ events, nodes }: RunChange): RunNode[] {
   return nodes.map(({ node }) => node).filter(({ node_id }) => ids.has(node_id));
 }
 
+/** Returns how long a run or a node took, or 0 if it has not both started and finished. */
 export function durationSecondsOf({
   started_at,
   finished_at,

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { RunChange } from '#contracts';
 import { endsRun, durationSecondsOf } from './run-changes.js';
 
-/** A line for each run that ends, is recovered or has a retry. No input, output or prompt is logged. */
+/** Logs a line when a run ends, is recovered or retries a node. Inputs, outputs and prompts are never logged. */
 export function logRunChange(log: Logger, change: RunChange): void {
   const {
     id: run_id,

@@ -25,26 +25,28 @@ import { endsRun, endedNodesOf } from './run-changes.js';
 
 interface FinishedSpan {
   name: string;
+  /** Identifies the span. Its id is a hash of this key, so a child can name a parent that has not been sent yet. */
   key: string;
-  parent: string | undefined;
-  from: number;
-  to: number;
+  parentKey: string | undefined;
+  startedAt: number;
+  endedAt: number;
   attributes: Attributes;
   error: string | null | undefined;
   kind?: SpanKind;
 }
 
-function spanId(key: string): string {
+function spanIdOf(key: string): string {
   return createHash('sha256').update(key).digest('hex').slice(0, 16);
 }
 
+/** Returns the span for a model call or a tool call, and no span for any other event. */
 function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): FinishedSpan[] {
   if (type !== 'model.called' && type !== 'tool.called') return [];
   const shared = {
     key: `call ${id} ${eventId}`,
-    parent: `node ${id}:${payload.node_id}`,
-    from: at - payload.duration_ms,
-    to: at,
+    parentKey: `node ${id}:${payload.node_id}`,
+    startedAt: at - payload.duration_ms,
+    endedAt: at,
   };
   if (type === 'tool.called') {
     return [
@@ -56,11 +58,12 @@ function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): F
       },
     ];
   }
-  const [provider, ...rest] = payload.model.split('/');
+  const [provider, ...modelParts] = payload.model.split('/');
+  const modelName = modelParts.join('/');
   const attributes = {
     'gen_ai.operation.name': 'chat',
     'gen_ai.provider.name': provider === 'google' ? 'gcp.gemini' : provider,
-    'gen_ai.request.model': rest.join('/'),
+    'gen_ai.request.model': modelName,
     'gen_ai.usage.input_tokens': payload.tokens.prompt,
     'gen_ai.usage.output_tokens': payload.tokens.completion,
     'pinrun.cost_usd': payload.cost_usd ?? undefined,
@@ -68,7 +71,7 @@ function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): F
   return [
     {
       ...shared,
-      name: `chat ${rest.join('/')}`,
+      name: `chat ${modelName}`,
       kind: SpanKind.CLIENT,
       error: payload.error && 'model_error',
       attributes,
@@ -76,7 +79,10 @@ function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): F
   ];
 }
 
-/** Each attempt of a `workflow` block has a child, whose span needs a parent. The last one's is the block's own. */
+/**
+ * Returns a span for an attempt of a `workflow` block that is being retried. Each attempt starts a child run, whose span
+ * needs a parent. For the last attempt, that parent is the span of the block itself.
+ */
 function retriedCallerSpans({ run, nodes }: RunChange, { type, payload, at }: RunEvent): FinishedSpan[] {
   if (type !== 'node.retried') return [];
   const { node_id, attempt, error_code } = payload;
@@ -86,19 +92,21 @@ function retriedCallerSpans({ run, nodes }: RunChange, { type, payload, at }: Ru
     {
       name: blockSpanName(node_id),
       key: `caller ${childRunId({ run, id: node_id }, attempt)}`,
-      parent: `run ${run.id}`,
-      from: Date.parse(node.started_at),
-      to: at,
+      parentKey: `run ${run.id}`,
+      startedAt: Date.parse(node.started_at),
+      endedAt: at,
       attributes: { 'pinrun.node_id': node_id, 'pinrun.attempt': attempt },
       error: error_code,
     },
   ];
 }
 
+/** Leaves out loop indexes, so that all of a block's iterations have the same span name. */
 function blockSpanName(nodeId: string): string {
   return `block ${nodeId.replaceAll(/\[\d+\]/g, '')}`;
 }
 
+/** Returns the spans of the calls, the nodes and the run that end in a change. */
 function buildSpans(change: RunChange): FinishedSpan[] {
   const { run } = change;
   const spans = change.events.flatMap((event) => [
@@ -123,13 +131,14 @@ function buildSpans(change: RunChange): FinishedSpan[] {
       'pinrun.status': status,
       'pinrun.attempt': attempt,
     };
+    // The span of a `workflow` block is keyed by its child run, so that the child can find its parent from its own id.
     const key = child_run_id === null ? `node ${id}` : `caller ${child_run_id}`;
     spans.push({
       name: blockSpanName(node_id),
       key,
-      parent: `run ${run.id}`,
-      from: Date.parse(started_at),
-      to: Date.parse(finished_at),
+      parentKey: `run ${run.id}`,
+      startedAt: Date.parse(started_at),
+      endedAt: Date.parse(finished_at),
       attributes,
       error: error_code,
     });
@@ -141,40 +150,46 @@ function buildSpans(change: RunChange): FinishedSpan[] {
     'pinrun.source': run.source,
     'pinrun.status': run.status,
   };
-  const parent = run.depth > 0 ? `caller ${run.id}` : undefined;
+  const parentKey = run.depth > 0 ? `caller ${run.id}` : undefined;
   return [
     ...spans,
     {
       name: `run ${run.workflow_id}`,
       key: `run ${run.id}`,
-      parent,
-      from: Date.parse(run.created_at),
-      to: Date.parse(run.finished_at),
+      parentKey,
+      startedAt: Date.parse(run.created_at),
+      endedAt: Date.parse(run.finished_at),
       attributes,
       error: run.fail_reason,
     },
   ];
 }
 
+/** Returns the share of traces to send, from the standard variables. */
+function readSamplingRatio(): number {
+  const { OTEL_TRACES_SAMPLER: sampler = '', OTEL_TRACES_SAMPLER_ARG: ratio = '1' } = process.env;
+  if (sampler.endsWith('always_off')) return 0;
+  return sampler.endsWith('traceidratio') ? Number(ratio) : 1;
+}
+
 /**
- * Sends a span when its work has ended and is on disk. The ids follow from the run's, so a trace stays whole across
+ * Exports OpenTelemetry spans for the changes that `startTracing` passes on from the store, so a span is sent when its
+ * work has ended and is on disk. Trace and span ids are derived from run ids. A trace therefore stays whole across
  * pauses, restarts and servers, with nothing kept in memory.
  */
 export class TraceExporter {
   private readonly provider: BasicTracerProvider;
+  /** The ids for the span that is about to start. The SDK takes ids only from its `idGenerator`, which returns these. */
   private nextIds = { traceId: '', spanId: '' };
 
-  /** The libraries read their `OTEL_*` variables from this process's own. */
+  /** The OpenTelemetry libraries read their `OTEL_*` variables from `process.env`. */
   constructor() {
-    const { OTEL_TRACES_SAMPLER: sampler = '', OTEL_TRACES_SAMPLER_ARG: ratio = '1' } = process.env;
     this.provider = new BasicTracerProvider({
       resource: defaultResource()
         .merge(resourceFromAttributes({ 'service.name': 'pinrun', 'service.version': VERSION }))
         .merge(detectResources({ detectors: [envDetector] })),
-      // By the trace's id alone, as a span is sent before its parent is.
-      sampler: new TraceIdRatioBasedSampler(
-        sampler.endsWith('always_off') ? 0 : sampler.endsWith('traceidratio') ? Number(ratio) : 1,
-      ),
+      // Sampling depends only on the trace id, and not on the parent span, because a span is sent before its parent.
+      sampler: new TraceIdRatioBasedSampler(readSamplingRatio()),
       idGenerator: { generateTraceId: () => this.nextIds.traceId, generateSpanId: () => this.nextIds.spanId },
       spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter())],
     });
@@ -183,25 +198,25 @@ export class TraceExporter {
   record(change: RunChange): void {
     const { id, root_run_id } = change.run;
     const traceId = (root_run_id ?? id).replaceAll('-', '');
-    for (const { name, key, parent, from, to, attributes, error, kind } of buildSpans(change)) {
-      this.nextIds = { traceId, spanId: spanId(key) };
+    for (const { name, key, parentKey, startedAt, endedAt, attributes, error, kind } of buildSpans(change)) {
+      this.nextIds = { traceId, spanId: spanIdOf(key) };
       const context =
-        parent === undefined
+        parentKey === undefined
           ? ROOT_CONTEXT
           : trace.setSpanContext(ROOT_CONTEXT, {
               traceId,
-              spanId: spanId(parent),
+              spanId: spanIdOf(parentKey),
               traceFlags: TraceFlags.SAMPLED,
             });
       const span = this.provider
         .getTracer('pinrun')
         .startSpan(
           name,
-          { kind, startTime: new Date(from), attributes: { ...attributes, 'pinrun.run_id': id } },
+          { kind, startTime: new Date(startedAt), attributes: { ...attributes, 'pinrun.run_id': id } },
           context,
         );
       if (error) span.setAttribute('error.type', error).setStatus({ code: SpanStatusCode.ERROR });
-      span.end(new Date(to));
+      span.end(new Date(endedAt));
     }
   }
 

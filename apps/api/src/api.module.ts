@@ -23,6 +23,10 @@ import { BacktestsController } from './workflows/backtests.controller.js';
 import { WorkflowEditsController } from './workflows/workflow-edits.controller.js';
 import { WorkflowsController } from './workflows/workflows.controller.js';
 
+/**
+ * The Nest module with all the controllers, from which `listen` creates the app. Nest constructs no services itself:
+ * `forRoot` registers each service of the `Runtime` under its class, which is how controllers ask for it.
+ */
 @Module({
   controllers: [
     RunStartController,

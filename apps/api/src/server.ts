@@ -17,16 +17,18 @@ import { findForeignRequestError } from './http/foreign-requests.js';
 import { serveOpenApi } from './http/openapi.js';
 import { SchemaPipe } from './http/schema-pipe.js';
 
-/** How long a stop waits for answers that are still being sent. */
+/** How long `close` waits for responses that are still being sent. */
 const CLOSE_GRACE_MS = 2000;
+const IDLE_CLOSE_INTERVAL_MS = 20;
 
 export interface Server {
   url: string;
-  /** Settles when no request is being answered. */
+  /** Resolves when no request is in progress. */
   quiet(): Promise<void>;
   close(): Promise<void>;
 }
 
+/** Turns the common reasons why a port cannot be opened into a setup error. Returns any other error unchanged. */
 function explainListenError(error: unknown, host: string, port: number): unknown {
   const reason = {
     EADDRINUSE: 'is in use',
@@ -40,12 +42,16 @@ function explainListenError(error: unknown, host: string, port: number): unknown
     : error;
 }
 
-/** What can be refused before a body is read. Scopes are each route's own matter. */
-function checkOriginAndToken(
+/**
+ * Rejects a request with a foreign `Host` or `Origin`, or without a valid token, before its body is read. `AccessGuard`
+ * checks the route's scopes later.
+ */
+function checkRequestHeaders(
   { routeOptions: { url = '' }, headers }: FastifyRequest,
   { settings, services }: Runtime,
 ): void {
-  // These come through a tunnel or from a load balancer, under any name. A webhook's signature vouches for it.
+  // Webhooks come through a tunnel, and health checks from a load balancer, under any host name. A webhook is
+  // authenticated by its signature. The health check is exempt only on a server that requires a login.
   if (url.startsWith('/api/hooks/') || (url === '/health' && services.tokens.isLoginRequired)) return;
   const error = findForeignRequestError(headers, settings);
   if (error) throw error;
@@ -53,6 +59,7 @@ function checkOriginAndToken(
     authenticate(headers, services.tokens);
 }
 
+/** Starts the HTTP server for a runtime: the API, its documentation, the console, git and the event WebSocket. */
 export async function listen(runtime: Runtime): Promise<Server> {
   const { host, port, maxBodyBytes } = runtime.settings;
   const adapter = new FastifyAdapter({
@@ -72,21 +79,22 @@ export async function listen(runtime: Runtime): Promise<Server> {
   );
   const fastify = app.getHttpAdapter().getInstance();
 
-  // No hook parses every request's cookies: `identify` does it, as it also serves WebSocket upgrades.
+  // The plugin's parsing hook is off. `identify` parses cookies itself, because WebSocket upgrades skip Fastify's hooks.
   await fastify.register(fastifyCookie, { hook: false });
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-content-type-options', 'nosniff');
     try {
-      checkOriginAndToken(request, runtime);
+      checkRequestHeaders(request, runtime);
     } catch (error) {
       return sendError(reply, error, runtime);
     }
     done();
   });
   const openResponses = new Set<ServerResponse>();
-  fastify.server.on('request', (_request, response) =>
-    openResponses.add(response.once('close', () => openResponses.delete(response))),
-  );
+  fastify.server.on('request', (_request, response) => {
+    response.once('close', () => openResponses.delete(response));
+    openResponses.add(response);
+  });
   registerBodyParsers(fastify);
   app.useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorFilter(runtime));
   serveOpenApi(app);
@@ -97,15 +105,18 @@ export async function listen(runtime: Runtime): Promise<Server> {
     .listen(port, host)
     .catch((error: unknown) => Promise.reject(explainListenError(error, host, port)));
   const address = fastify.server.address();
+  const boundPort = typeof address === 'object' ? address?.port : port;
+  const urlHost = host.includes(':') ? `[${host}]` : host;
   return {
-    url: `http://${host.includes(':') ? `[${host}]` : host}:${typeof address === 'object' ? address?.port : port}`,
+    url: `http://${urlHost}:${boundPort}`,
     async quiet() {
       while (openResponses.size > 0)
         await Promise.all(Array.from(openResponses, (response) => once(response, 'close')));
     },
     async close() {
       shutdown.abort();
-      const idleCloseTimer = setInterval(() => fastify.server.closeIdleConnections(), 20);
+      // A keep-alive connection would delay the close, so each one is closed as soon as its last response has been sent.
+      const idleCloseTimer = setInterval(() => fastify.server.closeIdleConnections(), IDLE_CLOSE_INTERVAL_MS);
       const forceCloseTimer = setTimeout(() => fastify.server.closeAllConnections(), CLOSE_GRACE_MS);
       await app.close();
       clearInterval(idleCloseTimer);

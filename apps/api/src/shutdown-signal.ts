@@ -1,2 +1,2 @@
-/** Injects a signal that aborts when the server stops, so that open streams end. */
-export const SHUTDOWN_SIGNAL = Symbol('closing');
+/** The Nest injection token for a signal that aborts when the server stops, so that open streams can end. */
+export const SHUTDOWN_SIGNAL = Symbol('shutdown signal');

@@ -8,15 +8,15 @@ import { type Identity, hasScope } from '#orchestrator';
 import { TOKEN_COOKIE, Public, authenticate, identify } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
-const MONTH_SECONDS = 30 * 86_400;
+const COOKIE_MAX_AGE_SECONDS = 30 * 86_400;
 
 function cookieOptions({ request }: FastifyReply): CookieSerializeOptions {
-  const { origin = '', 'x-forwarded-proto': forwarded } = request.headers;
-  const secure = origin.startsWith('https:') || forwarded === 'https';
+  const { origin = '', 'x-forwarded-proto': forwardedProtocol } = request.headers;
+  const secure = origin.startsWith('https:') || forwardedProtocol === 'https';
   return { path: '/', httpOnly: true, sameSite: 'strict', secure };
 }
 
-/** The console's sign-in. No script of the page can read the cookie. */
+/** Signs the console in and out. The token is kept in an HttpOnly cookie, which the page's scripts cannot read. */
 @ApiTags('Access')
 @Public
 @Controller('api/session')
@@ -38,7 +38,7 @@ export class SessionController {
     const token = body.token.trim();
     const identity = authenticate({ authorization: `Bearer ${token}` }, this.tokens);
     if (identity.name !== undefined)
-      reply.setCookie(TOKEN_COOKIE, token, { ...cookieOptions(reply), maxAge: MONTH_SECONDS });
+      reply.setCookie(TOKEN_COOKIE, token, { ...cookieOptions(reply), maxAge: COOKIE_MAX_AGE_SECONDS });
     return this.session(identity);
   }
 

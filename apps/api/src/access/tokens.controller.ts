@@ -14,6 +14,7 @@ import { Tokens } from '#host';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Lists, creates and revokes access tokens. */
 @ApiTags('Access')
 @RequiresScope('admin')
 @Controller('api/tokens')

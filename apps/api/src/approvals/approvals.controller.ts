@@ -18,6 +18,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Lists and answers the approvals that runs are waiting for. */
 @ApiTags('Approvals')
 @Controller('api')
 export class ApprovalsController {

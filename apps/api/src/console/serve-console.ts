@@ -4,9 +4,10 @@ import fastifyStatic from '@fastify/static';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { packageFile } from '#contracts/package-file';
 
+/** The console's client-side routes. Each of them is answered with the same index.html. */
 const PAGE_ROUTES = ['/', '/runs', '/runs/*', '/approvals', '/workflows', '/workflows/*'];
 
-/** The nonce is for styles alone: CodeMirror writes its own into the page. */
+/** The nonce allows only styles. CodeMirror needs it, because it adds its own style elements to the page. */
 function contentSecurityPolicy(nonce: string): string {
   return [
     "default-src 'none'",
@@ -45,7 +46,7 @@ export function serveConsole(fastify: FastifyInstance): void {
     decorateReply: false,
     index: false,
     preCompressed: true,
-    // Each name holds the hash of its content.
+    // Each file's name includes a hash of its content, so browsers may cache it indefinitely.
     immutable: true,
     maxAge: '1y',
   });

@@ -10,9 +10,13 @@ import { findForeignRequestError } from '../http/foreign-requests.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
 
-/** A reader of all runs that is this far behind is dropped. */
+/** A client that follows all runs is disconnected when this many bytes are waiting to be sent to it. */
 const MAX_BUFFERED_BYTES = 8 * 1024 * 1024;
+/** WebSocket close codes, from RFC 6455. */
+const NORMAL_CLOSURE = 1000;
+const POLICY_VIOLATION = 1008;
 
+/** Sends heartbeats, and disconnects a client that has not answered the previous ping. */
 function keepAlive(socket: WebSocket, runId: string | null): void {
   let hasPonged = true;
   const heartbeat = setInterval(() => {
@@ -32,7 +36,8 @@ function sendAllRuns(socket: WebSocket, feed: RunFeed): void {
     if (socket.bufferedAmount > MAX_BUFFERED_BYTES) socket.terminate();
     else for (const frame of frames) socket.send(JSON.stringify(frame));
   };
-  socket.on('close', feed.subscribe({ onEvents, onEventsMissed: () => socket.terminate() }));
+  const unsubscribe = feed.subscribe({ onEvents, onEventsMissed: () => socket.terminate() });
+  socket.on('close', unsubscribe);
 }
 
 async function sendOneRun(
@@ -46,10 +51,10 @@ async function sendOneRun(
   for await (const frames of feed.follow(runId, afterEventId, disconnected.signal)) {
     await Promise.all(frames.map((frame) => new Promise((sent) => socket.send(JSON.stringify(frame), sent))));
   }
-  socket.close(1000, 'The run has ended.');
+  socket.close(NORMAL_CLOSURE, 'The run has ended.');
 }
 
-/** The WebSocket at `/api/events`. An upgrade does not pass through Fastify, so it is checked here. */
+/** Serves the WebSocket at `/api/events`. An upgrade does not pass through Fastify, so its access is checked here. */
 export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSignal: AbortSignal): void {
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 1024 });
   shutdownSignal.addEventListener('abort', () => {
@@ -70,10 +75,11 @@ export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSig
       Object.fromEntries(new URLSearchParams(search)),
       'query',
     );
+    // An unknown run is rejected here, while the error can still be sent as an HTTP response.
     if (runId !== undefined) await runtime.services.feed.wait(runId, 0);
 
     sockets.handleUpgrade(request, stream, head, (socket) => {
-      const closeAsRevoked = (): void => socket.close(1008, 'Its token is no longer valid.');
+      const closeAsRevoked = (): void => socket.close(POLICY_VIOLATION, 'Its token is no longer valid.');
       if (identity.revoked.aborted) return closeAsRevoked();
       identity.revoked.addEventListener('abort', closeAsRevoked);
       socket.on('close', () => identity.revoked.removeEventListener('abort', closeAsRevoked));
@@ -84,8 +90,7 @@ export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSig
   };
 
   server.on('upgrade', (request: IncomingMessage, stream: Duplex, head: Buffer) => {
-    // Clients such as Java's offer HTTP/2 this way on ordinary requests. Node hands those over too, so they are
-    // given back to the server without the offer.
+    // Some clients, such as Java's, offer an upgrade to HTTP/2 on ordinary requests. Node emits this event for those too.
     if (request.headers.upgrade?.toLowerCase() !== 'websocket')
       return declineUpgrade(server, request, stream, head);
     stream.on('error', () => stream.destroy());
@@ -98,12 +103,14 @@ export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSig
   });
 }
 
+/** Hands a request back to the HTTP server without its `Upgrade` header, so that it is served as an ordinary one. */
 function declineUpgrade(
   server: Server,
   { method, url, rawHeaders }: IncomingMessage,
   stream: Duplex,
   head: Buffer,
 ): void {
+  // `rawHeaders` alternates names and values.
   const headers = rawHeaders.flatMap((name, index) =>
     index % 2 === 0 && name.toLowerCase() !== 'upgrade' ? [`${name}: ${rawHeaders[index + 1]}\r\n`] : [],
   );

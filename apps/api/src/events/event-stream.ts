@@ -10,7 +10,10 @@ const HEADERS = {
   'x-accel-buffering': 'no',
 };
 
-/** Sends a run's events as server-sent events until the run ends, the reader leaves or falls behind, or one of `endings` aborts. */
+/**
+ * Sends a run's events as server-sent events, until the run ends, the client disconnects or stops reading, or one of
+ * the `stopSignals` aborts.
+ */
 export async function streamEvents(
   response: ServerResponse,
   feed: RunFeed,
@@ -24,6 +27,7 @@ export async function streamEvents(
   response.on('close', stop).writeHead(200, HEADERS).write('retry: 1000\n\n');
   if (stopSignals.some((signal) => signal.aborted) || response.destroyed) stop();
 
+  // A client whose buffer stays full from one heartbeat to the next has stopped reading, and is disconnected.
   let wasBlockedAtLastHeartbeat = false;
   response.on('drain', () => (wasBlockedAtLastHeartbeat = false));
   const heartbeat = setInterval(() => {
@@ -35,12 +39,12 @@ export async function streamEvents(
   try {
     for await (const frames of feed.follow(runId, afterEventId, stopped.signal)) {
       for (const frame of frames) {
-        if (!response.write(`id: ${frame.event_id}\ndata: ${JSON.stringify(frame)}\n\n`))
-          await once(response, 'drain', { signal: stopped.signal });
+        const hasRoom = response.write(`id: ${frame.event_id}\ndata: ${JSON.stringify(frame)}\n\n`);
+        if (!hasRoom) await once(response, 'drain', { signal: stopped.signal });
       }
     }
   } catch (error) {
-    // The reader comes back for the rest.
+    // After a transient error the stream just ends, and the client reconnects for the remaining events.
     if (!stopped.signal.aborted && !isPassingFault(error)) throw error;
   } finally {
     clearInterval(heartbeat);

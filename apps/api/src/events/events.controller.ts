@@ -15,12 +15,16 @@ import { JsonEndpoint } from '../http/openapi.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { streamEvents } from './event-stream.js';
 
-/** An EventSource reconnects to the address that it began with, so a later header wins over the query. */
+/**
+ * Returns the id of the event after which to start. An EventSource reconnects with its original URL and a
+ * `Last-Event-ID` header, so if both the query and the header name an event, the later event wins.
+ */
 function resolveLastEventId(fromQuery: number | undefined, fromHeader: unknown): number {
   if (fromQuery === undefined) return parseRequest(resumePointSchema, fromHeader, 'Last-Event-ID');
   return Math.max(fromQuery, resumePointSchema.safeParse(fromHeader).data ?? 0);
 }
 
+/** Serves one run's events, as a stream or as a page of JSON. */
 @ApiTags('Reading runs')
 @RequiresScope('read')
 @Controller('api/runs/:id/events')
@@ -45,13 +49,17 @@ export class EventsController {
     const { headers } = request;
     const after = query.cursor ?? resolveLastEventId(query.after_event_id, headers['last-event-id'] ?? 0);
     const accept = headers.accept ?? '';
-    if (accept.includes('application/json') && !accept.includes('text/event-stream'))
+    const wantsJson = accept.includes('application/json') && !accept.includes('text/event-stream');
+    if (wantsJson) {
       await reply.send(await this.reader.listEvents(id, after, query.limit));
-    else if (await this.reader.hasNoMoreEvents(id, after)) await reply.code(204).send();
-    else
+    } else if (await this.reader.hasNoMoreEvents(id, after)) {
+      // Status 204 makes an EventSource stop reconnecting.
+      await reply.code(204).send();
+    } else {
       await streamEvents(reply.hijack().raw, this.feed, id, after, [
         this.shutdownSignal,
         identityOf(request).revoked,
       ]);
+    }
   }
 }

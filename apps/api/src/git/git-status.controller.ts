@@ -5,6 +5,7 @@ import { MainBranch } from '#gitops';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Reports the state of main, and fetches the remote on request. */
 @ApiTags('Server')
 @Controller('api/git')
 export class GitStatusController {

@@ -8,6 +8,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Commits drafts to sim branches, from which they can be run or backtested. */
 @ApiTags('Workflows')
 @RequiresScope('simulate')
 @Controller('api/git')

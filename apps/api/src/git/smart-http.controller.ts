@@ -5,6 +5,7 @@ import { type GitRequest, SmartHttp } from '#git';
 import { requireScope } from '#orchestrator';
 import { RequiresScope, identityOf } from '../http/access.js';
 
+/** Serves git's smart HTTP protocol, so that `git clone` and `git push` work against the server. */
 @ApiExcludeController()
 @Controller('git')
 export class SmartHttpController {
@@ -35,7 +36,7 @@ export class SmartHttpController {
     reply: FastifyReply,
   ): Promise<void> {
     const identity = identityOf(request);
-    // Git asks for the refs first, and only there shows a pusher why it was refused.
+    // A push begins with a request for the refs, and git shows the reason for a refusal only for that request.
     if (path === '/info/refs' && request.url.includes('receive-pack'))
       requireScope(identity, ['push'], 'A push');
     const { headers, body } = await this.git.serve({
@@ -46,6 +47,7 @@ export class SmartHttpController {
       headers: request.headers,
       body: request.raw,
     });
+    // Git's HTTP backend is a CGI program, so it reports the status as a header.
     const { status = '200', ...otherHeaders } = Object.fromEntries(headers);
     await reply.code(Number.parseInt(status, 10)).headers(otherHeaders).send(body);
   }

@@ -5,6 +5,7 @@ import { Doctor } from '#host';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Runs the checks of `pinrun doctor` on this server. */
 @ApiTags('Server')
 @RequiresScope('admin')
 @Controller('api/doctor')

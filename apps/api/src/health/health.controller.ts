@@ -6,6 +6,7 @@ import { Public } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** The health check, for load balancers and other monitors. */
 @ApiTags('Server')
 @Public
 @Controller('health')

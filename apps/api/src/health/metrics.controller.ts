@@ -3,6 +3,7 @@ import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Metrics } from '#host';
 import { RequiresScope } from '../http/access.js';
 
+/** Serves the metrics that Prometheus scrapes. */
 @ApiTags('Server')
 @RequiresScope('read')
 @Controller('metrics')

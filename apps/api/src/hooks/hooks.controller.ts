@@ -8,6 +8,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { rawBodyOf } from '../http/bodies.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Receives webhooks. The route needs no token, because each request is authenticated by its signature. */
 @ApiTags('Starting runs')
 @Public
 @Controller('api/hooks')
@@ -31,8 +32,7 @@ export class HooksController {
       bytes: rawBodyOf(request),
       headers: request.headers,
     });
-    await (run
-      ? reply.send(await this.feed.wait(run.id, query.wait))
-      : reply.code(202).send({ ignored: true }));
+    if (run) await reply.send(await this.feed.wait(run.id, query.wait));
+    else await reply.code(202).send({ ignored: true });
   }
 }

@@ -17,7 +17,7 @@ import { type Identity, requireScope } from '#orchestrator';
 export const TOKEN_COOKIE = 'pinrun_token';
 const ACCESS_METADATA_KEY = 'pinrun:access';
 
-/** Any one of these scopes opens the route; its service may ask for more. */
+/** Allows a route for callers that have any one of these scopes. The service behind the route may require more. */
 export function RequiresScope(...anyOf: [AccessScope, ...AccessScope[]]): MethodDecorator & ClassDecorator {
   return applyDecorators(
     SetMetadata(ACCESS_METADATA_KEY, anyOf),
@@ -26,20 +26,24 @@ export function RequiresScope(...anyOf: [AccessScope, ...AccessScope[]]): Method
   );
 }
 
+/** Marks a route as needing no token. */
 export const Public = SetMetadata(ACCESS_METADATA_KEY, 'public');
 
-/** As a Bearer token; as the Basic password, which is how git sends it; or in the console's cookie. */
+/** Finds the token in a Bearer header, in Basic credentials (which is how git sends it), or in the console's cookie. */
 function extractToken({ authorization = '', cookie = '' }: IncomingHttpHeaders): string | undefined {
   const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(authorization) ?? [];
   if (scheme === undefined) return fastifyCookie.parse(cookie)[TOKEN_COOKIE] || undefined;
   if (scheme.toLowerCase() === 'bearer') return value;
+  // The token is the password, or the user name if the password is empty.
   return Buffer.from(value, 'base64').toString().split(':').findLast(Boolean);
 }
 
+/** Returns the sender's identity, or undefined if a login is required and the request has no valid token. */
 export function identify(headers: IncomingHttpHeaders, tokens: Tokens): Identity | undefined {
   return tokens.identify(extractToken(headers));
 }
 
+/** Like `identify`, but throws if there is no identity. */
 export function authenticate(headers: IncomingHttpHeaders, tokens: Tokens): Identity {
   const identity = identify(headers, tokens);
   if (identity) return identity;
@@ -53,14 +57,17 @@ export function authenticate(headers: IncomingHttpHeaders, tokens: Tokens): Iden
 
 const identities = new WeakMap<FastifyRequest, Identity>();
 
-/** On a route that is not public. */
+/** Returns the identity that `AccessGuard` found for a request. Throws on a public route, which has none. */
 export function identityOf(request: FastifyRequest): Identity {
   const identity = identities.get(request);
   if (!identity) throw new Error(`${request.routeOptions.url} is public, and so has no identity`);
   return identity;
 }
 
-/** Stands before every route. One that declares no access is refused. */
+/**
+ * The global guard that authenticates each request and checks its scopes. A route that has neither `@RequiresScope` nor
+ * `@Public` fails, so that none is left open by mistake.
+ */
 @Injectable()
 export class AccessGuard implements CanActivate {
   constructor(

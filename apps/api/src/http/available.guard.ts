@@ -1,7 +1,7 @@
 import { type CanActivate, Injectable } from '@nestjs/common';
 import { Runtime } from '#host';
 
-/** For routes that take on work: refuses them while the server is stopping, or cannot write. */
+/** Guards the routes that take on work. It rejects requests while the server is stopping, or the store cannot write. */
 @Injectable()
 export class AvailableGuard implements CanActivate {
   constructor(private readonly runtime: Runtime) {}

@@ -15,6 +15,7 @@ function readHeader(request: FastifyRequest, name: string): string | undefined {
   ]);
 }
 
+/** Injects the request's `Caller` into a parameter of a route that is not public. */
 export const CurrentCaller = createParamDecorator((_data: unknown, context: ExecutionContext): Caller => {
   const request = context.switchToHttp().getRequest<FastifyRequest>();
   return {

@@ -37,6 +37,7 @@ const HTTP_STATUS_BY_CODE: Record<ErrorCode, number> = {
   RUNTIME_UNAVAILABLE: 503,
 };
 
+/** Translates an error from Nest, Fastify or the store. An unexpected error is logged, and hidden from the client. */
 function toPinrunError(error: unknown, runtime: Runtime): PinrunError {
   if (error instanceof PinrunError) return error;
   const status =
@@ -60,7 +61,7 @@ function toPinrunError(error: unknown, runtime: Runtime): PinrunError {
   );
 }
 
-/** The one place where an error becomes HTTP. */
+/** Builds the body of an error response, with its status code. Routes, WebSocket upgrades and MCP tools all use it. */
 export function toErrorBody(error: unknown, runtime: Runtime): ErrorBody {
   const { code, message, details } = toPinrunError(error, runtime);
   return { error: message, error_code: code, status_code: HTTP_STATUS_BY_CODE[code], details };
@@ -69,7 +70,7 @@ export function toErrorBody(error: unknown, runtime: Runtime): ErrorBody {
 export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime): void {
   const body = toErrorBody(error, runtime);
   if (body.status_code === 429 || body.status_code === 503) reply.header('retry-after', '1');
-  // Only git is asked for a password: a browser would put up its own dialog.
+  // Only git gets a Basic challenge, because a browser would answer one with its own login dialog.
   if (body.error_code === 'UNAUTHENTICATED')
     reply.header(
       'www-authenticate',
@@ -78,6 +79,7 @@ export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime)
   reply.code(body.status_code).type('application/json').send(body);
 }
 
+/** The global Nest filter that sends every error thrown by a route in the API's error format. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
   constructor(private readonly runtime: Runtime) {}

@@ -4,6 +4,8 @@ import { PinrunError } from '#contracts';
 import { isListed } from '#executors';
 import type { Settings } from '#host';
 
+type HostSettings = Pick<Settings, 'host' | 'allowedHosts'>;
+
 export function isLoopback(hostname: string): boolean {
   return (
     ['localhost', '::1', '[::1]'].includes(hostname.toLowerCase()) ||
@@ -11,38 +13,50 @@ export function isLoopback(hostname: string): boolean {
   );
 }
 
-function parse(origin: string): URL | undefined {
+function isIpAddress(hostname: string): boolean {
+  // A URL has an IPv6 address in brackets.
+  return isIP(hostname.replace(/^\[|\]$/g, '')) > 0;
+}
+
+/** Parses `scheme://host[:port]`. Returns undefined for anything else, such as a URL with a path or credentials. */
+function parseOrigin(origin: string): URL | undefined {
   return /^https?:\/\/[^/@?#\\]+$/.test(origin) && URL.canParse(origin) ? new URL(origin) : undefined;
 }
 
+/** Whether this server answers to the host that a request was sent to. */
+function isAllowedHost(target: URL, settings: HostSettings): boolean {
+  const { hostname } = target;
+  if (isLoopback(hostname)) return true;
+  const listensOnNetwork = !isLoopback(settings.host);
+  if (listensOnNetwork && (isIpAddress(hostname) || hostname === settings.host)) return true;
+  return isListed(settings.allowedHosts, target);
+}
+
+/** Whether the page that sent a request was served by this server. */
+function isOwnPage(page: URL, target: URL, settings: HostSettings): boolean {
+  if (page.host === target.host) return true;
+  // A proxy on this machine may have replaced the page's host with a loopback name in the `Host` header.
+  if (!isLoopback(target.hostname)) return false;
+  return isLoopback(page.hostname) ? page.port === target.port : isListed(settings.allowedHosts, page);
+}
+
 /**
- * These two checks keep a web page from using the server through its visitor's browser: `Host` against a name that
- * was rebound to this address, `Origin` against a request from another site.
+ * Returns an error for a request that another site's page may have sent through its visitor's browser. The check of
+ * `Host` prevents DNS rebinding, and the check of `Origin` prevents cross-site requests.
  */
 export function findForeignRequestError(
   { host, origin }: IncomingHttpHeaders,
-  settings: Pick<Settings, 'host' | 'allowedHosts'>,
+  settings: HostSettings,
 ): PinrunError | undefined {
-  const asked = parse(`http://${host}`);
-  const isOwnAddress =
-    asked &&
-    !isLoopback(settings.host) &&
-    (isIP(asked.hostname.replace(/^\[|\]$/g, '')) > 0 || asked.hostname === settings.host);
-  if (!asked || !(isLoopback(asked.hostname) || isOwnAddress || isListed(settings.allowedHosts, asked))) {
+  const target = parseOrigin(`http://${host}`);
+  if (!target || !isAllowedHost(target, settings)) {
     return new PinrunError(
       'FOREIGN_HOST',
       'This server does not answer to that Host; use a loopback name, or add it to PINRUN_ALLOWED_HOSTS.',
     );
   }
   if (origin === undefined) return undefined;
-  const page = parse(origin);
-  // A proxy may have put its own Host in the place of the page's.
-  const isOwnPage =
-    page &&
-    (page.host === asked.host ||
-      (isLoopback(asked.hostname) &&
-        (isLoopback(page.hostname) ? page.port === asked.port : isListed(settings.allowedHosts, page))));
-  return isOwnPage
-    ? undefined
-    : new PinrunError('FOREIGN_ORIGIN', 'This server takes no requests from pages of another origin.');
+  const page = parseOrigin(origin);
+  if (page && isOwnPage(page, target, settings)) return undefined;
+  return new PinrunError('FOREIGN_ORIGIN', 'This server takes no requests from pages of another origin.');
 }

@@ -11,7 +11,7 @@ import type { z } from 'zod';
 import { VERSION, errorBodySchema } from '#contracts';
 import { packageFile } from '#contracts/package-file';
 
-/** Describes a route that answers 200 with `schema`, or with an error. */
+/** Makes a route respond with status 200, and describes it for OpenAPI as returning `schema` or an error. */
 export function JsonEndpoint(summary: string, schema: z.ZodType): MethodDecorator {
   return applyDecorators(
     HttpCode(200),
@@ -28,21 +28,19 @@ export function serveOpenApi(app: NestFastifyApplication): void {
     .setVersion(VERSION)
     .addBearerAuth()
     .build();
-  // Made on first request, to keep it out of the start.
+  // The document is built when it is first requested, so that it does not slow down startup.
   let document: OpenAPIObject | undefined;
-  SwaggerModule.setup(
-    'api/docs',
-    app,
-    () =>
-      (document ??= SwaggerModule.createDocument(app, info, {
-        operationIdFactory: (_controller, method) => method,
-      })),
-    {
-      jsonDocumentUrl: 'api/openapi.json',
-      raw: ['json'],
-      customSwaggerUiPath: packageFile('dist/swagger-ui'),
-      customSiteTitle: 'Pinrun API',
-      swaggerOptions: { validatorUrl: null },
-    },
-  );
+  const getDocument = (): OpenAPIObject => {
+    document ??= SwaggerModule.createDocument(app, info, {
+      operationIdFactory: (_controller, method) => method,
+    });
+    return document;
+  };
+  SwaggerModule.setup('api/docs', app, getDocument, {
+    jsonDocumentUrl: 'api/openapi.json',
+    raw: ['json'],
+    customSwaggerUiPath: packageFile('dist/swagger-ui'),
+    customSiteTitle: 'Pinrun API',
+    swaggerOptions: { validatorUrl: null },
+  });
 }

@@ -8,6 +8,7 @@ import { type Caller, requireScope } from '#orchestrator';
 import { toErrorBody } from '../http/errors.js';
 import { MCP_TOOLS } from './mcp-tools.js';
 
+/** The tools as `tools/list` returns them. */
 const TOOL_LIST = Object.entries(MCP_TOOLS).map(([name, { description, schema, effect }]) => ({
   name,
   description,
@@ -18,6 +19,7 @@ const TOOL_LIST = Object.entries(MCP_TOOLS).map(([name, { description, schema, e
   annotations: { readOnlyHint: effect === 'reads', destructiveHint: effect === 'destroys' },
 }));
 
+/** Runs a tool. An error becomes a tool result, with the same body that the HTTP API would send. */
 async function callTool(
   runtime: Runtime,
   caller: Caller,

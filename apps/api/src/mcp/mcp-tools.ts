@@ -19,8 +19,9 @@ import { parseRequest } from '../http/schema-pipe.js';
 
 interface McpTool {
   description: string;
+  /** Sets the tool's read-only and destructive hints. Only a tool that `reads` works while the server is unavailable. */
   effect: 'reads' | 'adds' | 'destroys';
-  /** Any one of these. */
+  /** The caller needs any one of these scopes. */
   scopes: AccessScope[];
   schema: z.ZodType;
   run(args: unknown, services: Services, caller: Caller): Promise<object>;
@@ -60,14 +61,14 @@ const waitSeconds = z
   .min(0)
   .max(LIMITS.waitSeconds)
   .describe('Seconds to wait for the run to finish, or to pause for an answer.');
-// Under the minute after which clients give up.
+// The default is shorter than the one minute after which MCP clients time out.
 const wait = waitSeconds.default(30);
 
 async function waitForRun({ feed }: Services, starting: Promise<Run>, seconds: number): Promise<Run> {
   return feed.wait((await starting).id, seconds);
 }
 
-/** Each calls the service that its route in the API calls. */
+/** The MCP tools, by name. Each calls the same service as the matching route of the HTTP API. */
 export const MCP_TOOLS: Record<string, McpTool> = {
   list_workflows: defineTool(
     'reads',

@@ -6,6 +6,7 @@ import type { Caller } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { CurrentCaller } from '../http/caller.js';
 
+/** The endpoint through which MCP clients call the `MCP_TOOLS`. Each tool checks its own scopes. */
 @ApiExcludeController()
 @RequiresScope('read', 'run', 'approve', 'simulate', 'push')
 @Controller('mcp')
@@ -18,11 +19,12 @@ export class McpController {
     @Res() reply: FastifyReply,
     @CurrentCaller() caller: Caller,
   ): Promise<void> {
+    // The MCP SDK is loaded on first use, so that it does not slow down startup.
     const { serveMcp } = await import('./mcp-server.js');
     await serveMcp(this.runtime, caller, request.raw, reply.hijack().raw, request.body);
   }
 
-  /** No session is kept, so there is no stream to open. */
+  /** The server keeps no MCP sessions, so it has no stream for a client to open. */
   @Get()
   async declineMcpStream(@Res() reply: FastifyReply): Promise<void> {
     await reply.code(405).header('allow', 'POST').send();

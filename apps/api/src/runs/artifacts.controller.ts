@@ -13,6 +13,15 @@ import { RunReader } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Encodes a name for `filename*` (RFC 8187), which also forbids four characters that `encodeURIComponent` keeps. */
+function encodeFileName(name: string): string {
+  return encodeURIComponent(name).replaceAll(
+    /['()*]/g,
+    (character) => `%${character.charCodeAt(0).toString(16)}`,
+  );
+}
+
+/** Lists and downloads the files that a run has saved. */
 @ApiTags('Reading runs')
 @RequiresScope('read')
 @Controller('api/runs/:id/artifacts')
@@ -37,11 +46,8 @@ export class ArtifactsController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const content = await this.reader.readArtifact(id, path);
-    const name = encodeURIComponent(path.split('/').at(-1) ?? '').replaceAll(
-      /['()*]/g,
-      (character) => `%${character.charCodeAt(0).toString(16)}`,
-    );
-    // A model may have written it, so no browser may show it as a page of this server.
+    const name = encodeFileName(path.split('/').at(-1) ?? '');
+    // A model may have written the file, so a browser must never render it as a page of this server.
     await reply
       .headers({
         'content-disposition': `attachment; filename*=UTF-8''${name}`,

@@ -14,6 +14,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller, ApiIdempotencyKeyHeader } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Cancels, signals and deletes runs. */
 @ApiTags('Steering runs')
 @UseGuards(AvailableGuard)
 @Controller('api/runs/:id')

@@ -20,6 +20,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller, ApiIdempotencyKeyHeader, ApiRequestIdHeader } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Starts, resumes and reruns runs. */
 @ApiTags('Starting runs')
 @ApiIdempotencyKeyHeader
 @ApiRequestIdHeader
@@ -76,6 +77,7 @@ export class RunStartController {
     return this.waited(await this.starter.rerun(id, body.branch, caller), query);
   }
 
+  /** Waits for the run if the query has a `wait`. Otherwise returns the run without reading it again. */
   private waited(run: Run, { wait }: WaitQuery): Run | Promise<Run> {
     return wait > 0 ? this.feed.wait(run.id, wait) : run;
   }

@@ -28,6 +28,7 @@ import { RunFeed, RunReader } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Serves the read-only views of runs. */
 @ApiTags('Reading runs')
 @RequiresScope('read')
 @Controller('api/runs')

@@ -15,6 +15,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Starts backtests, and reports their progress. */
 @ApiTags('Workflows')
 @Controller('api')
 export class BacktestsController {
@@ -31,7 +32,8 @@ export class BacktestsController {
     @CurrentCaller() caller: Caller,
   ): Promise<Backtest> {
     requireScope(caller.identity, ['read'], 'A backtest shows production runs, and so also');
-    return this.backtester.wait((await this.backtester.start(id, body)).id, query.wait);
+    const backtest = await this.backtester.start(id, body);
+    return this.backtester.wait(backtest.id, query.wait);
   }
 
   @Get('backtests/:id')

@@ -17,6 +17,7 @@ import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Saves, deletes and rolls back workflows, each as a commit on main. */
 @ApiTags('Workflows')
 @UseGuards(AvailableGuard)
 @RequiresScope('push')

@@ -24,6 +24,7 @@ import { Drafts, WorkflowHistory, WorkflowReader } from '#gitops';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
+/** Reads workflows and their history, and validates drafts. */
 @ApiTags('Workflows')
 @RequiresScope('read')
 @Controller('api/workflows')

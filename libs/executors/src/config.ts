@@ -11,7 +11,7 @@ const secretSchema = z.strictObject({
   after_model_writes: z.boolean().optional(),
 });
 
-const mcpSchema = z
+const mcpServerSchema = z
   .strictObject({
     url: configUrlSchema.optional(),
     api_key_env: variableSchema.optional(),
@@ -30,10 +30,10 @@ const mcpSchema = z
     'needs either url (and api_key_env), or command (and args, env)',
   );
 
-/** The sections of config.yaml that running a block needs: secrets, MCP servers and models. */
+/** The sections of config.yaml that the executors use: secrets, MCP servers and models. */
 export const executionConfigSchema = z.strictObject({
   secrets: z.record(z.string().regex(/^[A-Za-z_]\w*$/, "must be a variable's name"), secretSchema).nullish(),
-  mcp: z.record(configNameSchema, mcpSchema).nullish(),
+  mcp: z.record(configNameSchema, mcpServerSchema).nullish(),
   ...modelConfigSchema.shape,
 });
 

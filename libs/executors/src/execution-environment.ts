@@ -1,16 +1,19 @@
 import type { Logger } from 'pino';
 import { packageFile } from '#contracts/package-file';
 import { type Sandbox, UnixLocalHarness, type Workspaces, openSandbox } from '#sandbox';
-import type { ArtifactShelf } from './blocks/artifacts.js';
+import type { ArtifactStorage } from './blocks/artifacts.js';
 import { JavaScriptExecutor } from './blocks/javascript.js';
 import { type GatewayOptions, Gateways } from './gateways.js';
 import type { ExecutionSettings } from './settings.js';
-import { executorTable } from './table.js';
+import { createExecutorTable } from './table.js';
 import { TaskRunner } from './task-runner.js';
 
 const WORKER_HEARTBEAT_MS = 2000;
 
-/** All that it takes to carry attempts out, with no store and no repository: a server has one, as does `pinrun test`. */
+/**
+ * Owns what is needed to run attempts: the sandbox, the worker processes, the JavaScript threads and the gateways. It
+ * needs no store and no repository, so `pinrun test` and `pinrun doctor` can open one just as the server does.
+ */
 export class ExecutionEnvironment {
   readonly harness: UnixLocalHarness;
   private readonly javascript = new JavaScriptExecutor();
@@ -29,7 +32,7 @@ export class ExecutionEnvironment {
     });
   }
 
-  /** Nothing in the sandbox may see `hiddenPaths`, nor config.yaml. */
+  /** `hiddenPaths` and config.yaml are hidden from every program that runs in the sandbox. */
   static async open(options: GatewayOptions, hiddenPaths: string[]): Promise<ExecutionEnvironment> {
     const { settings, config, log } = options;
     const gateways = new Gateways(options);
@@ -37,9 +40,18 @@ export class ExecutionEnvironment {
     return new ExecutionEnvironment(settings, sandbox, gateways, log);
   }
 
-  createTaskRunner(workspaces: Workspaces, artifacts: ArtifactShelf): TaskRunner {
+  /** The server creates one runner for all stored runs. Each dry run creates its own, with temporary workspaces. */
+  createTaskRunner(workspaces: Workspaces, artifacts: ArtifactStorage): TaskRunner {
     const { settings, sandbox, gateways, harness, javascript, log } = this;
-    const table = executorTable({ settings, sandbox, workspaces, gateways, harness, javascript, artifacts });
+    const table = createExecutorTable({
+      settings,
+      sandbox,
+      workspaces,
+      gateways,
+      harness,
+      javascript,
+      artifacts,
+    });
     return new TaskRunner(table, settings.maxConcurrentNodes, gateways.moderation, log);
   }
 

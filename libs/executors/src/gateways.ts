@@ -8,30 +8,31 @@ import { Secrets } from './secrets/secrets.js';
 import type { ExecutionSettings } from './settings.js';
 import { McpGateway } from './tools/mcp-gateway.js';
 
-interface Needs {
+/** What a plan and its child workflows need the server to have configured. */
+interface Requirements {
   models: Set<string>;
   secrets: Set<string>;
-  servers: Set<string>;
+  mcpServers: Set<string>;
   moderation: boolean;
 }
 
-const needsOfPlan = new WeakMap<Plan, Needs>();
+const requirementsCache = new WeakMap<Plan, Requirements>();
 
-function needsOf(root: Plan): Needs {
-  const known = needsOfPlan.get(root);
-  if (known) return known;
+function collectRequirements(root: Plan): Requirements {
+  const cached = requirementsCache.get(root);
+  if (cached) return cached;
   const blocks = allPlans(root).flatMap((plan) => [...allBlocks(plan.graph)]);
   const calls = blocks.flatMap((block) => ('call' in block ? [block.call] : []));
-  const needs = {
+  const requirements = {
     models: new Set(calls.map(({ model }) => model)),
     secrets: new Set(blocks.flatMap((block) => ('secrets' in block ? [...block.secrets] : []))),
-    servers: new Set(
+    mcpServers: new Set(
       calls.flatMap(({ tools }) => tools.flatMap((tool) => (tool.kind === 'mcp' ? [tool.server] : []))),
     ),
     moderation: blocks.some((block) => block.moderate),
   };
-  needsOfPlan.set(root, needs);
-  return needs;
+  requirementsCache.set(root, requirements);
+  return requirements;
 }
 
 export interface GatewayOptions {
@@ -42,7 +43,10 @@ export interface GatewayOptions {
   addSetupHint: (message: string) => string;
 }
 
-/** All that holds a credential, and so every way from a workflow to the outside. */
+/**
+ * Groups the services that hold credentials. The executors call models, moderation, web servers and MCP servers only
+ * through these. Each `ExecutionEnvironment` has one set.
+ */
 export class Gateways {
   readonly directory: ModelDirectory;
   readonly models: ModelGateway;
@@ -64,13 +68,16 @@ export class Gateways {
     this.mcp = new McpGateway(settings.environment, config, this.secrets);
   }
 
-  /** Finds what a tree names and the server lacks, before any of its blocks has cost money. */
+  /**
+   * Checks that the server has every model, secret, MCP server and moderation rule that a plan or its child workflows
+   * use. Returns one failure that lists all that are missing, so that a run can fail before it has cost money.
+   */
   preflight(plan: Plan): Failure | undefined {
-    const { models, secrets, servers, moderation } = needsOf(plan);
+    const { models, secrets, mcpServers, moderation } = collectRequirements(plan);
     const results = [
       ...Array.from(models, (name) => orFailure(() => this.directory.resolve(name))),
-      ...Array.from(secrets, (name) => orFailure(() => this.secrets.find(name))),
-      ...Array.from(servers, (name) => orFailure(() => this.mcp.find(name))),
+      ...Array.from(secrets, (name) => orFailure(() => this.secrets.resolve(name))),
+      ...Array.from(mcpServers, (name) => orFailure(() => this.mcp.resolveServer(name))),
       moderation && orFailure(() => this.moderation.rules()),
     ];
     const messages = new Set(

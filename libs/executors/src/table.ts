@@ -1,6 +1,6 @@
 import type { UnixLocalHarness } from '#sandbox';
 import { AgentExecutor } from './blocks/agent.js';
-import { type ArtifactShelf, ArtifactsExecutor } from './blocks/artifacts.js';
+import { type ArtifactStorage, ArtifactsExecutor } from './blocks/artifacts.js';
 import { HttpExecutor } from './blocks/http.js';
 import type { JavaScriptExecutor } from './blocks/javascript.js';
 import { LlmExecutor } from './blocks/llm.js';
@@ -9,36 +9,39 @@ import { ShellExecutor } from './blocks/shell.js';
 import { valueExecutor } from './blocks/value.js';
 import { type ExecutorTable, executorFor } from './executor.js';
 import type { Gateways } from './gateways.js';
-import type { ProgramParts } from './programs/run-logged.js';
-import { Toolboxes } from './tools/toolbox.js';
+import type { ProgramDependencies } from './programs/run-with-logging.js';
+import { ToolboxFactory } from './tools/toolbox-factory.js';
 
-export interface TableParts extends Omit<ProgramParts, 'secrets'> {
+export interface ExecutorDependencies extends Omit<ProgramDependencies, 'secrets'> {
   gateways: Gateways;
   harness: UnixLocalHarness;
   javascript: JavaScriptExecutor;
-  artifacts: ArtifactShelf;
+  artifacts: ArtifactStorage;
 }
 
-/** One executor for each kind of task. */
-export function executorTable({
+/** Creates one executor for each type of task. */
+export function createExecutorTable({
   gateways,
   harness,
   javascript,
   artifacts,
   ...rest
-}: TableParts): ExecutorTable {
-  const parts = { ...rest, secrets: gateways.secrets };
-  const toolboxes: Toolboxes = new Toolboxes(parts, gateways.mcp, (task, attempt) =>
-    executorFor(table, task.type).run(task, attempt),
+}: ExecutorDependencies): ExecutorTable {
+  const programDependencies = { ...rest, secrets: gateways.secrets };
+  // A tool can be a block itself, so tool calls go back through this table.
+  const toolboxFactory: ToolboxFactory = new ToolboxFactory(
+    programDependencies,
+    gateways.mcp,
+    (task, attempt) => executorFor(table, task.type).run(task, attempt),
   );
   const table: ExecutorTable = {
-    agent: new AgentExecutor(parts, gateways.directory, gateways.models, toolboxes),
-    artifacts: new ArtifactsExecutor(parts, artifacts),
+    agent: new AgentExecutor(programDependencies, gateways.directory, gateways.models, toolboxFactory),
+    artifacts: new ArtifactsExecutor(programDependencies, artifacts),
     http: new HttpExecutor(gateways.outbound),
     javascript,
-    llm: new LlmExecutor(harness, gateways.models, toolboxes),
-    python: new PythonExecutor(parts),
-    shell: new ShellExecutor(parts),
+    llm: new LlmExecutor(harness, gateways.models, toolboxFactory),
+    python: new PythonExecutor(programDependencies),
+    shell: new ShellExecutor(programDependencies),
     value: valueExecutor,
   };
   return table;

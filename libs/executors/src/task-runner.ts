@@ -5,8 +5,8 @@ import type { Command, Outcome } from '#engine';
 import type { Task } from '#language';
 import type { ModerationGateway } from '#models';
 import { type Attempt, type ExecutorTable, executorFor } from './executor.js';
-import { Gathering } from './gathering.js';
-import { runModerated } from './moderated.js';
+import { runModerated } from './moderation.js';
+import { ObservationBatcher } from './observation-batcher.js';
 
 /** How long an executor may take to stop, after an abort and after a kill. */
 const ABORT_TIMEOUT_MS = 8000;
@@ -64,7 +64,7 @@ export class TaskRunner {
     const { task, moderate, ticket } = command;
     // No side effect may begin before the attempt's start is on disk.
     if (!isSelfContained(command) && !isPlainModelCall(command)) await attempt.durable();
-    const batcher = new Gathering((observation) => attempt.observe(observation));
+    const batcher = new ObservationBatcher((observation) => attempt.observe(observation));
     const batched: Attempt = { ...attempt, observe: (observation) => batcher.add(observation) };
     const executor = executorFor(this.table, task.type);
     try {

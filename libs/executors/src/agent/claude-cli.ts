@@ -6,11 +6,12 @@ import { packageFile } from '#contracts/package-file';
 import { type Program, SANDBOX_NODE } from '#sandbox';
 import type { ExecutionSettings } from '../settings.js';
 
-const RELAY = packageFile('dist/bin/relay.js');
-const PORT = '8377';
-const BRIDGE = `http://127.0.0.1:${PORT}`;
+const RELAY_SCRIPT = packageFile('dist/bin/relay.js');
+/** The port on the sandbox's own loopback interface that relay.ts forwards to the `AgentProxy`. */
+const RELAY_PORT = '8377';
+const PROXY_URL = `http://127.0.0.1:${RELAY_PORT}`;
 
-function isProgram(path: string): boolean {
+function isExecutableFile(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
     return statSync(path).isFile();
@@ -19,11 +20,12 @@ function isProgram(path: string): boolean {
   }
 }
 
+/** Returns the real path of the Claude Code executable. Throws a `Failure` if it is not found. */
 export function findClaude({ claudePath, environment }: ExecutionSettings): string {
   const folders = claudePath.includes('/')
     ? ['.']
     : (environment['PATH'] ?? '').split(':').filter((folder) => folder.startsWith('/'));
-  const found = folders.map((folder) => resolve(folder, claudePath)).find(isProgram);
+  const found = folders.map((folder) => resolve(folder, claudePath)).find(isExecutableFile);
   if (found) return realpathSync(found);
   throw new Failure(
     'not_configured',
@@ -31,29 +33,43 @@ export function findClaude({ claudePath, environment }: ExecutionSettings): stri
   );
 }
 
-/** The script of an npm package needs the files beside it. Any other program is shown alone. */
-function mountOf(path: string): { inside: string; mounts: Record<string, string> } {
-  const inside = `/pinrun/claude/${basename(path)}`;
+/**
+ * Decides how the executable is mounted in the sandbox. A script from an npm package needs the files beside it, so its
+ * whole folder is mounted. Any other program is mounted as a single file.
+ */
+function planMounts(path: string): { pathInSandbox: string; mounts: Record<string, string> } {
+  const pathInSandbox = `/pinrun/claude/${basename(path)}`;
   const isInPackage = path.includes('/node_modules/') && existsSync(join(dirname(path), 'package.json'));
-  return { inside, mounts: isInPackage ? { '/pinrun/claude': dirname(path) } : { [inside]: path } };
+  return {
+    pathInSandbox,
+    mounts: isInPackage ? { '/pinrun/claude': dirname(path) } : { [pathInSandbox]: path },
+  };
 }
 
-/** The prompt goes on stdin. The sandbox is what holds the agent in, so it asks for no permissions. */
-export function claudeProgram(
-  path: string,
-  socket: string,
-  modelId: string,
+interface ClaudeOptions {
+  claudePath: string;
+  /** The host's path of the `AgentProxy`'s socket. */
+  socketPath: string;
+  modelId: string;
+  hasTools: boolean;
+}
+
+/**
+ * Builds the command that runs Claude Code behind the relay. The caller must pass the prompt on stdin. Claude Code's
+ * own permission prompts are turned off, because the sandbox is what confines the agent.
+ */
+export function buildClaudeProgram(
   { system, schema }: LlmRequest,
-  hasTools: boolean,
+  { claudePath, socketPath, modelId, hasTools }: ClaudeOptions,
 ): Omit<Program, 'workspace'> {
-  const { inside, mounts } = mountOf(path);
-  const form =
+  const { pathInSandbox, mounts } = planMounts(claudePath);
+  const formatInstruction =
     schema && `Your final answer must be JSON alone, fitting this JSON Schema: ${JSON.stringify(schema)}`;
-  const instructions = [system, form].filter(Boolean).join('\n\n');
-  const mcpServers = hasTools ? { pinrun: { type: 'http', url: `${BRIDGE}/mcp` } } : {};
+  const instructions = [system, formatInstruction].filter(Boolean).join('\n\n');
+  const mcpServers = hasTools ? { pinrun: { type: 'http', url: `${PROXY_URL}/mcp` } } : {};
   return {
     argv: [
-      [SANDBOX_NODE, '/pinrun/relay.mjs', '/run/bridge.sock', PORT, inside],
+      [SANDBOX_NODE, '/pinrun/relay.mjs', '/run/bridge.sock', RELAY_PORT, pathInSandbox],
       [
         '--print',
         '--output-format=stream-json',
@@ -69,9 +85,9 @@ export function claudeProgram(
       ],
       instructions ? [`--append-system-prompt=${instructions}`] : [],
     ].flat(),
-    mounts: { ...mounts, '/pinrun/relay.mjs': RELAY, '/run/bridge.sock': socket },
+    mounts: { ...mounts, '/pinrun/relay.mjs': RELAY_SCRIPT, '/run/bridge.sock': socketPath },
     env: {
-      ANTHROPIC_BASE_URL: BRIDGE,
+      ANTHROPIC_BASE_URL: PROXY_URL,
       ANTHROPIC_API_KEY: 'the-host-adds-the-real-key',
       API_TIMEOUT_MS: '3600000',
       CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: '1',
@@ -82,30 +98,38 @@ export function claudeProgram(
   };
 }
 
-const partSchema = z.object({
+const contentPartSchema = z.object({
   type: z.string(),
   text: z.string().optional(),
   name: z.string().optional(),
   input: z.unknown().optional(),
 });
-const lineSchema = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('assistant'), message: z.object({ content: z.array(partSchema) }) }),
+const outputLineSchema = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('assistant'), message: z.object({ content: z.array(contentPartSchema) }) }),
   z.object({ type: z.literal('result'), is_error: z.boolean(), result: z.string().default('') }),
 ]);
 
-/** One line of the CLI's output: progress for the log, its final word, or nothing of interest. */
-export function readLine(
-  line: string,
-): { progress: string } | { isError: boolean; answer: string } | undefined {
-  let said;
+/** The result that Claude Code prints before it exits. */
+export interface AgentResult {
+  isError: boolean;
+  answer: string;
+}
+
+/**
+ * Parses one line of Claude Code's stdout into progress text for the log, or into the final result. A line that is not
+ * JSON is logged as it is. Returns undefined for any other kind of message.
+ */
+export function parseOutputLine(line: string): { progress: string } | AgentResult | undefined {
+  let parsed;
   try {
-    said = lineSchema.safeParse(parseJson(line)).data;
+    parsed = outputLineSchema.safeParse(parseJson(line)).data;
   } catch {
     return { progress: `${line}\n` };
   }
-  if (said?.type !== 'assistant') return said && { isError: said.is_error, answer: said.result };
-  const lines = said.message.content.map(({ type, text, name, input }) =>
+  if (!parsed) return undefined;
+  if (parsed.type === 'result') return { isError: parsed.is_error, answer: parsed.result };
+  const texts = parsed.message.content.map(({ type, text, name, input }) =>
     type === 'tool_use' ? `> ${name} ${JSON.stringify(input)}` : text,
   );
-  return { progress: lines.map((each) => (each ? `${each}\n` : '')).join('') };
+  return { progress: texts.map((text) => (text ? `${text}\n` : '')).join('') };
 }

@@ -3,13 +3,13 @@ import { parseJson } from '#contracts';
 import type { ToolDescription } from '#models';
 import { answerMcp } from '../tools/answer-mcp.js';
 
-/** Answers one MCP request for a block's tools. */
+/** Answers one MCP request from a coding agent, which lists or calls the tools of its block. */
 export function serveTools(
   request: IncomingMessage,
   response: ServerResponse,
   body: string,
   tools: ToolDescription[],
-  call: (name: string, args: string) => Promise<string>,
+  callTool: (name: string, args: string) => Promise<string>,
 ): Promise<void> {
   return answerMcp(
     {
@@ -19,7 +19,7 @@ export function serveTools(
         inputSchema: { ...parameters, type: 'object' },
       })),
       call: async (name, args) => ({
-        content: [{ type: 'text', text: await call(name, JSON.stringify(args)) }],
+        content: [{ type: 'text', text: await callTool(name, JSON.stringify(args)) }],
       }),
     },
     request,

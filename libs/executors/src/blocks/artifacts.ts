@@ -3,16 +3,18 @@ import { Glob, type TaskOf } from '#language';
 import { type Workspace, describeFault } from '#sandbox';
 import type { Store } from '#store';
 import type { Attempt, Executor } from '../executor.js';
-import type { ProgramParts } from '../programs/run-logged.js';
+import type { ProgramDependencies } from '../programs/run-with-logging.js';
 
-interface KeptFile {
+interface ArtifactFile {
   path: string;
   content: Buffer;
 }
 
-export type ArtifactShelf = Pick<Store['artifacts'], 'list' | 'read' | 'keep'>;
+/** The part of the store that holds artifacts. A dry run passes an implementation that saves nothing. */
+export type ArtifactStorage = Pick<Store['artifacts'], 'list' | 'read' | 'keep'>;
 
-function leadsTo(directory: string, { base }: Glob): boolean {
+/** Whether a directory is the glob's base directory, or lies above or below it. */
+function mayContainMatches(directory: string, { base }: Glob): boolean {
   return (
     directory === '' ||
     base === '' ||
@@ -21,11 +23,14 @@ function leadsTo(directory: string, { base }: Glob): boolean {
   );
 }
 
-/** Keeps the plain files that a run's `artifacts` match. */
+/**
+ * Executes the finalizer that the compiler adds to a workflow with an `artifacts` key. It copies the workspace's
+ * regular files that match those globs to the store, with secrets masked.
+ */
 export class ArtifactsExecutor implements Executor<'artifacts'> {
   constructor(
-    private readonly parts: ProgramParts,
-    private readonly shelf: ArtifactShelf,
+    private readonly dependencies: ProgramDependencies,
+    private readonly storage: ArtifactStorage,
   ) {}
 
   inputToModerate(): Json {
@@ -34,44 +39,48 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
 
   async run(task: TaskOf<'artifacts'>, { run }: Attempt): Promise<BlockResult> {
     const globs = task.globs.map((glob) => new Glob(glob));
-    const files = await this.parts.workspaces.open(run).then(
-      (workspace) => this.collect(workspace, globs),
-      // A resume that reused all its files has those that the old run kept, even if the old workspace is gone.
-      (error: unknown) =>
-        run.resumedFrom === null || run.workspace.reworked
-          ? Promise.reject(error)
-          : this.keptBy(run.resumedFrom, globs),
+    const files = await this.dependencies.workspaces.open(run).then(
+      (workspace) => this.readFromWorkspace(workspace, globs),
+      (error: unknown) => {
+        // If a resumed run reused every node that can write files, its artifacts are the same as the old run's. So
+        // they can be copied from the store, even though the old workspace is gone.
+        if (run.resumedFrom === null || run.workspace.reworked) return Promise.reject(error);
+        return this.readFromStorage(run.resumedFrom, globs);
+      },
     );
-    await this.shelf.keep(run.id, files);
+    await this.storage.keep(run.id, files);
     return { output: files.map(({ path }) => path) };
   }
 
-  private async collect(workspace: Workspace, globs: Glob[]): Promise<KeptFile[]> {
-    const files: KeptFile[] = [];
-    let room = LIMITS.artifactsBytes;
+  private async readFromWorkspace(workspace: Workspace, globs: Glob[]): Promise<ArtifactFile[]> {
+    const files: ArtifactFile[] = [];
+    let remainingBytes = LIMITS.artifactsBytes;
+    // The callback returns whether to descend into the entry.
     await workspace.walk('', async ({ path, stats }) => {
-      if (stats.isDirectory()) return path !== '.git' && globs.some((glob) => leadsTo(path, glob));
+      if (stats.isDirectory()) return path !== '.git' && globs.some((glob) => mayContainMatches(path, glob));
       if (!stats.isFile() || !globs.some((glob) => glob.matches(path))) return false;
       const content = await workspace.read(path).catch((error: unknown) => {
         throw error instanceof Failure ? error : new Failure('workspace_lost', describeFault(path, error));
       });
-      room -= content.length;
-      if (room < 0 || files.length >= LIMITS.artifacts)
+      remainingBytes -= content.length;
+      if (remainingBytes < 0 || files.length >= LIMITS.artifacts)
         throw new Failure(
           'limit_exceeded',
           `a run may keep at most ${LIMITS.artifacts} artifacts of ${formatBytes(LIMITS.artifactsBytes)} in all`,
         );
-      const { mask } = this.parts.secrets;
+      const { mask } = this.dependencies.secrets;
       files.push({ path: mask.text(path), content: mask.bytes(content) });
       return false;
     });
     return files;
   }
 
-  private async keptBy(runId: string, globs: Glob[]): Promise<KeptFile[]> {
-    const files: KeptFile[] = [];
-    for (const { path } of (await this.shelf.list(runId, { limit: LIMITS.artifacts })).items) {
-      const content = globs.some((glob) => glob.matches(path)) && (await this.shelf.read(runId, path));
+  private async readFromStorage(runId: string, globs: Glob[]): Promise<ArtifactFile[]> {
+    const files: ArtifactFile[] = [];
+    const { items } = await this.storage.list(runId, { limit: LIMITS.artifacts });
+    for (const { path } of items) {
+      if (!globs.some((glob) => glob.matches(path))) continue;
+      const content = await this.storage.read(runId, path);
       if (content) files.push({ path, content });
     }
     return files;

@@ -2,14 +2,20 @@ import { type BlockResult, Failure, type Json, asText, uuidOf } from '#contracts
 import type { TaskOf } from '#language';
 import { retryAfterMs } from '#models';
 import type { Attempt, Executor } from '../executor.js';
-import { withSecretNames } from '../moderated.js';
+import { toJsonWithSecretNames } from '../moderation.js';
 import type { OutboundGateway } from '../outbound/outbound-gateway.js';
 
+const MAX_BODY_EXCERPT_LENGTH = 500;
+
+/**
+ * Executes `http` blocks and the `http_request` tool. It sends the request through the `OutboundGateway`, and returns
+ * the response body. Any status outside 2xx is a failure, which is permanent unless the status is 429 or 5xx.
+ */
 export class HttpExecutor implements Executor<'http'> {
   constructor(private readonly gateway: OutboundGateway) {}
 
   inputToModerate({ url, query, headers, body }: TaskOf<'http'>): Json {
-    return withSecretNames([url, query, headers, body]);
+    return toJsonWithSecretNames([url, query, headers, body]);
   }
 
   async run(task: TaskOf<'http'>, { run, identity, signal }: Attempt): Promise<BlockResult> {
@@ -19,10 +25,10 @@ export class HttpExecutor implements Executor<'http'> {
       idempotencyKey: uuidOf(identity),
     });
     if (status >= 200 && status < 300) return { output: body };
-    const said = asText(body).slice(0, 500);
+    const excerpt = asText(body).slice(0, MAX_BODY_EXCERPT_LENGTH);
     throw new Failure(
       status === 429 ? 'rate_limit' : 'http_error',
-      `the server answered ${status}${said && `: ${said}`}`,
+      `the server answered ${status}${excerpt && `: ${excerpt}`}`,
       {
         output: body,
         lasting: status < 500 && status !== 429,

@@ -9,21 +9,26 @@ import {
 } from 'quickjs-emscripten-core';
 import { LIMITS, formatBytes } from '#contracts/limits';
 
+// The entry point of `JavaScriptExecutor`'s worker threads. The pool calls the default export once for each script.
+
 export interface CodeJob {
   code: string;
-  /** As JSON. */
+  /** The argument of the script's function, as JSON. */
   input: string;
   id: number;
 }
 
-export interface Printed {
-  job: number;
+/** The message that a thread posts to the executor when a running script prints a line. */
+export interface LogMessage {
+  jobId: number;
   line: string;
 }
 
+/** The script's return value as JSON, or an error. `line` is the line of the script at which it threw. */
 type CodeOutcome =
   { json: string } | { code: 'code_error' | 'limit_exceeded'; message: string; line?: number };
 
+/** `lines` is the script's whole log, including the lines that were already posted as messages. */
 export type CodeResult = CodeOutcome & { lines: string[] };
 
 declare const WebAssembly: {
@@ -31,10 +36,10 @@ declare const WebAssembly: {
 };
 
 const PAGE_BYTES = 65_536;
-const FIRST_BYTES = 16 * 1024 * 1024;
-const FILE = 'block.js';
+const INITIAL_MEMORY_BYTES = 16 * 1024 * 1024;
+const SCRIPT_FILE_NAME = 'block.js';
 
-/** Runs inside QuickJS: gives the script a console, and gives back the function that calls it. */
+/** Runs inside QuickJS. It installs `console`, and returns a function that calls the script's default export. */
 const PRELUDE = `(print) => {
   const { stringify, parse } = JSON;
   const show = (value) => {
@@ -58,13 +63,13 @@ const PRELUDE = `(print) => {
   };
 }`;
 
-// QuickJS's own memory limit does not hold, so the cap is on the WebAssembly memory itself. An instance costs far
-// more than a runtime, and is kept for as long as it is sound and has not grown.
+// QuickJS does not reliably enforce its own memory limit, so the WebAssembly memory is capped instead. A WebAssembly
+// instance is far slower to create than a QuickJS runtime, so it is reused until it crashes or its memory grows.
 let instance: { quickjs: QuickJSWASMModule; memory: { buffer: ArrayBuffer } } | undefined;
 
 async function instantiate(): Promise<NonNullable<typeof instance>> {
   const memory = new WebAssembly.Memory({
-    initial: FIRST_BYTES / PAGE_BYTES,
+    initial: INITIAL_MEMORY_BYTES / PAGE_BYTES,
     maximum: LIMITS.codeMemoryBytes / PAGE_BYTES,
   });
   const { default: variant } = await import('@jitl/quickjs-wasmfile-release-sync');
@@ -72,14 +77,15 @@ async function instantiate(): Promise<NonNullable<typeof instance>> {
   return { quickjs: await newQuickJSWASMModuleFromVariant(newVariant(base, { wasmMemory: memory })), memory };
 }
 
-function describeThrown(context: QuickJSContext, handle: QuickJSHandle): CodeOutcome {
+function outcomeOfException(context: QuickJSContext, handle: QuickJSHandle): CodeOutcome {
   const thrown: unknown = context.dump(handle);
   const { name, message, stack }: Record<string, unknown> = Object(thrown);
   const text =
     typeof message === 'string'
       ? `${typeof name === 'string' ? name : 'Error'}: ${message}`
       : `the code threw ${JSON.stringify(thrown)}`;
-  const line = typeof stack === 'string' ? new RegExp(`${FILE}:(\\d+)`).exec(stack)?.[1] : undefined;
+  const line =
+    typeof stack === 'string' ? new RegExp(`${SCRIPT_FILE_NAME}:(\\d+)`).exec(stack)?.[1] : undefined;
   return {
     code: 'code_error',
     message: text.slice(0, 2000),
@@ -87,99 +93,103 @@ function describeThrown(context: QuickJSContext, handle: QuickJSHandle): CodeOut
   };
 }
 
-/** Keeps the first and the last lines. The first are also sent as they come, on a channel that may lag. */
-class Printer {
+/**
+ * Collects the lines that a script prints, and drops the middle ones if there are too many. The first lines are also
+ * posted to the executor as they are printed. Those messages may arrive after the job's result.
+ */
+class ScriptLog {
   private readonly head: string[] = [];
-  private room = LIMITS.logBytes / 2;
+  private remainingHeadBytes = LIMITS.logBytes / 2;
   private tail = '';
-  private dropped = 0;
+  private droppedLength = 0;
 
-  constructor(private readonly job: number) {}
+  constructor(private readonly jobId: number) {}
 
   print(line: string): void {
-    if (this.room <= 0) this.tail += `${line}\n`;
-    else if (this.head.push(line)) parentPort?.postMessage({ job: this.job, line } satisfies Printed, []);
-    this.room -= Buffer.byteLength(line) + 1;
-    if (this.tail.length > LIMITS.logBytes) this.trim();
+    if (this.remainingHeadBytes > 0) {
+      this.head.push(line);
+      parentPort?.postMessage({ jobId: this.jobId, line } satisfies LogMessage, []);
+    } else {
+      this.tail += `${line}\n`;
+    }
+    this.remainingHeadBytes -= Buffer.byteLength(line) + 1;
+    if (this.tail.length > LIMITS.logBytes) this.trimTail();
   }
 
   get lines(): string[] {
-    this.trim();
-    const cut = this.dropped > 0 ? [`[the log is cut here: about ${this.dropped} bytes are left out]`] : [];
-    return this.head.concat(cut, this.tail.split('\n').slice(0, -1));
+    this.trimTail();
+    const cutNotice =
+      this.droppedLength > 0 ? [`[the log is cut here: about ${this.droppedLength} bytes are left out]`] : [];
+    return this.head.concat(cutNotice, this.tail.split('\n').slice(0, -1));
   }
 
-  private trim(): void {
+  private trimTail(): void {
     const excess = Math.max(0, this.tail.length - LIMITS.logBytes / 2);
-    this.dropped += excess;
+    this.droppedLength += excess;
     this.tail = this.tail.slice(excess);
   }
 }
 
+/** Runs a script in a new runtime. Every QuickJS handle is added to `scope`, which the caller disposes of. */
 function evaluate(
   quickjs: QuickJSWASMModule,
   scope: Scope,
   { code, input }: CodeJob,
-  printer: Printer,
+  scriptLog: ScriptLog,
 ): CodeOutcome {
   const runtime = scope.manage(quickjs.newRuntime({ maxStackSizeBytes: 1024 * 1024 }));
   const context = scope.manage(runtime.newContext());
   const prelude = scope.manage(context.evalCode(PRELUDE, 'prelude.js').unwrap());
-  const call = scope.manage(
-    context
-      .callFunction(
-        prelude,
-        context.undefined,
-        scope.manage(
-          context.newFunction('print', (line) => printer.print(String(JSON.parse(context.getString(line))))),
-        ),
-      )
-      .unwrap(),
+  const print = scope.manage(
+    context.newFunction('print', (line) => scriptLog.print(String(JSON.parse(context.getString(line))))),
   );
+  const callMain = scope.manage(context.callFunction(prelude, context.undefined, print).unwrap());
 
-  const module = scope.manage(context.evalCode(code, FILE, { type: 'module' }));
-  if (module.error) return describeThrown(context, module.error);
+  const module = scope.manage(context.evalCode(code, SCRIPT_FILE_NAME, { type: 'module' }));
+  if (module.error) return outcomeOfException(context, module.error);
+  const inputJson = scope.manage(context.newString(input));
   const promise = scope.manage(
-    context
-      .callFunction(call, context.undefined, module.value, scope.manage(context.newString(input)))
-      .unwrap(),
+    context.callFunction(callMain, context.undefined, module.value, inputJson).unwrap(),
   );
   scope.manage(runtime.executePendingJobs());
 
   const state = context.getPromiseState(promise);
   if (state.type === 'pending')
     return { code: 'code_error', message: 'the code waits for a promise that nothing will settle' };
-  if (state.type === 'rejected') return describeThrown(context, scope.manage(state.error));
+  if (state.type === 'rejected') return outcomeOfException(context, scope.manage(state.error));
   const json = context.getString(scope.manage(state.value));
+  // The two extra characters allow for the quotes around a string.
   return json.length > LIMITS.outputBytes + 2
     ? { code: 'limit_exceeded', message: `the output is larger than ${formatBytes(LIMITS.outputBytes)}` }
     : { json };
 }
 
+function ranOutOfMemory(outcome: CodeOutcome, memoryBytes: number): boolean {
+  if (!('message' in outcome)) return false;
+  if (/out of memory/.test(outcome.message)) return true;
+  // QuickJS may lack the memory even to create that error. What it throws then has no line number.
+  const isUnexplained = outcome.code === 'code_error' && outcome.line === undefined;
+  return isUnexplained && memoryBytes > LIMITS.codeMemoryBytes * 0.9;
+}
+
 export default async function runCode(job: CodeJob): Promise<CodeResult> {
-  const { quickjs, memory } = (instance ??= await instantiate());
+  instance ??= await instantiate();
+  const { quickjs, memory } = instance;
   const scope = new Scope();
-  const printer = new Printer(job.id);
+  const scriptLog = new ScriptLog(job.id);
   let outcome: CodeOutcome;
   try {
-    outcome = evaluate(quickjs, scope, job, printer);
-    if (memory.buffer.byteLength === FIRST_BYTES) scope.dispose();
+    outcome = evaluate(quickjs, scope, job, scriptLog);
+    if (memory.buffer.byteLength === INITIAL_MEMORY_BYTES) scope.dispose();
     else instance = undefined;
   } catch (error) {
     instance = undefined;
     outcome = { code: 'code_error', message: String(error) };
   }
-  // Out of memory, QuickJS may be unable even to make the error that says so.
-  const starved =
-    'message' in outcome &&
-    (/out of memory/.test(outcome.message) ||
-      (outcome.line === undefined &&
-        outcome.code === 'code_error' &&
-        memory.buffer.byteLength > LIMITS.codeMemoryBytes * 0.9));
-  if (starved)
+  if (ranOutOfMemory(outcome, memory.buffer.byteLength))
     outcome = {
       code: 'code_error',
       message: `the code ran out of memory; it may use ${formatBytes(LIMITS.codeMemoryBytes)}`,
     };
-  return { ...outcome, lines: printer.lines };
+  return { ...outcome, lines: scriptLog.lines };
 }

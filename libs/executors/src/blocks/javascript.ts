@@ -5,20 +5,24 @@ import { type BlockResult, Failure, type Json, messageOf, parseJson } from '#con
 import { packageFile } from '#contracts/package-file';
 import type { Script, TaskOf } from '#language';
 import { type Attempt, type Executor, logTo } from '../executor.js';
-import type { CodeJob, CodeResult, Printed } from './javascript-thread.js';
+import type { CodeJob, CodeResult, LogMessage } from './javascript-thread.js';
 
-// More than a small machine has cores, so that a few endless loops do not hold up every other script.
-const THREADS = Math.max(4, availableParallelism());
+// At least four, even on a machine with fewer cores, so that a few infinite loops do not block every other script.
+const THREAD_COUNT = Math.max(4, availableParallelism());
 
-function where({ file, firstLine }: Script, line: number | undefined): string {
+function describeLocation({ file, firstLine }: Script, line: number | undefined): string {
   return line === undefined ? '' : ` (line ${line} of the code, ${file}:${firstLine + line - 1})`;
 }
 
-/** Runs JavaScript in QuickJS, on threads of its own. An abort ends the thread, whatever the script is doing. */
+/**
+ * Executes `code` blocks that are written in JavaScript. It runs each script in QuickJS, on a pool of worker threads
+ * (see javascript-thread.ts). An abort terminates the thread, so it stops even an infinite loop.
+ */
 export class JavaScriptExecutor implements Executor<'javascript'> {
-  readonly queue = new PQueue({ concurrency: THREADS });
-  private readonly printers = new Map<number, (line: string) => void>();
-  private lastJob = 0;
+  readonly queue = new PQueue({ concurrency: THREAD_COUNT });
+  /** By job id, the function that receives the lines which a running script prints. */
+  private readonly logListeners = new Map<number, (line: string) => void>();
+  private lastJobId = 0;
   private pool: Promise<Piscina<CodeJob, CodeResult>> | undefined;
 
   inputToModerate({ input }: TaskOf<'javascript'>): Json {
@@ -27,19 +31,23 @@ export class JavaScriptExecutor implements Executor<'javascript'> {
 
   async run({ script, input }: TaskOf<'javascript'>, attempt: Attempt): Promise<BlockResult> {
     const pool = await (this.pool ??= this.startPool());
-    const id = ++this.lastJob;
+    const id = ++this.lastJobId;
     const log = logTo(attempt);
-    let logged = 0;
-    this.printers.set(id, (line) => ++logged && log([line]));
+    let loggedCount = 0;
+    this.logListeners.set(id, (line) => {
+      loggedCount++;
+      log([line]);
+    });
     const outcome = await pool
       .run({ code: script.text, input: JSON.stringify(input), id }, { signal: attempt.signal })
       .catch((error: unknown) =>
         Promise.reject(new Failure('worker_lost', `the thread that ran the code ended: ${messageOf(error)}`)),
       )
-      .finally(() => this.printers.delete(id));
-    if (outcome.lines.length > logged) log(outcome.lines.slice(logged));
+      .finally(() => this.logListeners.delete(id));
+    // The result holds the whole log, of which only the first lines may have been streamed.
+    if (outcome.lines.length > loggedCount) log(outcome.lines.slice(loggedCount));
     if ('json' in outcome) return { output: parseJson(outcome.json) };
-    throw new Failure(outcome.code, outcome.message + where(script, outcome.line));
+    throw new Failure(outcome.code, outcome.message + describeLocation(script, outcome.line));
   }
 
   async close(): Promise<void> {
@@ -51,14 +59,14 @@ export class JavaScriptExecutor implements Executor<'javascript'> {
     const pool = new Piscina<CodeJob, CodeResult>({
       filename: packageFile('dist/bin/javascript-thread.js'),
       minThreads: 0,
-      maxThreads: THREADS,
+      maxThreads: THREAD_COUNT,
       idleTimeout: 10_000,
       env: {},
       execArgv: [],
       recordTiming: false,
-      // QuickJS checks its own stack, but its frames take far more of the thread's than it can see.
+      // QuickJS limits its own stack, but its calls use far more of the thread's stack than that limit counts.
       resourceLimits: { stackSizeMb: 64 },
     });
-    return pool.on('message', ({ job, line }: Printed) => this.printers.get(job)?.(line));
+    return pool.on('message', ({ jobId, line }: LogMessage) => this.logListeners.get(jobId)?.(line));
   }
 }

@@ -1,11 +1,15 @@
 import { type BlockResult, Failure, type Json, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
 import type { TaskOf } from '#language';
 import type { Attempt, Executor } from '../executor.js';
-import { Capture } from '../programs/output.js';
-import { type ProgramParts, runLogged, runVariables } from '../programs/run-logged.js';
+import { OutputBuffer } from '../programs/output-buffer.js';
+import { type ProgramDependencies, buildBaseEnv, runWithLogging } from '../programs/run-with-logging.js';
 
-/** Reads the job from stdin, and writes the outcome to descriptor 5, where no print can mix with it. The workspace's modules come last. */
-const RUNNER = String.raw`
+/**
+ * The Python program that calls a block's `main`. It reads the script and its input from stdin. It writes the outcome
+ * as JSON to file descriptor 5, where the script's `print` calls cannot corrupt it. The workspace comes last in
+ * `sys.path`, so its files cannot shadow an installed module.
+ */
+const RUNNER_SOURCE = String.raw`
 import json, linecache, os, sys, types
 job = json.load(sys.stdin)
 os.set_inheritable(5, False)
@@ -38,19 +42,20 @@ with open(5, "w", errors="replace") as channel:
     channel.write(outcome)
 `;
 
+/**
+ * Executes `code` blocks that are written in Python. It starts the server's python3 in the run's workspace, inside the
+ * sandbox if there is one, and returns what the script's `main` returns.
+ */
 export class PythonExecutor implements Executor<'python'> {
-  constructor(private readonly parts: ProgramParts) {}
+  constructor(private readonly dependencies: ProgramDependencies) {}
 
   inputToModerate({ input }: TaskOf<'python'>): Json {
     return input;
   }
 
   async run({ script, input }: TaskOf<'python'>, attempt: Attempt): Promise<BlockResult> {
-    const {
-      workspaces,
-      sandbox,
-      secrets: { mask },
-    } = this.parts;
+    const { workspaces, sandbox, secrets } = this.dependencies;
+    const { mask } = secrets;
     const python = await sandbox.python();
     if (!python)
       throw new Failure(
@@ -58,32 +63,33 @@ export class PythonExecutor implements Executor<'python'> {
         "python3 is not on the server's PATH; install it (on Debian: apt install python3)",
       );
     const workspace = await workspaces.open(attempt.run);
-    const captured = new Capture();
+    const resultBuffer = new OutputBuffer();
     const program = {
-      argv: [python.executable, '-I', '-B', '-u', '-X', 'utf8', '-c', RUNNER],
-      env: runVariables(attempt),
+      // Ignore the user's Python settings (-I), write no .pyc files (-B), and do not buffer output (-u).
+      argv: [python.executable, '-I', '-B', '-u', '-X', 'utf8', '-c', RUNNER_SOURCE],
+      env: buildBaseEnv(attempt),
       workspace,
     };
     const streams = {
       stdin: JSON.stringify({ ...script, input }),
-      result: (chunk: Buffer) => captured.push(chunk),
+      result: (chunk: Buffer) => resultBuffer.push(chunk),
     };
-    const { exit_code, lastWords } = await workspace.use(attempt, () =>
-      runLogged(this.parts, program, streams, attempt),
+    const { exitCode, stderrTail } = await workspace.use(attempt, () =>
+      runWithLogging(this.dependencies, program, streams, attempt),
     );
 
-    const outcome = await Promise.resolve(captured.text)
+    // If Python died before it wrote the outcome, the text is not valid JSON.
+    const outcome = await Promise.resolve(resultBuffer.text)
       .then(parseJson)
       .catch(() => null);
-    const { output, error = `Python ended with code ${exit_code} and no result` } = isJsonObject(outcome)
-      ? outcome
-      : {};
+    const fields = isJsonObject(outcome) ? outcome : {};
+    const { output, error = `Python ended with code ${exitCode} and no result` } = fields;
     if (output === undefined)
       throw new Failure('code_error', mask.text(asText(error)), {
-        process: { exit_code: exit_code || 1, stderr: lastWords },
+        process: { exit_code: exitCode || 1, stderr: stderrTail },
       });
-    const fault = jsonFault(output);
-    if (fault) throw new Failure('limit_exceeded', `the output ${fault}`);
+    const jsonError = jsonFault(output);
+    if (jsonError) throw new Failure('limit_exceeded', `the output ${jsonError}`);
     return { output: mask.json(output) };
   }
 }

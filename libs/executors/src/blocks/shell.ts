@@ -1,14 +1,16 @@
 import { type BlockResult, Failure, type Json, LIMITS, formatBytes } from '#contracts';
 import type { TaskOf } from '#language';
 import type { Attempt, Executor } from '../executor.js';
-import { withSecretNames } from '../moderated.js';
-import { Capture } from '../programs/output.js';
-import { type ProgramParts, runLogged, runVariables } from '../programs/run-logged.js';
-import { type Secret, secretDenied } from '../secrets/secrets.js';
+import { toJsonWithSecretNames } from '../moderation.js';
+import { OutputBuffer } from '../programs/output-buffer.js';
+import { type ProgramDependencies, buildBaseEnv, runWithLogging } from '../programs/run-with-logging.js';
+import { type Secret, secretDeniedFailure } from '../secrets/secrets.js';
 
-const [NOT_FOUND, BROKEN_PIPE] = [127, 141];
+const EXIT_COMMAND_NOT_FOUND = 127;
+const EXIT_BROKEN_PIPE = 141;
 
-function checkVariables(env: Record<string, string>): void {
+/** Throws a `Failure` if the variables cannot be passed to a process. */
+function validateEnv(env: Record<string, string>): void {
   let total = 0;
   for (const [name, value] of Object.entries(env)) {
     const size = Buffer.byteLength(value);
@@ -31,72 +33,74 @@ function checkVariables(env: Record<string, string>): void {
     );
 }
 
+/**
+ * Executes `shell` blocks. It runs the script with bash in the run's workspace, inside the sandbox if there is one, and
+ * returns the script's stdout. It also decides whether the script may have the network and the secrets it asks for.
+ */
 export class ShellExecutor implements Executor<'shell'> {
-  constructor(private readonly parts: ProgramParts) {}
+  constructor(private readonly dependencies: ProgramDependencies) {}
 
   inputToModerate({ env, stdin, loop }: TaskOf<'shell'>): Json {
-    return withSecretNames([env, stdin, loop]);
+    return toJsonWithSecretNames([env, stdin, loop]);
   }
 
   async run(
-    { run, env: written, stdin, network, loop }: TaskOf<'shell'>,
+    { run: script, env: blockEnv, stdin, network, loop }: TaskOf<'shell'>,
     attempt: Attempt,
   ): Promise<BlockResult> {
-    if (network) this.checkNetwork(attempt);
-    const secrets = written.flatMap(([, value]) => value.secrets).map((name) => this.secret(name, attempt));
-    const values = written.map(([name, value]): [string, string] => [
+    if (network) this.requireNetworkAccess(attempt);
+    const secrets = blockEnv
+      .flatMap(([, value]) => value.secrets)
+      .map((name) => this.resolveSecret(name, attempt));
+    const blockVariables = blockEnv.map(([name, value]): [string, string] => [
       name,
-      value.join((secret) => this.secret(secret, attempt).value),
+      value.join((secretName) => this.resolveSecret(secretName, attempt).value),
     ]);
-    const env = { ...runVariables(attempt), ...loop, ...Object.fromEntries(values) };
-    checkVariables(env);
+    const env = { ...buildBaseEnv(attempt), ...loop, ...Object.fromEntries(blockVariables) };
+    validateEnv(env);
 
-    const workspace = await this.parts.workspaces.open(attempt.run);
-    const captured = new Capture();
-    const stdout = (chunk: Buffer, log: (chunk: Buffer) => void): void => {
+    const workspace = await this.dependencies.workspaces.open(attempt.run);
+    const stdoutBuffer = new OutputBuffer();
+    const onStdout = (chunk: Buffer, log: (chunk: Buffer) => void): void => {
       log(chunk);
-      captured.push(chunk);
+      stdoutBuffer.push(chunk);
     };
-    // bash reads its start-up files if it thinks that a remote shell started it.
+    // Without --norc, bash reads its start-up files if it thinks that a remote shell started it.
     const program = {
-      argv: ['bash', '--norc', '-eo', 'pipefail', '-c', run, 'run'],
+      argv: ['bash', '--norc', '-eo', 'pipefail', '-c', script, 'run'],
       env,
       workspace,
       network,
     };
-    const use = {
-      byModel: attempt.byModel,
-      guarded: secrets.find((secret) => !secret.after_model_writes)?.name,
-    };
-    const { exit_code, lastWords } = await workspace.use(use, () =>
-      runLogged(this.parts, program, { stdin, stdout }, attempt),
+    // The workspace refuses to run the script with such a secret if a model has written files there.
+    const protectedSecretName = secrets.find((secret) => !secret.after_model_writes)?.name;
+    const { exitCode, stderrTail } = await workspace.use(
+      { byModel: attempt.byModel, guarded: protectedSecretName },
+      () => runWithLogging(this.dependencies, program, { stdin, stdout: onStdout }, attempt),
     );
 
-    const output = this.parts.secrets.mask.text(captured.text).replace(/\n$/, '');
-    if (exit_code === 0) return { output };
-    const stderr = lastWords.trimEnd();
+    const output = this.dependencies.secrets.mask.text(stdoutBuffer.text).replace(/\n$/, '');
+    if (exitCode === 0) return { output };
+    const stderr = stderrTail.trimEnd();
     const reason = stderr === '' ? '' : `: ${stderr.split('\n').at(-1)?.slice(-500)}`;
     throw new Failure(
       'exit_code',
-      `the script ended with code ${exit_code}${reason}${this.adviceOn(exit_code)}`,
-      {
-        output,
-        process: { exit_code, stderr },
-      },
+      `the script ended with code ${exitCode}${reason}${this.hintForExitCode(exitCode)}`,
+      { output, process: { exit_code: exitCode, stderr } },
     );
   }
 
-  /** For the two exit codes whose cause is more often Pinrun's ways than the script's. */
-  private adviceOn(exitCode: number): string {
-    if (exitCode === NOT_FOUND && this.parts.sandbox.isolation === 'sandbox')
+  /** Explains the two exit codes that are more often caused by how Pinrun runs a script than by the script itself. */
+  private hintForExitCode(exitCode: number): string {
+    if (exitCode === EXIT_COMMAND_NOT_FOUND && this.dependencies.sandbox.isolation === 'sandbox')
       return "; if the program is outside /usr, list its folder, and any that it links to, in the server's PINRUN_SANDBOX_PATHS";
-    return exitCode === BROKEN_PIPE
+    return exitCode === EXIT_BROKEN_PIPE
       ? '; a command such as head closed a pipe early, which "set +o pipefail" allows'
       : '';
   }
 
-  private checkNetwork({ run }: Attempt): void {
-    const { shellNetwork } = this.parts.settings;
+  private requireNetworkAccess({ run }: Attempt): void {
+    const { shellNetwork } = this.dependencies.settings;
     if (shellNetwork === 'always' || (shellNetwork === 'production' && !run.isDraft)) return;
     throw new Failure(
       'network_denied',
@@ -104,10 +108,11 @@ export class ShellExecutor implements Executor<'shell'> {
     );
   }
 
-  private secret(name: string, { run }: Attempt): Secret {
-    const secret = this.parts.secrets.open(name, run);
+  /** Throws a `Failure` unless both this run and shell blocks may use the secret. */
+  private resolveSecret(name: string, { run }: Attempt): Secret {
+    const secret = this.dependencies.secrets.resolveForRun(name, run);
     if (!secret.shell)
-      throw secretDenied(
+      throw secretDeniedFailure(
         `a shell block does not get the secret ${name}, unless its entry in the settings says shell: true`,
       );
     return secret;

@@ -1,6 +1,6 @@
 import type { Executor } from '../executor.js';
 
-/** The engine evaluates most `value` blocks itself. This serves those that are moderated or used as a tool. */
+/** Executes the `value` blocks that are moderated or used as a tool. The engine evaluates all others itself. */
 export const valueExecutor: Executor<'value'> = {
   inputToModerate: ({ value }) => value,
   run: ({ value }) => Promise.resolve({ output: value }),

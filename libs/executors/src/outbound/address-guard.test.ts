@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { allowedAddresses, isPublicAddress } from './address-guard.js';
+import { resolveAllowedAddresses, isPublicAddress } from './address-guard.js';
 import { isListed } from './host-list.js';
 
 test.each([
@@ -33,7 +33,7 @@ test.each([
   ['*.example.com', 'https://example.com', false],
   ['*.example.com', 'https://badexample.com', false],
   ['[::1]:80', 'http://[0::1]', true],
-])('the entry %s for %s is %s', (entry, url, expected) => {
+])('whether the entry %s matches %s is %s', (entry, url, expected) => {
   expect(isListed([entry], new URL(url))).toBe(expected);
 });
 
@@ -44,10 +44,14 @@ test.each([
   [false, ['shop.test'], ['10.0.0.1'], 'allowed'],
 ])(
   'a host (literal: %s, allowlist: %j) that resolves to %j is %s',
-  async (isLiteral, allowlist, found, verdict) => {
-    const lookup = () => Promise.resolve(found.map((address) => ({ address })));
+  async (isLiteralHost, allowlist, addresses, verdict) => {
+    const lookup = () => Promise.resolve(addresses.map((address) => ({ address })));
     expect(
-      await allowedAddresses({ url: new URL('https://shop.test'), isLiteral }, allowlist, lookup).then(
+      await resolveAllowedAddresses(
+        { url: new URL('https://shop.test'), isLiteralHost },
+        allowlist,
+        lookup,
+      ).then(
         () => 'allowed',
         (error) => error.code,
       ),

@@ -5,7 +5,7 @@ import { isListed } from './host-list.js';
 
 export function isPublicAddress(address: string): boolean {
   const parsed = ipaddr.process(address);
-  // Outside 2000::/3 lie the forms that carry an IPv4 address inside them.
+  // Some IPv6 addresses outside the global range 2000::/3 embed an IPv4 address, which could be a private one.
   return (
     parsed.range() === 'unicast' && (parsed.kind() === 'ipv4' || parsed.match(ipaddr.parseCIDR('2000::/3')))
   );
@@ -13,23 +13,30 @@ export function isPublicAddress(address: string): boolean {
 
 export interface Destination {
   url: URL;
-  /** The host was written out by the workflow's author or the server's owner; no value or model chose it. */
-  isLiteral: boolean;
+  /**
+   * True if the host was written out by the workflow's author, or by the server's owner in a secret. False if a
+   * template's value, a model or a redirect chose it.
+   */
+  isLiteralHost: boolean;
 }
 
-/** Gives the addresses that may be dialled, or throws. A host that is refused by its name is not even looked up. */
-export async function allowedAddresses(
-  { url, isLiteral }: Destination,
+/**
+ * Resolves a host to the IP addresses that a request may connect to, which guards against server-side request forgery.
+ * A host that is not on the allowlist must be literal and have only public addresses, or this throws a `Failure`. A
+ * host that can be denied by its name alone is not even looked up.
+ */
+export async function resolveAllowedAddresses(
+  { url, isLiteralHost }: Destination,
   allowlist: readonly string[],
   lookup: (host: string) => Promise<LookupAddress[]>,
 ): Promise<LookupAddress[]> {
-  const denied = (why: string): Failure =>
-    new Failure('http_denied', `${url.host} ${why}; to allow it, add it to PINRUN_HTTP_URL_ALLOWLIST`);
-  const listed = isListed(allowlist, url);
-  if (!listed && !isLiteral)
-    throw denied('is not written in the workflow, but comes from a template, a model or a redirect');
+  const hostDenied = (reason: string): Failure =>
+    new Failure('http_denied', `${url.host} ${reason}; to allow it, add it to PINRUN_HTTP_URL_ALLOWLIST`);
+  const isAllowlisted = isListed(allowlist, url);
+  if (!isAllowlisted && !isLiteralHost)
+    throw hostDenied('is not written in the workflow, but comes from a template, a model or a redirect');
   const addresses = await lookup(url.hostname.replace(/^\[|\]$/g, ''));
-  if (!listed && !addresses.every(({ address }) => isPublicAddress(address)))
-    throw denied('is a private or loopback address');
+  if (!isAllowlisted && !addresses.every(({ address }) => isPublicAddress(address)))
+    throw hostDenied('is a private or loopback address');
   return addresses;
 }

@@ -1,85 +1,96 @@
 import { lookup } from 'node:dns/promises';
-import { type IncomingMessage, request as plainRequest } from 'node:http';
-import { request as secureRequest } from 'node:https';
+import { type IncomingMessage, request as httpRequest } from 'node:http';
+import { request as httpsRequest } from 'node:https';
 import { Failure, type Json, LIMITS, messageOf } from '#contracts';
 import type { Mask } from '../secrets/mask.js';
-import { type Secrets, secretDenied } from '../secrets/secrets.js';
-import { allowedAddresses } from './address-guard.js';
-import { type HttpTask, type Outgoing, assemble, parseUrl } from './assemble.js';
+import { type Secrets, secretDeniedFailure } from '../secrets/secrets.js';
+import { resolveAllowedAddresses } from './address-guard.js';
+import { type HttpTask, type OutboundRequest, buildRequest, parseHttpUrl } from './build-request.js';
 import { isListed } from './host-list.js';
-import { readBody } from './response-body.js';
+import { readResponseBody } from './response-body.js';
 
-const REDIRECTS = [301, 302, 303, 307, 308];
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 
-export interface Sender {
+export interface SendOptions {
+  /** The run that makes the request. A draft may use only the secrets that allow simulations. */
   run: { isDraft: boolean };
   idempotencyKey: string;
   signal: AbortSignal;
 }
 
-export interface Reply {
+export interface OutboundResponse {
   status: number;
+  /** The value of the Retry-After header. */
   retryAfter: string | undefined;
   body: Json;
 }
 
-function checkSecrets({ url, urlSecrets, headers, body }: Outgoing): void {
-  for (const secret of [
-    ...urlSecrets,
-    ...headers.flatMap((header) => header.secrets),
-    ...(body?.secrets ?? []),
-  ]) {
+/** Throws a `Failure` if the request contains a secret whose `hosts` do not include the request's host. */
+function checkSecretHosts({ url, urlSecrets, headers, body }: OutboundRequest): void {
+  const secrets = [...urlSecrets, ...headers.flatMap((header) => header.secrets), ...(body?.secrets ?? [])];
+  for (const secret of secrets) {
     if (!isListed(secret.hosts ?? [], url))
-      throw secretDenied(
+      throw secretDeniedFailure(
         `the secret ${secret.name} may not go to ${url.host}; its entry in the settings lists its hosts`,
       );
   }
 }
 
-/** Credentials stay behind when a redirect leaves their origin. */
-function redirected(request: Outgoing, status: number, location: string, mask: Mask): Outgoing {
-  const url = parseUrl(location, request.url);
-  const leaves = url.origin !== request.url.origin;
-  if (leaves && mask.text(url.href) !== url.href)
-    throw secretDenied(`a redirect would take a secret to ${url.host}`);
+/** Builds the request that follows a redirect. Headers with credentials are not sent on to another origin. */
+function buildRedirectRequest(
+  request: OutboundRequest,
+  status: number,
+  location: string,
+  mask: Mask,
+): OutboundRequest {
+  const url = parseHttpUrl(location, request.url);
+  const isCrossOrigin = url.origin !== request.url.origin;
+  if (isCrossOrigin && mask.text(url.href) !== url.href)
+    throw secretDeniedFailure(`a redirect would take a secret to ${url.host}`);
+  // As in browsers, 303 turns every method but HEAD into GET, and 301 and 302 turn POST into GET.
   const becomesGet = status === 303 ? request.method !== 'HEAD' : status < 303 && request.method === 'POST';
-  const isDropped = ({ name, secrets }: Outgoing['headers'][number]): boolean =>
-    (leaves && (secrets.length > 0 || /authorization|cookie/.test(name))) ||
-    (becomesGet && name.startsWith('content-'));
+  const shouldDrop = ({ name, secrets }: OutboundRequest['headers'][number]): boolean => {
+    const isCredential = secrets.length > 0 || /authorization|cookie/.test(name);
+    return (isCrossOrigin && isCredential) || (becomesGet && name.startsWith('content-'));
+  };
   return {
     url,
-    isLiteral: request.isLiteral && url.hostname === request.url.hostname,
+    isLiteralHost: request.isLiteralHost && url.hostname === request.url.hostname,
     method: becomesGet ? 'GET' : request.method,
     urlSecrets: [],
-    headers: request.headers.filter((header) => !isDropped(header)),
+    headers: request.headers.filter((header) => !shouldDrop(header)),
     body: becomesGet ? undefined : request.body,
   };
 }
 
-/** The only way from a workflow to a web server. All that comes back through it is masked. */
+/**
+ * Sends the requests of `HttpExecutor`. It fills in secrets, and checks the destination of each request and redirect.
+ * Secrets are masked in the response body and in error messages.
+ */
 export class OutboundGateway {
   constructor(
     readonly allowlist: readonly string[],
     private readonly secrets: Secrets,
   ) {}
 
-  async send(task: HttpTask, sender: Sender): Promise<Reply> {
+  /** Follows redirects, and returns the final response whatever its status. Throws a `Failure` if there is none. */
+  async send(task: HttpTask, options: SendOptions): Promise<OutboundResponse> {
     const { mask } = this.secrets;
     try {
-      let request = assemble(task, (name) => this.secrets.open(name, sender.run));
-      for (let hops = 0; hops <= LIMITS.redirects; hops++) {
-        const response = await this.dial(request, sender);
+      let request = buildRequest(task, (name) => this.secrets.resolveForRun(name, options.run));
+      for (let redirects = 0; redirects <= LIMITS.redirects; redirects++) {
+        const response = await this.sendOnce(request, options);
         const { statusCode: status = 0, headers } = response;
         try {
-          if (!REDIRECTS.includes(status) || !headers.location) {
+          if (!REDIRECT_STATUSES.includes(status) || !headers.location) {
             const isEmpty = request.method === 'HEAD' || status === 204 || headers['content-length'] === '0';
             return {
               status,
               retryAfter: headers['retry-after'],
-              body: isEmpty ? '' : await readBody(response, mask),
+              body: isEmpty ? '' : await readResponseBody(response, mask),
             };
           }
-          request = redirected(request, status, headers.location, mask);
+          request = buildRedirectRequest(request, status, headers.location, mask);
         } finally {
           response.destroy();
         }
@@ -89,40 +100,44 @@ export class OutboundGateway {
       });
     } catch (error) {
       if (error instanceof Failure) throw new Failure(error.code, mask.text(error.message), error.details);
-      throw new Failure(
-        'network_error',
-        mask.text(
-          `the request failed: ${messageOf(error instanceof AggregateError ? error.errors[0] : error)}`,
-        ),
-      );
+      // Node throws an AggregateError if it tried several addresses.
+      const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
+      throw new Failure('network_error', mask.text(`the request failed: ${messageOf(cause)}`));
     }
   }
 
-  private async dial(request: Outgoing, { idempotencyKey, signal }: Sender): Promise<IncomingMessage> {
+  /** Checks and sends one request. Resolves when the response's headers have arrived. */
+  private async sendOnce(
+    request: OutboundRequest,
+    { idempotencyKey, signal }: SendOptions,
+  ): Promise<IncomingMessage> {
     const { url, method, body } = request;
-    checkSecrets(request);
-    const addresses = await allowedAddresses(request, this.allowlist, (host) => lookup(host, { all: true }));
+    checkSecretHosts(request);
+    const addresses = await resolveAllowedAddresses(request, this.allowlist, (host) =>
+      lookup(host, { all: true }),
+    );
     const headers = {
       'user-agent': 'Pinrun',
       accept: '*/*',
       'accept-encoding': 'gzip, deflate, br',
       'idempotency-key': idempotencyKey,
-      ...(body && { 'content-type': body.type, 'content-length': Buffer.byteLength(body.text) }),
+      ...(body && { 'content-type': body.contentType, 'content-length': Buffer.byteLength(body.text) }),
       ...Object.fromEntries(request.headers.map(({ name, value }) => [name, value])),
     };
+    const startRequest = url.protocol === 'https:' ? httpsRequest : httpRequest;
     return new Promise((resolve, reject) => {
-      (url.protocol === 'https:' ? secureRequest : plainRequest)(url, {
+      startRequest(url, {
         method,
         headers,
         signal,
         agent: false,
-        // The very addresses that were checked: a second look-up could give others.
+        // Connect only to the addresses that were checked. A second DNS lookup could return different ones.
         lookup: (_host, { all }, done) =>
           all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
       })
         .on('response', resolve)
         .on('error', reject)
-        // All that is heard of an answer that switches protocols.
+        // If the server answers "101 Switching Protocols", this is the only event that fires.
         .on('close', () => reject(new Error('the server closed the connection without an answer')))
         .end(body && Buffer.from(body.text));
     });

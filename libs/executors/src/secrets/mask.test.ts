@@ -20,9 +20,9 @@ test.each([
 });
 
 test.each(['', 'u:', 'user:', 'someone:and'])(
-  'a secret is masked in base64, also wrapped or for URLs, after %j',
-  (before) => {
-    const encoded = base64(`${before}${SECRET}!`);
+  'a secret that follows %j is masked in plain, wrapped and URL-safe base64',
+  (prefix) => {
+    const encoded = base64(`${prefix}${SECRET}!`);
     for (const text of [
       encoded,
       encoded.replace(/.{64}/, '$&\n'),
@@ -33,7 +33,7 @@ test.each(['', 'u:', 'user:', 'someone:and'])(
   },
 );
 
-test('a secret as long as a private key is masked, whole or by the line', () => {
+test('a secret as long as a private key is masked, and so is a single line of it', () => {
   const key = Array.from({ length: 100 }, (_, line) => base64(`${line}+/`.repeat(20))).join('\n');
   const long = new Mask([['KEY', key]]);
   expect(
@@ -41,7 +41,7 @@ test('a secret as long as a private key is masked, whole or by the line', () => 
   ).toEqual(['"[secret KEY]"', '[secret KEY]', '[secret KEY]', 'hi']);
 });
 
-test('other text and bytes stay as they are', () => {
+test('text and bytes that are not a secret are unchanged', () => {
   const bytes = Buffer.from([0xff, 0, 0xc3]);
   expect(mask.text('tk_9f and more')).toBe('tk_9f and more');
   expect(mask.bytes(Buffer.concat([bytes, Buffer.from(SECRET)]))).toEqual(

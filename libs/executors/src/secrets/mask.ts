@@ -1,129 +1,169 @@
 import { type Json, isJsonObject } from '#contracts';
 
-/** Shorter parts of a secret would match ordinary text. */
-const SHORTEST_PART = 8;
-const ENTITIES: Record<string, string> = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot', "'": 'apos' };
-const ESCAPES: Record<string, string> = { '\n': 'n', '\r': 'r', '\t': 't' };
-/** A pattern for a whole private key is more than the engine can compile. */
-const UNITS_PER_PATTERN = 16;
-const LINE_BREAK = String.raw`(?:\r?\n|\\n)?`;
+/** A single line of a multi-line secret is masked only from this length on. A shorter one would match ordinary text. */
+const MIN_FRAGMENT_LENGTH = 8;
+/** The most characters that one byte of a secret is assumed to take when it is encoded. */
+const MAX_ENCODED_LENGTH_PER_BYTE = 10;
+const HTML_ENTITIES: Record<string, string> = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot', "'": 'apos' };
+const BACKSLASH_ESCAPES: Record<string, string> = { '\n': 'n', '\r': 'r', '\t': 't' };
+/** A secret is matched in sections, because a regular expression for a whole private key is too large to compile. */
+const PATTERNS_PER_SECTION = 16;
+const OPTIONAL_LINE_BREAK = String.raw`(?:\r?\n|\\n)?`;
 
-function literal(text: string): string {
+function escapeRegExp(text: string): string {
   return text.replaceAll(/[^\w]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-function hex(value: number, width: number): string {
+function toHex(value: number, width: number): string {
   return value.toString(16).padStart(width, '0');
 }
 
-/** One character: as it is, or as a URL, JSON or HTML would spell it. */
-function spellings(character: string): string {
+/** Builds a pattern that matches one character, either as it is or as a URL, JSON or HTML would escape it. */
+function buildCharacterPattern(character: string): string {
   const bytes = Buffer.from(character);
-  const point = character.codePointAt(0) ?? 0;
-  const forms = [
-    [...bytes].map((byte) => `%(?:25)?${hex(byte, 2)}`).join(''),
+  const codePoint = character.codePointAt(0) ?? 0;
+  const alternatives = [
+    // Percent-encoded, once or twice.
+    [...bytes].map((byte) => `%(?:25)?${toHex(byte, 2)}`).join(''),
+    // A JSON Unicode escape. JSON that is nested in JSON has more backslashes.
     character
       .split('')
-      .map((unit) => String.raw`\\{1,4}u${hex(unit.charCodeAt(0), 4)}`)
+      .map((unit) => String.raw`\\{1,4}u${toHex(unit.charCodeAt(0), 4)}`)
       .join(''),
-    `&#(?:0*${point}|x0*${hex(point, 1)});`,
-    ENTITIES[character] && `&${ENTITIES[character]};`,
-    /\W/.test(character) && String.raw`\\{1,3}${literal(ESCAPES[character] ?? character)}`,
+    // A numeric or a named HTML entity.
+    `&#(?:0*${codePoint}|x0*${toHex(codePoint, 1)});`,
+    HTML_ENTITIES[character] && `&${HTML_ENTITIES[character]};`,
+    // A backslash escape, such as \" or \n.
+    /\W/.test(character) && String.raw`\\{1,3}${escapeRegExp(BACKSLASH_ESCAPES[character] ?? character)}`,
+    // A space in a URL-encoded form.
     character === ' ' && String.raw`\+`,
-    bytes.length > 1 && literal(bytes.toString('latin1')),
-    literal(character),
+    // UTF-8 that was decoded as Latin-1, as in `Mask.bytes`.
+    bytes.length > 1 && escapeRegExp(bytes.toString('latin1')),
+    escapeRegExp(character),
   ];
-  return `(?:${forms.filter(Boolean).join('|')})`;
+  return `(?:${alternatives.filter(Boolean).join('|')})`;
 }
 
-const BASE64_MARKS: Record<string, string> = {
-  '+': `(?:${spellings('+')}|-)`,
-  '/': `(?:${spellings('/')}|_)`,
+/** The two base64 digits that may be escaped, or be written as "-" and "_" in the URL-safe alphabet. */
+const BASE64_SYMBOL_PATTERNS: Record<string, string> = {
+  '+': `(?:${buildCharacterPattern('+')}|-)`,
+  '/': `(?:${buildCharacterPattern('/')}|_)`,
 };
 
-/** Inside longer base64, a secret reads in one of three ways, less the characters that it shares with its neighbours. */
-function base64Forms(secret: Buffer): string[][] {
-  const forms = [0, 1, 2].map((shift) => {
-    const whole = Buffer.concat([Buffer.alloc(shift), secret]);
-    return whole.toString('base64').slice(Math.ceil((shift * 4) / 3), Math.floor((whole.length * 4) / 3));
+/**
+ * A secret inside a longer base64 text has one of three encodings, depending on its offset. This returns each encoding
+ * as one pattern per digit. The digits at either end that also depend on the neighbouring bytes are left out.
+ */
+function buildBase64Patterns(secret: Buffer): string[][] {
+  const encodings = [0, 1, 2].map((offset) => {
+    const padded = Buffer.concat([Buffer.alloc(offset), secret]);
+    return padded.toString('base64').slice(Math.ceil((offset * 4) / 3), Math.floor((padded.length * 4) / 3));
   });
-  return forms
-    .filter((form) => form.length >= SHORTEST_PART / 2)
-    .map((form) => form.split('').map((digit) => BASE64_MARKS[digit] ?? digit));
+  return encodings
+    .filter((encoding) => encoding.length >= MIN_FRAGMENT_LENGTH / 2)
+    .map((encoding) => encoding.split('').map((digit) => BASE64_SYMBOL_PATTERNS[digit] ?? digit));
 }
 
-function wrappable(units: string[]): string[] {
-  return units.map((unit, index) => (index > 0 ? LINE_BREAK + unit : unit));
+/** Lets a line break appear between any two patterns, as tools wrap long base64 and hex. */
+function allowLineBreaks(patterns: string[]): string[] {
+  return patterns.map((pattern, index) => (index > 0 ? OPTIONAL_LINE_BREAK + pattern : pattern));
 }
 
-/** One way to write a secret, as a pattern for each of its characters. Only its start is searched for. */
-class Form {
-  private readonly patterns: RegExp[] = [];
+/**
+ * Finds one encoding of a secret, which is given as a sequence of patterns, one for each character or byte. It searches
+ * for the first section of that sequence, and then checks that the other sections follow.
+ */
+class EncodingMatcher {
+  /** The regular expression of each section, compiled on first use. */
+  private readonly sections: RegExp[] = [];
 
-  constructor(private readonly units: string[]) {}
+  constructor(private readonly patterns: string[]) {}
 
-  replace(text: string, label: string): string {
-    const start = this.pattern(0);
-    let [masked, done] = ['', 0];
-    for (let found = start.exec(text); found; found = start.exec(text)) {
-      const end = this.endOfRest(text, start.lastIndex);
-      if (end !== undefined) [masked, done] = [masked + text.slice(done, found.index) + label, end];
-      start.lastIndex = end ?? found.index + 1;
+  replaceAll(text: string, label: string): string {
+    const firstSection = this.sectionAt(0);
+    let masked = '';
+    let copiedUpTo = 0;
+    for (let match = firstSection.exec(text); match; match = firstSection.exec(text)) {
+      const end = this.matchRemainingSections(text, firstSection.lastIndex);
+      if (end !== undefined) {
+        masked += text.slice(copiedUpTo, match.index) + label;
+        copiedUpTo = end;
+      }
+      firstSection.lastIndex = end ?? match.index + 1;
     }
-    return masked + text.slice(done);
+    return masked + text.slice(copiedUpTo);
   }
 
-  private endOfRest(text: string, from: number): number | undefined {
-    let at = from;
-    for (let index = 1; index * UNITS_PER_PATTERN < this.units.length; index++) {
-      const pattern = Object.assign(this.pattern(index), { lastIndex: at });
-      if (!pattern.test(text)) return undefined;
-      at = pattern.lastIndex;
+  /** Returns the position at which the secret ends, or undefined if the rest of the secret is not at `start`. */
+  private matchRemainingSections(text: string, start: number): number | undefined {
+    let position = start;
+    for (let index = 1; index * PATTERNS_PER_SECTION < this.patterns.length; index++) {
+      const section = this.sectionAt(index);
+      section.lastIndex = position;
+      if (!section.test(text)) return undefined;
+      position = section.lastIndex;
     }
-    return at;
+    return position;
   }
 
-  private pattern(index: number): RegExp {
-    return (this.patterns[index] ??= new RegExp(
-      this.units.slice(index * UNITS_PER_PATTERN, (index + 1) * UNITS_PER_PATTERN).join(''),
+  private sectionAt(index: number): RegExp {
+    // The first section may match anywhere. The others are sticky, so they match only at `lastIndex`.
+    return (this.sections[index] ??= new RegExp(
+      this.patterns.slice(index * PATTERNS_PER_SECTION, (index + 1) * PATTERNS_PER_SECTION).join(''),
       index === 0 ? 'gi' : 'yi',
     ));
   }
 }
 
-function maskerOf([name, secret]: [string, string]): (text: string) => string {
+/** Returns a function that replaces one secret, in all its encodings. */
+function createReplacer([name, secret]: [string, string]): (text: string) => string {
   const label = `[secret ${name}]`;
   const bytes = Buffer.from(secret);
-  const encoded = [...base64Forms(bytes), Array.from(bytes, (byte) => hex(byte, 2))].map(wrappable);
-  const forms = [Array.from(secret, spellings), ...encoded].map((units) => new Form(units));
-  // A log is masked line by line.
-  const lines = secret.split(/\r?\n/).filter((line) => line !== secret && line.length >= SHORTEST_PART);
+  const textPatterns = Array.from(secret, buildCharacterPattern);
+  const hexPatterns = Array.from(bytes, (byte) => toHex(byte, 2));
+  const binaryEncodings = [...buildBase64Patterns(bytes), hexPatterns].map(allowLineBreaks);
+  const matchers = [textPatterns, ...binaryEncodings].map((patterns) => new EncodingMatcher(patterns));
+  // A log is masked line by line, so each line of a multi-line secret must also be found by itself.
+  const lines = secret.split(/\r?\n/).filter((line) => line !== secret && line.length >= MIN_FRAGMENT_LENGTH);
   return (text) => {
-    const masked = forms.reduce((rest, form) => form.replace(rest, label), text.replaceAll(secret, label));
-    return lines.reduce((rest, line) => rest.replaceAll(line, label), masked);
+    let masked = text.replaceAll(secret, label);
+    for (const matcher of matchers) masked = matcher.replaceAll(masked, label);
+    for (const line of lines) masked = masked.replaceAll(line, label);
+    return masked;
   };
 }
 
-/** Takes secrets out of text: as they are, in another case, escaped, percent-encoded, in base64 or in hex. */
+/**
+ * Replaces secrets with `[secret NAME]`. It also finds a secret that is in another case, escaped, percent-encoded, in
+ * base64 or in hex. Executors get one from `Secrets.mask`, and apply it to what programs, servers and tools return.
+ */
 export class Mask {
-  /** No spelling of a secret is longer. Where text is cut, this much beside the cut may hold half of one. */
-  readonly reach: number;
-  private readonly maskers: ((text: string) => string)[];
+  /**
+   * The greatest length that an encoded secret can have, or 0 if there are no secrets. Where a text is cut, this many
+   * characters on each side of the cut may hold part of a secret.
+   */
+  readonly maxMatchLength: number;
+  private readonly replacers: ((text: string) => string)[];
 
   constructor(secrets: [name: string, value: string][]) {
-    // The longest first, as one secret may hold another.
-    this.maskers = secrets.toSorted(([, a], [, b]) => b.length - a.length).map(maskerOf);
-    this.reach = Math.max(0, ...secrets.map(([, value]) => Buffer.byteLength(value) * 10));
+    // The longest secret is replaced first, because one secret may contain another.
+    this.replacers = secrets.toSorted(([, a], [, b]) => b.length - a.length).map(createReplacer);
+    this.maxMatchLength = Math.max(
+      0,
+      ...secrets.map(([, value]) => Buffer.byteLength(value) * MAX_ENCODED_LENGTH_PER_BYTE),
+    );
   }
 
   text(text: string): string {
-    return this.maskers.reduce((masked, masker) => masker(masked), text);
+    return this.replacers.reduce((masked, replace) => replace(masked), text);
   }
 
+  /** Masks a file that may be binary. Latin-1 maps each byte to one character, so all other bytes stay the same. */
   bytes(content: Buffer): Buffer {
-    return this.reach === 0 ? content : Buffer.from(this.text(content.toString('latin1')), 'latin1');
+    return this.maxMatchLength === 0 ? content : Buffer.from(this.text(content.toString('latin1')), 'latin1');
   }
 
+  /** Masks every key and value. A number that contains a secret becomes a string. */
   json(value: Json): Json {
     if (typeof value === 'string') return this.text(value);
     if (Array.isArray(value)) return value.map((item) => this.json(item));
@@ -131,8 +171,8 @@ export class Mask {
       return Object.fromEntries(
         Object.entries(value).map(([key, item]) => [this.text(key), this.json(item)]),
       );
-    return typeof value === 'number' && this.text(String(value)) !== String(value)
-      ? this.text(String(value))
-      : value;
+    if (typeof value !== 'number') return value;
+    const masked = this.text(String(value));
+    return masked === String(value) ? value : masked;
   }
 }

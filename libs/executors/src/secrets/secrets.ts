@@ -4,40 +4,46 @@ import { didYouMean } from '#language';
 import type { ExecutionConfig } from '../config.js';
 import { Mask } from './mask.js';
 
-const SHORTEST = 4;
-/** A word in one case or with a capital, or a small number: what turns up in data that has no secret in it. */
+/** A shorter value is not masked, so it may not be used as a secret. */
+const MIN_SECRET_LENGTH = 4;
+/** Matches values that are common in ordinary data: a word in one case or with a capital, or a small number. */
 const ORDINARY_WORD = /^(\p{Lu}?\p{Ll}{1,12}|\p{Lu}{1,12}|\d{1,6})$/u;
 
+/** A secret's entry in config.yaml, with its name and its value. */
 export type Secret = NonNullable<ExecutionConfig['secrets']>[string] & { name: string; value: string };
 
-export function secretDenied(message: string): Failure {
+export function secretDeniedFailure(message: string): Failure {
   return new Failure('secret_denied', message);
 }
 
-/** The server's secrets, and who may have which. */
+/**
+ * Looks up secrets for the executors and gateways, and provides the `Mask` that hides them. config.yaml lists each
+ * secret and who may use it. Its value comes from the server's environment variable of the same name.
+ */
 export class Secrets {
-  private readonly masks = new WeakMap<ExecutionConfig, Mask>();
-  private readonly logged = new Set<string>();
+  private readonly maskByConfig = new WeakMap<ExecutionConfig, Mask>();
+  private readonly loggedWarnings = new Set<string>();
 
   constructor(
-    private readonly environment: NodeJS.ProcessEnv,
+    private readonly variables: NodeJS.ProcessEnv,
     private readonly config: ConfigSource<ExecutionConfig>,
     private readonly log: Logger,
   ) {}
 
-  /** For all secrets, not only those in use: what was sent once can come back at any time. */
+  /** The mask covers every secret, not only those of one block: a secret that was once sent can come back anywhere. */
   get mask(): Mask {
     const config = this.config.current();
-    const known = this.masks.get(config);
-    if (known) return known;
-    const mask = new Mask(this.maskedValues());
+    const cached = this.maskByConfig.get(config);
+    if (cached) return cached;
+    const mask = new Mask(this.listValuesToMask());
     this.logWarnings();
-    this.masks.set(config, mask);
+    this.maskByConfig.set(config, mask);
     return mask;
   }
 
+  /** Returns a warning for each secret whose value is so ordinary that masking it would damage unrelated data. */
   warnings(): string[] {
-    return this.maskedValues()
+    return this.listValuesToMask()
       .filter(([, value]) => ORDINARY_WORD.test(value))
       .map(
         ([name]) =>
@@ -45,16 +51,17 @@ export class Secrets {
       );
   }
 
-  /** Logs those that it has not logged yet. */
+  /** Logs the warnings that have not been logged before. */
   logWarnings(): void {
-    for (const warning of this.warnings().filter((each) => !this.logged.has(each))) {
-      this.logged.add(warning);
+    const newWarnings = this.warnings().filter((warning) => !this.loggedWarnings.has(warning));
+    for (const warning of newWarnings) {
+      this.loggedWarnings.add(warning);
       this.log.warn(warning);
     }
   }
 
-  /** Throws if it is not set up. */
-  find(name: string): Secret {
+  /** Throws a `Failure` if the secret is not in config.yaml, or if its value is missing or too short. */
+  resolve(name: string): Secret {
     const { secrets } = this.config.current();
     const entry = entryOf(secrets, name);
     if (!entry) {
@@ -62,36 +69,36 @@ export class Secrets {
         didYouMean(name, Object.keys(secrets ?? {})) || `; add it under "secrets" in ${this.config.path}`;
       throw new Failure('not_configured', `unknown secret "${name}"${hint}`);
     }
-    const value = this.environment[name];
+    const value = this.variables[name];
     if (!value)
       throw new Failure('not_configured', `the secret ${name} has no value; set the variable ${name}`);
-    if (value.length < SHORTEST)
+    if (value.length < MIN_SECRET_LENGTH)
       throw new Failure(
         'not_configured',
-        `the secret ${name} is too short to be masked; it needs ${SHORTEST} characters`,
+        `the secret ${name} is too short to be masked; it needs ${MIN_SECRET_LENGTH} characters`,
       );
     return { ...entry, name, value };
   }
 
-  /** Throws if the run may not have it. */
-  open(name: string, run: { isDraft: boolean }): Secret {
-    const secret = this.find(name);
+  /** Like `resolve`, but also throws if the run is a draft and the secret is not allowed in simulations. */
+  resolveForRun(name: string, run: { isDraft: boolean }): Secret {
+    const secret = this.resolve(name);
     if (run.isDraft && !secret.simulations)
-      throw secretDenied(
+      throw secretDeniedFailure(
         `a simulation does not get the secret ${name}, unless its entry in the settings says simulations: true`,
       );
     return secret;
   }
 
-  /** The secrets, and the variables that MCP servers get. */
-  private maskedValues(): [name: string, value: string][] {
+  /** Lists the secrets, and the environment variables that are passed to MCP servers or used as their API keys. */
+  private listValuesToMask(): [name: string, value: string][] {
     const { secrets, mcp } = this.config.current();
-    const ofServers = Object.values(mcp ?? {}).flatMap(({ env, api_key_env }) => [
+    const mcpVariableNames = Object.values(mcp ?? {}).flatMap(({ env, api_key_env }) => [
       ...(Array.isArray(env) ? env : []),
       api_key_env ?? '',
     ]);
-    return [...new Set([...Object.keys(secrets ?? {}), ...ofServers])]
-      .map((name): [string, string] => [name, this.environment[name] ?? ''])
-      .filter(([, value]) => value.length >= SHORTEST);
+    return [...new Set([...Object.keys(secrets ?? {}), ...mcpVariableNames])]
+      .map((name): [string, string] => [name, this.variables[name] ?? ''])
+      .filter(([, value]) => value.length >= MIN_SECRET_LENGTH);
   }
 }

@@ -9,24 +9,24 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import { VERSION } from '#contracts';
 
-// The SDK is slow to load, so this is not in the library's index, and is imported on first use.
+// The MCP SDK is slow to load, so the library's index does not export this module. Callers load it on first use.
 
-interface Offer {
+interface ToolProvider {
   tools: Tool[];
   call(name: string, args: object): Promise<CallToolResult>;
 }
 
-/** Answers one MCP request. No session is kept. */
+/** Answers one MCP request over HTTP, without keeping a session. It serves both the API's clients and coding agents. */
 export async function answerMcp(
-  offer: Offer,
+  provider: ToolProvider,
   request: IncomingMessage,
   response: ServerResponse,
   body: unknown,
 ): Promise<void> {
   const { server } = new McpServer({ name: 'pinrun', version: VERSION }, { capabilities: { tools: {} } });
-  server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: offer.tools }));
+  server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: provider.tools }));
   server.setRequestHandler(CallToolRequestSchema, ({ params }) =>
-    offer.call(params.name, params.arguments ?? {}),
+    provider.call(params.name, params.arguments ?? {}),
   );
   const transport = new StreamableHTTPServerTransport({
     sessionIdGenerator: undefined,

@@ -17,41 +17,51 @@ import { type JsonObject, VERSION, messageOf } from '#contracts';
 import { patientFetch } from '#models';
 import { tethered } from '#sandbox';
 
-const MOST_PAGES = 100;
+const MAX_TOOL_LIST_PAGES = 100;
 const CALL_TIMEOUT_MS = 600_000;
+const MAX_STDERR_TAIL_LENGTH = 100_000;
 
+/** How to reach an MCP server: at a URL, or by starting a program that uses stdin and stdout. */
 export type McpAddress =
-  { url: string; key: string | undefined } | { argv: string[]; env: Record<string, string | undefined> };
+  { url: string; apiKey: string | undefined } | { argv: string[]; env: Record<string, string | undefined> };
 
-/** The SDK's stdio client starts a process that could outlive the host, so its plain transport is used over ours. */
-function startProgram(
+/**
+ * Starts an MCP server as a child process. The SDK's stdio client would start one that could outlive the host. So this
+ * starts it under the watchdog, and uses the SDK's server transport, which works on any pair of streams.
+ */
+function startServerProcess(
   argv: string[],
   env: Record<string, string | undefined>,
-  onWords: (text: string) => void,
+  onStderr: (text: string) => void,
 ): Transport {
   const [command = '', ...args] = tethered(argv);
   const child = spawn(command, args, { env, detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
   const transport = new StdioServerTransport(child.stdout, child.stdin);
   const closeStreams = transport.close.bind(transport);
-  const untether = (): unknown => child.stdio[3]?.destroy();
-  transport.close = () => (untether(), closeStreams());
-  child.stderr.setEncoding('utf8').on('data', onWords);
-  for (const stream of [child.stdin, child.stdio[3]]) stream?.on('error', untether);
+  // The watchdog kills the server's process group when file descriptor 3 is closed.
+  const killServer = (): unknown => child.stdio[3]?.destroy();
+  transport.close = () => {
+    killServer();
+    return closeStreams();
+  };
+  child.stderr.setEncoding('utf8').on('data', onStderr);
+  for (const stream of [child.stdin, child.stdio[3]]) stream?.on('error', killServer);
   child
-    .on('exit', untether)
-    .on('error', untether)
+    .on('exit', killServer)
+    .on('error', killServer)
     .on('close', () => void transport.close());
   return transport;
 }
 
-/** One session with an MCP server. */
+/** One session with an MCP server. `McpGateway` opens it with `connect`, and shares it between attempts. */
 export class McpConnection {
   constructor(private readonly client: Client) {
-    // When a call's stream breaks, the SDK leaves the call waiting. Closing fails it, if the server is indeed gone.
+    // When a call's stream breaks, the SDK leaves the call waiting. If a ping shows that the server is gone, closing
+    // the client makes the call fail. An `McpError`, such as an error reply to the ping, leaves the client open.
     // oxlint-disable-next-line unicorn/prefer-add-event-listener -- the client is no event target
     client.onerror = ({ message }) => {
-      if (message.startsWith('SSE stream disconnected'))
-        void client.ping().catch((error: unknown) => (error instanceof McpError ? undefined : this.close()));
+      if (!message.startsWith('SSE stream disconnected')) return;
+      void client.ping().catch((error: unknown) => (error instanceof McpError ? undefined : this.close()));
     };
   }
 
@@ -62,13 +72,13 @@ export class McpConnection {
   async listTools(signal: AbortSignal): Promise<Tool[]> {
     const tools: Tool[] = [];
     let cursor: string | undefined;
-    for (let count = 0; count < MOST_PAGES; count++) {
-      // The SDK's `listTools` compiles every output schema, and fails on any that it cannot. None is used here.
+    for (let pageCount = 0; pageCount < MAX_TOOL_LIST_PAGES; pageCount++) {
+      // The SDK's own `listTools` fails if it cannot compile a tool's output schema. Pinrun does not use those.
       const page = await this.client.request(
         { method: 'tools/list', params: { cursor } },
         ListToolsResultSchema,
         {
-          // The SDK never takes its listener off a signal.
+          // The SDK never removes its abort listener, so it gets a derived signal and not the attempt's own.
           signal: AbortSignal.any([signal]),
         },
       );
@@ -76,7 +86,7 @@ export class McpConnection {
       cursor = page.nextCursor;
       if (!cursor) return tools;
     }
-    throw new Error(`its list of tools has more than ${MOST_PAGES} pages`);
+    throw new Error(`its list of tools has more than ${MAX_TOOL_LIST_PAGES} pages`);
   }
 
   callTool(name: string, args: JsonObject, signal: AbortSignal): Promise<CallToolResult> {
@@ -90,9 +100,9 @@ export class McpConnection {
     );
   }
 
-  /** Whether a request failed as the server no longer knows this session, and so did nothing. */
-  isForgotten(error: unknown): boolean {
-    // The protocol says 404. Servers made after the SDK's examples say 400.
+  /** Whether a request failed because the server does not know this session. The request then had no effect. */
+  isUnknownSessionError(error: unknown): boolean {
+    // The protocol specifies 404, but servers that are based on the SDK's examples respond with 400.
     const status = error instanceof StreamableHTTPError ? error.code : undefined;
     return status === 404 || (status === 400 && /session/i.test(messageOf(error)));
   }
@@ -102,26 +112,29 @@ export class McpConnection {
   }
 }
 
+/** Opens a session. If that fails for a server that is a program, the error includes its last line of stderr. */
 export async function connect(address: McpAddress): Promise<McpConnection> {
-  let lastWords = '';
+  let stderrTail = '';
+  const onStderr = (text: string): void => {
+    stderrTail = (stderrTail + text).slice(-MAX_STDERR_TAIL_LENGTH);
+  };
   const client = new Client({ name: 'pinrun', version: VERSION });
   const transport =
     'url' in address
       ? new StreamableHTTPClientTransport(new URL(address.url), {
           fetch: patientFetch,
           requestInit: {
-            headers: address.key ? { authorization: `Bearer ${address.key}` } : {},
+            headers: address.apiKey ? { authorization: `Bearer ${address.apiKey}` } : {},
             redirect: 'error',
           },
         })
-      : startProgram(address.argv, address.env, (text) => (lastWords = (lastWords + text).slice(-100_000)));
+      : startServerProcess(address.argv, address.env, onStderr);
   try {
     await client.connect(transport);
     return new McpConnection(client);
   } catch (cause) {
     await client.close();
-    throw new Error([messageOf(cause), lastWords.trim().split('\n').at(-1)].filter(Boolean).join('; '), {
-      cause,
-    });
+    const lastStderrLine = stderrTail.trim().split('\n').at(-1);
+    throw new Error([messageOf(cause), lastStderrLine].filter(Boolean).join('; '), { cause });
   }
 }

@@ -5,16 +5,24 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Mask } from '../secrets/mask.js';
 import { McpGateway } from './mcp-gateway.js';
 
-// It would give up on a tool after 300 s of silence.
+// The gateway must not use Node's global fetch, which times out if a tool sends nothing for 300 s.
 vi.stubGlobal('fetch', () => Promise.reject(new Error("Node's fetch was used")));
 afterAll(() => vi.unstubAllGlobals());
 
 const attempt = { run: { isDraft: false }, signal: new AbortController().signal };
 const TOOL = { name: 'find', inputSchema: { type: 'object' } };
 
-/** A server with sessions. A test changes `state` to change what it does. */
-async function stage(more = {}) {
-  const state = { session: 'first', unknown: 404, starts: 0, calls: 0, tools: [TOOL], result: {}, ...more };
+/** Starts a mock MCP server that has sessions, and a gateway to it. A test controls the server through `state`. */
+async function startServer(overrides = {}) {
+  const state = {
+    session: 'first',
+    unknownSessionStatus: 404,
+    sessionsStarted: 0,
+    calls: 0,
+    tools: [TOOL],
+    result: {},
+    ...overrides,
+  };
   const answer = ({ id, method, params }, request, response) => {
     const reply = (result) =>
       response
@@ -22,11 +30,11 @@ async function stage(more = {}) {
         .end(JSON.stringify({ jsonrpc: '2.0', id, result }));
     if (state.status) return response.writeHead(state.status).end('No');
     if (method === 'initialize') {
-      state.starts++;
+      state.sessionsStarted++;
       return reply({ ...params, serverInfo: params.clientInfo });
     }
     if (request.headers['mcp-session-id'] !== state.session)
-      return response.writeHead(state.unknown).end('Unknown session');
+      return response.writeHead(state.unknownSessionStatus).end('Unknown session');
     if (id === undefined) return response.writeHead(202).end();
     if (method === 'tools/list') return reply({ tools: state.tools });
     state.calls++;
@@ -40,31 +48,34 @@ async function stage(more = {}) {
   const config = { mcp: { notes: { url: `http://127.0.0.1:${server.address().port}`, api_key_env: 'KEY' } } };
   const gateway = new McpGateway({ KEY: 'key' }, { current: () => config }, { mask: new Mask([]) });
   onTestFinished(() => gateway.close().then(() => server.close().closeAllConnections()));
-  return { state, tools: () => gateway.tools('notes', undefined, attempt) };
+  return { state, listTools: () => gateway.listTools('notes', undefined, attempt) };
 }
 
 test.each([404, 400])(
-  'a call that meets a forgotten session (%i) is made once, in a new one',
-  async (unknown) => {
-    const { state, tools } = await stage({ unknown, result: { content: [{ type: 'text', text: 'Found' }] } });
-    const [tool] = await tools();
+  'a call that is rejected for an unknown session (%i) runs once, in a new session',
+  async (unknownSessionStatus) => {
+    const { state, listTools } = await startServer({
+      unknownSessionStatus,
+      result: { content: [{ type: 'text', text: 'Found' }] },
+    });
+    const [tool] = await listTools();
     state.session = 'second';
     expect(await tool.run({}, attempt)).toBe('Found');
-    expect(state).toMatchObject({ starts: 2, calls: 1 });
+    expect(state).toMatchObject({ sessionsStarted: 2, calls: 1 });
   },
 );
 
-test('attempts that meet a restart together share one new session', async () => {
-  const { state, tools } = await stage();
-  await tools();
+test('concurrent attempts share one new session after the server restarts', async () => {
+  const { state, listTools } = await startServer();
+  await listTools();
   state.session = 'second';
-  expect((await Promise.all([tools(), tools(), tools()])).flat()).toHaveLength(3);
-  expect(state.starts).toBe(2);
+  expect((await Promise.all([listTools(), listTools(), listTools()])).flat()).toHaveLength(3);
+  expect(state.sessionsStarted).toBe(2);
 });
 
-test('a call fails when its server goes down, is not made again, and the next one connects anew', async () => {
-  const { state, tools } = await stage();
-  const [tool] = await tools();
+test('a call fails without a retry when its server goes down, and the next call reconnects', async () => {
+  const { state, listTools } = await startServer();
+  const [tool] = await listTools();
   state.onCall = (response) => {
     Object.assign(state, { status: 502, onCall: undefined });
     response
@@ -74,23 +85,23 @@ test('a call fails when its server goes down, is not made again, and the next on
   await expect(tool.run({}, attempt)).rejects.toThrow('Connection closed');
   state.status = undefined;
   await tool.run({}, attempt);
-  expect(state).toMatchObject({ starts: 2, calls: 2 });
+  expect(state).toMatchObject({ sessionsStarted: 2, calls: 2 });
 });
 
-test('a refused key is a fault of the settings, and is tried again by the next attempt', async () => {
-  const { state, tools } = await stage({ status: 401 });
-  await expect(tools()).rejects.toMatchObject({
+test('a rejected API key is a configuration error, and the next attempt tries again', async () => {
+  const { state, listTools } = await startServer({ status: 401 });
+  await expect(listTools()).rejects.toMatchObject({
     code: 'not_configured',
     message: expect.stringContaining('check KEY'),
   });
   state.status = undefined;
-  expect(await tools()).toHaveLength(1);
+  expect(await listTools()).toHaveLength(1);
 });
 
-test('an output schema that cannot be compiled hides no tool', async () => {
+test('a tool is listed even if its output schema cannot be compiled', async () => {
   const outputSchema = { type: 'object', properties: { a: { $ref: '#/$defs/missing' } } };
-  const { tools } = await stage({ tools: [{ ...TOOL, outputSchema }] });
-  expect(await tools()).toHaveLength(1);
+  const { listTools } = await startServer({ tools: [{ ...TOOL, outputSchema }] });
+  expect(await listTools()).toHaveLength(1);
 });
 
 test.each([
@@ -101,7 +112,7 @@ test.each([
     { content: [{ type: 'image', data: '', mimeType: 'image/png' }], structuredContent: { n: 1 } },
     '[image left out]\n{"n":1}',
   ],
-])('the result %j reads %j', async (result, text) => {
-  const [tool] = await (await stage({ result })).tools();
+])('the result %j is converted to the text %j', async (result, text) => {
+  const [tool] = await (await startServer({ result })).listTools();
   expect(await tool.run({}, attempt)).toBe(text);
 });

@@ -5,22 +5,34 @@ import type { ExecutionConfig } from '../config.js';
 import type { Attempt } from '../executor.js';
 import type { Secrets } from '../secrets/secrets.js';
 import type { McpAddress, McpConnection } from './mcp-connection.js';
-import { type Tool, ToolFault } from './tool.js';
+import { type Tool, ToolError } from './tool.js';
 
-/** Providers take only these characters in a tool's name, and only 64 of them. */
-function modelsName(server: string, tool: string): string {
+type McpServerConfig = NonNullable<ExecutionConfig['mcp']>[string];
+
+interface CachedConnection {
+  /** The server's address as JSON. If it changes in config.yaml, the connection is replaced. */
+  addressJson: string;
+  connection: Promise<McpConnection>;
+}
+
+/**
+ * Returns the name under which a model sees an MCP tool. Providers accept only letters, digits, "_" and "-", and at
+ * most 64 of them. A name that has to be changed gets a hash at its end, so that it stays unique.
+ */
+function buildToolName(server: string, tool: string): string {
   const name = `${server}__${tool}`;
-  const plain = name.replaceAll(/[^\w-]/g, '_');
-  return plain === name && name.length <= 64 ? name : `${plain.slice(0, 57)}_${hashOf(name).slice(0, 6)}`;
+  const sanitized = name.replaceAll(/[^\w-]/g, '_');
+  if (sanitized === name && name.length <= 64) return name;
+  return `${sanitized.slice(0, 57)}_${hashOf(name).slice(0, 6)}`;
 }
 
-/** The HTTP status behind an error of the SDK, which a failed `connect` gives as its cause. */
-function statusOf(error: unknown): unknown {
+/** Finds the `code` of an SDK error, which is the HTTP status if there was one. `connect` wraps it as a `cause`. */
+function findErrorCode(error: unknown): unknown {
   if (!(error instanceof Error)) return undefined;
-  return 'code' in error ? error.code : statusOf(error.cause);
+  return 'code' in error ? error.code : findErrorCode(error.cause);
 }
 
-function textOf({ content, structuredContent }: CallToolResult): string {
+function resultToText({ content, structuredContent }: CallToolResult): string {
   const texts = content.map((part) => {
     if (part.type === 'text') return part.text;
     if (part.type === 'resource_link') return part.uri;
@@ -28,24 +40,27 @@ function textOf({ content, structuredContent }: CallToolResult): string {
       ? part.resource.text
       : `[${part.type} left out]`;
   });
-  // A server should repeat its structured result as text, but need not.
+  // The protocol recommends that a server repeats its structured result as text, but does not require it.
   if (structuredContent && !content.some(({ type }) => type === 'text'))
     texts.push(JSON.stringify(structuredContent));
   return texts.join('\n');
 }
 
-/** The MCP servers of the settings. Each is connected on first need, apart for simulations and for production. */
+/**
+ * Provides the tools of the MCP servers in config.yaml to `ToolboxFactory`. It connects to a server on first use, and
+ * attempts share that connection. Simulations and production runs get separate connections.
+ */
 export class McpGateway {
-  private readonly connections = new Map<string, { address: string; connection: Promise<McpConnection> }>();
+  private readonly connections = new Map<string, CachedConnection>();
 
   constructor(
-    private readonly environment: NodeJS.ProcessEnv,
+    private readonly variables: NodeJS.ProcessEnv,
     private readonly config: ConfigSource<ExecutionConfig>,
     private readonly secrets: Secrets,
   ) {}
 
-  /** Throws if it is not set up. */
-  find(server: string): { entry: NonNullable<ExecutionConfig['mcp']>[string]; address: McpAddress } {
+  /** Throws a `Failure` if the server is not in config.yaml, or if an environment variable that it needs is not set. */
+  resolveServer(server: string): { entry: McpServerConfig; address: McpAddress } {
     const { mcp } = this.config.current();
     const entry = entryOf(mcp, server);
     if (!entry) {
@@ -53,110 +68,119 @@ export class McpGateway {
         didYouMean(server, Object.keys(mcp ?? {})) || `; add it under "mcp" in ${this.config.path}`;
       throw new Failure('not_configured', `unknown MCP server "${server}"${hint}`);
     }
-    const variable = (name: string): string => {
-      const value = this.environment[name];
+    const requireVariable = (name: string): string => {
+      const value = this.variables[name];
       if (!value)
         throw new Failure('not_configured', `the MCP server "${server}" needs the variable ${name}; set it`);
       return value;
     };
     const { url, api_key_env, command = '', args = [], env } = entry;
-    if (url) return { entry, address: { url, key: api_key_env && variable(api_key_env) } };
-    const { PATH, HOME } = this.environment;
-    const own = Array.isArray(env) ? Object.fromEntries(env.map((name) => [name, variable(name)])) : env;
-    return { entry, address: { argv: [command, ...args], env: { PATH, HOME, ...own } } };
+    if (url) return { entry, address: { url, apiKey: api_key_env && requireVariable(api_key_env) } };
+    const { PATH, HOME } = this.variables;
+    // `env` is either a list of the host's variables to pass on, or a map of values.
+    const serverEnv = Array.isArray(env)
+      ? Object.fromEntries(env.map((name) => [name, requireVariable(name)]))
+      : env;
+    return { entry, address: { argv: [command, ...args], env: { PATH, HOME, ...serverEnv } } };
   }
 
-  async tools(server: string, only: string | undefined, { run, signal }: Attempt): Promise<Tool[]> {
-    const { entry, address } = this.find(server);
+  /** Returns all the tools of a server, or just the one named `onlyTool`. Throws a `Failure` if it cannot. */
+  async listTools(server: string, onlyTool: string | undefined, { run, signal }: Attempt): Promise<Tool[]> {
+    const { entry, address } = this.resolveServer(server);
     if (run.isDraft && !entry.simulations)
       throw new Failure(
         'mcp_denied',
         `a simulation does not get the MCP server "${server}", unless its entry in the settings says simulations: true`,
       );
     const { mask } = this.secrets;
-    const key = `${server} ${run.isDraft}`;
-    // To list changes nothing, so it is worth a second try after any failure: the server may have been restarted.
-    const listed = await this.use(
-      key,
+    const cacheKey = `${server} ${run.isDraft}`;
+    // Listing has no side effects, so it is retried after any error. The server may just have been restarted.
+    const available = await this.withConnection(
+      cacheKey,
       address,
       (connection) => connection.listTools(signal),
       () => !signal.aborted,
     ).catch((error: unknown) => {
-      const words = mask.text(messageOf(error));
-      const status = statusOf(error);
-      throw status === 401 || status === 403
-        ? new Failure(
-            'not_configured',
-            `the MCP server "${server}" answered ${status}: ${words}; check ${entry.api_key_env ?? `mcp.${server}.api_key_env`}`,
-          )
-        : new Failure('network_error', `the MCP server "${server}" does not answer: ${words}`);
+      const message = mask.text(messageOf(error));
+      const status = findErrorCode(error);
+      if (status === 401 || status === 403)
+        throw new Failure(
+          'not_configured',
+          `the MCP server "${server}" answered ${status}: ${message}; check ${entry.api_key_env ?? `mcp.${server}.api_key_env`}`,
+        );
+      throw new Failure('network_error', `the MCP server "${server}" does not answer: ${message}`);
     });
-    const chosen = listed.filter(({ name }) => name === (only ?? name));
-    if (only !== undefined && chosen.length === 0) {
+    const selected = available.filter(({ name }) => onlyTool === undefined || name === onlyTool);
+    if (onlyTool !== undefined && selected.length === 0) {
+      const names = available.map(({ name }) => name);
       throw new Failure(
         'not_configured',
-        `the MCP server "${server}" has no tool "${only}"${didYouMean(
-          only,
-          listed.map(({ name }) => name),
-        )}`,
+        `the MCP server "${server}" has no tool "${onlyTool}"${didYouMean(onlyTool, names)}`,
       );
     }
-    return chosen.map(({ name, description = '', inputSchema }) => ({
-      name: modelsName(server, name),
+    return selected.map(({ name, description = '', inputSchema }) => ({
+      name: buildToolName(server, name),
       description: mask.text(description),
       parameters: jsonObjectSchema.parse(mask.json(jsonObjectSchema.parse(inputSchema))),
       run: async (args, attempt) => {
-        const result = await this.use(
-          key,
+        // A call may have side effects, so it is retried only if the server certainly did not run it.
+        const result = await this.withConnection(
+          cacheKey,
           address,
           (connection) => connection.callTool(name, args, attempt.signal),
-          (connection, error) => connection.isForgotten(error),
-        ).catch((error: unknown) => Promise.reject(new ToolFault(mask.text(messageOf(error)))));
-        const text = mask.text(textOf(result));
-        if (result.isError) throw new ToolFault(text);
+          (connection, error) => connection.isUnknownSessionError(error),
+        ).catch((error: unknown) => Promise.reject(new ToolError(mask.text(messageOf(error)))));
+        const text = mask.text(resultToText(result));
+        if (result.isError) throw new ToolError(text);
         return text;
       },
     }));
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.connections.keys()].map((key) => this.forget(key)));
+    await Promise.all([...this.connections.keys()].map((cacheKey) => this.disconnect(cacheKey)));
   }
 
-  /** Does the work once more on a new connection, if `mayRepeat` says so of its failure. */
-  private async use<T>(
-    key: string,
+  /**
+   * Runs `work` on the cached connection. If that connection is closed, or if `work` fails and `shouldRetry` returns
+   * true, `work` gets one try on a new connection.
+   */
+  private async withConnection<T>(
+    cacheKey: string,
     address: McpAddress,
     work: (connection: McpConnection) => Promise<T>,
-    mayRepeat: (connection: McpConnection, error: unknown) => boolean,
+    shouldRetry: (connection: McpConnection, error: unknown) => boolean,
   ): Promise<T> {
-    const first = this.connection(key, address);
-    const connection = await first;
+    const firstConnection = this.getOrConnect(cacheKey, address);
+    const connection = await firstConnection;
     try {
       if (connection.isOpen) return await work(connection);
     } catch (error) {
-      if (!mayRepeat(connection, error)) throw error;
+      if (!shouldRetry(connection, error)) throw error;
     }
-    // Other attempts meet the same failure, and one of them may have made the new connection already.
-    if (this.connections.get(key)?.connection === first) void this.forget(key);
-    return work(await this.connection(key, address));
+    // Other attempts get the same error, and one of them may have replaced the connection already.
+    if (this.connections.get(cacheKey)?.connection === firstConnection) void this.disconnect(cacheKey);
+    return work(await this.getOrConnect(cacheKey, address));
   }
 
-  private connection(key: string, address: McpAddress): Promise<McpConnection> {
-    const known = this.connections.get(key);
-    if (known?.address === JSON.stringify(address)) return known.connection;
-    void this.forget(key);
+  private getOrConnect(cacheKey: string, address: McpAddress): Promise<McpConnection> {
+    const addressJson = JSON.stringify(address);
+    const cached = this.connections.get(cacheKey);
+    if (cached?.addressJson === addressJson) return cached.connection;
+    void this.disconnect(cacheKey);
+    // Imported on first use, because the MCP SDK is slow to load.
     const connection = import('./mcp-connection.js').then(({ connect }) => connect(address));
-    this.connections.set(key, { address: JSON.stringify(address), connection });
-    connection.catch(
-      () => this.connections.get(key)?.connection === connection && this.connections.delete(key),
-    );
+    this.connections.set(cacheKey, { addressJson, connection });
+    // A failure to connect is not cached, so the next attempt tries again.
+    connection.catch(() => {
+      if (this.connections.get(cacheKey)?.connection === connection) this.connections.delete(cacheKey);
+    });
     return connection;
   }
 
-  private async forget(key: string): Promise<void> {
-    const known = this.connections.get(key);
-    this.connections.delete(key);
-    await known?.connection.then((connection) => connection.close()).catch(() => undefined);
+  private async disconnect(cacheKey: string): Promise<void> {
+    const cached = this.connections.get(cacheKey);
+    this.connections.delete(cacheKey);
+    await cached?.connection.then((connection) => connection.close()).catch(() => undefined);
   }
 }

@@ -3,14 +3,18 @@ import type { Task } from '#language';
 import type { ToolDescription } from '#models';
 import type { Attempt } from '../executor.js';
 
+/** A tool that a model can call: a built-in one, one that the workflow defines, or one from an MCP server. */
 export interface Tool extends ToolDescription {
   timeoutMs?: number | undefined;
-  /** What it gives is masked already. What it throws goes back to the model. */
+  /**
+   * Must mask secrets in its result. If it throws a `ToolError`, or any `Failure` but `workspace_lost`, the message is
+   * sent to the model.
+   */
   run(args: JsonObject, attempt: Attempt): Promise<Json>;
 }
 
 /** Runs a tool's task with the executor for its type. */
 export type RunTask = (task: Task, attempt: Attempt) => Promise<BlockResult>;
 
-/** A call that the model got wrong, or that did not work. */
-export class ToolFault extends Error {}
+/** A tool call was invalid or failed. The message goes to the model as the call's result, and the attempt continues. */
+export class ToolError extends Error {}

@@ -1,47 +1,47 @@
-import { once } from 'node:events';
-import {
-  Failure,
-  type JsonObject,
-  LIMITS,
-  asText,
-  describeFields,
-  isJsonObject,
-  jsonFault,
-  parseJson,
-} from '#contracts';
-import { type BoundTool, type WorkflowTool, didYouMean, formatDuration } from '#language';
+import { Failure, type JsonObject, LIMITS, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
+import { didYouMean, formatDuration } from '#language';
 import type { ToolDescription } from '#models';
 import type { Attempt } from '../executor.js';
-import type { ProgramParts } from '../programs/run-logged.js';
-import { fileTools, httpTool } from './built-in.js';
-import type { McpGateway } from './mcp-gateway.js';
-import { type RunTask, type Tool, ToolFault } from './tool.js';
+import { type Tool, ToolError } from './tool.js';
+
+/** `setTimeout` fires at once if it is given a longer delay. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function parseArguments(text: string): JsonObject {
   try {
     const args = parseJson(text.trim() || '{}');
     if (isJsonObject(args) && !jsonFault(args)) return args;
   } catch {
-    // Refused below, like any other text that is no object.
+    // Invalid JSON gets the same error as JSON that is not an object.
   }
-  throw new ToolFault('the arguments must be a JSON object');
+  throw new ToolError('the arguments must be a JSON object');
 }
 
+/** Whether an error is sent to the model as the result of its call. Any other error is thrown to the caller. */
+function isReportedToModel(error: unknown): error is ToolError | Failure {
+  return error instanceof ToolError || (error instanceof Failure && error.code !== 'workspace_lost');
+}
+
+/** If a program failed, its output and stderr are included, so that the model can see why. */
 function describeFailure({ message, details }: Failure): string {
   return details.process
     ? [message, asText(details.output), details.process.stderr].filter(Boolean).join('\n')
     : message;
 }
 
-function shortened(text: string): string {
+function truncateMiddle(text: string): string {
   const half = LIMITS.toolResultCharacters / 2;
   if (text.length <= 2 * half) return text;
+  // A cut may split a surrogate pair. The round trip through UTF-8 replaces the half that is left.
   return Buffer.from(
     `${text.slice(0, half)}\n[the result is cut here: ${text.length - 2 * half} characters are left out]\n${text.slice(-half)}`,
   ).toString();
 }
 
-/** The tools of one attempt. Each call is made on the host, and is on disk before the model hears of it. */
+/**
+ * The tools of one attempt. `LlmExecutor` and `AgentProxy` call it when a model asks for a tool. Each call runs on the
+ * host, and its result is on disk before the model sees it.
+ */
 export class Toolbox {
   constructor(
     private readonly tools: Map<string, Tool>,
@@ -56,101 +56,57 @@ export class Toolbox {
     }));
   }
 
-  /** `request_hash` names this call among the attempt's, in the same way after a crash. */
-  async call(name: string, args: string, request_hash: string): Promise<string> {
+  /**
+   * Calls a tool, and returns the text for the model. `requestHash` identifies the call within the attempt. It must be
+   * the same after a crash, so that a result in the journal is found and the tool is not called again.
+   */
+  async call(name: string, args: string, requestHash: string): Promise<string> {
     const { attempt } = this;
-    const recorded = attempt.recorded(request_hash);
+    const recorded = attempt.recorded(requestHash);
     if (recorded) return recorded.answer.text;
-    // The answer that asks for the call first: after a crash, another answer could ask for it again.
+    // The model's answer that asks for this call must be on disk first. Otherwise the model would be called again
+    // after a crash, and its new answer could repeat the tool call.
     await attempt.durable();
     const startedAt = performance.now();
-    const { result, failed } = await this.run(name, args, request_hash).then(
-      (text) => ({ result: shortened(text), failed: false }),
+    const { result, failed } = await this.runTool(name, args, requestHash).then(
+      (text) => ({ result: truncateMiddle(text), failed: false }),
       (error: unknown) => {
-        const isTheTools =
-          error instanceof ToolFault || (error instanceof Failure && error.code !== 'workspace_lost');
-        if (!isTheTools || attempt.signal.aborted) throw error;
-        return {
-          result: shortened(`Error: ${error instanceof Failure ? describeFailure(error) : error.message}`),
-          failed: true,
-        };
+        if (!isReportedToModel(error) || attempt.signal.aborted) throw error;
+        const message = error instanceof Failure ? describeFailure(error) : error.message;
+        return { result: truncateMiddle(`Error: ${message}`), failed: true };
       },
     );
-    const duration_ms = Math.round(performance.now() - startedAt);
+    const durationMs = Math.round(performance.now() - startedAt);
     attempt.observe({
       type: 'tool.called',
-      payload: { name, arguments: args, result, failed, request_hash, duration_ms },
+      payload: { name, arguments: args, result, failed, request_hash: requestHash, duration_ms: durationMs },
     });
     await attempt.durable();
     return result;
   }
 
-  private async run(name: string, args: string, requestHash: string): Promise<string> {
+  /** Runs a tool with a signal of its own, which aborts when the attempt does or when the tool's timeout passes. */
+  private async runTool(name: string, args: string, requestHash: string): Promise<string> {
     const { attempt } = this;
     const tool = this.tools.get(name);
-    if (!tool) throw new ToolFault(`there is no tool "${name}"${didYouMean(name, this.tools.keys())}`);
+    if (!tool) throw new ToolError(`there is no tool "${name}"${didYouMean(name, this.tools.keys())}`);
     attempt.signal.throwIfAborted();
     const { timeoutMs } = tool;
-    const stop = new AbortController();
-    const abort = (): void => stop.abort();
-    const timer = timeoutMs === undefined ? undefined : setTimeout(abort, Math.min(timeoutMs, 2 ** 31 - 1));
+    const controller = new AbortController();
+    const abort = (): void => controller.abort();
+    const timer = timeoutMs === undefined ? undefined : setTimeout(abort, Math.min(timeoutMs, MAX_TIMER_MS));
     attempt.signal.addEventListener('abort', abort);
     try {
       const identity = `${attempt.identity} ${requestHash} ${name} ${args}`;
-      return asText(
-        await tool.run(parseArguments(args), { ...attempt, byModel: true, identity, signal: stop.signal }),
-      );
+      const toolAttempt: Attempt = { ...attempt, byModel: true, identity, signal: controller.signal };
+      return asText(await tool.run(parseArguments(args), toolAttempt));
     } catch (error) {
-      throw stop.signal.aborted
-        ? new ToolFault(`it did not finish within its timeout of ${formatDuration(timeoutMs ?? 0)}`)
+      throw controller.signal.aborted
+        ? new ToolError(`it did not finish within its timeout of ${formatDuration(timeoutMs ?? 0)}`)
         : error;
     } finally {
       clearTimeout(timer);
       attempt.signal.removeEventListener('abort', abort);
     }
-  }
-}
-
-/** Turns what a block lists under `tools` into tools that can be called. */
-export class Toolboxes {
-  constructor(
-    private readonly parts: ProgramParts,
-    private readonly mcp: McpGateway,
-    private readonly runTask: RunTask,
-  ) {}
-
-  async open(choices: BoundTool[], attempt: Attempt): Promise<Toolbox> {
-    const tools = (await Promise.all(choices.map((choice) => this.toolsOf(choice, attempt)))).flat();
-    return new Toolbox(new Map(tools.map((tool) => [tool.name, tool])), attempt);
-  }
-
-  private async toolsOf(choice: BoundTool, attempt: Attempt): Promise<Tool[]> {
-    const { workspaces, secrets, settings } = this.parts;
-    // A tool call counts as work in the workspace, so the workspace must be there before any.
-    if (choice.kind === 'own' && choice.usesWorkspace) await workspaces.open(attempt.run);
-    switch (choice.kind) {
-      case 'own':
-        return [this.ownTool(choice)];
-      case 'files':
-        return fileTools(await workspaces.open(attempt.run), secrets.mask);
-      case 'http':
-        return [httpTool(this.runTask, settings.allowlist)];
-      case 'mcp':
-        // Its connection is shared, so an abort ends only this attempt's wait for it.
-        return Promise.race([
-          this.mcp.tools(choice.server, choice.tool, attempt),
-          once(attempt.signal, 'abort').then(() => Promise.reject(attempt.signal.reason)),
-        ]);
-    }
-  }
-
-  private ownTool(tool: WorkflowTool): Tool {
-    const { name, description, parameters, timeoutMs } = tool;
-    const run: Tool['run'] = async (args, attempt) => {
-      const faults = parameters.faults(args, 'args');
-      if (faults.length > 0) throw new ToolFault(describeFields(faults));
-      return (await this.runTask(tool.task(args), attempt)).output;
-    };
-    return { name, description, parameters: parameters.schema, timeoutMs, run };
   }
 }

@@ -1,9 +1,12 @@
 import type { Observation } from '#engine';
 
-const GATHER_MS = 50;
+const BATCH_WINDOW_MS = 50;
 
-/** Joins the deltas and log lines of each 50 ms into one event. Anything else goes at once, after them. */
-export class Gathering {
+/**
+ * Merges one attempt's streamed text and log lines, so that the journal gets one event of each kind per 50 ms. Any
+ * other observation is emitted at once, after the pending batch. `TaskRunner` creates one for each attempt.
+ */
+export class ObservationBatcher {
   private isClosed = false;
   private text = '';
   private lines: string[] = [];
@@ -13,16 +16,19 @@ export class Gathering {
 
   add(observation: Observation): void {
     if (this.isClosed) return;
-    if (observation.type === 'node.stream.delta') this.text += observation.payload.text;
-    else if (observation.type === 'node.log')
+    if (observation.type === 'node.stream.delta') {
+      this.text += observation.payload.text;
+    } else if (observation.type === 'node.log') {
       for (const line of observation.payload.lines) this.lines.push(line);
-    else {
+    } else {
       this.flush();
-      return this.emit(observation);
+      this.emit(observation);
+      return;
     }
-    this.timer ??= setTimeout(() => this.flush(), GATHER_MS);
+    this.timer ??= setTimeout(() => this.flush(), BATCH_WINDOW_MS);
   }
 
+  /** Emits the pending batch. Observations that are added afterwards are dropped. */
   close(): void {
     this.flush();
     this.isClosed = true;
@@ -31,7 +37,9 @@ export class Gathering {
   private flush(): void {
     clearTimeout(this.timer);
     const { text, lines } = this;
-    [this.timer, this.text, this.lines] = [undefined, '', []];
+    this.timer = undefined;
+    this.text = '';
+    this.lines = [];
     if (text) this.emit({ type: 'node.stream.delta', payload: { text } });
     if (lines.length > 0) this.emit({ type: 'node.log', payload: { lines } });
   }

@@ -12,37 +12,47 @@ import {
 } from '#language';
 import type { Store } from '#store';
 
-/** All that a run is made from. */
+/** A workflow that compiles, with the exact files that it was compiled from. A run is created from one of these. */
 export interface Pinned {
   plan: Plan;
   snapshot: Snapshot;
+  /** The text of each source file, by path. */
   texts: ReadonlyMap<string, string>;
 }
 
-export interface Compiled extends Compilation {
+/** The result of compiling a workflow at one commit. It has diagnostics and no plan if the workflow is invalid. */
+export interface CompiledWorkflow extends Compilation {
   snapshot: Snapshot;
-  /** Path -> what stood there. Any commit with the same compiles to the same. */
+  /**
+   * The `CommitFiles.version` of every path that the compiler read or listed. Any commit with the same versions
+   * compiles to the same result.
+   */
   versions: ReadonlyMap<string, string>;
 }
 
-/** A plan takes many times the memory of its text, so a text counts for more than a file that is only kept. */
-function cache<Value extends Pick<Pinned, 'snapshot' | 'texts'>>(): LRUCache<string, Value> {
+const CACHE_MAX_BYTES = 128_000_000;
+const CACHE_ENTRY_OVERHEAD_BYTES = 32_000;
+/** A plan takes many times the memory of its source, so a source file weighs more than any other file. */
+const SOURCE_FILE_WEIGHT = 16;
+
+function createCache<Value extends Pick<Pinned, 'snapshot' | 'texts'>>(): LRUCache<string, Value> {
   return new LRUCache({
-    maxSize: 128_000_000,
+    maxSize: CACHE_MAX_BYTES,
     sizeCalculation: ({ snapshot, texts }) =>
       snapshot.files.reduce(
-        (sum, { path, content }) => sum + content.length * (texts.has(path) ? 16 : 1),
-        32_000,
+        (sum, { path, content }) => sum + content.length * (texts.has(path) ? SOURCE_FILE_WEIGHT : 1),
+        CACHE_ENTRY_OVERHEAD_BYTES,
       ),
   });
 }
 
-async function holdsFor(compiled: Compiled, commit: CommitFiles): Promise<boolean> {
+/** Whether the commit has the same version of everything that the workflow was compiled from. */
+async function isUpToDate(compiled: CompiledWorkflow, commit: CommitFiles): Promise<boolean> {
   for (const [path, version] of compiled.versions) if ((await commit.version(path)) !== version) return false;
   return true;
 }
 
-async function compileAt(commit: CommitFiles, id: string): Promise<Compiled | undefined> {
+async function compileFromCommit(commit: CommitFiles, id: string): Promise<CompiledWorkflow | undefined> {
   const compilation = await compile(id, commit);
   if (!compilation) return undefined;
   const versions = new Map<string, string>();
@@ -50,6 +60,7 @@ async function compileAt(commit: CommitFiles, id: string): Promise<Compiled | un
   for (const [path, content] of compilation.reads) {
     const version = await commit.version(path);
     versions.set(path, version);
+    // A string in place of the content says why the file could not be read.
     if (typeof content !== 'string')
       files.push({
         path,
@@ -63,56 +74,63 @@ async function compileAt(commit: CommitFiles, id: string): Promise<Compiled | un
   return { ...compilation, versions, snapshot: { id: snapshotId, files } };
 }
 
-/** Compiles workflows, from a commit or from a stored snapshot, and remembers them by content. */
+/**
+ * Compiles workflows, from a commit or from a run's stored snapshot, and caches the results by content. So a workflow
+ * is not compiled again for a commit that leaves its files unchanged. The orchestrator, the push gate and backtests
+ * all get their plans here.
+ */
 export class Catalog {
-  private readonly byContent = cache<Compiled>();
-  private readonly bySnapshot = cache<Pinned>();
-  private readonly compiling = new Map<string, Promise<Compiled | undefined>>();
+  /** Keyed by a workflow's id and the version of its own file. A hit must still be checked against its other files. */
+  private readonly byContent = createCache<CompiledWorkflow>();
+  private readonly bySnapshotId = createCache<Pinned>();
+  private readonly inProgress = new Map<string, Promise<CompiledWorkflow | undefined>>();
 
   constructor(private readonly store: Store) {}
 
-  async at(commit: CommitFiles, id: string): Promise<Compiled | undefined> {
-    const own = await Promise.all(workflowPaths(id).map((path) => commit.version(path)));
-    const key = [id, ...own].join(' ');
-    const known = this.byContent.get(key);
-    if (known && (await holdsFor(known, commit))) return known;
+  /** Compiles a workflow as it is at a commit. Returns undefined if the commit has no such workflow. */
+  async at(commit: CommitFiles, id: string): Promise<CompiledWorkflow | undefined> {
+    const ownVersions = await Promise.all(workflowPaths(id).map((path) => commit.version(path)));
+    const contentKey = [id, ...ownVersions].join(' ');
+    const cached = this.byContent.get(contentKey);
+    if (cached && (await isUpToDate(cached, commit))) return cached;
 
-    // Requests that arrive together share one compilation.
-    const task = `${commit.sha} ${id}`;
+    // Concurrent requests share one compilation.
+    const commitKey = `${commit.sha} ${id}`;
     const compiling =
-      this.compiling.get(task) ?? compileAt(commit, id).finally(() => this.compiling.delete(task));
-    this.compiling.set(task, compiling);
+      this.inProgress.get(commitKey) ??
+      compileFromCommit(commit, id).finally(() => this.inProgress.delete(commitKey));
+    this.inProgress.set(commitKey, compiling);
     const compiled = await compiling;
-    if (compiled) this.byContent.set(key, compiled);
+    if (compiled) this.byContent.set(contentKey, compiled);
     return compiled;
   }
 
-  /** As `at`, for a workflow that must be there. `place` says in words where it was looked for. */
-  async require(commit: CommitFiles, id: string, place: string): Promise<Compiled> {
+  /** Like `findWorkflow`, but throws if there is no such workflow. `refLabel` names the commit in the error message. */
+  async require(commit: CommitFiles, id: string, refLabel: string): Promise<CompiledWorkflow> {
     const compiled = await this.at(commit, id);
     if (compiled) return compiled;
     const ids = await commit.workflowIds();
-    const orRoot = ids.length === 0 ? ', or name the folder that holds workflows/ with --root' : '';
+    const rootHint = ids.length === 0 ? ', or name the folder that holds workflows/ with --root' : '';
     const hint =
       didYouMean(id, ids) ||
       (workflowIdFault(id)
         ? "; an id is the file's name alone, without its folder and .yaml."
-        : `; commit it there as workflows/${id}.yaml${orRoot}.`);
-    throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${place}${hint}`);
+        : `; commit it there as workflows/${id}.yaml${rootHint}.`);
+    throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${refLabel}${hint}`);
   }
 
-  /** Throws if the workflow does not compile. */
-  pin({ plan, snapshot, texts, diagnostics }: Compiled): Pinned {
-    if (!plan) throw invalidWorkflow(diagnostics);
+  /** Readies a workflow to be run, and caches it for `loadFromSnapshot`. Throws if it did not compile. */
+  pin({ plan, snapshot, texts, diagnostics }: CompiledWorkflow): Pinned {
+    if (!plan) throw invalidWorkflowError(diagnostics);
     const pinned = { plan, snapshot, texts };
-    this.bySnapshot.set(snapshot.id, pinned);
+    this.bySnapshotId.set(snapshot.id, pinned);
     return pinned;
   }
 
-  /** What a stored run was made from. The repository plays no part. */
+  /** Returns the workflow that a stored root run was created from. It uses the run's snapshot, not the repository. */
   async stored(root: { workflow_id: string; snapshot_id: string }): Promise<Pinned> {
-    const known = this.bySnapshot.get(root.snapshot_id);
-    if (known) return known;
+    const cached = this.bySnapshotId.get(root.snapshot_id);
+    if (cached) return cached;
     const snapshot = await this.store.snapshot(root.snapshot_id);
     const compilation = await compile(root.workflow_id, overlay(snapshot.files), { isStored: true });
     if (!compilation) throw new Error(`the store lacks snapshot ${root.snapshot_id}`);
@@ -120,7 +138,8 @@ export class Catalog {
   }
 }
 
-export function invalidWorkflow(diagnostics: Compilation['diagnostics']): PinrunError {
+/** Builds the API error for a workflow that does not compile. Its message quotes only the first diagnostic. */
+export function invalidWorkflowError(diagnostics: Compilation['diagnostics']): PinrunError {
   const [first = '', ...more] = diagnostics.map(
     ({ file, line, column, message }) => `${file}:${line}:${column}: ${message}`,
   );

@@ -1,71 +1,92 @@
 import { type Diagnostic, PinrunError } from '#contracts';
 import type { CommitFiles } from '#git';
 import { type Findings, type Plan, printDiagnostics, printWarnings, strayFiles } from '#language';
-import type { Catalog, Compiled } from './catalog.js';
-import { workflowsReached } from './surveys.js';
+import { findAffectedWorkflows } from './affected-workflows.js';
+import type { Catalog, CompiledWorkflow } from './catalog.js';
 
-const MOST_SHOWN = 50;
+const MAX_MESSAGES_SHOWN = 50;
 
 /** Runs a workflow's test file. Resolves to undefined if it has none. `libs/evals` has the implementation. */
 type TestRunner = (plan: Plan, files: CommitFiles) => Promise<Findings | undefined>;
 
-function forTerminal(printed: string[]): string {
-  const more = printed.length > MOST_SHOWN ? `... and ${printed.length - MOST_SHOWN} more.\n` : '';
-  return `${printed.slice(0, MOST_SHOWN).join('')}${more}`;
+export interface PushGateResult {
+  /** Undefined if the change is accepted. */
+  rejection: PushGateRejection | undefined;
+  /** The warnings about the workflows that changed, as text for a terminal. */
+  warnings: string;
 }
 
-async function readsChanged(compiled: Compiled, before: CommitFiles | undefined): Promise<boolean> {
+function joinAndTruncate(messages: string[]): string {
+  const omittedCount = messages.length - MAX_MESSAGES_SHOWN;
+  const notice = omittedCount > 0 ? `... and ${omittedCount} more.\n` : '';
+  return `${messages.slice(0, MAX_MESSAGES_SHOWN).join('')}${notice}`;
+}
+
+/** Whether any file or folder that the workflow was compiled from is different in `before`. */
+async function hasChangedSources(
+  compiled: CompiledWorkflow,
+  before: CommitFiles | undefined,
+): Promise<boolean> {
   for (const [path, version] of compiled.versions) if ((await before?.version(path)) !== version) return true;
   return false;
 }
 
-export class Refusal {
+/** The compile errors and failed tests for which `PushGate` rejected a change. `MainBranch` reports them. */
+export class PushGateRejection {
   constructor(private readonly findings: Findings[]) {}
 
-  /** For a terminal. */
-  get text(): string {
-    return forTerminal(printDiagnostics(this.findings));
+  /** Formats the errors for a terminal, such as that of a `git push`. */
+  toText(): string {
+    return joinAndTruncate(printDiagnostics(this.findings));
   }
 
-  get error(): PinrunError {
+  /** Builds the error for an API request that saves, deletes or rolls back a workflow. */
+  toError(): PinrunError {
     const diagnostics: Diagnostic[] = this.findings.flatMap((finding) => finding.diagnostics);
-    return new PinrunError('WORKFLOW_INVALID', `The change would break main: ${this.text.split('\n')[0]}`, {
-      details: { diagnostics },
-    });
+    return new PinrunError(
+      'WORKFLOW_INVALID',
+      `The change would break main: ${this.toText().split('\n')[0]}`,
+      {
+        details: { diagnostics },
+      },
+    );
   }
 }
 
-/** Refuses a change to main that leaves a workflow not compiling, or its tests failing, if the change reaches it. */
+/**
+ * Checks a change before `MainBranch` lets it onto main. It rejects the change if an affected workflow would not
+ * compile or would fail its tests. A broken workflow that the change does not affect is ignored.
+ */
 export class PushGate {
   constructor(
     private readonly catalog: Catalog,
     private readonly runTests: TestRunner,
   ) {}
 
-  /** `warnings` are those of the workflows that the change touches, as text for a terminal. */
-  async judge(
-    before: CommitFiles | undefined,
-    after: CommitFiles,
-  ): Promise<{ refusal: Refusal | undefined; warnings: string }> {
-    const known = new Set(strayFiles((await before?.names()) ?? []).diagnostics.map(({ file }) => file));
-    const strays = strayFiles(await after.names());
+  /** Checks a move of main from `before` to `after`. `before` is undefined if main does not exist yet. */
+  async check(before: CommitFiles | undefined, after: CommitFiles): Promise<PushGateResult> {
+    // A stray file, such as a test file without a workflow, is an error only in the change that makes it one.
+    const straysBefore = strayFiles((await before?.names()) ?? []);
+    const alreadyStray = new Set(straysBefore.diagnostics.map(({ file }) => file));
+    const straysAfter = strayFiles(await after.names());
     const findings: Findings[] = [
-      { ...strays, diagnostics: strays.diagnostics.filter(({ file }) => !known.has(file)) },
+      { ...straysAfter, diagnostics: straysAfter.diagnostics.filter(({ file }) => !alreadyStray.has(file)) },
     ];
-    for (const id of await workflowsReached(before, after)) {
+    for (const id of await findAffectedWorkflows(before, after)) {
       const compiled = await this.catalog.at(after, id);
-      if (compiled && (await readsChanged(compiled, before))) findings.push(compiled);
-      const tested = compiled?.plan && (await this.runTests(compiled.plan, after));
-      if (tested) findings.push(tested);
+      if (compiled && (await hasChangedSources(compiled, before))) findings.push(compiled);
+      const testFindings = compiled?.plan && (await this.runTests(compiled.plan, after));
+      if (testFindings) findings.push(testFindings);
     }
-    const isEmptied =
+    const removesAllWorkflows =
       (await after.workflowIds()).length === 0 && ((await before?.workflowIds()) ?? []).length > 0;
-    const emptied = isEmptied
+    const noWorkflowsWarning = removesAllWorkflows
       ? 'warning: no workflow is left; if workflows/ has moved, start the server with the new --root\n'
       : '';
+    const hasErrors = findings.some(({ diagnostics }) => diagnostics.length > 0);
     return {
-      refusal: findings.some(({ diagnostics }) => diagnostics.length > 0) ? new Refusal(findings) : undefined,
-      warnings: forTerminal(printWarnings(findings)) + emptied,
+      rejection: hasErrors ? new PushGateRejection(findings) : undefined,
+      warnings: joinAndTruncate(printWarnings(findings)) + noWorkflowsWarning,
     };
   }
 }

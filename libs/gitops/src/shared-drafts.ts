@@ -1,15 +1,25 @@
 import { type Remote, type Repository, type SimCommit, writeSimBranch } from '#git';
 import type { Exchange } from '#store';
 
-/** Each server has its own copy of the repository, and sim branches never go to the remote. They go through the store. */
+/** A `SimCommit` as the column `recipe` holds it, with each file's content in base64. */
+type StoredSimCommit = Omit<SimCommit, 'files'> & { files: { path: string; content: string }[] };
+
+const FULL_SHA = /^[\da-f]{40,64}$/;
+
+/**
+ * Shares sim branches between the servers of a cluster. Each server has its own copy of the repository, and sim
+ * branches are never pushed to the remote. So `Drafts` saves each one in the store, and another server's `Repository`
+ * asks this class to recreate it when it is needed there.
+ */
 export class SharedDrafts {
   constructor(
     private readonly repository: Repository,
     private readonly remote: Remote | undefined,
-    private readonly exchange: Exchange,
+    private readonly cluster: Exchange,
   ) {}
 
-  keep(commit: SimCommit, commit_sha: string): Promise<void> {
+  /** Saves everything that another server needs to recreate the commit. */
+  save(commit: SimCommit, sha: string): Promise<void> {
     const recipe = JSON.stringify({
       ...commit,
       files: commit.files.map((file) => ({
@@ -17,26 +27,28 @@ export class SharedDrafts {
         content: Buffer.from(file.content ?? []).toString('base64'),
       })),
     });
-    return this.exchange.keepDraft({ branch: commit.branch, commit_sha, created_at: commit.at, recipe });
+    return this.cluster.keepDraft({ branch: commit.branch, commit_sha: sha, created_at: commit.at, recipe });
   }
 
-  /** Brings a sim branch or a commit that another server has into this one's repository, if there is one so named. */
-  async supply(name: string): Promise<void> {
-    const draft = await this.exchange.draft(name);
-    if (!draft) return this.fetch(name);
-    const commit: Omit<SimCommit, 'files'> & { files: { path: string; content: string }[] } = JSON.parse(
-      draft.recipe,
-    );
-    await this.fetch(commit.parent);
-    // The same content, author and time make the same SHA. If two requests do this at once, one of them is enough.
+  /**
+   * Tries to add a sim branch or a commit that this server lacks to its repository, from the store or from the remote.
+   * It does nothing if neither of them has it.
+   */
+  async supply(branchOrSha: string): Promise<void> {
+    const draft = await this.cluster.draft(branchOrSha);
+    if (!draft) return this.fetchIfCommitIsMissing(branchOrSha);
+    const commit: StoredSimCommit = JSON.parse(draft.recipe);
+    await this.fetchIfCommitIsMissing(commit.parent);
+    // The same content, author and time produce the same SHA. Errors are ignored, because if two requests write the
+    // branch at once, it is enough that one of them succeeds.
     await writeSimBranch(this.repository, {
       ...commit,
       files: commit.files.map((file) => ({ ...file, content: Buffer.from(file.content, 'base64') })),
     }).catch(() => undefined);
   }
 
-  private async fetch(sha: string): Promise<void> {
-    if (!/^[\da-f]{40,64}$/.test(sha)) return;
+  private async fetchIfCommitIsMissing(sha: string): Promise<void> {
+    if (!FULL_SHA.test(sha)) return;
     await this.repository
       .git(['cat-file', '-e', sha])
       .catch(() => this.remote?.fetch())

@@ -2,10 +2,25 @@ import { type Committed, type DeleteBody, LIMITS, PinrunError, type SaveBody } f
 import type { CommitFiles, NewFile, Repository } from '#git';
 import { allPlans, pathFault, testPaths, workflowPaths } from '#language';
 import type { Catalog } from './catalog.js';
-import { filesOf } from './drafts.js';
+import { buildDraftFiles } from './draft-files.js';
 import type { MainBranch } from './main-branch.js';
 
-async function fileAt(commit: CommitFiles, path: string): Promise<NewFile> {
+/** The commit that the caller's edit is based on. `sha` is undefined if the caller expects to add only new files. */
+interface EditBase {
+  sha: string | undefined;
+}
+
+interface Edit {
+  message: string;
+  author: string | undefined;
+  /** If given, the edit fails with a conflict if a file that it would change is different on main and in the base. */
+  base?: EditBase;
+  /** Returns the files as they should be after the edit. A file without content is deleted. */
+  buildFiles: (main: CommitFiles) => Promise<NewFile[]>;
+}
+
+/** The result has no content if the file is missing or cannot be read. */
+async function readFileAt(commit: CommitFiles, path: string): Promise<NewFile> {
   const content = await commit.read(path, LIMITS.workspaceFilesBytes);
   return {
     path,
@@ -14,18 +29,18 @@ async function fileAt(commit: CommitFiles, path: string): Promise<NewFile> {
   };
 }
 
-function isSame(a: NewFile, b: NewFile): boolean {
+function isSameFile(a: NewFile, b: NewFile): boolean {
   return a.content && b.content
     ? Buffer.compare(a.content, b.content) === 0 && a.executable === b.executable
     : a.content === b.content;
 }
 
-/** Save, delete and rollback, each as a commit on main. */
+/** Saves, deletes and rolls back workflows for the API. Each edit is one commit, which must pass the push gate. */
 export class WorkflowEditor {
   constructor(
     private readonly repository: Repository,
     private readonly catalog: Catalog,
-    private readonly main: MainBranch,
+    private readonly mainBranch: MainBranch,
   ) {}
 
   save(
@@ -33,51 +48,65 @@ export class WorkflowEditor {
     { message, base_sha, ...draft }: SaveBody,
     author: string | undefined,
   ): Promise<Committed> {
-    return this.change(message ?? `${base_sha ? 'Update' : 'Add'} ${id}`, author, { sha: base_sha }, (main) =>
-      filesOf({ workflow_id: id, ...draft }, main),
-    );
-  }
-
-  /** With its tests. */
-  delete(id: string, { message, base_sha }: DeleteBody, author: string | undefined): Promise<Committed> {
-    return this.change(message ?? `Delete ${id}`, author, { sha: base_sha }, async (main) => {
-      await this.catalog.require(main, id, this.repository.mainBranch);
-      return [...workflowPaths(id), ...testPaths(id)].map((path) => ({ path, content: undefined }));
+    return this.commitEdit({
+      message: message ?? `${base_sha ? 'Update' : 'Add'} ${id}`,
+      author,
+      base: { sha: base_sha },
+      buildFiles: (main) => buildDraftFiles({ workflow_id: id, ...draft }, main),
     });
   }
 
-  /** Restores all that the workflow read at that commit. Its tests go back with it, or they would refuse it. */
+  /** Deletes a workflow and its test file. */
+  delete(id: string, { message, base_sha }: DeleteBody, author: string | undefined): Promise<Committed> {
+    return this.commitEdit({
+      message: message ?? `Delete ${id}`,
+      author,
+      base: { sha: base_sha },
+      buildFiles: async (main) => {
+        await this.catalog.require(main, id, this.repository.mainBranch);
+        return [...workflowPaths(id), ...testPaths(id)].map((path) => ({ path, content: undefined }));
+      },
+    });
+  }
+
+  /**
+   * Restores every file that the workflow was compiled from at an earlier commit. The test files are restored too,
+   * because the newer tests could make the push gate reject the old workflow.
+   */
   async rollback(id: string, sha: string, author: string | undefined): Promise<Committed> {
-    const old = await this.requireCommit(sha);
-    const compiled = await this.catalog.require(old, id, `commit ${sha}`);
+    const oldCommit = await this.requireCommit(sha);
+    const compiled = await this.catalog.require(oldCommit, id, `commit ${sha}`);
     const plans = allPlans(this.catalog.pin(compiled).plan);
-    const restore = async (main: CommitFiles): Promise<NewFile[]> => {
+    const buildFiles = async (main: CommitFiles): Promise<NewFile[]> => {
       const paths = new Set([...compiled.reads.keys(), ...plans.flatMap((plan) => testPaths(plan.id))]);
-      // A later file that its globs match would change what it reads, and so goes.
+      // A file that was added later and matches a `files` glob would change what the workflow reads. It is listed too,
+      // and is deleted because the old commit lacks it.
       for (const glob of plans.flatMap(({ seed }) => seed.globs))
         for (const { path, isSubmodule } of await main.list(glob.base))
           if (!isSubmodule && glob.matches(path) && !pathFault(path)) paths.add(path);
-      return Promise.all([...paths].map((path) => fileAt(old, path)));
+      return Promise.all([...paths].map((path) => readFileAt(oldCommit, path)));
     };
-    return this.change(`Roll ${id} back to ${old.sha.slice(0, 7)}`, author, undefined, restore);
+    return this.commitEdit({
+      message: `Roll ${id} back to ${oldCommit.sha.slice(0, 7)}`,
+      author,
+      buildFiles,
+    });
   }
 
-  /** With a `base`, no file that would change may have changed since it; or exist, if it has no SHA. */
-  private async change(
-    message: string,
-    author: string | undefined,
-    base: { sha: string | undefined } | undefined,
-    wanted: (main: CommitFiles) => Promise<NewFile[]>,
-  ): Promise<Committed> {
+  /** Commits those of an edit's files that differ from main. */
+  private async commitEdit({ message, author, base, buildFiles }: Edit): Promise<Committed> {
     const files: NewFile[] = [];
-    const commit_sha = await this.main.commit(async (main) => {
-      const seen = base?.sha === undefined ? undefined : await this.requireCommit(base.sha);
+    const commit_sha = await this.mainBranch.commit(async (main) => {
+      const baseCommit = base?.sha === undefined ? undefined : await this.requireCommit(base.sha);
+      // This callback runs again if main moves before the commit is made.
       files.length = 0;
-      for (const file of await wanted(main)) {
+      for (const file of await buildFiles(main)) {
         const { path } = file;
-        if (isSame(file, await fileAt(main, path))) continue;
-        if (base && (await main.version(path)) !== ((await seen?.version(path)) ?? 'missing')) {
-          const reason = seen ? `has changed on main since ${seen.sha.slice(0, 7)}` : 'is on main already';
+        if (isSameFile(file, await readFileAt(main, path))) continue;
+        if (base && (await main.version(path)) !== ((await baseCommit?.version(path)) ?? 'missing')) {
+          const reason = baseCommit
+            ? `has changed on main since ${baseCommit.sha.slice(0, 7)}`
+            : 'is on main already';
           throw new PinrunError(
             'WORKFLOW_CONFLICT',
             `${path} ${reason}; read it again, and send base_sha ${main.sha}.`,

@@ -9,12 +9,12 @@ import {
 } from '#contracts';
 import type { CommitFiles, Repository } from '#git';
 import { graphView } from '#language';
-import type { Catalog, Compiled } from './catalog.js';
+import type { Catalog, CompiledWorkflow } from './catalog.js';
 
-function summary(
+function toWorkflowSummary(
   id: string,
   commit: CommitFiles,
-  { outline, plan, path, diagnostics, warnings }: Compiled,
+  { outline, plan, path, diagnostics, warnings }: CompiledWorkflow,
 ): WorkflowSummary {
   return {
     id,
@@ -34,7 +34,7 @@ function summary(
   };
 }
 
-/** The workflows of main, or of another branch or commit. */
+/** Lists and reads workflows for the API, from main or from another branch or commit. Invalid ones are included. */
 export class WorkflowReader {
   constructor(
     private readonly repository: Repository,
@@ -42,7 +42,7 @@ export class WorkflowReader {
   ) {}
 
   async list({ ref, limit, cursor = '' }: WorkflowListQuery): Promise<Page<WorkflowSummary>> {
-    const commit = await this.commit(ref);
+    const commit = await this.resolveRef(ref);
     const ids = (await commit.workflowIds()).filter((id) => id > cursor);
     const page = toPage(
       ids,
@@ -53,23 +53,24 @@ export class WorkflowReader {
     const items: WorkflowSummary[] = [];
     for (const id of page.items) {
       const compiled = await this.catalog.at(commit, id);
-      if (compiled) items.push(summary(id, commit, compiled));
+      if (compiled) items.push(toWorkflowSummary(id, commit, compiled));
     }
     return { items, next_cursor: page.next_cursor };
   }
 
   async get(id: string, ref: string | undefined): Promise<WorkflowView> {
-    const commit = await this.commit(ref);
+    const commit = await this.resolveRef(ref);
     const compiled = await this.catalog.require(commit, id, ref ?? this.repository.mainBranch);
     const { texts, path, plan } = compiled;
     return {
-      ...summary(id, commit, compiled),
+      ...toWorkflowSummary(id, commit, compiled),
       yaml_content: texts.get(path) ?? null,
       graph: plan ? graphView(plan.graph) : null,
     };
   }
 
-  private async commit(ref: string | undefined): Promise<CommitFiles> {
+  /** `ref` is a branch name or a commit SHA, and defaults to main. */
+  private async resolveRef(ref: string | undefined): Promise<CommitFiles> {
     const { repository } = this;
     const commit = await (ref === undefined
       ? repository.main()

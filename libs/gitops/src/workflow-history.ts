@@ -4,21 +4,25 @@ import { workflowIdFault, workflowPaths } from '#language';
 import type { CommitTotals, Store } from '#store';
 import type { Catalog } from './catalog.js';
 
-function figures(
+function computeRunStatistics(
   totals: CommitTotals[],
 ): Pick<Revision, 'runs' | 'success_rate' | 'average_cost_usd' | 'average_duration_ms'> {
   const sum = (key: Exclude<keyof CommitTotals, 'commit_sha'>): number =>
-    totals.reduce((all, each) => all + each[key], 0);
-  const [runs, priced] = [sum('runs'), sum('priced')];
+    totals.reduce((total, ofCommit) => total + ofCommit[key], 0);
+  const runs = sum('runs');
+  const pricedRuns = sum('priced');
   return {
     runs,
     success_rate: runs > 0 ? sum('completed') / runs : null,
-    average_cost_usd: priced > 0 ? roundUsd(sum('cost') / priced) : null,
+    average_cost_usd: pricedRuns > 0 ? roundUsd(sum('cost') / pricedRuns) : null,
     average_duration_ms: runs > 0 ? Math.round(sum('duration') / runs) : null,
   };
 }
 
-/** The commits that changed a workflow or a file that it now refers to, with how its runs did. */
+/**
+ * Lists a workflow's revisions for the API. A revision is a commit on main that changed the workflow, or a file that it
+ * currently refers to. Each one comes with the success rate, cost and duration of its production runs.
+ */
 export class WorkflowHistory {
   constructor(
     private readonly repository: Repository,
@@ -26,29 +30,34 @@ export class WorkflowHistory {
     private readonly store: Store,
   ) {}
 
-  /** A deleted workflow has one too, so that it can be brought back. */
+  /** Lists revisions, newest first. It also works for a deleted workflow, so that a rollback can restore it. */
   async list(id: string, { limit, cursor }: PageQuery): Promise<Page<Revision>> {
     const { repository, catalog } = this;
     const main = await repository.main();
     const paths = [...((await catalog.at(main, id))?.reads.keys() ?? workflowPaths(id))];
     const commits = workflowIdFault(id) ? [] : await commitsTouching(repository, main.sha, paths);
+    // Throws WORKFLOW_NOT_FOUND if the workflow has no history and is not on main either.
     if (commits.length === 0) await catalog.require(main, id, repository.mainBranch);
 
-    // A run counts for the last listed commit at or before its own.
-    const byCommit = new Map(
+    const totalsByCommit = new Map(
       (await this.store.runs.totalsByCommit(id)).map((totals) => [totals.commit_sha, totals]),
     );
-    const credited = new Map(commits.map(({ commit_sha }): [string, CommitTotals[]] => [commit_sha, []]));
-    const gathered: CommitTotals[] = [];
+    // A run counts towards the latest revision at or before the run's own commit. The loop goes from new to old, so it
+    // collects totals until it reaches the revision that they belong to.
+    const totalsByRevision = new Map(
+      commits.map(({ commit_sha }): [string, CommitTotals[]] => [commit_sha, []]),
+    );
+    const unassigned: CommitTotals[] = [];
     for (const sha of await mainLine(repository, main.sha)) {
-      gathered.push(...[byCommit.get(sha) ?? []].flat());
-      if (credited.has(sha)) credited.set(sha, gathered.splice(0));
+      const totals = totalsByCommit.get(sha);
+      if (totals) unassigned.push(totals);
+      if (totalsByRevision.has(sha)) totalsByRevision.set(sha, unassigned.splice(0));
     }
-    const rest = commits.slice(commits.findIndex(({ commit_sha }) => commit_sha === cursor) + 1);
+    const afterCursor = commits.slice(commits.findIndex(({ commit_sha }) => commit_sha === cursor) + 1);
     return toPage(
-      rest,
+      afterCursor,
       limit,
-      (commit) => ({ ...commit, ...figures(credited.get(commit.commit_sha) ?? []) }),
+      (commit) => ({ ...commit, ...computeRunStatistics(totalsByRevision.get(commit.commit_sha) ?? []) }),
       (commit) => commit.commit_sha,
     );
   }

@@ -1,2 +1,2 @@
-export { Backtester } from './backtester.js';
-export { testWorkflow } from './workflow-tests.js';
+export { Backtester } from './backtests/backtester.js';
+export { testWorkflow } from './workflow-tests/test-workflow.js';

@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openExecutionEnvironment, readSettings } from '#host';
 import { compile, overlay } from '#language';
-import { testWorkflow } from './workflow-tests.js';
+import { testWorkflow } from './test-workflow.js';
 
-test('a case that is still at work after a minute is ended, and fails', async () => {
+test('a case that is still running after a minute is cancelled, and fails', async () => {
   const files = overlay(
     Object.entries({
       'workflows/a.yaml': 'blocks: { s: { type: shell, run: sleep infinity } }',
@@ -11,15 +11,18 @@ test('a case that is still at work after a minute is ended, and fails', async ()
     }).map(([path, text]) => ({ path, content: Buffer.from(text) })),
   );
   const settings = readSettings({ PINRUN_SANDBOX: 'off' });
-  const execution = await openExecutionEnvironment(settings, { path: 'absent.yaml', mustExist: false }, []);
-  const minute = new AbortController();
+  const environment = await openExecutionEnvironment(settings, { path: 'absent.yaml', mustExist: false }, []);
+  const deadline = new AbortController();
   const timeout = vi.spyOn(AbortSignal, 'timeout').mockImplementation(() => {
-    setImmediate(() => minute.abort());
-    return minute.signal;
+    setImmediate(() => deadline.abort());
+    return deadline.signal;
   });
-  onTestFinished(() => (timeout.mockRestore(), execution.close()));
+  onTestFinished(() => {
+    timeout.mockRestore();
+    return environment.close();
+  });
 
-  expect(await testWorkflow(execution, (await compile('a', files)).plan, files)).toMatchObject({
+  expect(await testWorkflow(environment, (await compile('a', files)).plan, files)).toMatchObject({
     cases: [{ passed: false }],
     diagnostics: [{ message: 'case "endless": it did not end within 1m' }],
   });

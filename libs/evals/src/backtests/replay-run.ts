@@ -1,0 +1,130 @@
+import { type BacktestCase, Failure, describeFields, roundUsd } from '#contracts';
+import {
+  type NodeState,
+  type Outcome,
+  type StandIn,
+  type TreeState,
+  previousNode,
+  rootOf,
+  runRecord,
+} from '#engine';
+import type { ExecutionEnvironment } from '#executors';
+import type { CommitFiles } from '#git';
+import type { Block, Plan } from '#language';
+import { dryRun } from '#orchestrator';
+import { findDifferences } from './differences.js';
+import { isUndoOrFinalizer, qualifiedNodeId } from './node-names.js';
+
+export interface BacktestedDraft {
+  plan: Plan;
+  files: CommitFiles;
+  /** Whether an LLM node that has changed may call its model. */
+  live: boolean;
+}
+
+/** Returns the reason why a backtest may not run this block, or undefined if it may. */
+function findReasonNotToRun(
+  { traits: { hasSideEffects, callsOut, waitsFor } }: Block,
+  live: boolean,
+): string | undefined {
+  if (waitsFor) return 'it would wait for someone';
+  if (hasSideEffects || (callsOut && callsOut !== 'model')) return 'it has side effects';
+  return callsOut && !live ? 'it would call a model, and this backtest is not live' : undefined;
+}
+
+/** Returns the outcome that a node had in the past run, or undefined if it neither completed nor failed. */
+function recordedOutcomeOf({ block, status, output, exit, failure }: NodeState): Outcome | undefined {
+  // Two kinds of failed node still produced a result, which the draft may accept. One took an exit that nothing
+  // handled, such as a gate's `fail`. The other is a block without a model whose output did not fit the old schema.
+  const violatedSchema =
+    failure?.code === 'output_contract_violation' && output && block.traits.callsOut !== 'model';
+  const failedWithResult = status === 'failed' && (exit !== undefined || violatedSchema);
+  if (status === 'completed' || failedWithResult) return { output: output?.value ?? null, exit };
+  if (status !== 'failed' || !failure) return undefined;
+  return new Failure(failure.code, failure.message, { process: failure.process, output: output?.value });
+}
+
+/**
+ * Creates the stub that decides each node of a replay. A node with the same hash as in the past run gets its recorded
+ * outcome, and is added to `reused`. Any other node runs if that is safe. If not, it is held and added to `stopped`.
+ */
+function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: BacktestCase['stopped']): StandIn {
+  return (place, _attempt, hash) => {
+    const { block } = place;
+    if (isUndoOrFinalizer(place) || block.traits.waitsFor === 'time') return { output: null };
+    if (block.traits.isContainer) return undefined;
+    const pastNode = previousNode(place);
+    if (pastNode?.hash === hash && pastNode.block.type === block.type) {
+      const recorded = recordedOutcomeOf(pastNode);
+      if (recorded) {
+        reused.add(pastNode);
+        return recorded;
+      }
+    }
+    const reason = findReasonNotToRun(block, live);
+    if (!reason) return undefined;
+    stopped.push({
+      node_id: qualifiedNodeId(place),
+      reason: `${pastNode ? 'it changed' : 'the run never reached it'}, and ${reason}`,
+    });
+    return 'hold';
+  };
+}
+
+/** Replays one past run against a draft, as a dry run, and reports what would have been different. */
+export async function replayRun(
+  environment: ExecutionEnvironment,
+  original: TreeState,
+  draft: BacktestedDraft,
+  signal: AbortSignal,
+): Promise<BacktestCase> {
+  const originalRoot = rootOf(original);
+  const { id, inputs, status, total_cost_usd } = runRecord(originalRoot);
+  const result: BacktestCase = {
+    run_id: id,
+    inputs,
+    status_before: status,
+    status_after: 'stopped',
+    stopped: [],
+    differences: [],
+    cost_before_usd: total_cost_usd,
+    cost_after_usd: null,
+    spent_usd: 0,
+  };
+  const resolvedInputs = draft.plan.inputs.resolve(inputs);
+  if (resolvedInputs.faults.length > 0) {
+    const reason = `its inputs do not fit the draft: ${describeFields(resolvedInputs.faults)}`;
+    return { ...result, stopped: [{ node_id: null, reason }] };
+  }
+
+  const reused = new Set<NodeState>();
+  // The replay keeps the past run's id and commit, so that a template which reads them renders the same text.
+  const origin = {
+    ...originalRoot.origin,
+    inputs: resolvedInputs.values,
+    resumed_from: id,
+    resume_from_node: undefined,
+  };
+  const replayed = await dryRun(environment, {
+    ...draft,
+    id,
+    origin,
+    previous: original,
+    standIn: createReplayStub(draft.live, reused, result.stopped),
+    signal,
+  });
+
+  const replayedRoot = runRecord(rootOf(replayed));
+  const ranToEnd = result.stopped.length === 0;
+  // The draft's cost is what the replay spent, plus what the reused nodes cost in the past run.
+  const isCostKnown =
+    replayedRoot.unpriced_calls === 0 && [...reused].every(({ usage }) => usage.unpriced === 0);
+  const cost = [...reused].reduce((sum, { usage }) => sum + usage.usd, replayedRoot.total_cost_usd ?? 0);
+  return {
+    ...result,
+    status_after: ranToEnd ? replayedRoot.status : 'stopped',
+    differences: findDifferences(original, replayed, ranToEnd),
+    cost_after_usd: ranToEnd && isCostKnown ? roundUsd(cost) : null,
+    spent_usd: replayedRoot.total_cost_usd,
+  };
+}

@@ -1,0 +1,52 @@
+import { Failure, orFailure } from '#contracts';
+import { type RunState, blockView, nodeRecord, runRecord } from '#engine';
+import { type TestCase, allBlocks } from '#language';
+
+type Expectation = TestCase['expectations'][number];
+
+const MAX_SHOWN_VALUE_LENGTH = 200;
+/** The fields of `blocks.<id>` that tell how a block ended. */
+const OUTCOME_FIELDS = ['status', 'error', 'exit'];
+
+/** Builds the variables that an expectation can read. For a block inside a loop, they are from its last iteration. */
+export function buildExpectationScope(run: RunState): object {
+  const lastIterationNodes = new Map(
+    [...run.nodes.values()].filter(({ frame }) => frame.kind === 'pass').map((node) => [node.block.id, node]),
+  );
+  const blocks = Array.from(allBlocks(run.plan.graph), ({ id }) => {
+    const isTopLevel = run.plan.graph.blocks.has(id);
+    const node = isTopLevel ? run.frame.nodes.get(id) : lastIterationNodes.get(id);
+    const { eval_score = null, eval_passed = null } = node ? nodeRecord(node) : {};
+    return [id, { ...blockView(node), eval_score, eval_passed }];
+  });
+  const record = runRecord(run);
+  return { run: record, inputs: record.inputs, outputs: record.outputs, blocks: Object.fromEntries(blocks) };
+}
+
+/** Whether an expectation looks at how the run or one of its blocks ended, and not only at values. */
+export function readsOutcome({ reads }: Expectation): boolean {
+  return reads.some(
+    ([variable, , field]) =>
+      variable === 'run' || (variable === 'blocks' && OUTCOME_FIELDS.includes(field ?? '')),
+  );
+}
+
+/** Returns undefined if the expectation holds. Otherwise it returns a message with the values that were read. */
+export function describeUnmetExpectation(
+  { condition, reads }: Expectation,
+  scope: object,
+  run: RunState,
+): string | undefined {
+  const holds = orFailure(() => condition.holds(scope));
+  if (holds instanceof Failure) return holds.message;
+  if (holds) return undefined;
+  const actualValues = reads.map((path) => {
+    const value = path.reduce<unknown>((parent, key) => Object(parent)[key], scope);
+    return `${path.join('.')} is ${JSON.stringify(value ?? null).slice(0, MAX_SHOWN_VALUE_LENGTH)}`;
+  });
+  return [
+    `${condition.source} is false`,
+    ...actualValues,
+    ...(run.failure ? [`the run failed: ${run.failure.error}`] : []),
+  ].join('; ');
+}

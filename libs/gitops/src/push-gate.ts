@@ -32,7 +32,7 @@ async function hasChangedSources(
 }
 
 /** The compile errors and failed tests for which `PushGate` rejected a change. `MainBranch` reports them. */
-export class PushGateRejection {
+class PushGateRejection {
   constructor(private readonly findings: Findings[]) {}
 
   /** Formats the errors for a terminal, such as that of a `git push`. */

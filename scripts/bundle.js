@@ -96,6 +96,21 @@ export async function bundleAllPrograms() {
   return inputs;
 }
 
+/** Bundles `pinrun/client`, for Node and browsers alike. Returns the path of every file that went in. */
+export async function bundleClient() {
+  const { metafile } = await build({
+    entryPoints: ['dist/libs/client/src/index.js'],
+    outfile: 'dist/client/index.js',
+    bundle: true,
+    format: 'esm',
+    platform: 'neutral',
+    target: 'es2022',
+    logLevel: 'error',
+    metafile: true,
+  });
+  return Object.keys(metafile.inputs);
+}
+
 /** For development, where the server itself runs from the compiled modules. */
 export async function bundleChildPrograms() {
   await bundle(CHILD_PROGRAMS);

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { GitStatus, SimBranch } from '#contracts';
+import type { GitStatus } from '#contracts';
 import { WorkingTree } from '#git';
 import { compile } from '#language';
 import type { ConnectOptions, Connection } from './connection.js';
@@ -19,9 +19,9 @@ export async function sendDraft(
   id: string,
   options: ConnectOptions,
 ): Promise<string> {
-  const status = await connection.get<GitStatus>('/api/git/status');
+  const status = await connection.api.getGitStatus();
   const draft = await draftOf(await treeBeside(status, options), id, status.commit_sha);
-  return (await connection.send<SimBranch>('POST', '/api/git/sim-branch', draft)).branch;
+  return (await connection.api.createSimBranch(draft)).branch;
 }
 
 /**
@@ -34,7 +34,7 @@ export async function differenceFromMain(
   mainYaml: string | null | undefined,
   options: ConnectOptions,
 ): Promise<string | undefined> {
-  const status = await connection.get<GitStatus>('/api/git/status');
+  const status = await connection.api.getGitStatus();
   const tree = await treeBeside(status, options);
   // Outside a repository, `files` cannot be listed.
   const local = await compile(id, tree).catch(() => undefined);

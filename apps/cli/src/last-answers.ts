@@ -1,4 +1,5 @@
-import { type Definition, type Run, type RunNode, asText } from '#contracts';
+import { listAll } from '#client';
+import { type Run, asText } from '#contracts';
 import { BLOCK_DEFINITIONS } from '#language';
 import type { Connection } from './connection.js';
 import { harmless, paint } from './terminal.js';
@@ -8,9 +9,9 @@ import { harmless, paint } from './terminal.js';
  * which programs read.
  */
 export async function printLastAnswers(connection: Connection, run: Run): Promise<void> {
-  const { graph } = await connection.get<Definition>(`/api/runs/${run.id}/definition`);
+  const { graph } = await connection.api.getDefinition(run.id);
   const topLevel = new Set(graph.blocks.filter(({ parent }) => parent === null).map(({ id }) => id));
-  const answers = (await connection.all<RunNode>(`/api/runs/${run.id}/nodes`)).filter(
+  const answers = (await listAll((page) => connection.api.listNodes(run.id, page))).filter(
     ({ node_id, status, block_type }) =>
       topLevel.has(node_id) && status === 'completed' && !BLOCK_DEFINITIONS.get(block_type)?.controlsFlow,
   );

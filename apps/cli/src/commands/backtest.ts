@@ -1,4 +1,4 @@
-import { type Backtest, type BacktestCase, type NodeOutcome, asText } from '#contracts';
+import { type BacktestCase, type NodeOutcome, asText } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { sendDraft } from '../draft.js';
 import { harmless, money, oneLine, paint, plural, printJson } from '../terminal.js';
@@ -76,13 +76,8 @@ export function backtest(
 ): Promise<void> {
   return withConnection(options, false, async (connection) => {
     const { last, live, branch = await sendDraft(connection, id, options) } = options;
-    let report = await connection.send<Backtest>(
-      'POST',
-      `/api/workflows/${encodeURIComponent(id)}/backtests`,
-      { branch, last, live },
-    );
-    while (report.status === 'running')
-      report = await connection.get(`/api/backtests/${report.id}`, { wait: 60 });
+    let report = await connection.api.startBacktest(id, { branch, last, live });
+    while (report.status === 'running') report = await connection.api.getBacktest(report.id, { wait: 60 });
     process.exitCode = report.status === 'completed' ? 0 : 1;
     if (options.json) return printJson(report);
 

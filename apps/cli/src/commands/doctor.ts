@@ -1,4 +1,4 @@
-import { type Check, type DoctorReport, type Health, messageOf } from '#contracts';
+import { type Check, messageOf } from '#contracts';
 import { examineWithoutServer } from '#host';
 import { Connection } from '../connection.js';
 import { type Address, type PlaceOptions, findServer } from '../discovery.js';
@@ -16,10 +16,10 @@ const MARKED_AS: Record<Check['status'], string> = {
 /** What a server says of itself. Without the scope `admin`, that is only what `/health` tells anyone. */
 async function examineServer(address: Address): Promise<Check[]> {
   const connection = new Connection(address, false);
-  const { version, default_model: model, isolation } = await connection.get<Health>('/health');
+  const { version, default_model: model, isolation } = await connection.api.getHealth();
   const server: Check = { name: 'Server', status: 'ok', text: `${address.url}, version ${version}` };
   try {
-    return [server, ...(await connection.get<DoctorReport>('/api/doctor')).checks];
+    return [server, ...(await connection.api.getDoctorReport()).checks];
   } catch (error) {
     const isBoxed = isolation === 'sandbox';
     return [

@@ -1,14 +1,21 @@
-import { type Page, type Run, type RunNode } from '#contracts';
+import { listAll } from '#client';
+import type { Run } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { summaryOf } from '../live/follow.js';
 import { elapsed, money, oneLine, printJson, printTable, table } from '../terminal.js';
 
-export function runs(
-  options: ConnectOptions & { workflow?: string; status?: string; source?: string; limit: number },
-): Promise<void> {
+interface RunsOptions extends ConnectOptions {
+  workflow?: string;
+  /** The status and the source are passed on as the user wrote them, and the server checks them. */
+  status?: Run['status'];
+  source?: Run['source'];
+  limit: number;
+}
+
+export function runs(options: RunsOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
     const { workflow, status, source, limit } = options;
-    const page = await connection.get<Page<Run>>('/api/runs', {
+    const page = await connection.api.listRuns({
       workflow_id: workflow,
       status,
       source,
@@ -36,7 +43,7 @@ export function runs(
 export function show(prefix: string, options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
     const run = await connection.run(prefix);
-    const nodes = await connection.all<RunNode>(`/api/runs/${run.id}/nodes`);
+    const nodes = await listAll((page) => connection.api.listNodes(run.id, page));
     if (options.json) return printJson({ ...run, nodes });
     const facts = {
       Id: run.id,

@@ -49,9 +49,8 @@ function conversationOf({ node, report }: NamedNode): string[] {
 
 export function logs(prefix: string, name: string | undefined, options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const nodes = allNodes(
-      await connection.get<Report>(`/api/runs/${(await connection.run(prefix)).id}/report`),
-    );
+    const run = await connection.run(prefix);
+    const nodes = allNodes(await connection.api.getReport(run.id));
     const named = nodes.find((each) => each.name === name);
     if (name !== undefined && !named)
       throw new PinrunError('REQUEST_INVALID', `The run has no node "${name}"; "pinrun show" lists them.`);

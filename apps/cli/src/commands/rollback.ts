@@ -1,4 +1,4 @@
-import type { Committed, Page, Revision } from '#contracts';
+import type { Revision } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { duration, harmless, money, oneLine, printJson, printTable } from '../terminal.js';
 
@@ -32,9 +32,8 @@ function rowOf({
 
 export function rollback(id: string, sha: string | undefined, options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const path = `/api/workflows/${encodeURIComponent(id)}`;
     if (sha === undefined) {
-      const page = await connection.get<Page<Revision>>(`${path}/history`);
+      const page = await connection.api.listRevisions(id);
       if (options.json) return printJson(page);
       printTable(
         ['COMMIT', 'DATE', 'AUTHOR', 'RUNS', 'SUCCESS', 'COST', 'TIME', 'MESSAGE'],
@@ -42,7 +41,7 @@ export function rollback(id: string, sha: string | undefined, options: ConnectOp
       );
       return console.log(`\nTo go back to one: pinrun rollback ${id} COMMIT`);
     }
-    const result = await connection.send<Committed>('POST', `${path}/rollback`, { commit_sha: sha });
+    const result = await connection.api.rollBackWorkflow(id, { commit_sha: sha });
     if (options.json) return printJson(result);
     console.log(
       result.changed.length === 0

@@ -25,7 +25,7 @@ async function findWorkflow(
   branch: string | undefined,
   options: ConnectOptions,
 ): Promise<WorkflowView> {
-  const finding = connection.get<WorkflowView>(`/api/workflows/${encodeURIComponent(id)}`, { ref: branch });
+  const finding = connection.api.getWorkflow(id, { ref: branch });
   // If it is not there, that is thrown last: it may be only in the working tree.
   const workflow = await finding.catch(() => undefined);
   const difference =
@@ -61,7 +61,7 @@ export function run(
   return start(options, async (connection) => {
     const branch = options.draft ? await sendDraft(connection, id, options) : undefined;
     const workflow = await findWorkflow(connection, id, branch, options);
-    return connection.send('POST', '/api/runs', {
+    return connection.api.startRun({
       workflow_id: id,
       branch,
       inputs: await readInputs(options.input ?? [], workflow.inputs),
@@ -75,6 +75,6 @@ export function resume(
 ): Promise<void> {
   const { branch, from } = options;
   return start(options, async (connection) =>
-    connection.send('POST', `/api/runs/${(await connection.run(prefix)).id}/resume`, { branch, from }),
+    connection.api.resumeRun((await connection.run(prefix)).id, { branch, from }),
   );
 }

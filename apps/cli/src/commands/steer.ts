@@ -1,3 +1,4 @@
+import { listAll } from '#client';
 import { type Approval, type Json, PinrunError, type Run, type RunTree } from '#contracts';
 import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
 import { convert, readArgument, readValue } from '../inputs.js';
@@ -13,7 +14,7 @@ function steer(
     let run = await act(connection, await connection.run(prefix));
     // With no server, the tree gets only as far as this process takes it.
     for (let goesOn = connection.isOwn; goesOn; goesOn = run.status === 'running')
-      run = await connection.get(`/api/runs/${run.root_run_id ?? run.id}`, { wait: 1 });
+      run = await connection.api.getRun(run.root_run_id ?? run.id, { wait: 1 });
     if (options.json) printJson(run);
     else console.log(summaryOf(run));
   });
@@ -21,7 +22,7 @@ function steer(
 
 export function cancel(prefix: string, options: ConnectOptions & { force?: boolean }): Promise<void> {
   return steer(prefix, options, (connection, { id }) =>
-    connection.send('POST', `/api/runs/${id}/cancel`, { force: options.force }),
+    connection.api.cancelRun(id, { force: options.force }),
   );
 }
 
@@ -32,7 +33,7 @@ export function signal(
   options: ConnectOptions,
 ): Promise<void> {
   return steer(prefix, options, async (connection, { id }) =>
-    connection.send('POST', `/api/runs/${id}/signals/${encodeURIComponent(name)}`, {
+    connection.api.sendSignal(id, name, {
       data: data === undefined ? null : convert(await readArgument(data), undefined),
     }),
   );
@@ -48,8 +49,8 @@ async function openApproval(
   runId: string,
   node: string | undefined,
 ): Promise<Approval> {
-  const ids = idsIn(await connection.get<RunTree>(`/api/runs/${runId}/tree`));
-  const open = (await connection.all<Approval>('/api/approvals')).filter(
+  const ids = idsIn(await connection.api.getTree(runId));
+  const open = (await listAll(connection.api.listApprovals)).filter(
     ({ run_id, node_id }) => ids.includes(run_id) && node_id === (node ?? node_id),
   );
   const [only, other] = open;
@@ -74,9 +75,6 @@ export function answer(
     const read = (written: string): Promise<Json> =>
       approved ? readValue(written, schema, 'The response') : readArgument(written);
     const response = options.response === undefined ? undefined : await read(options.response);
-    return connection.send('POST', `/api/runs/${run_id}/approvals/${encodeURIComponent(node_id)}`, {
-      approved,
-      response,
-    });
+    return connection.api.answerApproval(run_id, node_id, { approved, response });
   });
 }

@@ -1,14 +1,13 @@
-import type { NewToken, Page, Session, Token } from '#contracts';
+import type { AccessScope } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { printJson, printTable } from '../terminal.js';
 
 export function create(name: string, options: ConnectOptions & { scope: string[] }): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const before = await connection.get<Session>('/api/session');
-    const made = await connection.send<NewToken>('POST', '/api/tokens', {
-      name,
-      scopes: options.scope.flatMap((scopes) => scopes.split(',')),
-    });
+    const before = await connection.api.getSession();
+    // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- the server checks them, and names the valid ones
+    const scopes = options.scope.flatMap((argument) => argument.split(',')) as AccessScope[];
+    const made = await connection.api.createToken({ name, scopes });
     if (options.json) printJson(made);
     else console.log(made.token);
     if (!before.login_required)
@@ -20,7 +19,7 @@ export function create(name: string, options: ConnectOptions & { scope: string[]
 
 export function list(options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const page = await connection.get<Page<Token>>('/api/tokens');
+    const page = await connection.api.listTokens();
     if (options.json) printJson(page);
     else
       printTable(
@@ -32,7 +31,7 @@ export function list(options: ConnectOptions): Promise<void> {
 
 export function revoke(name: string, options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const token = await connection.send<Token>('DELETE', `/api/tokens/${encodeURIComponent(name)}`);
+    const token = await connection.api.revokeToken(name);
     if (options.json) printJson(token);
     else console.log(`Revoked ${token.name}.`);
   });

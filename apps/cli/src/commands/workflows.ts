@@ -1,3 +1,4 @@
+import { listAll } from '#client';
 import { type WorkflowSummary, isJsonObject } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { oneLine, plural, printJson, printTable } from '../terminal.js';
@@ -18,7 +19,7 @@ function inputsOf({ inputs }: WorkflowSummary): string {
 
 export function workflows(options: ConnectOptions): Promise<void> {
   return withConnection(options, false, async (connection) => {
-    const items = await connection.all<WorkflowSummary>('/api/workflows');
+    const items = await listAll(connection.api.listWorkflows);
     if (options.json) return printJson({ items, next_cursor: null });
     if (items.length === 0)
       return console.log(

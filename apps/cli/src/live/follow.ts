@@ -1,8 +1,7 @@
-import { EventSource } from 'eventsource';
+import { setMaxListeners } from 'node:events';
 import {
   type Approval,
   type EventBody,
-  type EventFrame,
   PinrunError,
   RUN_ENDINGS,
   type Run,
@@ -14,14 +13,11 @@ import { elapsed, harmless, isTerminal, markOf, money, oneLine } from '../termin
 import { askApproval } from './ask.js';
 import { Board } from './board.js';
 
-/** Reconnects, a second apart. */
-const PATIENCE = 60;
-
 /** Follows one run tree to its end, across restarts of the server. */
 class Follower {
   private readonly board = new Board();
   private readonly streams: Promise<void>[] = [];
-  private readonly sources = new Set<EventSource>();
+  private readonly stopStreams = new AbortController();
   private readonly questions = new Map<string, AbortController>();
   private asking = Promise.resolve();
   private interrupts = 0;
@@ -29,7 +25,10 @@ class Follower {
   constructor(
     private readonly connection: Connection,
     private readonly run: Run,
-  ) {}
+  ) {
+    // The stream of each child listens to this signal, and Node would print a warning at the eleventh.
+    setMaxListeners(0, this.stopStreams.signal);
+  }
 
   async follow(): Promise<void> {
     const interrupt = (): void => this.interrupt();
@@ -39,7 +38,7 @@ class Follower {
       for (const stream of this.streams) await stream;
     } finally {
       process.off('SIGINT', interrupt);
-      for (const source of this.sources) source.close();
+      this.stopStreams.abort();
       for (const question of this.questions.values()) question.abort();
       await this.asking;
       this.board.close();
@@ -51,36 +50,27 @@ class Follower {
     this.board.print(
       this.interrupts === 1 ? 'Cancelling; Ctrl-C again to force it.' : 'Cancelling by force.',
     );
-    this.connection
-      .send('POST', `/api/runs/${this.run.id}/cancel`, { force: this.interrupts > 1 })
+    this.connection.api
+      .cancelRun(this.run.id, { force: this.interrupts > 1 })
       .catch((error: unknown) => this.board.print(messageOf(error)));
   }
 
-  private stream(runId: string, prefix: string): Promise<void> {
-    const { url, headers } = this.connection;
-    const source = new EventSource(`${url}/api/runs/${runId}/events`, {
-      fetch: (input, init) => fetch(input, { ...init, headers: { ...init?.headers, ...headers } }),
-    });
-    this.sources.add(source);
-    let failures = 0;
-    return new Promise<void>((resolve, reject) => {
-      source.addEventListener('error', () => {
-        if (source.readyState === source.CLOSED || ++failures > PATIENCE)
-          reject(
-            new PinrunError(
-              'RUNTIME_UNAVAILABLE',
-              `The server no longer tells of run ${runId}; "pinrun show" says how it stands.`,
-            ),
-          );
-      });
-      source.addEventListener('message', ({ data }) => {
-        failures = 0;
-        const frame: EventFrame = JSON.parse(data);
+  private async stream(runId: string, prefix: string): Promise<void> {
+    const { signal } = this.stopStreams;
+    try {
+      for await (const frame of this.connection.api.followEvents(runId, { signal })) {
         const event = eventSchema.safeParse(frame).data;
         if (event) this.take(runId, prefix, event, Date.parse(frame.timestamp));
-        if (RUN_ENDINGS.has(frame.type)) resolve();
-      });
-    }).finally(() => this.sources.delete(source) && source.close());
+        if (RUN_ENDINGS.has(frame.type)) return;
+      }
+    } catch (error) {
+      // Every failure of the stream is reported by the one message below.
+      if (!(error instanceof PinrunError)) throw error;
+    }
+    throw new PinrunError(
+      'RUNTIME_UNAVAILABLE',
+      `The server no longer tells of run ${runId}; "pinrun show" says how it stands.`,
+    );
   }
 
   private take(runId: string, prefix: string, event: EventBody, at: number): void {
@@ -109,11 +99,7 @@ class Follower {
       while (!question.signal.aborted) {
         const answer = await this.board.aside(() => askApproval(approval, question.signal));
         if (!answer) return;
-        const sent = this.connection.send(
-          'POST',
-          `/api/runs/${run_id}/approvals/${encodeURIComponent(node_id)}`,
-          answer,
-        );
+        const sent = this.connection.api.answerApproval(run_id, node_id, answer);
         await sent.then(
           () => question.abort(),
           (error: unknown) => this.board.print(messageOf(error)),
@@ -136,7 +122,7 @@ export async function follow(connection: Connection, run: Run): Promise<Run> {
     `Run ${run.id.slice(0, 8)} of ${run.workflow_id}, on ${run.branch} at ${run.commit_sha.slice(0, 7)}`,
   );
   await new Follower(connection, run).follow();
-  const ended = await connection.get<Run>(`/api/runs/${run.id}`);
+  const ended = await connection.api.getRun(run.id);
   console.error(
     `${isTerminal(process.stderr) ? `${markOf(ended.status, process.stderr)} ` : ''}${summaryOf(ended)}`,
   );

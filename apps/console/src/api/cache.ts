@@ -1,9 +1,9 @@
 import { MutationCache, QueryCache, QueryClient } from '@tanstack/react-query';
-import { isRefusal } from './http.js';
+import { isApiError } from '#client';
 
 /** A token can be revoked, or the first one made, while a page is open. */
 export function noticeSignOut(error: unknown): void {
-  if (isRefusal(error, 'UNAUTHENTICATED')) refresh('session');
+  if (isApiError(error, 'UNAUTHENTICATED')) refresh('session');
 }
 
 export const cache = new QueryClient({

@@ -1,11 +1,11 @@
 import { useEffect, useEffectEvent, useState } from 'react';
+import type { EventFrame } from '#client';
 import { gathered } from '../changes.js';
 import { refresh } from './cache.js';
-import type { Frame } from './frame.js';
 import { listen } from './socket.js';
 
 /** `connected` stands for all that may have happened while no socket was open. */
-export type News = Frame | { type: 'connected' };
+export type News = EventFrame | { type: 'connected' };
 
 const readers = new Set<(news: News) => void>();
 const refreshApprovals = gathered(200, () => refresh('approvals'));

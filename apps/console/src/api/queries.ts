@@ -1,56 +1,43 @@
 import { infiniteQueryOptions, queryOptions } from '@tanstack/react-query';
-import type {
-  Approval,
-  Definition,
-  GitStatus,
-  Health,
-  Page,
-  Run,
-  WorkflowSummary,
-  WorkflowView,
-} from '#contracts';
-import { get, getAll, path, withQuery } from './http.js';
+import { type PageGetter, listAll } from '#client';
+import { api } from './client.js';
 
 /** No event tells of a commit. */
 const GIT_POLL_MS = 5000;
 
-export function pagedQuery<Item>(queryKey: string[], url: string) {
+export function pagedQuery<Item>(queryKey: string[], getPage: PageGetter<Item>) {
   return infiniteQueryOptions({
     queryKey,
-    queryFn: ({ pageParam }) => get<Page<Item>>(withQuery(url, { cursor: pageParam })),
+    queryFn: ({ pageParam }) => getPage({ cursor: pageParam || undefined }),
     initialPageParam: '',
     getNextPageParam: (page) => page.next_cursor,
     select: ({ pages }) => pages.flatMap((page) => page.items),
   });
 }
 
-export const healthQuery = queryOptions({ queryKey: ['health'], queryFn: () => get<Health>('/health') });
+export const healthQuery = queryOptions({ queryKey: ['health'], queryFn: () => api.getHealth() });
 
 export const gitQuery = queryOptions({
   queryKey: ['git'],
-  queryFn: () => get<GitStatus>('/api/git/status'),
+  queryFn: () => api.getGitStatus(),
   refetchInterval: GIT_POLL_MS,
 });
 
-export const approvalsQuery = pagedQuery<Approval>(['approvals'], '/api/approvals');
+export const approvalsQuery = pagedQuery(['approvals'], api.listApprovals);
 
 export const workflowsQuery = queryOptions({
   queryKey: ['workflows'],
-  queryFn: () => getAll<WorkflowSummary>('/api/workflows'),
+  queryFn: () => listAll(api.listWorkflows),
 });
 
-export function getWorkflow(id: string, ref?: string): Promise<WorkflowView> {
-  return get(withQuery(path`/api/workflows/${id}`, { ref }));
-}
-
 export function runQuery(id: string) {
-  return queryOptions({ queryKey: ['run', id], queryFn: () => get<Run>(path`/api/runs/${id}`) });
+  return queryOptions({ queryKey: ['run', id], queryFn: () => api.getRun(id) });
 }
 
 export function definitionQuery(runId: string) {
   return queryOptions({
     queryKey: ['definition', runId],
-    queryFn: () => get<Definition>(path`/api/runs/${runId}/definition`),
+    queryFn: () => api.getDefinition(runId),
     staleTime: Infinity,
   });
 }

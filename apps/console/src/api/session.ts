@@ -1,10 +1,10 @@
 import { queryOptions, useQuery } from '@tanstack/react-query';
-import type { AccessScope, Run, Session } from '#contracts';
-import { get } from './http.js';
+import type { AccessScope, Run } from '#contracts';
+import { api } from './client.js';
 
 export const sessionQuery = queryOptions({
   queryKey: ['session'],
-  queryFn: () => get<Session>('/api/session'),
+  queryFn: () => api.getSession(),
   // Until the first answer there is no socket to tell that the server is back.
   refetchInterval: ({ state }) => (state.data ? false : 2000),
 });

@@ -1,4 +1,4 @@
-import type { Frame } from './frame.js';
+import type { EventFrame } from '#client';
 
 /** The server sends a heartbeat every 10 s. A line that is silent for longer is dead, as after a sleep. */
 const SILENCE_MS = 25_000;
@@ -9,7 +9,7 @@ const RUN_ENDED = 1000;
 interface Listener {
   /** Asked again before each try. */
   url: () => string;
-  frame: (frame: Frame) => void;
+  frame: (frame: EventFrame) => void;
   connected?: (isConnected: boolean) => void;
   ended?: () => void;
 }
@@ -36,7 +36,7 @@ export function listen(listener: Listener): () => void {
   };
   const onMessage = ({ data }: MessageEvent<string>): void => {
     after(SILENCE_MS, retry);
-    const frame: Frame | { type: 'heartbeat' } = JSON.parse(data);
+    const frame: EventFrame | { type: 'heartbeat' } = JSON.parse(data);
     if (frame.type !== 'heartbeat') listener.frame(frame);
   };
   const onClose = ({ code }: CloseEvent): void => {

@@ -1,9 +1,9 @@
 import { useMutation } from '@tanstack/react-query';
 import { Check, X } from 'lucide-react';
 import { useState } from 'react';
-import type { AnswerBody, Approval, Json } from '#contracts';
+import type { Approval, Json } from '#contracts';
 import { refresh } from '../api/cache.js';
-import { path, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { type Entries, propertyFields, readEntries, wholeField } from '../forms/fields.js';
 import { SchemaFields } from '../forms/schema-form.js';
 import { Button } from '../ui/button.js';
@@ -28,8 +28,7 @@ export function ApprovalForm({ approval }: { approval: Approval }) {
   };
   const answer = useMutation({
     mutationFn: async () => {
-      const body: AnswerBody = { approved: !isRejecting, response: response() };
-      await request('POST', path`/api/runs/${run_id}/approvals/${node_id}`, body);
+      await api.answerApproval(run_id, node_id, { approved: !isRejecting, response: response() });
     },
     onSuccess: () => refresh('approvals'),
   });

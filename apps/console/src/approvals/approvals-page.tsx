@@ -2,7 +2,6 @@ import { useInfiniteQuery, useQuery } from '@tanstack/react-query';
 import { Inbox } from 'lucide-react';
 import { Link } from 'wouter';
 import type { Approval } from '#contracts';
-import { withQuery } from '../api/http.js';
 import { approvalsQuery, runQuery } from '../api/queries.js';
 import { shortId } from '../format.js';
 import { Commit } from '../ui/commit.js';
@@ -10,6 +9,7 @@ import { PageHead } from '../ui/page.js';
 import { Empty, Loaded, More } from '../ui/states.js';
 import { SimulationBadge, StatusIcon } from '../ui/status.js';
 import { When } from '../ui/time.js';
+import { withQuery } from '../url.js';
 import { ApprovalForm } from './approval-form.js';
 
 function Request({ approval }: { approval: Approval }) {

@@ -1,7 +1,7 @@
 import { useId } from 'react';
 import type { FieldFault } from '#contracts';
 import { asText } from '#contracts/json';
-import { detailsOf } from '../api/http.js';
+import { errorDetailsOf } from '../api/client.js';
 import { Problem } from '../ui/states.js';
 import { type Entries, EntryError, type Field } from './fields.js';
 
@@ -90,7 +90,7 @@ interface Props {
 }
 
 export function SchemaFields({ fields, entries, onChange, error, prefix = '' }: Props) {
-  const faults = (error instanceof EntryError ? error.faults : detailsOf(error).fields) ?? [];
+  const faults = (error instanceof EntryError ? error.faults : errorDetailsOf(error).fields) ?? [];
   const faultsOf = ({ name }: Field): FieldFault[] =>
     faults.filter(({ field }) => [name, prefix + name].some((start) => `${field}.`.startsWith(`${start}.`)));
   const isAllPlaced = faults.length > 0 && new Set(fields.flatMap(faultsOf)).size === faults.length;

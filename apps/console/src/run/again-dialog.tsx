@@ -2,7 +2,7 @@ import { useMutation, useQuery } from '@tanstack/react-query';
 import { useState } from 'react';
 import { useLocation } from 'wouter';
 import type { Run } from '#contracts';
-import { path, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { gitQuery } from '../api/queries.js';
 import { shortSha } from '../format.js';
 import { Confirm } from '../ui/dialog.js';
@@ -21,7 +21,9 @@ export function AgainDialog({ run, how, from, onClose }: Props) {
   const [branch, setBranch] = useState<string>();
   const again = useMutation({
     mutationFn: async () => {
-      const { id } = await request<Run>('POST', path`/api/runs/${run.id}/${how}`, { branch, from });
+      const { id } = await (how === 'resume'
+        ? api.resumeRun(run.id, { branch, from })
+        : api.rerunRun(run.id, { branch }));
       navigate(`/runs/${id}`);
     },
   });

@@ -1,15 +1,16 @@
 import { useInfiniteQuery } from '@tanstack/react-query';
 import { FileDown, Package } from 'lucide-react';
-import type { Artifact, Run } from '#contracts';
-import { path } from '../api/http.js';
+import type { Run } from '#contracts';
+import { api } from '../api/client.js';
 import { pagedQuery } from '../api/queries.js';
 import { formatSize } from '../format.js';
 import { Empty, Loaded, More } from '../ui/states.js';
 import { isUnderWay } from '../ui/status.js';
 
 export function Artifacts({ run }: { run: Run }) {
-  const url = path`/api/runs/${run.id}/artifacts`;
-  const query = useInfiniteQuery(pagedQuery<Artifact>(['artifacts', run.id, run.status], url));
+  const query = useInfiniteQuery(
+    pagedQuery(['artifacts', run.id, run.status], (page) => api.listArtifacts(run.id, page)),
+  );
   return (
     <Loaded query={query}>
       {(artifacts) =>
@@ -25,11 +26,7 @@ export function Artifacts({ run }: { run: Run }) {
             <ul className="list">
               {artifacts.map((artifact) => (
                 <li key={artifact.path}>
-                  <a
-                    className="list-row"
-                    href={`${url}/${artifact.path.split('/').map(encodeURIComponent).join('/')}`}
-                    download
-                  >
+                  <a className="list-row" href={api.artifactUrl(run.id, artifact.path)} download>
                     <FileDown />
                     <span className="grow">{artifact.path}</span>
                     <span className="muted">{formatSize(artifact.bytes)}</span>

@@ -1,4 +1,5 @@
 import { ChevronRight } from 'lucide-react';
+import type { EventFrame } from '#client';
 import type { Payload } from '#contracts';
 import { formatDuration } from '../format.js';
 import { Section } from '../ui/page.js';
@@ -19,7 +20,7 @@ export function answerOf(attempt: Attempt): string {
   return attempt.streamed || (answer && !answer.tool_calls?.length ? answer.text : '');
 }
 
-function ToolCall({ call }: { call: Payload<'tool.called'> }) {
+function ToolCall({ call }: { call: Extract<EventFrame, { type: 'tool.called' }>['payload'] }) {
   return (
     <details className="tool-call">
       <summary>

@@ -1,16 +1,16 @@
 import { useEffect, useState } from 'react';
+import type { EventFrame } from '#client';
 import { refresh } from '../api/cache.js';
-import type { Frame } from '../api/frame.js';
-import { withQuery } from '../api/http.js';
 import { listen } from '../api/socket.js';
 import { Changes, gathered, useChanges } from '../changes.js';
+import { withQuery } from '../url.js';
 import { Trace } from './trace.js';
 
 const DRAW_EVERY_MS = 50;
 
 /** A run's events. After a cut it asks for those past the last that it has, so none is lost or doubled. */
 export class Journal {
-  readonly frames: Frame[] = [];
+  readonly frames: EventFrame[] = [];
   readonly trace = new Trace();
   readonly close: () => void;
   private replayed: { count: number; trace: Trace } | undefined;

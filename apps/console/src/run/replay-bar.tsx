@@ -1,11 +1,11 @@
 import { ChevronLeft, ChevronRight, ChevronsRight } from 'lucide-react';
-import type { Frame } from '../api/frame.js';
+import type { EventFrame } from '#client';
 import { formatDuration } from '../format.js';
 import { Button } from '../ui/button.js';
 import { isNodeFrame } from './trace.js';
 
 interface Props {
-  frames: Frame[];
+  frames: EventFrame[];
   /** Nothing, while the newest event is shown. */
   at: number | undefined;
   setAt: (at: number | undefined) => void;

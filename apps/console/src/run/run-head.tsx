@@ -4,7 +4,7 @@ import { useState } from 'react';
 import { Link, useLocation } from 'wouter';
 import type { Run } from '#contracts';
 import { cache } from '../api/cache.js';
-import { path, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { runQuery } from '../api/queries.js';
 import { scopeToSteer } from '../api/session.js';
 import { counted, formatCost, shortId } from '../format.js';
@@ -26,7 +26,7 @@ interface DialogProps {
 function CancelDialog({ run, onClose }: DialogProps) {
   const [force, setForce] = useState(false);
   const cancel = useMutation({
-    mutationFn: () => request<Run>('POST', path`/api/runs/${run.id}/cancel`, { force }),
+    mutationFn: () => api.cancelRun(run.id, { force }),
     onSuccess(cancelled) {
       cache.setQueryData(runQuery(cancelled.id).queryKey, cancelled);
       onClose();
@@ -46,7 +46,7 @@ function CancelDialog({ run, onClose }: DialogProps) {
 function DeleteDialog({ run, onClose }: DialogProps) {
   const [, navigate] = useLocation();
   const remove = useMutation({
-    mutationFn: () => request('DELETE', path`/api/runs/${run.id}`).then(() => leave()),
+    mutationFn: () => api.deleteRun(run.id).then(() => leave()),
   });
   const leave = (): void => {
     forgetRun(run.id);
@@ -83,7 +83,7 @@ function Actions({ run }: { run: Run }) {
       )}
       <a
         className="button plain"
-        href={path`/api/runs/${run.id}/report`}
+        href={api.reportUrl(run.id)}
         download={`${run.workflow_id}-${shortId(run.id)}.json`}
       >
         <Download />

@@ -2,8 +2,8 @@ import './run.css';
 import { useQuery } from '@tanstack/react-query';
 import { Crosshair, SearchX } from 'lucide-react';
 import { Link } from 'wouter';
+import { isApiError } from '#client';
 import type { Run } from '#contracts';
-import { isRefusal } from '../api/http.js';
 import { definitionQuery, runQuery } from '../api/queries.js';
 import { Graph } from '../graph/graph.js';
 import { Button } from '../ui/button.js';
@@ -101,7 +101,7 @@ export function RunPage({ id, tab }: { id: string; tab: string | undefined }) {
     ...runQuery(id),
     refetchInterval: ({ state }) => !state.error && state.data?.status === 'running' && TOTALS_POLL_MS,
   });
-  if (isRefusal(query.error, 'RUN_NOT_FOUND')) {
+  if (isApiError(query.error, 'RUN_NOT_FOUND')) {
     return (
       <Empty icon={SearchX} title="There is no such run">
         It may have been deleted. Look for another among <Link href="/runs">the runs</Link>.

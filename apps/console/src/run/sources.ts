@@ -1,6 +1,7 @@
 import { useQueries } from '@tanstack/react-query';
+import { listAll } from '#client';
 import type { GraphView, RunNode } from '#contracts';
-import { getAll, path } from '../api/http.js';
+import { api } from '../api/client.js';
 import { definitionQuery } from '../api/queries.js';
 import { timeOf } from '../ui/time.js';
 import type { Journal } from './journals.js';
@@ -27,7 +28,7 @@ export interface NodeAddress {
 }
 
 async function readLedger(runId: string): Promise<Ledger> {
-  const nodes = await getAll<RunNode>(path`/api/runs/${runId}/nodes`);
+  const nodes = await listAll((page) => api.listNodes(runId, page));
   return new Map(
     nodes.map(({ node_id, cost_usd, tokens, last_heartbeat_at }) => [
       node_id,

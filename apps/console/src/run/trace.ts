@@ -1,7 +1,7 @@
+import type { EventFrame } from '#client';
 import type { Approval, Json, Payload, Run, RunNode } from '#contracts';
-import type { Frame } from '../api/frame.js';
 
-type NodeFrame = Extract<Frame, { payload: { node_id: string } }>;
+type NodeFrame = Extract<EventFrame, { payload: { node_id: string } }>;
 
 export interface Attempt {
   number: number;
@@ -9,7 +9,7 @@ export interface Attempt {
   finishedAt?: number;
   /** Why it was not the last, or why the node failed. */
   fault?: string;
-  calls: Extract<Frame, { type: 'model.called' | 'tool.called' }>[];
+  calls: Extract<EventFrame, { type: 'model.called' | 'tool.called' }>[];
   /** What the model has said since its last recorded call. */
   streamed: string;
 }
@@ -131,7 +131,7 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
   }
 }
 
-const RUN_STATUS_AFTER: Partial<Record<Frame['type'], Run['status']>> = {
+const RUN_STATUS_AFTER: Partial<Record<EventFrame['type'], Run['status']>> = {
   'run.started': 'running',
   'run.paused': 'paused',
   'run.status.changed': 'running',
@@ -140,7 +140,7 @@ const RUN_STATUS_AFTER: Partial<Record<Frame['type'], Run['status']>> = {
   'run.cancelled': 'cancelled',
 };
 
-export function isNodeFrame(frame: Frame): frame is NodeFrame {
+export function isNodeFrame(frame: EventFrame): frame is NodeFrame {
   return 'node_id' in frame.payload;
 }
 
@@ -156,7 +156,7 @@ export class Trace {
   startedAt: number | undefined;
   lastEventAt: number | undefined;
 
-  constructor(frames: Frame[] = []) {
+  constructor(frames: EventFrame[] = []) {
     for (const frame of frames) this.apply(frame);
   }
 
@@ -174,7 +174,7 @@ export class Trace {
     return node.status === 'running' && this.status === 'paused' ? 'paused' : node.status;
   }
 
-  apply(frame: Frame): void {
+  apply(frame: EventFrame): void {
     this.lastEventAt = Date.parse(frame.timestamp);
     this.status = RUN_STATUS_AFTER[frame.type] ?? this.status;
     if (frame.type === 'run.started') this.startedAt = this.lastEventAt;

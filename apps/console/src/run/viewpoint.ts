@@ -1,7 +1,7 @@
 import { useCallback, useEffect, useState } from 'react';
 import { useSearchParams } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
-import { withQuery } from '../api/http.js';
+import { withQuery } from '../url.js';
 import type { NodeAddress } from './sources.js';
 
 /** Browsers refuse to change the address as often as a slider moves. */

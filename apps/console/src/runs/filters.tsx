@@ -3,10 +3,10 @@ import { X } from 'lucide-react';
 import { useEffect } from 'react';
 import { useLocation, useSearchParams } from 'wouter';
 import type { Run } from '#contracts';
-import { withQuery } from '../api/http.js';
 import { workflowsQuery } from '../api/queries.js';
 import { recall, remember } from '../remembered.js';
 import { Button } from '../ui/button.js';
+import { withQuery } from '../url.js';
 import type { RunFilter } from './run-list.js';
 
 const KEY = 'filters';
@@ -38,7 +38,14 @@ function midnight(day: string | undefined, daysLater = 0): string | undefined {
 }
 
 export function toRunFilter({ workflow, status, source, from, to }: Filters): RunFilter {
-  return { workflow_id: workflow, status, source, since: midnight(from), until: midnight(to, 1) };
+  // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- the address may hold any text; the server checks it
+  return {
+    workflow_id: workflow || undefined,
+    status: status || undefined,
+    source: source || undefined,
+    since: midnight(from),
+    until: midnight(to, 1),
+  } as RunFilter;
 }
 
 /** The address holds the filters. One without any takes those that were last chosen. */

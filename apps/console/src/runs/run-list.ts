@@ -1,12 +1,12 @@
-import type { Page, Run, RunListQuery } from '#contracts';
+import type { Page, Run, RunListQuery } from '#client';
 import { messageOf } from '#contracts/errors';
 import { noticeSignOut } from '../api/cache.js';
-import { get, withQuery } from '../api/http.js';
+import { api } from '../api/client.js';
 import type { News } from '../api/live.js';
 import { Changes, gathered } from '../changes.js';
 import { isUnderWay } from '../ui/status.js';
 
-export type RunFilter = Partial<Record<keyof RunListQuery, string>>;
+export type RunFilter = Pick<RunListQuery, 'workflow_id' | 'status' | 'source' | 'since' | 'until'>;
 
 const HEAD_SIZE = 50;
 const PAGE_SIZE = 250;
@@ -86,7 +86,8 @@ export class RunList {
     const head: Run[] = [];
     let cursor: string | null = null;
     for (let pages = 0; pages <= MOST_NEW_PAGES; pages++) {
-      const page: Page<Run> = await this.page({ limit: pages === 0 ? HEAD_SIZE : PAGE_SIZE, cursor });
+      const limit = pages === 0 ? HEAD_SIZE : PAGE_SIZE;
+      const page: Page<Run> = await this.page({ limit, cursor: cursor ?? undefined });
       head.push(...page.items);
       cursor = page.next_cursor;
       const known = this.runs ?? [];
@@ -124,8 +125,8 @@ export class RunList {
     }
   }
 
-  private page(query: Record<string, string | number | null>): Promise<Page<Run>> {
-    return get(withQuery('/api/runs', { ...this.filter, root: 'true', ...query }));
+  private page(query: RunListQuery): Promise<Page<Run>> {
+    return api.listRuns({ ...this.filter, root: 'true', ...query });
   }
 
   /** Reads take turns, so that a slow answer never overwrites a later one. */

@@ -3,7 +3,7 @@ import { GitBranch, RefreshCw } from 'lucide-react';
 import { useEffect, useRef, useState } from 'react';
 import type { GitStatus } from '#contracts';
 import { cache, refresh } from '../api/cache.js';
-import { request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { gitQuery } from '../api/queries.js';
 import { shortSha } from '../format.js';
 import { Button } from '../ui/button.js';
@@ -22,7 +22,7 @@ const STATES = {
 
 function Details({ status: { commit_sha, remote } }: { status: GitStatus }) {
   const sync = useMutation({
-    mutationFn: () => request<GitStatus>('POST', '/api/git/sync'),
+    mutationFn: () => api.syncGit(),
     onSuccess: (status) => cache.setQueryData(gitQuery.queryKey, status),
   });
   return (

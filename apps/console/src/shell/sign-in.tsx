@@ -1,9 +1,9 @@
 import { useMutation, useQuery } from '@tanstack/react-query';
 import { LogOut } from 'lucide-react';
 import { useState } from 'react';
-import type { Session } from '#contracts';
+import { isApiError } from '#client';
 import { cache } from '../api/cache.js';
-import { isRefusal, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { sessionQuery } from '../api/session.js';
 import { Button } from '../ui/button.js';
 import { Dialog } from '../ui/dialog.js';
@@ -19,7 +19,7 @@ export function SignIn({ unfit }: { unfit: string | null }) {
   useTitle('Sign in');
   const [token, setToken] = useState('');
   const signIn = useMutation({
-    mutationFn: () => request<Session>('POST', '/api/session', { token: token.trim() }),
+    mutationFn: () => api.signIn({ token: token.trim() }),
     onSuccess: (session) => cache.setQueryData(sessionQuery.queryKey, session),
   });
   return (
@@ -44,7 +44,7 @@ export function SignIn({ unfit }: { unfit: string | null }) {
             onChange={(event) => setToken(event.target.value)}
           />
         </label>
-        {isRefusal(signIn.error, 'UNAUTHENTICATED') ? (
+        {isApiError(signIn.error, 'UNAUTHENTICATED') ? (
           <Notice tone="error">This token is unknown or revoked. Check that all of it was copied.</Notice>
         ) : (
           <Problem error={signIn.error} />
@@ -68,7 +68,7 @@ export function SignIn({ unfit }: { unfit: string | null }) {
 export function SignedIn() {
   const session = useQuery(sessionQuery).data;
   const signOut = useMutation({
-    mutationFn: () => request('DELETE', '/api/session'),
+    mutationFn: () => api.signOut(),
     // A new page holds nothing that the token has read.
     onSuccess: () => location.reload(),
   });

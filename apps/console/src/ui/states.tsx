@@ -1,7 +1,7 @@
 import { CircleAlert, Info, LoaderCircle, type LucideIcon, RotateCw, TriangleAlert } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Diagnostic } from '#contracts';
-import { detailsOf } from '../api/http.js';
+import { errorDetailsOf } from '../api/client.js';
 import { Button } from './button.js';
 
 const NOTICE_ICONS = { info: Info, warning: TriangleAlert, error: CircleAlert };
@@ -31,7 +31,7 @@ export function Diagnostics({ diagnostics }: { diagnostics: Diagnostic[] }) {
 /** Why an action failed, beside its button. */
 export function Problem({ error }: { error: Error | null | undefined }) {
   if (!error) return null;
-  const { diagnostics } = detailsOf(error);
+  const { diagnostics } = errorDetailsOf(error);
   return (
     <Notice tone="error">
       {diagnostics ? 'Correct this first:' : error.message}

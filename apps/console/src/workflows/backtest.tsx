@@ -2,9 +2,9 @@ import { useMutation, useQuery } from '@tanstack/react-query';
 import { ArrowRight, GitCompareArrows } from 'lucide-react';
 import { useState } from 'react';
 import { Link, useLocation } from 'wouter';
-import type { Backtest, BacktestBody, BacktestCase, NodeOutcome } from '#contracts';
+import type { Backtest, BacktestCase, NodeOutcome } from '#contracts';
 import { LIMITS } from '#contracts/limits';
-import { get, path, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { counted, formatCost, formatValue, shortId, summarize } from '../format.js';
 import { Confirm } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
@@ -29,8 +29,7 @@ export function BacktestDialog({
   const start = useMutation({
     mutationFn: async () => {
       const { branch } = await makeSimBranch(workflowId, draft.yaml);
-      const body: BacktestBody = { branch, last: Number(last), live };
-      const { id } = await request<Backtest>('POST', path`/api/workflows/${workflowId}/backtests`, body);
+      const { id } = await api.startBacktest(workflowId, { branch, last: Number(last), live });
       onClose();
       navigate(`/workflows/${workflowId}/backtests/${id}`);
     },
@@ -168,7 +167,7 @@ function Report({ backtest: { status, cases, total_cases, branch, live } }: { ba
 export function BacktestView({ id }: { id: string }) {
   const query = useQuery({
     queryKey: ['backtest', id],
-    queryFn: () => get<Backtest>(path`/api/backtests/${id}`),
+    queryFn: () => api.getBacktest(id),
     refetchInterval: ({ state }) => state.data?.status === 'running' && POLL_MS,
   });
   return <Loaded query={query}>{(backtest) => <Report backtest={backtest} />}</Loaded>;

@@ -1,6 +1,6 @@
 import { useMemo } from 'react';
 import type { SimBranch } from '#contracts';
-import { request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { remember, survivesReload, useRemembered } from '../remembered.js';
 
 /** A workflow's file as it stands at a commit. Nothing, if it is not there. */
@@ -30,5 +30,5 @@ export function isDraftSafe(workflowId: string): boolean {
 }
 
 export function makeSimBranch(workflowId: string, yaml: string): Promise<SimBranch> {
-  return request('POST', '/api/git/sim-branch', { workflow_id: workflowId, yaml_content: yaml });
+  return api.createSimBranch({ workflow_id: workflowId, yaml_content: yaml });
 }

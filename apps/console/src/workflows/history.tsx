@@ -1,10 +1,11 @@
 import { useInfiniteQuery, useMutation, useQuery } from '@tanstack/react-query';
 import { GitCommitHorizontal, Undo2 } from 'lucide-react';
 import { useState } from 'react';
-import type { Committed, Revision } from '#contracts';
+import { isApiError } from '#client';
+import type { Revision } from '#contracts';
 import { refresh } from '../api/cache.js';
-import { isRefusal, path, request } from '../api/http.js';
-import { getWorkflow, pagedQuery } from '../api/queries.js';
+import { api } from '../api/client.js';
+import { pagedQuery } from '../api/queries.js';
 import { NOTHING, formatCost, formatDuration, shortSha } from '../format.js';
 import { Button } from '../ui/button.js';
 import { Commit } from '../ui/commit.js';
@@ -25,14 +26,12 @@ function RollbackDialog({
 }) {
   const old = useQuery({
     queryKey: ['revision', id, sha],
-    queryFn: () => getWorkflow(id, sha),
+    queryFn: () => api.getWorkflow(id, { ref: sha }),
     staleTime: Infinity,
   });
   const rollback = useMutation({
     mutationFn: async () => {
-      const { changed } = await request<Committed>('POST', path`/api/workflows/${id}/rollback`, {
-        commit_sha: sha,
-      });
+      const { changed } = await api.rollBackWorkflow(id, { commit_sha: sha });
       if (changed.length === 0)
         throw new Error('Main already holds these files as they were then, so nothing was committed.');
       refresh('git');
@@ -90,10 +89,10 @@ function Figures({ revision }: { revision: Revision }) {
 export function History({ subject }: { subject: Subject }) {
   const { id, main } = subject;
   const query = useInfiniteQuery(
-    pagedQuery<Revision>(['workflows', id, 'history'], path`/api/workflows/${id}/history`),
+    pagedQuery(['workflows', id, 'history'], (page) => api.listRevisions(id, page)),
   );
   const [target, setTarget] = useState<string>();
-  if (isRefusal(query.error, 'WORKFLOW_NOT_FOUND')) {
+  if (isApiError(query.error, 'WORKFLOW_NOT_FOUND')) {
     return (
       <Empty icon={GitCommitHorizontal} title="No commits yet">
         Save the workflow, and its history starts here.

@@ -3,10 +3,10 @@ import { CORE_SCHEMA, load, mergeTag } from 'js-yaml';
 import { FlaskConical, Play } from 'lucide-react';
 import { useMemo, useState } from 'react';
 import { useLocation } from 'wouter';
-import type { JsonObject, Run, RunBody } from '#contracts';
+import type { JsonObject, RunBody } from '#contracts';
 import { isJsonObject, parseJson } from '#contracts/json';
 import { LIMITS } from '#contracts/limits';
-import { request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { shortSha } from '../format.js';
 import { type Entries, inputFields, readEntries } from '../forms/fields.js';
 import { SchemaFields } from '../forms/schema-form.js';
@@ -39,7 +39,7 @@ export function RunForm({ subject: { id, main, draft } }: { subject: Subject }) 
     mutationFn: async () => {
       const body: RunBody = { workflow_id: id, inputs: readEntries(fields, entries) };
       if (draft) body.branch = (await makeSimBranch(id, draft.yaml)).branch;
-      return request<Run>('POST', '/api/runs', body);
+      return api.startRun(body);
     },
     onSuccess(run) {
       lastEntries.set(id, entries);

@@ -1,8 +1,9 @@
 import { useMutation } from '@tanstack/react-query';
 import { useState } from 'react';
+import { isApiError } from '#client';
 import type { SaveBody } from '#contracts';
 import { cache, refresh } from '../api/cache.js';
-import { isRefusal, path, request } from '../api/http.js';
+import { api } from '../api/client.js';
 import { Button } from '../ui/button.js';
 import { Confirm, Dialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
@@ -51,10 +52,10 @@ export function SaveDialog(props: Props) {
         base_sha: draft.base?.sha,
       };
       try {
-        await request('PUT', path`/api/workflows/${id}`, body);
+        await api.saveWorkflow(id, body);
       } catch (error) {
         // With main read again, the conflict shows in place of this form.
-        if (isRefusal(error, 'WORKFLOW_CONFLICT') && baseOf(await reread())?.yaml !== draft.base?.yaml)
+        if (isApiError(error, 'WORKFLOW_CONFLICT') && baseOf(await reread())?.yaml !== draft.base?.yaml)
           return;
         throw error;
       }

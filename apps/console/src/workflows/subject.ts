@@ -1,7 +1,7 @@
 import { queryOptions } from '@tanstack/react-query';
+import { isApiError } from '#client';
 import type { WorkflowView } from '#contracts';
-import { isRefusal } from '../api/http.js';
-import { getWorkflow } from '../api/queries.js';
+import { api } from '../api/client.js';
 import type { Base, Draft } from './draft.js';
 
 /** What a workflow's page is about: the workflow on main, an edit of it, or both. */
@@ -16,9 +16,9 @@ export function mainQuery(id: string) {
   return queryOptions({
     queryKey: ['workflows', id],
     queryFn: () =>
-      getWorkflow(id).catch((error: unknown) =>
-        isRefusal(error, 'WORKFLOW_NOT_FOUND') ? null : Promise.reject(error),
-      ),
+      api
+        .getWorkflow(id)
+        .catch((error: unknown) => (isApiError(error, 'WORKFLOW_NOT_FOUND') ? null : Promise.reject(error))),
   });
 }
 

@@ -1,7 +1,7 @@
 import { keepPreviousData, useQuery } from '@tanstack/react-query';
 import { useEffect, useState } from 'react';
 import type { Diagnostic, GraphView, Validation } from '#contracts';
-import { request } from '../api/http.js';
+import { api } from '../api/client.js';
 import type { Subject } from './subject.js';
 
 const PAUSE_MS = 250;
@@ -22,11 +22,8 @@ export function useValidation({ id, main, draft }: Subject) {
   const query = useQuery({
     queryKey: ['workflows', id, 'validation', settled],
     queryFn: async (): Promise<Verdict> => {
-      const body = { workflow_id: id, yaml_content: settled ?? '' };
-      return {
-        ...(await request<Validation>('POST', '/api/workflows/validate', body)),
-        yaml: body.yaml_content,
-      };
+      const yaml = settled ?? '';
+      return { ...(await api.validateWorkflow({ workflow_id: id, yaml_content: yaml })), yaml };
     },
     enabled: settled !== undefined,
     placeholderData: keepPreviousData,

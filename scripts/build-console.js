@@ -5,10 +5,10 @@ import { build } from 'vite';
 
 const OUT = resolve('dist/console');
 export const CONSOLE_LICENCES = join(OUT, 'licenses.md');
-/** Level 11 takes ten times as long, and every first `npm start` would wait for it. */
+/** Brotli level 11 takes ten times as long, and every first `npm start` would wait for it. */
 const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 9 } };
 
-/** Needs the compiled contracts and the workflow's JSON Schema in `dist`. */
+/** Builds the console into `dist/console`. Needs the compiled libraries and the workflow's JSON Schema in `dist`. */
 export async function buildConsole() {
   // Under a test runner's NODE_ENV, Vite would bundle React's development build.
   process.env['NODE_ENV'] = 'production';
@@ -20,11 +20,11 @@ export async function buildConsole() {
     build: {
       outDir: OUT,
       emptyOutDir: true,
-      // The first versions with light-dark(), on which the themes stand.
+      // The first versions that support light-dark(), which the themes use.
       target: ['chrome123', 'firefox120', 'safari17.5'],
       // The content security policy allows no data: URL.
       assetsInlineLimit: 0,
-      // "use client" in a library speaks to server rendering, of which there is none here.
+      // A "use client" directive in a library matters only for server rendering, so its warning is turned off.
       rolldownOptions: { checks: { moduleLevelDirective: false } },
       license: { fileName: 'licenses.md' },
     },

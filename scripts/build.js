@@ -16,7 +16,7 @@ async function runScript(...args) {
 /** Runs `validate` once and saves V8's bytecode, so that later runs start faster. */
 function warmUpValidate() {
   const script =
-    "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), { format: 'text' }).then(cli.keepBytecode))";
+    "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), { format: 'text' }).then(cli.saveBytecode))";
   const examples = readdirSync('workflows')
     .filter((name) => name.endsWith('.yaml'))
     .map((name) => `workflows/${name}`);

@@ -1,16 +1,16 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const DIRECTORY = 'dist/bin';
+const OUT = 'dist/bin';
 
 /**
  * The package's `dependencies` are those that load a binary or a thread from their own folder. All other libraries
  * are bundled: an install is then small, and a start does not read thousands of files.
  */
-const INSTALLED = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies);
+const INSTALLED_PACKAGES = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies);
 
 /** Optional packages that our dependencies import for features that Pinrun does not use. */
-const UNUSED = [
+const UNUSED_PACKAGES = [
   '@fastify/multipart',
   '@fastify/view',
   '@nestjs/microservices',
@@ -24,8 +24,8 @@ const UNUSED = [
 ];
 
 /** Makes Nest's decorators import reflect-metadata themselves, as chunks do not keep the order of imports. @type {import('esbuild').Plugin} */
-const metadataFirst = {
-  name: 'metadata-first',
+const importReflectMetadata = {
+  name: 'import-reflect-metadata',
   setup: (bundler) =>
     bundler.onLoad({ filter: /@nestjs.common.decorators.+\.js$/ }, ({ path }) => ({
       contents: `import 'reflect-metadata';${readFileSync(path, 'utf8')}`,
@@ -37,7 +37,7 @@ const COMMAND_LINE = [
   // Split into chunks, so that a command loads only the code that it uses.
   {
     entryPoints: { pinrun: 'dist/apps/cli/src/main.js' },
-    outdir: DIRECTORY,
+    outdir: OUT,
     format: 'esm',
     splitting: true,
     // Less white space shortens every start. Names are not minified, so stack traces stay readable.
@@ -46,11 +46,11 @@ const COMMAND_LINE = [
     banner: {
       js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url);",
     },
-    plugins: [metadataFirst],
+    plugins: [importReflectMetadata],
   },
   {
     entryPoints: ['dist/apps/cli/src/commands/validate.js'],
-    outfile: `${DIRECTORY}/validate.cjs`,
+    outfile: `${OUT}/validate.cjs`,
     minify: true,
     mainFields: ['module', 'main'],
   },
@@ -59,13 +59,13 @@ const COMMAND_LINE = [
 /** The processes and threads that the server starts by their paths. @type {import('esbuild').BuildOptions[]} */
 const CHILD_PROGRAMS = [
   // The worker is one file, so that the sandbox needs nothing else mounted.
-  { entryPoints: ['dist/apps/worker-harness/src/main.js'], outfile: `${DIRECTORY}/worker-harness.cjs` },
+  { entryPoints: ['dist/apps/worker-harness/src/main.js'], outfile: `${OUT}/worker-harness.cjs` },
   {
     entryPoints: [
       'dist/libs/executors/src/agent/relay.js',
       'dist/libs/executors/src/blocks/javascript-thread.js',
     ],
-    outdir: DIRECTORY,
+    outdir: OUT,
     entryNames: '[name]',
     format: 'esm',
   },
@@ -81,7 +81,7 @@ async function bundle(programs) {
         platform: 'node',
         target: 'node20',
         logLevel: 'error',
-        external: [...INSTALLED, ...UNUSED],
+        external: [...INSTALLED_PACKAGES, ...UNUSED_PACKAGES],
         metafile: true,
       }),
     ),
@@ -92,7 +92,7 @@ async function bundle(programs) {
 /** Bundles the compiled source into `dist/bin`. Returns the path of every file that went in. */
 export async function bundleAllPrograms() {
   const inputs = await bundle([...COMMAND_LINE, ...CHILD_PROGRAMS]);
-  chmodSync(`${DIRECTORY}/pinrun.js`, 0o755);
+  chmodSync(`${OUT}/pinrun.js`, 0o755);
   return inputs;
 }
 

@@ -1,20 +1,21 @@
-// Installs and builds, each only if it must. It runs before anything is installed, so it may import only Node's own
-// modules. The scripts of package.json call it by name, because `ignore-scripts` turns hooks such as `prestart` off.
+// Installs the dependencies and builds, each only if needed. This script runs before anything is installed, so it may
+// import only Node's own modules. The scripts of package.json call it explicitly, because `ignore-scripts` turns hooks
+// such as `prestart` off.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
 
 /** @param {string} path */
-function contentOf(path) {
+function readIfExists(path) {
   return existsSync(path) ? readFileSync(path, 'utf8') : undefined;
 }
 
 /** @param {string} lockfile @returns {Record<string, { version?: string, optional?: boolean } | undefined>} */
 function packagesIn(lockfile) {
-  return JSON.parse(contentOf(lockfile) ?? '{}').packages ?? {};
+  return JSON.parse(readIfExists(lockfile) ?? '{}').packages ?? {};
 }
 
-/** npm writes its record of `node_modules` last, so an install that was cut off does not count. */
+/** npm writes its record of `node_modules` last, so an interrupted install does not count. */
 function isInstalled() {
   const installed = packagesIn('node_modules/.package-lock.json');
   return Object.entries(packagesIn('package-lock.json')).every(
@@ -46,5 +47,5 @@ if (!isInstalled()) {
   ]);
 }
 
-if (contentOf(BUILD_STAMP) !== sourceFingerprint())
+if (readIfExists(BUILD_STAMP) !== sourceFingerprint())
   run('Building, which takes about 15 seconds...', process.execPath, ['scripts/build.js']);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
+/** Holds the fingerprint of the source that `dist` was built from. */
 export const BUILD_STAMP = 'dist/.built-from';
 
 /** @param {string} path @returns {string[]} */
@@ -13,7 +14,7 @@ function filesUnder(path) {
     .flatMap((name) => filesUnder(join(path, name)));
 }
 
-/** Content is hashed because a checkout or a copy gives files new times. @param {string[]} paths */
+/** Hashes the files' content, not their times, which a checkout or a copy changes. @param {string[]} paths */
 export function fingerprint(paths) {
   const hash = createHash('sha256');
   for (const file of paths.flatMap(filesUnder)) hash.update(file).update(readFileSync(file));

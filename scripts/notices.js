@@ -7,8 +7,8 @@ Pinrun's package holds copies of the libraries below. The libraries inside Swagg
 swagger-ui/*.LICENSE.txt.
 `;
 
-/** Its licence files, or else the section on the licence in its README. @param {string} folder */
-function licenceTextIn(folder) {
+/** Returns a package's licence files, or else the licence section of its README. @param {string} folder */
+function readLicenceText(folder) {
   /** @param {RegExp} name */
   const read = (name) =>
     readdirSync(folder, { withFileTypes: true })
@@ -19,20 +19,24 @@ function licenceTextIn(folder) {
 }
 
 /** @param {string} folder */
-function noticeOf(folder) {
+function formatNotice(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  const text = licenceTextIn(folder) ?? `The package names its licence, ${license}, and holds no text of it.`;
+  const text =
+    readLicenceText(folder) ?? `The package names its licence, ${license}, and holds no text of it.`;
   return `## ${name} - ${version} (${license})\n\n${text}\n`;
 }
 
 /**
  * Writes the licence of every package that the build copied a file from.
  * @param {string[]} files
- * @param {string} consoleLicences The file in which Vite has listed those of the console.
+ * @param {string} consoleLicences The file in which Vite has listed the licences of the console's libraries.
  */
 export function writeNotices(files, consoleLicences) {
   const folders = new Set(files.flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []));
-  const notices = new Set(Array.from(folders, noticeOf).toSorted());
-  const ofConsole = readFileSync(consoleLicences, 'utf8').replace(/^.*?(?=^## )/ms, '# In the console\n\n');
-  writeFileSync('dist/THIRD-PARTY-NOTICES.md', [HEADING, ...notices, ofConsole].join('\n'));
+  const notices = new Set(Array.from(folders, formatNotice).toSorted());
+  const consoleNotices = readFileSync(consoleLicences, 'utf8').replace(
+    /^.*?(?=^## )/ms,
+    '# In the console\n\n',
+  );
+  writeFileSync('dist/THIRD-PARTY-NOTICES.md', [HEADING, ...notices, consoleNotices].join('\n'));
 }

@@ -12,17 +12,17 @@ async function writeEditorSchemas() {
 
 /** Copies only the files that /api/docs loads. As a dependency, Swagger UI would bring source maps and a telemetry script. */
 function copySwaggerUi() {
-  const isNeeded =
+  const neededNames =
     /^(favicon-.*\.png|swagger-ui\.css|swagger-ui-(bundle|standalone-preset)\.js(\.LICENSE\.txt)?)$/;
-  for (const name of readdirSync(SWAGGER_UI).filter((file) => isNeeded.test(file)))
+  for (const name of readdirSync(SWAGGER_UI).filter((file) => neededNames.test(file)))
     cpSync(`${SWAGGER_UI}/${name}`, `dist/swagger-ui/${name}`);
 }
 
-/** The sandbox mounts these over files that may hold credentials, such as Maven's settings.xml. */
+/** Writes empty files, which the sandbox mounts over files that may hold credentials, such as Maven's settings.xml. */
 function writeBlankFiles() {
   mkdirSync('dist/blank', { recursive: true });
-  for (const [ending, content] of Object.entries({ txt: '', json: '{}\n', xml: '<settings/>\n' }))
-    writeFileSync(`dist/blank/blank.${ending}`, content);
+  for (const [extension, content] of Object.entries({ txt: '', json: '{}\n', xml: '<settings/>\n' }))
+    writeFileSync(`dist/blank/blank.${extension}`, content);
 }
 
 /** Writes the files that the server reads or serves from `dist`, other than the console. Needs the compiled source. */

@@ -1,11 +1,11 @@
 import { ConnectionError, type PinrunClient, UnexpectedResponseError, createClient } from '#client';
 import { PinrunError, type Run, asText, messageOf } from '#contracts';
-import { type Address, type PlaceOptions, findServer } from './discovery.js';
+import { type ServerAddress, type LocationOptions, findServer } from './discovery.js';
 import { fetchWithNodeHttp } from './http-transport.js';
-import { readableLogLine } from './readable-log.js';
+import { formatLogLine } from './log-format.js';
 import { harmless } from './terminal.js';
 
-export interface ConnectOptions extends PlaceOptions {
+export interface ConnectOptions extends LocationOptions {
   json?: boolean;
 }
 
@@ -25,19 +25,20 @@ function toCommandError(error: Error, url: string): PinrunError {
   return new PinrunError('REQUEST_INVALID', harmless(asText(message)));
 }
 
-/** The API of a server, or of this very process where there is none. */
+/** The API of a server, for the commands that call it. They get one from `withConnection`. */
 export class Connection {
   readonly url: string;
+  /** The `authorization` header, for requests that do not go through `api`. */
   readonly headers: Record<string, string>;
   readonly api: PinrunClient;
+  /** True if no server was running, so that this process serves the API until the command ends. */
+  readonly isInProcess: boolean;
 
-  constructor(
-    { url, token: owners }: Address,
-    readonly isOwn: boolean,
-  ) {
-    const token = process.env['PINRUN_TOKEN'] || owners;
+  constructor({ url, token: ownerToken }: ServerAddress, { isInProcess = false } = {}) {
+    const token = process.env['PINRUN_TOKEN'] || ownerToken;
     this.url = url;
     this.headers = token ? { authorization: `Bearer ${token.trim()}` } : {};
+    this.isInProcess = isInProcess;
     this.api = createClient({
       url,
       token,
@@ -46,8 +47,8 @@ export class Connection {
     });
   }
 
-  /** The run whose id starts so. */
-  async run(prefix: string): Promise<Run> {
+  /** Resolves with the run whose id starts with `prefix`. Rejects unless there is exactly one. */
+  async findRun(prefix: string): Promise<Run> {
     const { items } = /^[\da-f-]{1,36}$/.test(prefix)
       ? await this.api.listRuns({ id_prefix: prefix, limit: 2 })
       : { items: [] };
@@ -62,27 +63,38 @@ export class Connection {
   }
 }
 
-/** Without a server, this process is one for as long as `use` takes. If `works`, it also executes runs. */
-export async function withConnection(
+type Command = (connection: Connection) => Promise<void>;
+
+async function connect(
   options: ConnectOptions,
-  works: boolean,
-  use: (connection: Connection) => Promise<void>,
+  command: Command,
+  { executesRuns }: { executesRuns: boolean },
 ): Promise<void> {
   const address = await findServer(options);
-  if (address) return use(new Connection(address, false));
-  const { host, settingsFor } = await import('./hosting.js');
-  const hosted = await host(
-    { ...settingsFor(options), host: '127.0.0.1', port: 0, logLevel: 'warn', formatLogLine: readableLogLine },
+  if (address) return command(new Connection(address));
+  const { loadSettings, startLocalServer } = await import('./local-server.js');
+  const server = await startLocalServer(
+    { ...loadSettings(options), host: '127.0.0.1', port: 0, logLevel: 'warn', formatLogLine },
     options,
   );
-  const { warning } = hosted.runtime.execution.sandbox;
-  if (works) hosted.runtime.workAlone();
-  if (works && warning) console.error(`Warning: ${warning}`);
+  const { warning } = server.runtime.execution.sandbox;
+  if (executesRuns) server.runtime.workAlone();
+  if (executesRuns && warning) console.error(`Warning: ${warning}`);
   try {
-    await use(new Connection(hosted, true));
-    // Another command may have found this one, and be following a run through it.
-    await hosted.quiet();
+    await command(new Connection(server, { isInProcess: true }));
+    // Another command may have found this process's server, and be following a run through it.
+    await server.whenIdle();
   } finally {
-    await hosted.close();
+    await server.close();
   }
+}
+
+/** Calls `command` with a connection. If no server is running, this process serves the API, but executes no runs. */
+export function withConnection(options: ConnectOptions, command: Command): Promise<void> {
+  return connect(options, command, { executesRuns: false });
+}
+
+/** Like `withConnection`, but if no server is running, this process also executes runs. */
+export function withExecutingConnection(options: ConnectOptions, command: Command): Promise<void> {
+  return connect(options, command, { executesRuns: true });
 }

@@ -5,7 +5,7 @@ import { seedRepository } from '#git';
 import { makeUntracked } from '#host';
 import { WORKFLOW_DIRECTORY } from '#language';
 
-/** Gives the path of the demo's repository. It is made once, so that pushes to it outlive a restart. */
+/** Returns the path of the demo's repository. It is created only once, so that pushes to it survive a restart. */
 export async function prepareDemo(directory: string, branch: string): Promise<string> {
   makeUntracked(directory);
   const files = readdirSync(packageFile(WORKFLOW_DIRECTORY), { recursive: true, encoding: 'utf8' })

@@ -2,27 +2,29 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DATA_DIRECTORIES, PinrunError } from '#contracts';
 import { Repository, WorkingTree } from '#git';
-import { type RootOption, namedRoot } from './root.js';
+import { type RootOption, explicitRoot } from './root.js';
 
-const NOTE = 'server.json';
+/** A running server writes its address to this file in the data directory, where other commands find it. */
+const SERVER_FILE = 'server.json';
 
-export interface PlaceOptions extends RootOption {
+/** The flags that say where the repository, the data and the settings are. */
+export interface LocationOptions extends RootOption {
   repo?: string | undefined;
   data?: string | undefined;
   config?: string | undefined;
   envFile?: string | undefined;
 }
 
-export interface Address {
+export interface ServerAddress {
   url: string;
   token?: string | undefined;
-  /** The folder that it serves. It is known only of a server that owns the data directory. */
+  /** The folder of the repository that the server serves. Known only if the address was read from `SERVER_FILE`. */
   root?: string | undefined;
 }
 
-/** Leaves a note in the data directory. Gives the function that takes it away. */
-export function announce(directory: string, address: Address): () => void {
-  const path = join(directory, NOTE);
+/** Writes `SERVER_FILE`, and returns a function that removes it. */
+export function writeServerFile(directory: string, address: ServerAddress): () => void {
+  const path = join(directory, SERVER_FILE);
   try {
     writeFileSync(path, JSON.stringify({ ...address, pid: process.pid }), { mode: 0o600 });
   } catch {
@@ -31,12 +33,12 @@ export function announce(directory: string, address: Address): () => void {
   return () => rmSync(path, { force: true });
 }
 
-function announcedIn(directory: string): Address | undefined {
+function readServerFile(directory: string): ServerAddress | undefined {
   try {
-    const { pid, ...address }: Address & { pid: number } = JSON.parse(
-      readFileSync(join(directory, NOTE), 'utf8'),
+    const { pid, ...address }: ServerAddress & { pid: number } = JSON.parse(
+      readFileSync(join(directory, SERVER_FILE), 'utf8'),
     );
-    // Throws if the note was left by a server that was killed.
+    // Throws if the file was left by a server that was killed.
     process.kill(pid, 0);
     return address;
   } catch {
@@ -44,8 +46,8 @@ function announcedIn(directory: string): Address | undefined {
   }
 }
 
-/** Where the data for these options may be, the likeliest first. */
-export async function dataDirectories({ repo, data }: PlaceOptions): Promise<string[]> {
+/** Returns the directories that may hold the data for these options, the most likely first. */
+export async function candidateDataDirectories({ repo, data }: LocationOptions): Promise<string[]> {
   if (data !== undefined) return [data];
   const gitDir = await Repository.locate(repo ?? '.');
   const nearby =
@@ -54,10 +56,15 @@ export async function dataDirectories({ repo, data }: PlaceOptions): Promise<str
 }
 
 /** The roots of one repository share a data directory by default, but a server serves only one of them. */
-async function requireSameRoot({ url, root: served }: Address, options: PlaceOptions): Promise<void> {
-  const nearest = async (): Promise<string | undefined> =>
-    (options.data === undefined && (await WorkingTree.around(options.repo ?? '.'))?.root) || undefined;
-  const wanted = namedRoot(options) ?? (await nearest());
+async function requireSameRoot(
+  { url, root: served }: ServerAddress,
+  options: LocationOptions,
+): Promise<void> {
+  const findNearestRoot = async (): Promise<string | undefined> => {
+    if (options.data !== undefined) return undefined;
+    return (await WorkingTree.around(options.repo ?? '.'))?.root || undefined;
+  };
+  const wanted = explicitRoot(options) ?? (await findNearestRoot());
   if (served === undefined || wanted === undefined || wanted === served) return;
   throw new PinrunError(
     'SETUP_INVALID',
@@ -65,14 +72,17 @@ async function requireSameRoot({ url, root: served }: Address, options: PlaceOpt
   );
 }
 
-/** The server for these options: the one named, the one that owns the data, or the one that this is a clone of. */
-export async function findServer(options: PlaceOptions): Promise<Address | undefined> {
+/**
+ * Finds the server to call: the one in `PINRUN_URL`, else the one that owns the data directory, else the one that
+ * this repository was cloned from.
+ */
+export async function findServer(options: LocationOptions): Promise<ServerAddress | undefined> {
   const { repo, data } = options;
   const url = process.env['PINRUN_URL'];
   if (url) return { url: url.replace(/\/+$/, '') };
-  const announced = (await dataDirectories({ repo, data })).map(announcedIn).find(Boolean);
-  if (announced) await requireSameRoot(announced, options);
-  if (announced || data !== undefined) return announced;
+  const running = (await candidateDataDirectories({ repo, data })).map(readServerFile).find(Boolean);
+  if (running) await requireSameRoot(running, options);
+  if (running || data !== undefined) return running;
   const origin = await new WorkingTree(repo ?? '.').origin();
   const [, scheme, authority] = /^(https?:\/\/)(?:[^/]*@)?([^/]+)\/git\/?$/.exec(origin ?? '') ?? [];
   return authority === undefined ? undefined : { url: `${scheme}${authority}` };

@@ -2,40 +2,41 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { VERSION } from '#contracts/version';
 
-// Each command is loaded when it is called, so that `validate` does not pay for the server.
+// Each command is loaded when it is called, so that `validate` does not have to load the server.
 
 const program = new Command('pinrun').description('Runs LLM workflows that live in git.').version(VERSION);
-const format = new Option('--format <format>', 'how to print problems')
+const formatOption = new Option('--format <format>', 'how to print problems')
   .choices(['text', 'json', 'github'])
   .default('text');
 
-const root = new Option(
+const rootOption = new Option(
   '--root <dir>',
   'the folder of the repository that holds workflows/ (default: the nearest)',
 );
 
-function placed(name: string, description: string, parent = program): Command {
+/** Adds a command with the flags that say where the repository, the data and the settings are. */
+function addLocatedCommand(name: string, description: string, parent = program): Command {
   return parent
     .command(name)
     .description(description)
     .option('--repo <path|url>', 'a working or bare repository, or a remote to follow (default: here)')
-    .addOption(root)
+    .addOption(rootOption)
     .option('--data <dir>', 'where runs are stored (default: pinrun/ in the git directory)')
     .option('--config <file>', 'the settings file (default: config.yaml in the data directory)')
     .option('--env-file <file>', 'read variables from this file too');
 }
 
-/** A command that goes through the server if one is up, and else does the work itself. */
-function connected(name: string, description: string, parent = program): Command {
-  return placed(name, description, parent).option('--json', "print the API's answer");
+/** Adds a command that calls the API: of a running server if there is one, and otherwise of its own process. */
+function addApiCommand(name: string, description: string, parent = program): Command {
+  return addLocatedCommand(name, description, parent).option('--json', "print the API's answer");
 }
 
-function count(text: string): number {
+function parseCount(text: string): number {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('It must be a whole number above 0.');
   return Number(text);
 }
 
-placed('serve', 'serve the workflows of a repository')
+addLocatedCommand('serve', 'serve the workflows of a repository')
   .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
   .option('--port <port>', 'the port; 0 takes a free one (default: 8000)')
   .addOption(
@@ -46,29 +47,29 @@ placed('serve', 'serve the workflows of a repository')
 program
   .command('init')
   .description('add an example workflow and its test here')
-  .addOption(root)
+  .addOption(rootOption)
   .action(async (options) => (await import('./commands/init.js')).init(options));
 
 program
   .command('validate [files...]')
   .description('check the workflows in the working tree')
-  .addOption(root)
-  .addOption(format)
+  .addOption(rootOption)
+  .addOption(formatOption)
   .option('--strict', 'fail on warnings too')
   .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options));
 
 program
   .command('test [id]')
   .description('run the workflow tests in the working tree')
-  .addOption(root)
-  .addOption(format)
+  .addOption(rootOption)
+  .addOption(formatOption)
   .action(async (id, options) => (await import('./commands/test.js')).test(id, options));
 
-connected('workflows', 'list the workflows on main').action(async (options) =>
+addApiCommand('workflows', 'list the workflows on main').action(async (options) =>
   (await import('./commands/workflows.js')).workflows(options),
 );
 
-connected('run <id>', 'run a workflow, follow it, and print its outputs')
+addApiCommand('run <id>', 'run a workflow, follow it, and print its outputs')
   .option(
     '-i, --input <name=value>',
     'an input; @file reads a file, @- stdin',
@@ -78,93 +79,90 @@ connected('run <id>', 'run a workflow, follow it, and print its outputs')
   .option('--detach', "print the run's id, and do not follow it")
   .action(async (id, options) => (await import('./commands/run.js')).run(id, options));
 
-connected('runs', 'list runs, the newest first')
+addApiCommand('runs', 'list runs, the newest first')
   .option('--workflow <id>', 'only those of this workflow')
   .option('--status <status>', 'only those with this status')
   .option('--source <source>', 'only those from this source')
-  .option('--limit <count>', 'how many', count, 20)
+  .option('--limit <count>', 'how many', parseCount, 20)
   .action(async (options) => (await import('./commands/inspect.js')).runs(options));
 
-connected('show <run>', 'show a run and its nodes').action(async (run, options) =>
+addApiCommand('show <run>', 'show a run and its nodes').action(async (run, options) =>
   (await import('./commands/inspect.js')).show(run, options),
 );
 
-connected('logs <run> [node]', "print a run's logs; for an LLM node, its prompt and answer").action(
+addApiCommand('logs <run> [node]', "print a run's logs; for an LLM node, its prompt and answer").action(
   async (run, node, options) => (await import('./commands/logs.js')).logs(run, node, options),
 );
 
-connected('cancel <run>', 'cancel a run and all below it')
+addApiCommand('cancel <run>', 'cancel a run and all below it')
   .option('--force', 'kill at once, and undo nothing')
-  .action(async (run, options) => (await import('./commands/steer.js')).cancel(run, options));
+  .action(async (run, options) => (await import('./commands/control.js')).cancel(run, options));
 
-connected('resume <run>', 'start a run that reuses what is unchanged of a finished one, and follow it')
+addApiCommand('resume <run>', 'start a run that reuses what is unchanged of a finished one, and follow it')
   .option('--branch <branch>', "main or a sim branch (default: the old run's commit)")
   .option('--from <node>', 'run this node and all after it again')
   .option('--detach', "print the run's id, and do not follow it")
   .action(async (run, options) => (await import('./commands/run.js')).resume(run, options));
 
-connected('approve <run> [node]', 'approve')
+addApiCommand('approve <run> [node]', 'approve')
   .option('--response <json|@file>', 'the response, if the approval has a form')
-  .action(async (run, node, options) =>
-    (await import('./commands/steer.js')).answer(run, node, true, options),
-  );
+  .action(async (run, node, options) => (await import('./commands/control.js')).approve(run, node, options));
 
-connected('reject <run> [node]', 'reject')
+addApiCommand('reject <run> [node]', 'reject')
   .option('--response <text|@file>', 'why')
-  .action(async (run, node, options) =>
-    (await import('./commands/steer.js')).answer(run, node, false, options),
-  );
+  .action(async (run, node, options) => (await import('./commands/control.js')).reject(run, node, options));
 
-connected('signal <run> <name> [data]', 'send a signal; data is JSON, text or @file').action(
-  async (run, name, data, options) => (await import('./commands/steer.js')).signal(run, name, data, options),
+addApiCommand('signal <run> <name> [data]', 'send a signal; data is JSON, text or @file').action(
+  async (run, name, data, options) =>
+    (await import('./commands/control.js')).signal(run, name, data, options),
 );
 
-connected('backtest <id>', "replay recent runs against the working tree's edits")
+addApiCommand('backtest <id>', "replay recent runs against the working tree's edits")
   .option('--branch <branch>', 'against this sim branch instead')
-  .option('--last <count>', 'how many runs', count, 10)
+  .option('--last <count>', 'how many runs', parseCount, 10)
   .option('--live', 'let changed LLM blocks call their models')
   .action(async (id, options) => (await import('./commands/backtest.js')).backtest(id, options));
 
-connected(
+addApiCommand(
   'rollback <id> [sha]',
   'restore a workflow as it was at a commit; without one, list its commits',
 ).action(async (id, sha, options) => (await import('./commands/rollback.js')).rollback(id, sha, options));
 
 const token = program.command('token').description('make, list and revoke tokens');
-connected('create <name>', 'make a token, and print it this once', token)
+addApiCommand('create <name>', 'make a token, and print it this once', token)
   .requiredOption('--scope <scopes...>', 'any of: read, run, approve, simulate, push, admin')
   .action(async (name, options) => (await import('./commands/token.js')).create(name, options));
-connected('list', 'list the tokens in use', token).action(async (options) =>
+addApiCommand('list', 'list the tokens in use', token).action(async (options) =>
   (await import('./commands/token.js')).list(options),
 );
-connected('revoke <name>', 'revoke a token', token).action(async (name, options) =>
+addApiCommand('revoke <name>', 'revoke a token', token).action(async (name, options) =>
   (await import('./commands/token.js')).revoke(name, options),
 );
 
-placed('backup <file>', 'copy the SQLite store, also while a server is using it').action(
+addLocatedCommand('backup <file>', 'copy the SQLite store, also while a server is using it').action(
   async (file, options) => (await import('./commands/store.js')).backup(file, options),
 );
 
-placed('copy-store', 'copy the SQLite store into the database at PINRUN_DATABASE_URL').action(
+addLocatedCommand('copy-store', 'copy the SQLite store into the database at PINRUN_DATABASE_URL').action(
   async (options) => (await import('./commands/store.js')).copyStore(options),
 );
 
-placed('doctor', 'say what is set up and what is missing').action(async (options) =>
+addLocatedCommand('doctor', 'say what is set up and what is missing').action(async (options) =>
   (await import('./commands/doctor.js')).doctor(options),
 );
 
-placed('mcp', 'speak MCP on stdio').action(async (options) =>
+addLocatedCommand('mcp', 'speak MCP on stdio').action(async (options) =>
   (await import('./commands/mcp.js')).mcp(options),
 );
 
-// A reader that leaves, as with `| head`, must not strand a run that this process is working on.
+// A closed pipe, as with `| head`, must not end this process while it is executing a run.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 try {
   await program.parseAsync();
 } catch (error) {
-  // Ours and the system's have a code, and say what is wrong. Any other is a bug, and shows its stack.
-  const isExplained = error instanceof Error && 'code' in error && typeof error.code === 'string';
-  console.error(isExplained ? `pinrun: ${error.message}` : error);
+  // Pinrun's errors and system errors have a code and a useful message. Any other is a bug, so its stack is printed.
+  const isExpected = error instanceof Error && 'code' in error && typeof error.code === 'string';
+  console.error(isExpected ? `pinrun: ${error.message}` : error);
   process.exit(1);
 }

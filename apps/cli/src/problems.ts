@@ -5,32 +5,35 @@ import { plural, printJson } from './terminal.js';
 
 export interface ReportOptions {
   format: 'text' | 'json' | 'github';
-  /** Warnings fail the check too. */
+  /** Whether warnings also fail the check. */
   strict?: boolean;
 }
 
-/** What a check found in the files below one root. */
+/** The diagnostics and warnings for the files below one root. */
 export type RootFindings = Findings & { root: string };
 
-/** GitHub reads these characters as the end of a value or of the command. */
-function annotation(level: string, { file, line, column, code, message }: Diagnostic): string {
+/** Formats a GitHub Actions workflow command, escaping the characters that would end a value or the command. */
+function formatGithubAnnotation(level: string, { file, line, column, code, message }: Diagnostic): string {
   return `::${level} file=${file.replaceAll(/[%\r\n:,]/g, encodeURIComponent)},line=${line},col=${column},title=${code}::${message.replaceAll(/[%\r\n]/g, encodeURIComponent)}\n`;
 }
 
-/** A child's problems are also those of each of its callers, and are given once. */
+/** Removes duplicates. A child workflow's problems are also reported for each of its callers. */
 function distinct(problems: Diagnostic[]): Diagnostic[] {
   return [...new Map(problems.map((problem) => [JSON.stringify(problem), problem])).values()];
 }
 
-/** Prints what a check found, and sets the exit code. `more` goes into the JSON. */
+/**
+ * Prints the results of a check, and sets the exit code. `checked` starts the summary line, as in "3 workflows".
+ * `extraJson` is added to the JSON output.
+ */
 export function reportProblems(
   results: RootFindings[],
   { format, strict = false }: ReportOptions,
   checked: string,
-  more: object = {},
+  extraJson: object = {},
 ): void {
   // GitHub wants paths from the repository's top.
-  const gather = (kind: 'diagnostics' | 'warnings'): Diagnostic[] =>
+  const collect = (kind: 'diagnostics' | 'warnings'): Diagnostic[] =>
     distinct(
       results.flatMap(({ root, [kind]: problems }) =>
         problems.map((problem) =>
@@ -38,15 +41,15 @@ export function reportProblems(
         ),
       ),
     );
-  const [diagnostics, warnings] = [gather('diagnostics'), gather('warnings')];
+  const [diagnostics, warnings] = [collect('diagnostics'), collect('warnings')];
   process.exitCode = diagnostics.length > 0 || (strict && warnings.length > 0) ? 1 : 0;
-  if (format === 'json') return printJson({ ...more, diagnostics, warnings });
+  if (format === 'json') return printJson({ ...extraJson, diagnostics, warnings });
 
   const printed =
     format === 'github'
       ? [
-          ...warnings.map((each) => annotation('warning', each)),
-          ...diagnostics.map((each) => annotation('error', each)),
+          ...warnings.map((each) => formatGithubAnnotation('warning', each)),
+          ...diagnostics.map((each) => formatGithubAnnotation('error', each)),
         ]
       : [...printWarnings(results), ...printDiagnostics(results)];
   const summary = [

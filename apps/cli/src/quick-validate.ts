@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import { Script } from 'node:vm';
 import { packageFile } from '#contracts/package-file';
 
-// Editors and commit hooks call `pinrun validate` often, and most of its time went into loading and compiling
-// modules. So the build makes one file of it, and keeps V8's bytecode beside that. Another V8 ignores the bytecode.
+// Editors and commit hooks call `pinrun validate` often, and loading and compiling its modules would take most of its
+// time. So the build bundles it into one file, and saves V8's bytecode beside that. Another V8 version ignores it.
 
 const BUNDLE = packageFile('dist/bin/validate.cjs');
 const BYTECODE = `${BUNDLE}.cache`;
@@ -18,7 +18,7 @@ script.runInThisContext()(bundled, bundled.exports, createRequire(BUNDLE));
 
 export const { validate }: typeof import('./commands/validate.js') = bundled.exports;
 
-/** For the build, after a run, so that the functions which a run calls are in it. @public */
-export function keepBytecode(): void {
+/** The build calls this after one validation, so that the bytecode includes the functions that ran. @public */
+export function saveBytecode(): void {
   writeFileSync(BYTECODE, script.createCachedData());
 }

@@ -5,7 +5,7 @@ export interface RootOption {
 }
 
 /** The folder that `--root` or `PINRUN_ROOT` names, if either does. */
-export function namedRoot({
+export function explicitRoot({
   root = process.env['PINRUN_ROOT']?.trim() || undefined,
 }: RootOption): string | undefined {
   return root === undefined ? undefined : parseRoot(root);

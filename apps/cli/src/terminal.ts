@@ -1,7 +1,7 @@
 import { asText } from '#contracts';
 
 const COLOURS = { red: 31, green: 32, yellow: 33, cyan: 36, dim: 2, bold: 1 };
-const OF_STATUS: Record<string, [mark: string, colour: keyof typeof COLOURS] | undefined> = {
+const STATUS_MARKS: Record<string, [mark: string, colour: keyof typeof COLOURS] | undefined> = {
   completed: ['✓', 'green'],
   failed: ['✗', 'red'],
   running: ['●', 'cyan'],
@@ -14,6 +14,7 @@ export function isTerminal(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY && process.env['TERM'] !== 'dumb';
 }
 
+/** Colours text, if `stream` is a terminal and `NO_COLOR` is not set. */
 export function paint(
   colour: keyof typeof COLOURS,
   text: string,
@@ -22,16 +23,17 @@ export function paint(
   return isTerminal(stream) && !process.env['NO_COLOR'] ? `\u001B[${COLOURS[colour]}m${text}\u001B[0m` : text;
 }
 
-export function markOf(status: string, stream?: NodeJS.WriteStream): string {
-  const [mark, colour] = OF_STATUS[status] ?? ['·', 'dim'];
+export function statusMark(status: string, stream?: NodeJS.WriteStream): string {
+  const [mark, colour] = STATUS_MARKS[status] ?? ['·', 'dim'];
   return paint(colour, mark, stream);
 }
 
-/** A model's or a script's text must not drive the reader's terminal. */
+/** Replaces control characters, so that text from a model or a script cannot control the user's terminal. */
 export function harmless(text: string): string {
   return text.replaceAll(/(?![\n\t])[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, '?');
 }
 
+/** Formats a value as one sanitized line of at most `width` characters. */
 export function oneLine(value: unknown, width: number): string {
   const characters = Array.from(
     harmless(
@@ -43,7 +45,7 @@ export function oneLine(value: unknown, width: number): string {
   return characters.length > width ? `${characters.slice(0, width - 1).join('')}…` : characters.join('');
 }
 
-export function duration(ms: number): string {
+export function formatDuration(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)}ms`;
   if (ms < 60_000) return `${(ms / 1000).toFixed(1)}s`;
   return ms < 3_600_000
@@ -51,7 +53,7 @@ export function duration(ms: number): string {
     : `${Math.floor(ms / 3_600_000)}h${Math.floor(ms / 60_000) % 60}m`;
 }
 
-export function elapsed({
+export function formatElapsed({
   started_at,
   finished_at,
 }: {
@@ -60,18 +62,21 @@ export function elapsed({
 }): string {
   return started_at === null
     ? ''
-    : duration((finished_at === null ? Date.now() : Date.parse(finished_at)) - Date.parse(started_at));
+    : formatDuration((finished_at === null ? Date.now() : Date.parse(finished_at)) - Date.parse(started_at));
 }
 
-export function money(usd: number | null): string {
+export function formatCost(usd: number | null): string {
   if (usd === null) return 'no price';
-  return usd === 0 ? '$0' : `$${usd >= 1 ? usd.toFixed(2) : usd.toPrecision(2).replace(/.*e.*/, '0.000001')}`;
+  if (usd === 0) return '$0';
+  if (usd >= 1) return `$${usd.toFixed(2)}`;
+  // For less than a millionth, toPrecision would use an exponent.
+  return `$${usd.toPrecision(2).replace(/.*e.*/, '0.000001')}`;
 }
 
-export function table(rows: string[][]): string[] {
+export function formatTable(rows: string[][]): string[] {
   const widths =
     rows[0]?.map((_cell, column) =>
-      rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
+      rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
     ) ?? [];
   return rows.map((row) =>
     row
@@ -82,12 +87,12 @@ export function table(rows: string[][]): string[] {
 }
 
 export function printTable(heading: string[], rows: string[][]): void {
-  const [first = '', ...rest] = table([heading, ...rows]);
+  const [first = '', ...rest] = formatTable([heading, ...rows]);
   console.log([paint('dim', first), ...rest].join('\n'));
 }
 
 export function printJson(value: unknown): void {
-  // JSON leaves the C1 controls as they are.
+  // JSON.stringify does not escape DEL and the C1 control characters, which a terminal may act on.
   console.log(
     JSON.stringify(value, null, 2).replaceAll(
       /[\u007F-\u009F]/g,

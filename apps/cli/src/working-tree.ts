@@ -9,15 +9,15 @@ import {
   didYouMean,
   printDiagnostics,
 } from '#language';
-import { type RootOption, namedRoot } from './root.js';
+import { type RootOption, explicitRoot } from './root.js';
 import { oneLine } from './terminal.js';
 
-export async function workingTree(options: RootOption, directory = process.cwd()): Promise<WorkingTree> {
-  const root = namedRoot(options);
+export async function findWorkingTree(options: RootOption, directory = process.cwd()): Promise<WorkingTree> {
+  const root = explicitRoot(options);
   return (await WorkingTree.around(directory, root)) ?? new WorkingTree(directory, root);
 }
 
-export async function workflowsIn(tree: WorkingTree): Promise<string[]> {
+export async function requireWorkflowIds(tree: WorkingTree): Promise<string[]> {
   const ids = await tree.workflowIds();
   if (ids.length === 0)
     throw new PinrunError(
@@ -27,7 +27,7 @@ export async function workflowsIn(tree: WorkingTree): Promise<string[]> {
   return ids;
 }
 
-export async function compileIn(tree: WorkingTree, id: string): Promise<Compilation> {
+export async function compileWorkflow(tree: WorkingTree, id: string): Promise<Compilation> {
   const compilation = await compile(id, tree);
   if (compilation) return compilation;
   throw new PinrunError(
@@ -36,7 +36,7 @@ export async function compileIn(tree: WorkingTree, id: string): Promise<Compilat
   );
 }
 
-function exactText(path: string, content: Uint8Array): string {
+function decodeUtf8(path: string, content: Uint8Array): string {
   try {
     return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(content);
   } catch {
@@ -57,10 +57,10 @@ async function warnOfEditsOutsideRoot({ top, root }: WorkingTree, mainSha: strin
     );
 }
 
-/** A workflow as it is on disk, with those of its files that are not as at the server's main. */
-export async function draftOf(tree: WorkingTree, id: string, mainSha: string): Promise<Draft> {
-  const compilation = await compileIn(tree, id);
-  const { plan, path: own, reads, texts } = compilation;
+/** Builds a draft of a workflow from disk: its YAML, and those of its files that differ from the server's main. */
+export async function buildDraft(tree: WorkingTree, id: string, mainSha: string): Promise<Draft> {
+  const compilation = await compileWorkflow(tree, id);
+  const { plan, path: workflowPath, reads, texts } = compilation;
   if (!plan)
     throw new PinrunError(
       'WORKFLOW_INVALID',
@@ -75,19 +75,22 @@ export async function draftOf(tree: WorkingTree, id: string, mainSha: string): P
         'SETUP_INVALID',
         `This workflow checks the repository out, and this checkout lacks the server's main (${mainSha.slice(0, 7)}); run "git fetch".`,
       );
-    // Not the untracked ones, which is where people keep their keys.
+    // Untracked files are left out, as people keep their keys in them.
     for (const path of changes.edited) contents.set(path, await tree.read(path, LIMITS.fileBytes));
     await warnOfEditsOutsideRoot(tree, mainSha);
   }
-  const left = [...contents]
+  // In place of a file's bytes, a string says why the file could not be read.
+  const omitted = [...contents]
     .filter(([path, content]) => typeof content === 'string' && changed?.has(path))
     .map(([path]) => path);
-  if (left.length > 0)
+  if (omitted.length > 0)
     console.error(
-      `Warning: a draft cannot delete a file, nor hold a link or one past 1 MiB, so these stay as on main: ${left.join(', ')}`,
+      `Warning: a draft cannot delete a file, nor hold a link or one past 1 MiB, so these stay as on main: ${omitted.join(', ')}`,
     );
   const files = [...contents].flatMap(([path, content]) =>
-    path === own || typeof content === 'string' ? [] : [[path, texts.get(path) ?? exactText(path, content)]],
+    path === workflowPath || typeof content === 'string'
+      ? []
+      : [[path, texts.get(path) ?? decodeUtf8(path, content)]],
   );
-  return { workflow_id: id, yaml_content: texts.get(own) ?? '', files: Object.fromEntries(files) };
+  return { workflow_id: id, yaml_content: texts.get(workflowPath) ?? '', files: Object.fromEntries(files) };
 }

@@ -1,11 +1,17 @@
 import { type BacktestCase, type NodeOutcome, asText } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { sendDraft } from '../draft.js';
-import { harmless, money, oneLine, paint, plural, printJson } from '../terminal.js';
+import { createDraftBranch } from '../draft.js';
+import { harmless, formatCost, oneLine, paint, plural, printJson } from '../terminal.js';
 
-const MOST_LINES = 12;
+const MAX_DIFF_LINES = 12;
 
-function linesOf(outcome: NodeOutcome | null, width: number): string[] {
+/** Breaks a line at spaces, or inside a word that is longer than `width`. */
+function wrapLine(line: string, width: number): string[] {
+  const parts = line.match(new RegExp(`.{1,${width}}(?: |$)|.{${width}}`, 'gu'));
+  return parts?.map((part) => part.trimEnd()) ?? [''];
+}
+
+function formatOutcome(outcome: NodeOutcome | null, width: number): string[] {
   if (!outcome) return ['(not reached)'];
   const { status, exit, output, assertions } = outcome;
   const heading = [
@@ -14,35 +20,28 @@ function linesOf(outcome: NodeOutcome | null, width: number): string[] {
     ...assertions.map(({ expression, passed }) => `${passed ? '✓' : '✗'} ${expression}`),
   ];
   const text = harmless([...heading, asText(output)].filter(Boolean).join('\n')).replaceAll('\t', '  ');
-  return text
-    .split('\n')
-    .flatMap(
-      (line) =>
-        line.match(new RegExp(`.{1,${width}}(?: |$)|.{${width}}`, 'gu'))?.map((part) => part.trimEnd()) ?? [
-          '',
-        ],
-    );
+  return text.split('\n').flatMap((line) => wrapLine(line, width));
 }
 
-/** Starts just before the first line that differs. */
-function sideBySide(before: NodeOutcome | null, after: NodeOutcome | null, width: number): string[] {
-  const [left, right] = [linesOf(before, width), linesOf(after, width)];
+/** Formats two outcomes in columns, starting just before the first line that differs. */
+function formatSideBySide(before: NodeOutcome | null, after: NodeOutcome | null, width: number): string[] {
+  const [left, right] = [formatOutcome(before, width), formatOutcome(after, width)];
   const rows = Array.from(
     { length: Math.max(left.length, right.length) },
     (_, index) => [left[index] ?? '', right[index] ?? ''] as const,
   );
   const start = Math.max(0, rows.findIndex(([one, other]) => one !== other) - 1);
   const shown = rows
-    .slice(start, start + MOST_LINES)
+    .slice(start, start + MAX_DIFF_LINES)
     .map(([one, other]) =>
       one === other
         ? `${one.padEnd(width)} │ ${other}`
         : `${paint('red', one.padEnd(width))} │ ${paint('green', other)}`,
     );
-  return [...(start > 0 ? ['…'] : []), ...shown, ...(rows.length > start + MOST_LINES ? ['…'] : [])];
+  return [...(start > 0 ? ['…'] : []), ...shown, ...(rows.length > start + MAX_DIFF_LINES ? ['…'] : [])];
 }
 
-function describe(
+function formatCase(
   {
     run_id,
     inputs,
@@ -55,14 +54,14 @@ function describe(
   }: BacktestCase,
   width: number,
 ): string[] {
-  const cost = stopped.length > 0 ? '' : `, ${money(cost_before_usd)} → ${money(cost_after_usd)}`;
+  const cost = stopped.length > 0 ? '' : `, ${formatCost(cost_before_usd)} → ${formatCost(cost_after_usd)}`;
   const verdict =
     stopped.length + differences.length === 0 ? 'the same' : `${status_before} → ${status_after}${cost}`;
   return [
     `${paint('bold', run_id.slice(0, 8))} ${oneLine(inputs, width)}: ${verdict}`,
     ...differences.flatMap(({ node_id, before, after }) => [
       `  ${paint('dim', `${`${node_id}, before`.padEnd(width)} │ after`)}`,
-      ...sideBySide(before, after, width).map((line) => `  ${line}`.trimEnd()),
+      ...formatSideBySide(before, after, width).map((line) => `  ${line}`.trimEnd()),
     ]),
     ...stopped.map(({ node_id, reason }) =>
       paint('yellow', `  stopped${node_id === null ? '' : ` at ${node_id}`}: ${harmless(reason)}`),
@@ -74,8 +73,8 @@ export function backtest(
   id: string,
   options: ConnectOptions & { branch?: string; last: number; live?: boolean },
 ): Promise<void> {
-  return withConnection(options, false, async (connection) => {
-    const { last, live, branch = await sendDraft(connection, id, options) } = options;
+  return withConnection(options, async (connection) => {
+    const { last, live, branch = await createDraftBranch(connection, id, options) } = options;
     let report = await connection.api.startBacktest(id, { branch, last, live });
     while (report.status === 'running') report = await connection.api.getBacktest(report.id, { wait: 60 });
     process.exitCode = report.status === 'completed' ? 0 : 1;
@@ -83,14 +82,14 @@ export function backtest(
 
     const { cases } = report;
     const width = Math.max(20, Math.floor(((process.stdout.columns || 100) - 6) / 2));
-    for (const each of cases) console.log(`${describe(each, width).join('\n')}\n`);
+    for (const each of cases) console.log(`${formatCase(each, width).join('\n')}\n`);
     const changed = cases.filter(({ differences }) => differences.length > 0).length;
     const stopped = cases.filter((each) => each.stopped.length > 0).length;
     const spent = cases.some(({ spent_usd }) => spent_usd === null)
       ? null
       : cases.reduce((sum, { spent_usd }) => sum + (spent_usd ?? 0), 0);
     console.log(
-      `${plural(cases.length, 'run')} replayed against ${branch}: ${changed} changed, ${stopped} stopped${live ? `; live calls cost ${money(spent)}` : ''}.`,
+      `${plural(cases.length, 'run')} replayed against ${branch}: ${changed} changed, ${stopped} stopped${live ? `; live calls cost ${formatCost(spent)}` : ''}.`,
     );
     if (report.status === 'interrupted') console.log('The server stopped before the rest.');
   });

@@ -3,16 +3,16 @@ import { join, relative } from 'node:path';
 import { packageFile } from '#contracts/package-file';
 import { WorkingTree } from '#git';
 import { WORKFLOW_DIRECTORY, testPaths, workflowPaths } from '#language';
-import { type RootOption, namedRoot } from '../root.js';
+import { type RootOption, explicitRoot } from '../root.js';
 
 const EXAMPLE = 'hello';
 const SCHEMAS = '.schemas';
 
 export async function init(options: RootOption): Promise<void> {
   const here = process.cwd();
-  let tree = await WorkingTree.around(here, namedRoot(options));
+  let tree = await WorkingTree.around(here, explicitRoot(options));
   if (!tree) {
-    tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main', namedRoot(options));
+    tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main', explicitRoot(options));
     console.log(`Made a git repository in ${here}`);
   }
   const { directory: base } = tree;

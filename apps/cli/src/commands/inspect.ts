@@ -1,8 +1,8 @@
 import { listAll } from '#client';
 import type { Run } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { summaryOf } from '../live/follow.js';
-import { elapsed, money, oneLine, printJson, printTable, table } from '../terminal.js';
+import { formatRunSummary } from '../live/follow.js';
+import { formatElapsed, formatCost, oneLine, printJson, printTable, formatTable } from '../terminal.js';
 
 interface RunsOptions extends ConnectOptions {
   workflow?: string;
@@ -13,7 +13,7 @@ interface RunsOptions extends ConnectOptions {
 }
 
 export function runs(options: RunsOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
+  return withConnection(options, async (connection) => {
     const { workflow, status, source, limit } = options;
     const page = await connection.api.listRuns({
       workflow_id: workflow,
@@ -33,16 +33,16 @@ export function runs(options: RunsOptions): Promise<void> {
         run.source,
         run.commit_sha.slice(0, 7),
         run.created_at.replace(/\.\d+/, ''),
-        elapsed(run),
-        money(run.total_cost_usd),
+        formatElapsed(run),
+        formatCost(run.total_cost_usd),
       ]),
     );
   });
 }
 
 export function show(prefix: string, options: ConnectOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
-    const run = await connection.run(prefix);
+  return withConnection(options, async (connection) => {
+    const run = await connection.findRun(prefix);
     const nodes = await listAll((page) => connection.api.listNodes(run.id, page));
     if (options.json) return printJson({ ...run, nodes });
     const facts = {
@@ -54,9 +54,9 @@ export function show(prefix: string, options: ConnectOptions): Promise<void> {
     };
     console.log(
       [
-        summaryOf(run),
+        formatRunSummary(run),
         '',
-        ...table(Object.entries(facts).map(([name, value]) => [name, oneLine(value, 200)])),
+        ...formatTable(Object.entries(facts).map(([name, value]) => [name, oneLine(value, 200)])),
         '',
       ].join('\n'),
     );
@@ -66,8 +66,8 @@ export function show(prefix: string, options: ConnectOptions): Promise<void> {
         node.node_id,
         node.block_type,
         node.reused ? 'reused' : node.status,
-        elapsed(node),
-        node.model || node.cost_usd ? money(node.cost_usd) : '',
+        formatElapsed(node),
+        node.model || node.cost_usd ? formatCost(node.cost_usd) : '',
         oneLine(node.error ?? (node.child_run_id ? `run ${node.child_run_id.slice(0, 8)}` : node.output), 60),
       ]),
     );

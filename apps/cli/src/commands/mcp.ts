@@ -3,32 +3,32 @@ import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { ErrorCode, type JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
 import { messageOf } from '#contracts';
-import { type ConnectOptions, withConnection } from '../connection.js';
+import { type ConnectOptions, withExecutingConnection } from '../connection.js';
 
-/** Passes messages between stdio and `/mcp`. */
+/** Forwards MCP messages between stdio and the server's `/mcp`. */
 export function mcp(options: ConnectOptions): Promise<void> {
-  return withConnection(options, true, async ({ url, headers }) => {
-    const near = new StdioServerTransport();
-    const far = new StreamableHTTPClientTransport(new URL(`${url}/mcp`), { requestInit: { headers } });
-    const underWay = new Set<Promise<unknown>>();
-    const pass = (message: JSONRPCMessage): void => {
-      const passing = far
+  return withExecutingConnection(options, async ({ url, headers }) => {
+    const stdio = new StdioServerTransport();
+    const http = new StreamableHTTPClientTransport(new URL(`${url}/mcp`), { requestInit: { headers } });
+    const inFlight = new Set<Promise<unknown>>();
+    const forward = (message: JSONRPCMessage): void => {
+      const forwarding = http
         .send(message)
         .catch(async (error: unknown) => {
           if ('id' in message)
-            await near.send({
+            await stdio.send({
               jsonrpc: '2.0',
               id: message.id,
               error: { code: ErrorCode.InternalError, message: `${url}: ${messageOf(error)}` },
             });
         })
-        .finally(() => underWay.delete(passing));
-      underWay.add(passing);
+        .finally(() => inFlight.delete(forwarding));
+      inFlight.add(forwarding);
     };
-    Object.assign(near, { onmessage: pass });
-    Object.assign(far, { onmessage: (message: JSONRPCMessage) => void near.send(message) });
-    await Promise.all([far.start(), near.start(), once(process.stdin, 'end')]);
-    await Promise.all(underWay);
-    await far.close();
+    Object.assign(stdio, { onmessage: forward });
+    Object.assign(http, { onmessage: (message: JSONRPCMessage) => void stdio.send(message) });
+    await Promise.all([http.start(), stdio.start(), once(process.stdin, 'end')]);
+    await Promise.all(inFlight);
+    await http.close();
   });
 }

@@ -1,8 +1,8 @@
 import type { Revision } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { duration, harmless, money, oneLine, printJson, printTable } from '../terminal.js';
+import { formatDuration, harmless, formatCost, oneLine, printJson, printTable } from '../terminal.js';
 
-function rowOf({
+function formatRevision({
   commit_sha,
   committed_at,
   author,
@@ -17,8 +17,8 @@ function rowOf({
       ? ['', '', '']
       : [
           `${Math.round((success_rate ?? 0) * 100)}%`,
-          money(average_cost_usd),
-          duration(average_duration_ms ?? 0),
+          formatCost(average_cost_usd),
+          formatDuration(average_duration_ms ?? 0),
         ];
   return [
     commit_sha.slice(0, 7),
@@ -31,13 +31,13 @@ function rowOf({
 }
 
 export function rollback(id: string, sha: string | undefined, options: ConnectOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
+  return withConnection(options, async (connection) => {
     if (sha === undefined) {
       const page = await connection.api.listRevisions(id);
       if (options.json) return printJson(page);
       printTable(
         ['COMMIT', 'DATE', 'AUTHOR', 'RUNS', 'SUCCESS', 'COST', 'TIME', 'MESSAGE'],
-        page.items.map(rowOf),
+        page.items.map(formatRevision),
       );
       return console.log(`\nTo go back to one: pinrun rollback ${id} COMMIT`);
     }

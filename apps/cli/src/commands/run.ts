@@ -1,7 +1,12 @@
 import type { Run, WorkflowView } from '#contracts';
 import { printWarnings } from '#language';
-import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
-import { differenceFromMain, sendDraft } from '../draft.js';
+import {
+  type ConnectOptions,
+  type Connection,
+  withConnection,
+  withExecutingConnection,
+} from '../connection.js';
+import { describeDifferenceFromMain, createDraftBranch } from '../draft.js';
 import { readInputs } from '../inputs.js';
 import { printLastAnswers } from '../last-answers.js';
 import { follow } from '../live/follow.js';
@@ -13,23 +18,24 @@ interface StartOptions extends ConnectOptions {
 
 async function printOutputs(connection: Connection, ended: Run): Promise<void> {
   if (!ended.outputs) return;
-  const hasNone = Object.keys(ended.outputs).length === 0;
-  if (hasNone) await printLastAnswers(connection, ended);
-  if (!hasNone || !isTerminal(process.stdout)) printJson(ended.outputs);
+  const isEmpty = Object.keys(ended.outputs).length === 0;
+  if (isEmpty) await printLastAnswers(connection, ended);
+  if (!isEmpty || !isTerminal(process.stdout)) printJson(ended.outputs);
 }
 
-/** Gets the workflow that will run, and tells of what may surprise: its warnings, and edits that it lacks. */
+/** Gets the workflow that will run. Prints its warnings, and a warning if the working tree's copy differs from it. */
 async function findWorkflow(
   connection: Connection,
   id: string,
   branch: string | undefined,
   options: ConnectOptions,
 ): Promise<WorkflowView> {
-  const finding = connection.api.getWorkflow(id, { ref: branch });
-  // If it is not there, that is thrown last: it may be only in the working tree.
-  const workflow = await finding.catch(() => undefined);
+  const request = connection.api.getWorkflow(id, { ref: branch });
+  // A "not found" error is thrown only after the warning, as the workflow may exist only in the working tree.
+  const workflow = await request.catch(() => undefined);
   const difference =
-    branch === undefined && (await differenceFromMain(connection, id, workflow?.yaml_content, options));
+    branch === undefined &&
+    (await describeDifferenceFromMain(connection, id, workflow?.yaml_content, options));
   if (difference) console.error(`Warning: ${harmless(difference)}`);
   if (workflow) {
     const texts = new Map([[workflow.path, workflow.yaml_content ?? '']]);
@@ -37,17 +43,21 @@ async function findWorkflow(
     const warnings = 'warnings' in workflow ? workflow.warnings : [];
     process.stderr.write(printWarnings([{ diagnostics: [], warnings, texts }]).join(''));
   }
-  return finding;
+  return request;
 }
 
-function start(options: StartOptions, begin: (connection: Connection) => Promise<Run>): Promise<void> {
-  return withConnection(options, !options.detach, async (connection) => {
-    const begun = await begin(connection);
+function startAndFollow(
+  options: StartOptions,
+  startRun: (connection: Connection) => Promise<Run>,
+): Promise<void> {
+  const connect = options.detach ? withConnection : withExecutingConnection;
+  return connect(options, async (connection) => {
+    const started = await startRun(connection);
     if (options.detach) {
-      if (connection.isOwn) console.error('No server is up, so the run waits for "pinrun serve".');
-      return options.json ? printJson(begun) : console.log(begun.id);
+      if (connection.isInProcess) console.error('No server is up, so the run waits for "pinrun serve".');
+      return options.json ? printJson(started) : console.log(started.id);
     }
-    const ended = await follow(connection, begun);
+    const ended = await follow(connection, started);
     if (options.json) printJson(ended);
     else await printOutputs(connection, ended);
     process.exitCode = ended.status === 'completed' ? 0 : 1;
@@ -58,8 +68,8 @@ export function run(
   id: string,
   options: StartOptions & { input?: string[]; draft?: boolean },
 ): Promise<void> {
-  return start(options, async (connection) => {
-    const branch = options.draft ? await sendDraft(connection, id, options) : undefined;
+  return startAndFollow(options, async (connection) => {
+    const branch = options.draft ? await createDraftBranch(connection, id, options) : undefined;
     const workflow = await findWorkflow(connection, id, branch, options);
     return connection.api.startRun({
       workflow_id: id,
@@ -74,7 +84,7 @@ export function resume(
   options: StartOptions & { branch?: string; from?: string },
 ): Promise<void> {
   const { branch, from } = options;
-  return start(options, async (connection) =>
-    connection.api.resumeRun((await connection.run(prefix)).id, { branch, from }),
+  return startAndFollow(options, async (connection) =>
+    connection.api.resumeRun((await connection.findRun(prefix)).id, { branch, from }),
   );
 }

@@ -3,17 +3,22 @@ import { DATA_DIRECTORIES, PinrunError, VERSION } from '#contracts';
 import { type Runtime, withEnvFileHint } from '#host';
 import { OFFLINE_MODEL } from '#models';
 import { prepareDemo } from '../demo.js';
-import type { PlaceOptions } from '../discovery.js';
-import { host, settingsFor } from '../hosting.js';
-import { readableLogLine } from '../readable-log.js';
+import type { LocationOptions } from '../discovery.js';
+import { startLocalServer, loadSettings } from '../local-server.js';
+import { formatLogLine } from '../log-format.js';
 import { isTerminal } from '../terminal.js';
 
-function banner(runtime: Runtime, url: string, demo: boolean): string {
+function describeDefaultModel(runtime: Runtime): string {
   const model = runtime.execution.gateways.directory.defaultModel;
-  const advice = withEnvFileHint(
+  const hint = withEnvFileHint(
     'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key',
     runtime.settings,
   );
+  if (model === undefined) return `none; ${hint}`;
+  return model === OFFLINE_MODEL ? `${model}, a stand-in; ${hint}` : model;
+}
+
+function formatBanner(runtime: Runtime, url: string, demo: boolean): string {
   const [workflow, inputs] = demo ? ['research', '{"topic": "tidal power"}'] : ['WORKFLOW_ID', '{}'];
   return `Pinrun ${VERSION} is ready at ${url}
 
@@ -21,7 +26,7 @@ function banner(runtime: Runtime, url: string, demo: boolean): string {
   Git      git clone ${url}/git my-workflows
   API      ${url}/api/docs
   Data     ${runtime.dataDirectory}
-  Model    ${model === undefined ? `none; ${advice}` : model === OFFLINE_MODEL ? `${model}, a stand-in; ${advice}` : model}
+  Model    ${describeDefaultModel(runtime)}
 
 Run a workflow:
 
@@ -29,7 +34,8 @@ Run a workflow:
 `;
 }
 
-async function prepare(runtime: Runtime): Promise<void> {
+/** Refuses to expose a server that has no login, prints the warnings, and recovers the unfinished runs. */
+async function checkAndRecover(runtime: Runtime): Promise<void> {
   const { host: address, allowedHosts } = runtime.settings;
   if (!runtime.services.tokens.isLoginRequired && (!isLoopback(address) || allowedHosts.length > 0)) {
     const refused = isLoopback(address) ? 'answer to PINRUN_ALLOWED_HOSTS' : `listen on ${address}`;
@@ -42,7 +48,7 @@ async function prepare(runtime: Runtime): Promise<void> {
   await runtime.recover();
 }
 
-/** Settles at the first request to stop. Later ones are ignored: a terminal and npm both pass on one Ctrl-C. */
+/** Resolves at the first signal to stop. Later ones are ignored, as a terminal and npm both pass on one Ctrl-C. */
 function stopRequested(): Promise<void> {
   return new Promise((resolve) => {
     for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => resolve());
@@ -52,25 +58,25 @@ function stopRequested(): Promise<void> {
 export async function serve({
   demo = false,
   ...options
-}: PlaceOptions & { host?: string; port?: string; demo?: boolean }): Promise<void> {
-  const settings = settingsFor(options, { PINRUN_HOST: options.host, PINRUN_PORT: options.port });
+}: LocationOptions & { host?: string; port?: string; demo?: boolean }): Promise<void> {
+  const settings = loadSettings(options, { PINRUN_HOST: options.host, PINRUN_PORT: options.port });
   // A remote's password would otherwise show in `ps` for as long as the server runs.
   if (options.repo?.includes('@')) process.title = 'pinrun serve';
   const stop = stopRequested();
   const data = options.data ?? (demo ? DATA_DIRECTORIES.demo : undefined);
   const repo = demo && data ? await prepareDemo(data, settings.branch) : options.repo;
-  const hosted = await host(
+  const server = await startLocalServer(
     {
       ...settings,
       ...(demo && { root: '', lastResortModel: OFFLINE_MODEL }),
-      formatLogLine: isTerminal(process.stderr) ? readableLogLine : undefined,
+      formatLogLine: isTerminal(process.stderr) ? formatLogLine : undefined,
     },
     { ...options, repo, data },
-    prepare,
+    checkAndRecover,
   );
-  const { runtime, url } = hosted;
+  const { runtime, url } = server;
   runtime.serve();
-  console.log(banner(runtime, url, demo));
+  console.log(formatBanner(runtime, url, demo));
   await stop;
-  await hosted.close();
+  await server.close();
 }

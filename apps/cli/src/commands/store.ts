@@ -2,12 +2,12 @@ import { closeSync, existsSync, fsyncSync, openSync, renameSync, rmSync } from '
 import { join } from 'node:path';
 import { PinrunError } from '#contracts';
 import { SQLITE_FILE, Store, backUpSqlite } from '#store';
-import { type PlaceOptions, dataDirectories } from '../discovery.js';
-import { settingsFor } from '../hosting.js';
+import { type LocationOptions, candidateDataDirectories } from '../discovery.js';
+import { loadSettings } from '../local-server.js';
 import { plural } from '../terminal.js';
 
-async function storeDirectory(options: PlaceOptions): Promise<string> {
-  const candidates = await dataDirectories(options);
+async function findStoreDirectory(options: LocationOptions): Promise<string> {
+  const candidates = await candidateDataDirectories(options);
   const found = candidates.find((directory) => existsSync(join(directory, SQLITE_FILE)));
   if (found === undefined)
     throw new PinrunError(
@@ -17,12 +17,12 @@ async function storeDirectory(options: PlaceOptions): Promise<string> {
   return found;
 }
 
-export async function backup(file: string, options: PlaceOptions): Promise<void> {
-  if (settingsFor(options).databaseUrl)
+export async function backup(file: string, options: LocationOptions): Promise<void> {
+  if (loadSettings(options).databaseUrl)
     throw new PinrunError('SETUP_INVALID', 'This store is on PostgreSQL; back it up with pg_dump.');
   if (existsSync(file)) throw new PinrunError('SETUP_INVALID', `${file} is there already; name a new file.`);
-  const source = join(await storeDirectory(options), SQLITE_FILE);
-  // Under another name until it is whole.
+  const source = join(await findStoreDirectory(options), SQLITE_FILE);
+  // The copy has another name until it is complete.
   const unfinished = `${file}.${process.pid}.part`;
   const descriptor = openSync(unfinished, 'wx', 0o600);
   try {
@@ -36,14 +36,14 @@ export async function backup(file: string, options: PlaceOptions): Promise<void>
   console.log(`Wrote ${file}. To restore it, copy it into a new data directory as ${SQLITE_FILE}.`);
 }
 
-export async function copyStore(options: PlaceOptions): Promise<void> {
-  const { databaseUrl } = settingsFor(options);
+export async function copyStore(options: LocationOptions): Promise<void> {
+  const { databaseUrl } = loadSettings(options);
   if (databaseUrl === undefined)
     throw new PinrunError(
       'SETUP_INVALID',
       'Set PINRUN_DATABASE_URL to the PostgreSQL database to copy into.',
     );
   console.log(
-    `Copied ${plural(await Store.copy(await storeDirectory(options), databaseUrl), 'run')} into PostgreSQL.`,
+    `Copied ${plural(await Store.copy(await findStoreDirectory(options), databaseUrl), 'run')} into PostgreSQL.`,
   );
 }

@@ -4,29 +4,29 @@ import { strayFiles } from '#language';
 import { SANDBOX_VARIABLES } from '#sandbox';
 import { type ReportOptions, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
-import { harmless, markOf, plural } from '../terminal.js';
-import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
+import { harmless, statusMark, plural } from '../terminal.js';
+import { compileWorkflow, requireWorkflowIds, findWorkingTree } from '../working-tree.js';
 
 export async function test(only: string | undefined, options: RootOption & ReportOptions): Promise<void> {
-  const tree = await workingTree(options);
-  const ids = only === undefined ? await workflowsIn(tree) : [only];
+  const tree = await findWorkingTree(options);
+  const ids = only === undefined ? await requireWorkflowIds(tree) : [only];
   const results = only === undefined ? [strayFiles(await tree.names())] : [];
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
-  // No key and no settings file: a test gets the same here as in the push gate.
+  // Tests get no API key and no settings file, so that they behave here as they do in the push gate.
   const variables = Object.fromEntries(SANDBOX_VARIABLES.map((name) => [name, process.env[name]]));
   const execution = await openExecutionEnvironment(readSettings(variables), { path: '', mustExist: false }, [
     tree.top,
   ]);
   try {
     for (const workflow_id of ids) {
-      const compilation = await compileIn(tree, workflow_id);
+      const compilation = await compileWorkflow(tree, workflow_id);
       const result = compilation.plan && (await testWorkflow(execution, compilation.plan, tree));
       results.push(compilation, ...(result ? [result] : []));
       for (const each of result?.cases ?? []) {
         cases.push({ workflow_id, ...each });
         if (options.format !== 'json')
           console.log(
-            `${markOf(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${harmless(each.name).replaceAll('\n', ' ')}`,
+            `${statusMark(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${harmless(each.name).replaceAll('\n', ' ')}`,
           );
       }
     }

@@ -3,7 +3,7 @@ import { type ConnectOptions, withConnection } from '../connection.js';
 import { printJson, printTable } from '../terminal.js';
 
 export function create(name: string, options: ConnectOptions & { scope: string[] }): Promise<void> {
-  return withConnection(options, false, async (connection) => {
+  return withConnection(options, async (connection) => {
     const before = await connection.api.getSession();
     // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- the server checks them, and names the valid ones
     const scopes = options.scope.flatMap((argument) => argument.split(',')) as AccessScope[];
@@ -18,7 +18,7 @@ export function create(name: string, options: ConnectOptions & { scope: string[]
 }
 
 export function list(options: ConnectOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
+  return withConnection(options, async (connection) => {
     const page = await connection.api.listTokens();
     if (options.json) printJson(page);
     else
@@ -30,7 +30,7 @@ export function list(options: ConnectOptions): Promise<void> {
 }
 
 export function revoke(name: string, options: ConnectOptions): Promise<void> {
-  return withConnection(options, false, async (connection) => {
+  return withConnection(options, async (connection) => {
     const token = await connection.api.revokeToken(name);
     if (options.json) printJson(token);
     else console.log(`Revoked ${token.name}.`);

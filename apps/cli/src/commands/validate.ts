@@ -7,19 +7,19 @@ import { WORKFLOW_DIRECTORY, compileSuite, strayFiles, workflowIdOf } from '#lan
 import { type ReportOptions, type RootFindings, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
 import { plural } from '../terminal.js';
-import { compileIn, workflowsIn, workingTree } from '../working-tree.js';
+import { compileWorkflow, requireWorkflowIds, findWorkingTree } from '../working-tree.js';
 
 interface Target {
   tree: WorkingTree;
   id: string;
 }
 
-async function everyWorkflow(options: RootOption): Promise<Target[]> {
-  const tree = await workingTree(options);
-  return (await workflowsIn(tree)).map((id) => ({ tree, id }));
+async function findAllTargets(options: RootOption): Promise<Target[]> {
+  const tree = await findWorkingTree(options);
+  return (await requireWorkflowIds(tree)).map((id) => ({ tree, id }));
 }
 
-/** A test file stands for its workflow. */
+/** Returns the workflow that a file belongs to. The file may be the workflow or its tests. */
 function targetOf(file: string): Target {
   if (!existsSync(file)) throw new PinrunError('SETUP_INVALID', `There is no file ${file}.`);
   const directory = realpathSync(dirname(file));
@@ -32,22 +32,22 @@ function targetOf(file: string): Target {
   );
 }
 
+function distinctTargetsOf(files: string[]): Target[] {
+  const byPath = new Map(
+    files.map(targetOf).map((target) => [`${target.tree.directory}/${target.id}`, target]),
+  );
+  return [...byPath.values()];
+}
+
 export async function validate(files: string[], options: RootOption & ReportOptions): Promise<void> {
-  // Compiling a schema pays only in a process that uses it far more often than this one.
+  // zod's compilation of a schema pays off only in a process that parses far more often than this one.
   z.config({ jitless: true });
-  const targets =
-    files.length > 0
-      ? [
-          ...new Map(
-            files.map(targetOf).map((target) => [`${target.tree.directory}/${target.id}`, target]),
-          ).values(),
-        ]
-      : await everyWorkflow(options);
+  const targets = files.length > 0 ? distinctTargetsOf(files) : await findAllTargets(options);
   const [first] = targets;
   const results: RootFindings[] =
     first && files.length === 0 ? [{ ...strayFiles(await first.tree.names()), root: first.tree.root }] : [];
   for (const { tree, id } of targets) {
-    const compilation = await compileIn(tree, id);
+    const compilation = await compileWorkflow(tree, id);
     const suite = compilation.plan && (await compileSuite(compilation.plan, tree));
     for (const findings of suite ? [compilation, suite] : [compilation])
       results.push({ ...findings, root: tree.root });

@@ -9,17 +9,22 @@ import {
   messageOf,
 } from '#contracts';
 import type { Connection } from '../connection.js';
-import { elapsed, harmless, isTerminal, markOf, money, oneLine } from '../terminal.js';
-import { askApproval } from './ask.js';
-import { Board } from './board.js';
+import { formatElapsed, harmless, isTerminal, statusMark, formatCost, oneLine } from '../terminal.js';
+import { promptForApproval } from './approval-prompt.js';
+import { ProgressDisplay } from './progress-display.js';
 
-/** Follows one run tree to its end, across restarts of the server. */
-class Follower {
-  private readonly board = new Board();
-  private readonly streams: Promise<void>[] = [];
+/**
+ * Shows the events of a run and its children until the run ends, even across restarts of the server. It prompts for
+ * approvals, and cancels the run on Ctrl-C.
+ */
+class RunFollower {
+  private readonly display = new ProgressDisplay();
+  private readonly childStreams: Promise<void>[] = [];
   private readonly stopStreams = new AbortController();
-  private readonly questions = new Map<string, AbortController>();
-  private asking = Promise.resolve();
+  /** Aborts the prompt of an open approval, by `run id:node id`. */
+  private readonly prompts = new Map<string, AbortController>();
+  /** Prompts are shown one at a time. */
+  private promptQueue = Promise.resolve();
   private interrupts = 0;
 
   constructor(
@@ -31,36 +36,36 @@ class Follower {
   }
 
   async follow(): Promise<void> {
-    const interrupt = (): void => this.interrupt();
-    process.on('SIGINT', interrupt);
+    const onInterrupt = (): void => this.onInterrupt();
+    process.on('SIGINT', onInterrupt);
     try {
-      await this.stream(this.run.id, '');
-      for (const stream of this.streams) await stream;
+      await this.followStream(this.run.id, '');
+      for (const stream of this.childStreams) await stream;
     } finally {
-      process.off('SIGINT', interrupt);
+      process.off('SIGINT', onInterrupt);
       this.stopStreams.abort();
-      for (const question of this.questions.values()) question.abort();
-      await this.asking;
-      this.board.close();
+      for (const prompt of this.prompts.values()) prompt.abort();
+      await this.promptQueue;
+      this.display.close();
     }
   }
 
-  private interrupt(): void {
+  private onInterrupt(): void {
     if (++this.interrupts > 2) process.exit(130);
-    this.board.print(
+    this.display.print(
       this.interrupts === 1 ? 'Cancelling; Ctrl-C again to force it.' : 'Cancelling by force.',
     );
     this.connection.api
       .cancelRun(this.run.id, { force: this.interrupts > 1 })
-      .catch((error: unknown) => this.board.print(messageOf(error)));
+      .catch((error: unknown) => this.display.print(messageOf(error)));
   }
 
-  private async stream(runId: string, prefix: string): Promise<void> {
+  private async followStream(runId: string, prefix: string): Promise<void> {
     const { signal } = this.stopStreams;
     try {
       for await (const frame of this.connection.api.followEvents(runId, { signal })) {
         const event = eventSchema.safeParse(frame).data;
-        if (event) this.take(runId, prefix, event, Date.parse(frame.timestamp));
+        if (event) this.onEvent(runId, prefix, event, Date.parse(frame.timestamp));
         if (RUN_ENDINGS.has(frame.type)) return;
       }
     } catch (error) {
@@ -73,58 +78,61 @@ class Follower {
     );
   }
 
-  private take(runId: string, prefix: string, event: EventBody, at: number): void {
+  private onEvent(runId: string, prefix: string, event: EventBody, at: number): void {
     const { type, payload } = event;
-    // A root repeats its children's approvals.
+    // A root's events repeat its children's approvals, which the child's own stream shows.
     if ('run_id' in payload && payload.run_id !== runId) return;
-    this.board.take(prefix, event, at);
+    this.display.onEvent(prefix, event, at);
     if (type === 'node.started' && payload.child_run_id)
-      this.streams.push(
-        this.stream(payload.child_run_id, `${prefix}${payload.node_id}/`).catch(() => undefined),
+      this.childStreams.push(
+        this.followStream(payload.child_run_id, `${prefix}${payload.node_id}/`).catch(() => undefined),
       );
-    if (type === 'approval.requested') this.approve(payload);
-    else if ('node_id' in payload) this.questions.get(`${runId}:${payload.node_id}`)?.abort();
+    if (type === 'approval.requested') this.requestApproval(payload);
+    else if ('node_id' in payload) this.prompts.get(`${runId}:${payload.node_id}`)?.abort();
   }
 
-  private approve(approval: Approval): void {
+  private requestApproval(approval: Approval): void {
     const { run_id, node_id } = approval;
     if (!process.stdin.isTTY || !isTerminal(process.stderr)) {
-      return this.board.print(
+      return this.display.print(
         `${oneLine(approval.message, 200)}\n  To answer: pinrun approve ${run_id.slice(0, 8)} '${node_id}', or pinrun reject`,
       );
     }
-    const question = new AbortController();
-    this.questions.set(`${run_id}:${node_id}`, question);
+    const prompt = new AbortController();
+    this.prompts.set(`${run_id}:${node_id}`, prompt);
     const ask = async (): Promise<void> => {
-      while (!question.signal.aborted) {
-        const answer = await this.board.aside(() => askApproval(approval, question.signal));
+      while (!prompt.signal.aborted) {
+        const answer = await this.display.suspendWhile(() => promptForApproval(approval, prompt.signal));
         if (!answer) return;
         const sent = this.connection.api.answerApproval(run_id, node_id, answer);
         await sent.then(
-          () => question.abort(),
-          (error: unknown) => this.board.print(messageOf(error)),
+          () => prompt.abort(),
+          (error: unknown) => this.display.print(messageOf(error)),
         );
       }
     };
-    this.asking = this.asking.then(ask);
+    this.promptQueue = this.promptQueue.then(ask);
   }
 }
 
-export function summaryOf(run: Run): string {
-  const tokens = run.total_tokens > 0 ? `, ${run.total_tokens} tokens, ${money(run.total_cost_usd)}` : '';
-  const time = run.started_at === null ? '' : ` in ${elapsed(run)}`;
-  return `Run ${run.id.slice(0, 8)} ${run.finished_at === null ? `is ${run.status}` : `${run.status}${time}`}${tokens}${run.error === null ? '' : `: ${harmless(run.error)}`}`;
+export function formatRunSummary(run: Run): string {
+  const tokens =
+    run.total_tokens > 0 ? `, ${run.total_tokens} tokens, ${formatCost(run.total_cost_usd)}` : '';
+  const time = run.started_at === null ? '' : ` in ${formatElapsed(run)}`;
+  const status = run.finished_at === null ? `is ${run.status}` : `${run.status}${time}`;
+  const error = run.error === null ? '' : `: ${harmless(run.error)}`;
+  return `Run ${run.id.slice(0, 8)} ${status}${tokens}${error}`;
 }
 
-/** Shows a run live on stderr, and gives it as it ended. Ctrl-C cancels it. */
+/** Shows a run live on stderr, and resolves with the finished run. Ctrl-C cancels it. */
 export async function follow(connection: Connection, run: Run): Promise<Run> {
   console.error(
     `Run ${run.id.slice(0, 8)} of ${run.workflow_id}, on ${run.branch} at ${run.commit_sha.slice(0, 7)}`,
   );
-  await new Follower(connection, run).follow();
+  await new RunFollower(connection, run).follow();
   const ended = await connection.api.getRun(run.id);
   console.error(
-    `${isTerminal(process.stderr) ? `${markOf(ended.status, process.stderr)} ` : ''}${summaryOf(ended)}`,
+    `${isTerminal(process.stderr) ? `${statusMark(ended.status, process.stderr)} ` : ''}${formatRunSummary(ended)}`,
   );
   return ended;
 }

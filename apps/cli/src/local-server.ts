@@ -2,18 +2,19 @@ import { dirname, resolve } from 'node:path';
 import { listen } from '#api';
 import { WorkingTree, isRemoteAddress } from '#git';
 import { Runtime, type Settings, readEnvFile, readSettings } from '#host';
-import { type Address, type PlaceOptions, announce } from './discovery.js';
+import { type ServerAddress, type LocationOptions, writeServerFile } from './discovery.js';
 
-export interface Hosted extends Address {
+/** A runtime and its API, running in this process. */
+export interface LocalServer extends ServerAddress {
   runtime: Runtime;
-  /** Settles when no request is being answered. */
-  quiet(): Promise<void>;
+  /** Resolves when no request is being answered. */
+  whenIdle(): Promise<void>;
   close(): Promise<void>;
 }
 
-/** The environment wins over the env file, and `flags` over both. */
-export function settingsFor(
-  { envFile, root }: PlaceOptions,
+/** Reads the settings. Environment variables override the env file, and `flags` override both. */
+export function loadSettings(
+  { envFile, root }: LocationOptions,
   flags: Record<string, string | undefined> = {},
 ): Settings {
   const given = [...Object.entries(process.env), ...Object.entries({ PINRUN_ROOT: root, ...flags })].filter(
@@ -25,8 +26,11 @@ export function settingsFor(
   });
 }
 
-/** Adds what follows from where the command was started: the root, and the `.env` files nearby. */
-export async function placeSettings(settings: Settings, { repo = '.' }: PlaceOptions): Promise<Settings> {
+/** Adds the settings that depend on where the command was started: the root, and the nearby `.env` files. */
+export async function addLocationSettings(
+  settings: Settings,
+  { repo = '.' }: LocationOptions,
+): Promise<Settings> {
   const tree = isRemoteAddress(repo) ? undefined : await WorkingTree.around(repo, settings.root);
   const nearby = ['.', ...(tree ? [tree.directory, tree.top, dirname(tree.top)] : [])];
   return {
@@ -36,30 +40,30 @@ export async function placeSettings(settings: Settings, { repo = '.' }: PlaceOpt
   };
 }
 
-/** Opens a runtime, and its API, where other commands can find it. `prepare` comes between the two. */
-export async function host(
+/** Opens a runtime, calls `prepare`, starts the API, and writes its address where other commands can find it. */
+export async function startLocalServer(
   settings: Settings,
-  options: PlaceOptions,
+  options: LocationOptions,
   prepare?: (runtime: Runtime) => Promise<void>,
-): Promise<Hosted> {
-  const placed = await placeSettings(settings, options);
-  const runtime = await Runtime.open(placed, { ...options, repo: options.repo ?? process.cwd() });
+): Promise<LocalServer> {
+  const located = await addLocationSettings(settings, options);
+  const runtime = await Runtime.open(located, { ...options, repo: options.repo ?? process.cwd() });
   try {
     await prepare?.(runtime);
     const server = await listen(runtime);
     const address = {
       url: server.url.replace('//0.0.0.0:', '//127.0.0.1:').replace('//[::]:', '//[::1]:'),
       token: runtime.services.tokens.ownersSecret,
-      root: placed.root ?? '',
+      root: located.root ?? '',
     };
-    const withdraw = announce(runtime.dataDirectory, address);
+    const removeServerFile = writeServerFile(runtime.dataDirectory, address);
     const close = async (): Promise<void> => {
-      withdraw();
+      removeServerFile();
       await runtime.stop();
       await server.close();
       await runtime.close();
     };
-    return { runtime, ...address, quiet: () => server.quiet(), close };
+    return { runtime, ...address, whenIdle: () => server.quiet(), close };
   } catch (error) {
     await runtime.close();
     throw error;

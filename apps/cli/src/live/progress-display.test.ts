@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Board } from './board.js';
+import { ProgressDisplay } from './progress-display.js';
 
 test('a call that is reported after its node has ended leaves no row behind', () => {
   vi.useFakeTimers();
@@ -12,11 +12,11 @@ test('a call that is reported after its node has ended leaves no row behind', ()
   });
   process.stderr.isTTY = true;
   vi.stubEnv('TERM', 'xterm');
-  const board = new Board();
-  board.take('', { type: 'node.started', payload: { node_id: 'slow' } }, 0);
-  board.take('', { type: 'node.started', payload: { node_id: 'other' } }, 0);
-  board.take('', { type: 'node.failed', payload: { node_id: 'slow', error: 'Timed out' } }, 1);
-  board.take('', { type: 'model.called', payload: { node_id: 'slow', cost_usd: null } }, 2);
+  const display = new ProgressDisplay();
+  display.onEvent('', { type: 'node.started', payload: { node_id: 'slow' } }, 0);
+  display.onEvent('', { type: 'node.started', payload: { node_id: 'other' } }, 0);
+  display.onEvent('', { type: 'node.failed', payload: { node_id: 'slow', error: 'Timed out' } }, 1);
+  display.onEvent('', { type: 'model.called', payload: { node_id: 'slow', cost_usd: null } }, 2);
   write.mockClear();
   vi.advanceTimersToNextTimer();
   expect(write.mock.calls.join().match(/slow|other/g)).toEqual(['other']);

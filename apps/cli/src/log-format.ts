@@ -7,7 +7,7 @@ const COLOURS = new Map<string, 'red' | 'yellow'>([
 ]);
 
 /** Turns one of the server's JSON log lines into one for a person at a terminal. */
-export function readableLogLine(json: string): string {
+export function formatLogLine(json: string): string {
   const { time, level, msg, err, ...fields }: JsonObject = JSON.parse(json);
   const details = Object.entries(fields)
     .filter(([, value]) => value !== null)
@@ -15,10 +15,11 @@ export function readableLogLine(json: string): string {
       ([name, value]) => `${name}=${asText(value).slice(0, /^(run_id|commit_sha)$/.test(name) ? 8 : 200)}`,
     );
   const stack: unknown = err ? (Object(err).stack ?? err) : undefined;
-  return `${[
+  const line = [
     paint('dim', new Date(asText(time)).toTimeString().slice(0, 8), process.stderr),
     paint(COLOURS.get(asText(level)) ?? 'dim', asText(level).padEnd(5), process.stderr),
     harmless(asText(msg)),
     paint('dim', harmless(details.join(' ')), process.stderr),
-  ].join(' ')}${stack ? `\n${harmless(asText(stack))}` : ''}\n`;
+  ].join(' ');
+  return stack ? `${line}\n${harmless(asText(stack))}\n` : `${line}\n`;
 }

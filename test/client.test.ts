@@ -229,7 +229,7 @@ describe('following events', () => {
   });
 
   test('closes its connection when the caller leaves the loop', async () => {
-    const spy = vi.fn(fetch);
+    const spy = vi.fn<typeof fetch>(fetch);
     const pinrun = connect({ fetch: spy });
     const events = pinrun.followEvents((await connect().runWorkflow('ask', { inputs: {} })).id);
     await events.next();

@@ -7,10 +7,10 @@ import { ApprovalsPage } from './approvals/approvals-page.js';
 import { RunsPage } from './runs/runs-page.js';
 import { Shell } from './shell/shell.js';
 import { SignIn } from './shell/sign-in.js';
-import { Empty, Loaded } from './ui/states.js';
+import { EmptyState, Loaded } from './ui/states.js';
 import { WorkflowsPage } from './workflows/workflows-page.js';
 
-type WorkflowPlace = { id: string; tab?: string; item?: string };
+type WorkflowRouteParams = { id: string; tab?: string; item?: string };
 
 const RunPage = lazy(async () => ({ default: (await import('./run/run-page.js')).RunPage }));
 const WorkflowPage = lazy(async () => ({
@@ -27,13 +27,13 @@ function Views() {
       <Route path="/runs/:id/:tab?">{({ id, tab }) => <RunPage key={id} id={id} tab={tab} />}</Route>
       <Route path="/approvals" component={ApprovalsPage} />
       <Route path="/workflows" component={WorkflowsPage} />
-      <Route<WorkflowPlace> path="/workflows/:id/:tab?/:item?">
-        {(place) => <WorkflowPage key={place.id} {...place} />}
+      <Route<WorkflowRouteParams> path="/workflows/:id/:tab?/:item?">
+        {(params) => <WorkflowPage key={params.id} {...params} />}
       </Route>
       <Route>
-        <Empty icon={Compass} title="There is no such page">
+        <EmptyState icon={Compass} title="There is no such page">
           Check the address, or go to <Link href="/runs">the runs</Link>.
-        </Empty>
+        </EmptyState>
       </Route>
     </Switch>
   );
@@ -44,7 +44,7 @@ export function App() {
     <Loaded query={useQuery(sessionQuery)}>
       {(session) =>
         !session.scopes.includes('read') ? (
-          <SignIn unfit={session.name} />
+          <SignIn tokenWithoutReadScope={session.name} />
         ) : (
           <Shell>
             <Views />

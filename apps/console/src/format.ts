@@ -1,6 +1,6 @@
 import type { Json } from '#contracts';
 
-export const NOTHING = '–';
+export const NO_VALUE = '–';
 
 export function formatDuration(ms: number): string {
   if (ms < 1000) return `${Math.max(0, Math.round(ms))}ms`;
@@ -13,7 +13,7 @@ export function formatDuration(ms: number): string {
   return hours < 24 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
 
-/** Null is a cost that is not known, which must never read as free. */
+/** Null means that the cost is unknown, which must never look like zero. */
 export function formatCost(usd: number | null): string {
   if (usd === null) return 'unpriced';
   if (usd === 0) return '$0';
@@ -21,7 +21,7 @@ export function formatCost(usd: number | null): string {
   return `$${usd.toFixed(usd < 1 ? 4 : 2)}`;
 }
 
-export function counted(count: number, noun: string): string {
+export function formatCount(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
@@ -42,8 +42,8 @@ export function formatValue(value: Json): string {
   return typeof value === 'string' ? value : JSON.stringify(value, null, 2);
 }
 
-/** A run's inputs on one line, to tell it from its neighbours. */
-export function summarize(inputs: Record<string, Json>): string {
+/** Formats a run's inputs on one line, to distinguish the run from others in a list. */
+export function summarizeInputs(inputs: Record<string, Json>): string {
   return Object.values(inputs)
     .map((value) => (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, 200))
     .join(' · ');

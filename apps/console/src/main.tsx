@@ -4,7 +4,7 @@ import './ui/controls.css';
 import './ui/content.css';
 import { QueryClientProvider } from '@tanstack/react-query';
 import { createRoot } from 'react-dom/client';
-import { cache } from './api/cache.js';
+import { queryClient } from './api/cache.js';
 import { App } from './app.js';
 import { applyTheme } from './shell/theme-switch.js';
 
@@ -12,7 +12,7 @@ applyTheme();
 const root = document.getElementById('root');
 if (root) {
   createRoot(root).render(
-    <QueryClientProvider client={cache}>
+    <QueryClientProvider client={queryClient}>
       <App />
     </QueryClientProvider>,
   );

@@ -2,9 +2,10 @@ import { infiniteQueryOptions, queryOptions } from '@tanstack/react-query';
 import { type PageGetter, listAll } from '#client';
 import { api } from './client.js';
 
-/** No event tells of a commit. */
+/** The server sends no event for a commit, so main's status is polled. */
 const GIT_POLL_MS = 5000;
 
+/** The options of a query that loads a list page by page. Its data is the items of all pages so far. */
 export function pagedQuery<Item>(queryKey: string[], getPage: PageGetter<Item>) {
   return infiniteQueryOptions({
     queryKey,

@@ -5,16 +5,17 @@ import { api } from './client.js';
 export const sessionQuery = queryOptions({
   queryKey: ['session'],
   queryFn: () => api.getSession(),
-  // Until the first answer there is no socket to tell that the server is back.
+  // Until the first response there is no socket whose reconnect would trigger a refetch.
   refetchInterval: ({ state }) => (state.data ? false : 2000),
 });
 
-export function scopeToSteer(run: Run): AccessScope {
+/** Returns the scope that is needed to cancel, resume or rerun a run. */
+export function scopeToControl(run: Run): AccessScope {
   return run.source === 'simulation' ? 'simulate' : 'run';
 }
 
-/** Says why the token cannot do something, if it cannot. */
-export function useScopeFault(scope: AccessScope | undefined): string | undefined {
+/** Returns a message for the user if the signed-in token lacks `scope`. */
+export function useMissingScopeMessage(scope: AccessScope | undefined): string | undefined {
   const { data } = useQuery({ ...sessionQuery, refetchOnMount: false });
   const isAllowed = !scope || !data || data.scopes.includes(scope);
   return isAllowed ? undefined : `This needs a token with the scope "${scope}".`;

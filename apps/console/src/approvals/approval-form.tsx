@@ -4,26 +4,27 @@ import { useState } from 'react';
 import type { Approval, Json } from '#contracts';
 import { refresh } from '../api/cache.js';
 import { api } from '../api/client.js';
-import { type Entries, propertyFields, readEntries, wholeField } from '../forms/fields.js';
+import { type FormValues, propertyFields, parseFormValues, singleField } from '../forms/fields.js';
 import { SchemaFields } from '../forms/schema-form.js';
 import { Button } from '../ui/button.js';
-import { Problem } from '../ui/states.js';
-import { When } from '../ui/time.js';
+import { ActionError } from '../ui/states.js';
+import { RelativeTime } from '../ui/time.js';
 import { Value } from '../ui/value.js';
 
 const RESPONSE = 'response';
 
 export function ApprovalForm({ approval }: { approval: Approval }) {
   const { run_id, node_id, message, schema, expires_at } = approval;
-  const [entries, setEntries] = useState<Entries>(new Map());
+  const [formValues, setFormValues] = useState<FormValues>(new Map());
+  // The reason for a rejection. It is undefined while the form is set to approve.
   const [reason, setReason] = useState<string>();
   const isRejecting = reason !== undefined;
 
   const properties = schema && propertyFields(schema);
-  const fields = properties ?? (schema ? [wholeField(RESPONSE, schema)] : []);
+  const fields = properties ?? (schema ? [singleField(RESPONSE, schema)] : []);
   const response = (): Json | undefined => {
     if (isRejecting) return reason.trim() || undefined;
-    const values = readEntries(fields, entries);
+    const values = parseFormValues(fields, formValues);
     return properties ? values : values[RESPONSE];
   };
   const answer = useMutation({
@@ -32,7 +33,7 @@ export function ApprovalForm({ approval }: { approval: Approval }) {
     },
     onSuccess: () => refresh('approvals'),
   });
-  const turn = (next: string | undefined): void => {
+  const switchMode = (next: string | undefined): void => {
     answer.reset();
     setReason(next);
   };
@@ -54,13 +55,13 @@ export function ApprovalForm({ approval }: { approval: Approval }) {
             <span>Reason, if you want to give one</span>
             <textarea autoFocus rows={2} value={reason} onChange={(event) => setReason(event.target.value)} />
           </label>
-          <Problem error={answer.error} />
+          <ActionError error={answer.error} />
         </>
       ) : (
         <SchemaFields
           fields={fields}
-          entries={entries}
-          onChange={setEntries}
+          formValues={formValues}
+          onChange={setFormValues}
           error={answer.error}
           prefix={`${RESPONSE}.`}
         />
@@ -68,19 +69,23 @@ export function ApprovalForm({ approval }: { approval: Approval }) {
       <div className="actions">
         <Button
           type="submit"
-          look={isRejecting ? 'danger' : 'primary'}
+          variant={isRejecting ? 'danger' : 'primary'}
           icon={isRejecting ? X : Check}
-          needs="approve"
+          requiredScope="approve"
           busy={isBusy}
         >
           {isRejecting ? 'Reject' : 'Approve'}
         </Button>
-        <Button needs="approve" disabled={isBusy} onClick={() => turn(isRejecting ? undefined : '')}>
+        <Button
+          requiredScope="approve"
+          disabled={isBusy}
+          onClick={() => switchMode(isRejecting ? undefined : '')}
+        >
           {isRejecting ? 'Back' : 'Reject…'}
         </Button>
         {expires_at && (
           <span className="muted">
-            Times out <When at={expires_at} />
+            Times out <RelativeTime at={expires_at} />
           </span>
         )}
       </div>

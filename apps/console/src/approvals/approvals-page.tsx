@@ -5,14 +5,14 @@ import type { Approval } from '#contracts';
 import { approvalsQuery, runQuery } from '../api/queries.js';
 import { shortId } from '../format.js';
 import { Commit } from '../ui/commit.js';
-import { PageHead } from '../ui/page.js';
-import { Empty, Loaded, More } from '../ui/states.js';
+import { PageHeader } from '../ui/page.js';
+import { EmptyState, Loaded, ShowMoreButton } from '../ui/states.js';
 import { SimulationBadge, StatusIcon } from '../ui/status.js';
-import { When } from '../ui/time.js';
+import { RelativeTime } from '../ui/time.js';
 import { withQuery } from '../url.js';
 import { ApprovalForm } from './approval-form.js';
 
-function Request({ approval }: { approval: Approval }) {
+function ApprovalCard({ approval }: { approval: Approval }) {
   const run = useQuery({ ...runQuery(approval.run_id), staleTime: Infinity }).data;
   return (
     <article className="box">
@@ -27,7 +27,7 @@ function Request({ approval }: { approval: Approval }) {
         {run?.source === 'simulation' && <SimulationBadge />}
         <span className="grow" />
         {run && <Commit sha={run.commit_sha} />}
-        <span className="muted">{run && <When at={run.created_at} />}</span>
+        <span className="muted">{run && <RelativeTime at={run.created_at} />}</span>
       </div>
       <ApprovalForm approval={approval} />
     </article>
@@ -38,20 +38,20 @@ export function ApprovalsPage() {
   const query = useInfiniteQuery(approvalsQuery);
   return (
     <>
-      <PageHead title="Approvals" />
+      <PageHeader title="Approvals" />
       <Loaded query={query}>
         {(approvals) =>
           approvals.length === 0 ? (
-            <Empty icon={Inbox} title="Nothing waits for you">
+            <EmptyState icon={Inbox} title="Nothing waits for you">
               A run that reaches an <code>approval</code> block asks here. Turn on the bell above to be told
               when one does.
-            </Empty>
+            </EmptyState>
           ) : (
             <div className="sheet narrow ruled">
               {approvals.map((approval) => (
-                <Request key={`${approval.run_id}:${approval.node_id}`} approval={approval} />
+                <ApprovalCard key={`${approval.run_id}:${approval.node_id}`} approval={approval} />
               ))}
-              <More query={query} />
+              <ShowMoreButton query={query} />
             </div>
           )
         }

@@ -1,17 +1,17 @@
 import { EditorState } from '@codemirror/state';
 import { EditorView } from '@codemirror/view';
 import { useEffect, useRef } from 'react';
-import { look } from './look.js';
+import { baseExtensions } from './base-extensions.js';
 
 export function CodeView({ file, text }: { file: string; text: string }) {
-  const box = useRef<HTMLDivElement>(null);
+  const container = useRef<HTMLDivElement>(null);
   useEffect(() => {
     const view = new EditorView({
-      parent: box.current ?? undefined,
+      parent: container.current ?? undefined,
       doc: text,
-      extensions: [look(file), EditorState.readOnly.of(true)],
+      extensions: [baseExtensions(file), EditorState.readOnly.of(true)],
     });
     return () => view.destroy();
   }, [file, text]);
-  return <div ref={box} className="code" />;
+  return <div ref={container} className="code" />;
 }

@@ -3,23 +3,23 @@ import { EditorView } from '@codemirror/view';
 import { CircleAlert, CircleCheck, TriangleAlert } from 'lucide-react';
 import { useEffect, useEffectEvent, useMemo, useRef } from 'react';
 import type { Diagnostic } from '#contracts';
-import { Notice, Problem } from '../ui/states.js';
-import { isDraftSafe, keepDraft } from '../workflows/draft.js';
+import { Notice, ActionError } from '../ui/states.js';
+import { isDraftPersisted, storeDraft } from '../workflows/draft.js';
 import { GraphPane } from '../workflows/graph-pane.js';
-import { type Subject, baseOf } from '../workflows/subject.js';
+import { type WorkflowState, baseOf } from '../workflows/workflow-state.js';
 import { useValidation } from '../workflows/validation.js';
-import { editing, offsetOf, toMark } from './editing.js';
-import { look } from './look.js';
+import { editingExtensions, offsetOf, toEditorDiagnostic } from './editing-extensions.js';
+import { baseExtensions } from './base-extensions.js';
 
 function hasText(view: EditorView, text: string): boolean {
   return view.state.doc.eq(view.state.toText(text));
 }
 
-export function EditTab({ subject }: { subject: Subject }) {
-  const { id, main, draft } = subject;
+export function EditTab({ workflow }: { workflow: WorkflowState }) {
+  const { id, main, draft } = workflow;
   const file = main?.path ?? `workflows/${id}.yaml`;
   const text = draft?.yaml ?? main?.yaml_content ?? '';
-  const { diagnostics, warnings, judged, graph, error } = useValidation(subject);
+  const { diagnostics, warnings, validatedYaml, graph, error } = useValidation(workflow);
   const problems = useMemo(
     () => [
       ...diagnostics.map((diagnostic) => ({ diagnostic, severity: 'error' as const })),
@@ -27,25 +27,27 @@ export function EditTab({ subject }: { subject: Subject }) {
     ],
     [diagnostics, warnings],
   );
-  const box = useRef<HTMLDivElement>(null);
+  const container = useRef<HTMLDivElement>(null);
   const editor = useRef<EditorView>(undefined);
 
   const current = useEffectEvent(() => ({ text, graph }));
   const onEdit = useEffectEvent((view: EditorView) => {
     if (hasText(view, text)) return;
     const base = draft ? draft.base : baseOf(main);
-    // The editor knows only one line ending, and a file with the other must not change in every line.
+    // CodeMirror drops the line endings, so CRLF is restored. Otherwise every line of such a file would change.
     const yaml = view.state.doc.toJSON().join(base?.yaml.includes('\r\n') ? '\r\n' : '\n');
-    keepDraft(id, yaml === main?.yaml_content ? undefined : { yaml, base });
+    storeDraft(id, yaml === main?.yaml_content ? undefined : { yaml, base });
   });
   useEffect(() => {
     const view = new EditorView({
-      parent: box.current ?? undefined,
+      parent: container.current ?? undefined,
       doc: current().text,
       extensions: [
-        look(file),
-        editing(() => current().graph),
-        EditorView.updateListener.of((update) => update.docChanged && onEdit(update.view)),
+        baseExtensions(file),
+        editingExtensions(() => current().graph),
+        EditorView.updateListener.of((update) => {
+          if (update.docChanged) onEdit(update.view);
+        }),
       ],
     });
     editor.current = view;
@@ -61,15 +63,17 @@ export function EditTab({ subject }: { subject: Subject }) {
 
   useEffect(() => {
     const view = editor.current;
-    if (!view || judged !== text) return;
-    const own = problems.filter(({ diagnostic }) => diagnostic.file === file);
+    if (!view || validatedYaml !== text) return;
+    const inThisFile = problems.filter(({ diagnostic }) => diagnostic.file === file);
     view.dispatch(
       setDiagnostics(
         view.state,
-        own.map(({ diagnostic, severity }) => toMark(view.state.doc, diagnostic, severity)),
+        inThisFile.map(({ diagnostic, severity }) =>
+          toEditorDiagnostic(view.state.doc, diagnostic, severity),
+        ),
       ),
     );
-  }, [problems, judged, text, file]);
+  }, [problems, validatedYaml, text, file]);
 
   const goTo = (diagnostic: Diagnostic): void => {
     const view = editor.current;
@@ -83,11 +87,11 @@ export function EditTab({ subject }: { subject: Subject }) {
         {draft && draft.base?.yaml !== baseOf(main)?.yaml && (
           <Notice tone="warning">This file has changed on main since you began. Save shows how.</Notice>
         )}
-        {!isDraftSafe(id) && (
+        {!isDraftPersisted(id) && (
           <Notice tone="warning">This browser will not store your edit, so save it before you reload.</Notice>
         )}
-        <div ref={box} className="code" />
-        <Problem error={error} />
+        <div ref={container} className="code" />
+        <ActionError error={error} />
         <div className="problems" role="status" aria-label="Problems">
           {problems.map(({ diagnostic, severity }, index) => (
             <button

@@ -6,7 +6,7 @@ const { workflow } = editorSchemas();
 const graph = { blocks: [{ id: 'check', exits: ['pass', 'fail'] }], edges: [] };
 const START = 'inputs:\n  topic:\n    type: string\n  words: {}\nblocks:\n  check: { type: gate }\n  next:\n';
 
-/** The cursor is the `|`. */
+/** Returns the labels that are suggested at the `|`, which marks the cursor. */
 function labelsAt(rest) {
   const lines = (START + rest).split('\n');
   const at = lines.findIndex((line) => line.includes('|'));
@@ -25,7 +25,7 @@ test.each([
     'each',
   ],
   ['a type', '    type: |', 'approval', 'type'],
-])('it offers what fits in %s', (_place, rest, offered, withheld) => {
+])('only the suggestions that fit are offered in %s', (_place, rest, offered, withheld) => {
   expect(labelsAt(rest)).toContain(offered);
   expect(labelsAt(rest)).not.toContain(withheld);
 });

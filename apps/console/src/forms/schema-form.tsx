@@ -2,50 +2,50 @@ import { useId } from 'react';
 import type { FieldFault } from '#contracts';
 import { asText } from '#contracts/json';
 import { errorDetailsOf } from '../api/client.js';
-import { Problem } from '../ui/states.js';
-import { type Entries, EntryError, type Field } from './fields.js';
+import { ActionError } from '../ui/states.js';
+import { type FormValues, FormParseError, type Field } from './fields.js';
 
 const PLACEHOLDERS: Record<string, string> = { array: '["one", "two"]', object: '{"name": "value"}' };
 
 interface FieldProps {
   field: Field;
-  entry: string;
-  faults: FieldFault[];
-  onChange: (entry: string) => void;
+  text: string;
+  fieldErrors: FieldFault[];
+  onChange: (text: string) => void;
 }
 
-function FieldView({ field, entry, faults, onChange }: FieldProps) {
+function FieldView({ field, text, fieldErrors, onChange }: FieldProps) {
   const id = useId();
   const { kind, title, hint, type, isRequired } = field;
-  const shared = { id, 'aria-describedby': `${id}-hint`, 'aria-invalid': faults.length > 0 };
-  const typed = {
-    ...shared,
+  const sharedProps = { id, 'aria-describedby': `${id}-hint`, 'aria-invalid': fieldErrors.length > 0 };
+  const textProps = {
+    ...sharedProps,
     'aria-required': isRequired,
-    value: entry,
+    value: text,
     onChange: (event: { target: { value: string } }) => onChange(event.target.value),
   };
   const controls = {
-    text: <textarea {...typed} rows={1} />,
+    text: <textarea {...textProps} rows={1} />,
     json: (
       <textarea
-        {...typed}
+        {...textProps}
         rows={2}
         className="mono"
         spellCheck={false}
         placeholder={PLACEHOLDERS[type ?? '']}
       />
     ),
-    number: <input {...typed} inputMode="decimal" autoComplete="off" />,
-    tick: (
+    number: <input {...textProps} inputMode="decimal" autoComplete="off" />,
+    checkbox: (
       <input
-        {...shared}
+        {...sharedProps}
         type="checkbox"
-        checked={entry === 'true'}
+        checked={text === 'true'}
         onChange={(event) => onChange(String(event.target.checked))}
       />
     ),
     choice: (
-      <select {...typed}>
+      <select {...textProps}>
         <option value="">{isRequired ? 'Choose…' : 'Not given'}</option>
         {field.choices.map((choice, index) => (
           <option key={index} value={JSON.stringify(choice)}>
@@ -64,13 +64,13 @@ function FieldView({ field, entry, faults, onChange }: FieldProps) {
     <div className={`field ${kind}`}>
       <div className="field-name">
         <label htmlFor={id}>{title}</label>
-        {kind !== 'tick' && <span className="muted">{traits.filter(Boolean).join(', ')}</span>}
+        {kind !== 'checkbox' && <span className="muted">{traits.filter(Boolean).join(', ')}</span>}
       </div>
       {controls[kind]}
       <div id={`${id}-hint`} className="field-hint">
         {hint && <p className="muted">{hint}</p>}
-        {faults.map(({ message }) => (
-          <p key={message} className="fault" role="alert">
+        {fieldErrors.map(({ message }) => (
+          <p key={message} className="field-error" role="alert">
             {message}
           </p>
         ))}
@@ -81,31 +81,35 @@ function FieldView({ field, entry, faults, onChange }: FieldProps) {
 
 interface Props {
   fields: Field[];
-  entries: Entries;
-  onChange: (entries: Entries) => void;
-  /** Of the last try. Each fault stands at its field, if it has one. */
+  formValues: FormValues;
+  onChange: (formValues: FormValues) => void;
+  /** The error of the last submit. Each of its field errors is shown at its field, if the form has that field. */
   error: Error | null;
-  /** What the server puts before a field's name. */
+  /** The text that the server puts before a field's name in its errors. */
   prefix?: string;
 }
 
-export function SchemaFields({ fields, entries, onChange, error, prefix = '' }: Props) {
-  const faults = (error instanceof EntryError ? error.faults : errorDetailsOf(error).fields) ?? [];
-  const faultsOf = ({ name }: Field): FieldFault[] =>
-    faults.filter(({ field }) => [name, prefix + name].some((start) => `${field}.`.startsWith(`${start}.`)));
-  const isAllPlaced = faults.length > 0 && new Set(fields.flatMap(faultsOf)).size === faults.length;
+export function SchemaFields({ fields, formValues, onChange, error, prefix = '' }: Props) {
+  const fieldErrors =
+    (error instanceof FormParseError ? error.fieldErrors : errorDetailsOf(error).fields) ?? [];
+  const errorsOf = ({ name }: Field): FieldFault[] =>
+    fieldErrors.filter(({ field }) =>
+      [name, prefix + name].some((start) => `${field}.`.startsWith(`${start}.`)),
+    );
+  const isEveryErrorAtAField =
+    fieldErrors.length > 0 && new Set(fields.flatMap(errorsOf)).size === fieldErrors.length;
   return (
     <>
       {fields.map((field) => (
         <FieldView
           key={field.name}
           field={field}
-          entry={entries.get(field.name) ?? field.initial}
-          faults={faultsOf(field)}
-          onChange={(entry) => onChange(new Map(entries).set(field.name, entry))}
+          text={formValues.get(field.name) ?? field.initial}
+          fieldErrors={errorsOf(field)}
+          onChange={(text) => onChange(new Map(formValues).set(field.name, text))}
         />
       ))}
-      {!isAllPlaced && <Problem error={error} />}
+      {!isEveryErrorAtAField && <ActionError error={error} />}
     </>
   );
 }

@@ -1,12 +1,12 @@
 import { type EdgeLabel, Graph, type GraphLabel, type NodeLabel, layout } from '@dagrejs/dagre';
 
-const GAP = { across: 20, down: 36 };
+const GAP = { horizontal: 20, vertical: 36 };
 const LABEL = { characterWidth: 7, padding: 14, height: 18 };
 /**
- * dagre makes a node of its own for each row that a wire passes. With a wire from the first block to each of a
- * chain of 500 it takes 45 s, and a chain of 5,000 overflows its stack.
+ * dagre adds a dummy node for each row that an edge passes. With an edge from the first block to each of a chain of
+ * 500 it takes 45 s, and a chain of 5,000 overflows its stack.
  */
-const MOST_FOR_DAGRE = 600;
+const MAX_DAGRE_NODES = 600;
 
 export interface Point {
   x: number;
@@ -16,7 +16,7 @@ export interface Size {
   width: number;
   height: number;
 }
-export interface Joint {
+export interface LayoutEdge {
   id: string;
   from: string;
   to: string;
@@ -25,7 +25,7 @@ export interface Joint {
 
 interface Arrangement extends Size {
   centres: Map<string, Point>;
-  /** For the wires that do not go straight from box to box. */
+  /** The routes of the edges that do not go straight from box to box. */
   bends: Map<string, { points: Point[]; label: Point }>;
 }
 
@@ -33,60 +33,63 @@ export function labelSize(exit: string): Size {
   return { width: exit.length * LABEL.characterWidth + LABEL.padding, height: LABEL.height };
 }
 
-/** Each box's row: one below the lowest that it needs. */
-function rowsOf(keys: string[], joints: Joint[]): Map<string, { row: number; needs: string[] }> {
-  const places = new Map(
+/** Assigns each box to the row below the lowest box that it needs. */
+function assignRows(keys: string[], edges: LayoutEdge[]): Map<string, { row: number; needs: string[] }> {
+  const ranks = new Map(
     keys.map((key) => [
       key,
-      { key, row: 0, needs: new Array<string>(), settled: 0, next: new Array<string>() },
+      { key, row: 0, needs: new Array<string>(), rankedNeeds: 0, next: new Array<string>() },
     ]),
   );
-  for (const { from, to } of joints) {
-    places.get(from)?.next.push(to);
-    places.get(to)?.needs.push(from);
+  for (const { from, to } of edges) {
+    ranks.get(from)?.next.push(to);
+    ranks.get(to)?.needs.push(from);
   }
-  const ready = [...places.values()].filter(({ needs }) => needs.length === 0);
+  const ready = [...ranks.values()].filter(({ needs }) => needs.length === 0);
   for (const { row, next } of ready) {
-    for (const place of next.flatMap((key) => places.get(key) ?? [])) {
-      place.row = Math.max(place.row, row + 1);
-      if (++place.settled === place.needs.length) ready.push(place);
+    for (const rank of next.flatMap((key) => ranks.get(key) ?? [])) {
+      rank.row = Math.max(rank.row, row + 1);
+      if (++rank.rankedNeeds === rank.needs.length) ready.push(rank);
     }
   }
-  return new Map(ready.map((place) => [place.key, place]));
+  return new Map(ready.map((rank) => [rank.key, rank]));
 }
 
-/** In linear time, or nearly: centred rows, each box near those that it needs. Wires may pass under boxes. */
-function inRows(sizes: Map<string, Size>, places: ReturnType<typeof rowsOf>): Arrangement {
+/**
+ * The fallback for large graphs, in nearly linear time: centred rows, with each box near the boxes that it needs.
+ * Edges may pass under boxes.
+ */
+function arrangeInRows(sizes: Map<string, Size>, ranks: ReturnType<typeof assignRows>): Arrangement {
   const rows: (Size & { key: string; needs: string[] })[][] = [];
   for (const [key, size] of sizes) {
-    const { row = 0, needs = [] } = places.get(key) ?? {};
+    const { row = 0, needs = [] } = ranks.get(key) ?? {};
     (rows[row] ??= []).push({ ...size, key, needs });
   }
   const widthOf = (row: Size[]): number =>
-    row.reduce((sum, box) => sum + box.width + GAP.across, -GAP.across);
+    row.reduce((sum, box) => sum + box.width + GAP.horizontal, -GAP.horizontal);
   const width = Math.max(...rows.map(widthOf));
   const centres = new Map<string, Point>();
-  const pull = (needs: string[]): number =>
+  const meanX = (needs: string[]): number =>
     needs.reduce((sum, key) => sum + (centres.get(key)?.x ?? 0), 0) / Math.max(1, needs.length);
 
   let top = 0;
   for (const row of rows) {
     let left = (width - widthOf(row)) / 2;
-    for (const box of row.toSorted((a, b) => pull(a.needs) - pull(b.needs))) {
+    for (const box of row.toSorted((a, b) => meanX(a.needs) - meanX(b.needs))) {
       centres.set(box.key, { x: left + box.width / 2, y: top + box.height / 2 });
-      left += box.width + GAP.across;
+      left += box.width + GAP.horizontal;
     }
-    top += Math.max(...row.map((box) => box.height)) + GAP.down + LABEL.height;
+    top += Math.max(...row.map((box) => box.height)) + GAP.vertical + LABEL.height;
   }
-  return { width, height: top - GAP.down - LABEL.height, centres, bends: new Map() };
+  return { width, height: top - GAP.vertical - LABEL.height, centres, bends: new Map() };
 }
 
-function byDagre(sizes: Map<string, Size>, joints: Joint[]): Arrangement {
+function arrangeWithDagre(sizes: Map<string, Size>, edges: LayoutEdge[]): Arrangement {
   const graph = new Graph<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
-  graph.setGraph({ nodesep: GAP.across, edgesep: 12, ranksep: GAP.down, ranker: 'tight-tree' });
+  graph.setGraph({ nodesep: GAP.horizontal, edgesep: 12, ranksep: GAP.vertical, ranker: 'tight-tree' });
   // Keys are prefixed, as a block may be called `constructor` and dagre keeps them in plain objects.
   for (const [key, size] of sizes) graph.setNode(`:${key}`, { ...size });
-  for (const { id, from, to, exit } of joints)
+  for (const { id, from, to, exit } of edges)
     graph.setEdge(`:${from}`, `:${to}`, exit ? { ...labelSize(exit), labelpos: 'c' } : {}, id);
   layout(graph);
 
@@ -96,19 +99,19 @@ function byDagre(sizes: Map<string, Size>, joints: Joint[]): Arrangement {
     const { x = 0, y = 0 } = graph.node(`:${key}`);
     arrangement.centres.set(key, { x, y });
   }
-  for (const { id, from, to, exit } of joints) {
+  for (const { id, from, to, exit } of edges) {
     const { points = [], x = 0, y = 0 } = graph.edge(`:${from}`, `:${to}`, id);
-    // Between neighbouring rows one curve is calmer than a bend through dagre's middle point.
+    // Between neighbouring rows one curve looks smoother than a bend through dagre's middle point.
     if (points.length > 3 || exit)
       arrangement.bends.set(id, { points: points.slice(1, -1), label: { x, y } });
   }
   return arrangement;
 }
 
-/** Places boxes from top to bottom, each below those that it needs. */
-export function arrange(sizes: Map<string, Size>, joints: Joint[]): Arrangement {
-  const places = rowsOf([...sizes.keys()], joints);
-  const rowOf = (key: string): number => places.get(key)?.row ?? 0;
-  const work = joints.reduce((sum, { from, to }) => sum + rowOf(to) - rowOf(from), sizes.size);
-  return work <= MOST_FOR_DAGRE ? byDagre(sizes, joints) : inRows(sizes, places);
+/** Places boxes from top to bottom, each below the boxes that it needs. */
+export function arrange(sizes: Map<string, Size>, edges: LayoutEdge[]): Arrangement {
+  const ranks = assignRows([...sizes.keys()], edges);
+  const rowOf = (key: string): number => ranks.get(key)?.row ?? 0;
+  const dagreNodeCount = edges.reduce((sum, { from, to }) => sum + rowOf(to) - rowOf(from), sizes.size);
+  return dagreNodeCount <= MAX_DAGRE_NODES ? arrangeWithDagre(sizes, edges) : arrangeInRows(sizes, ranks);
 }

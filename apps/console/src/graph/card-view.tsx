@@ -13,18 +13,18 @@ import { Heartbeat } from '../ui/heartbeat.js';
 import { StatusIcon } from '../ui/status.js';
 import { Elapsed } from '../ui/time.js';
 import { BlockIcon } from './block-icon.js';
-import type { CardNode } from './elements.js';
-import type { Card } from './scene.js';
+import type { CardNode } from './flow-elements.js';
+import type { Card } from './graph-model.js';
 
 interface CardActions {
   select: ((card: Card) => void) | undefined;
   toggle: (card: Card) => void;
-  turnTo: (card: Card, pass: number) => void;
+  showPass: (card: Card, pass: number) => void;
 }
 
 export const CardActionsContext = createContext<CardActions | undefined>(undefined);
 
-function Passes({ card }: { card: Card }) {
+function PassSelector({ card }: { card: Card }) {
   const actions = use(CardActionsContext);
   const { label, pass, passes } = card;
   return (
@@ -33,7 +33,7 @@ function Passes({ card }: { card: Card }) {
         type="button"
         aria-label={`Earlier pass of ${label}`}
         disabled={pass === 0}
-        onClick={() => actions?.turnTo(card, pass - 1)}
+        onClick={() => actions?.showPass(card, pass - 1)}
       >
         <ChevronLeft />
       </button>
@@ -42,7 +42,7 @@ function Passes({ card }: { card: Card }) {
         type="button"
         aria-label={`Later pass of ${label}`}
         disabled={pass === passes - 1}
-        onClick={() => actions?.turnTo(card, pass + 1)}
+        onClick={() => actions?.showPass(card, pass + 1)}
       >
         <ChevronRight />
       </button>
@@ -50,7 +50,7 @@ function Passes({ card }: { card: Card }) {
   );
 }
 
-function Face({ card }: { card: Card }) {
+function CardSummary({ card }: { card: Card }) {
   const { status, label, type, attempt, startedAt, finishedAt, heartbeatAt, usd, mark } = card;
   return (
     <>
@@ -87,16 +87,16 @@ export function CardView({ data: card }: NodeProps<CardNode>) {
             aria-current={card.isSelected}
             onClick={() => actions.select?.(card)}
           >
-            <Face card={card} />
+            <CardSummary card={card} />
           </button>
         ) : (
           <div className="card-face" title={title}>
-            <Face card={card} />
+            <CardSummary card={card} />
           </div>
         )}
         {isOpen !== undefined && (
           <div className="card-tools nopan">
-            {isOpen && card.passes > 0 && <Passes card={card} />}
+            {isOpen && card.passes > 0 && <PassSelector card={card} />}
             {childRunId && (
               <Link
                 href={`/runs/${childRunId}`}

@@ -4,30 +4,33 @@ import { MiniMap, Panel, ReactFlow, ReactFlowProvider, useReactFlow, useViewport
 import { Maximize, Minus, Plus } from 'lucide-react';
 import { type FocusEvent, type ReactNode, useEffect, useEffectEvent, useMemo, useState } from 'react';
 import type { GraphView } from '#contracts';
-import type { NodeAddress, Source } from '../run/sources.js';
+import type { NodeAddress, RunData } from '../run/run-data.js';
 import { Button } from '../ui/button.js';
-import { ZOOM, useCamera } from './camera.js';
+import { ZOOM, useViewportControl } from './viewport-control.js';
 import { CardActionsContext, CardView } from './card-view.js';
-import { type CardNode, useElements } from './elements.js';
-import { type Card, type Outlook, sceneOf } from './scene.js';
-import { WireView } from './wire-view.js';
+import { type CardNode, useFlowElements } from './flow-elements.js';
+import { type Card, type GraphViewState, buildGraphModel } from './graph-model.js';
+import { EdgeView } from './edge-view.js';
 
 const NODE_TYPES = { card: CardView };
-const EDGE_TYPES = { wire: WireView };
-const NO_SOURCES = new Map<string, Source>();
-const NO_CHOICES: Pick<Outlook, 'closed' | 'passes'> = { closed: new Set(), passes: new Map() };
-/** Up to here all cards are in the page, so that Tab reaches each. */
-const FEW_NODES = 100;
-/** Below this no text can be read, and cards are drawn as plain boxes. */
+const EDGE_TYPES = { edge: EdgeView };
+const NO_RUN_DATA = new Map<string, RunData>();
+const DEFAULT_CHOICES: Pick<GraphViewState, 'collapsed' | 'passes'> = {
+  collapsed: new Set(),
+  passes: new Map(),
+};
+/** Up to this many, even the cards that are out of view are rendered, so that Tab reaches each. */
+const MAX_NODES_WITHOUT_CULLING = 100;
+/** Below this zoom no text can be read, and cards are drawn as plain boxes. */
 const FAR_ZOOM = 0.3;
 
 interface Props {
   graph: GraphView;
   run?: {
-    source: Source;
-    sources: ReadonlyMap<string, Source>;
+    runData: RunData;
+    runDataById: ReadonlyMap<string, RunData>;
     selected: NodeAddress | undefined;
-    /** Counts up when the selected node is to be brought into view. */
+    /** Is incremented to bring the selected node into view. */
     jumps: number;
     select: (address: NodeAddress) => void;
     toggleChild: (runId: string) => void;
@@ -40,17 +43,19 @@ function minimapClass({ data }: CardNode): string {
 }
 
 function Canvas({ graph, run, children }: Props) {
-  const { source, sources = NO_SOURCES, selected, jumps, select, toggleChild } = run ?? {};
-  const [choices, setChoices] = useState(NO_CHOICES);
+  const { runData, runDataById = NO_RUN_DATA, selected, jumps, select, toggleChild } = run ?? {};
+  const [choices, setChoices] = useState(DEFAULT_CHOICES);
   const [lastJump, setLastJump] = useState(jumps);
   if (jumps !== lastJump) {
     // The node may be in a pass or a group that is not shown.
     setLastJump(jumps);
-    setChoices(NO_CHOICES);
+    setChoices(DEFAULT_CHOICES);
   }
-  const { nodes, edges, layout } = useElements(sceneOf(graph, source, { ...choices, selected, sources }));
+  const { nodes, edges, layout } = useFlowElements(
+    buildGraphModel(graph, runData, { ...choices, selected, runDataById }),
+  );
   const flow = useReactFlow();
-  const camera = useCamera(layout);
+  const viewport = useViewportControl(layout);
   const isFar = useViewportStore((state) => state.transform[2] < FAR_ZOOM);
 
   const actions = useMemo(
@@ -59,30 +64,31 @@ function Canvas({ graph, run, children }: Props) {
       toggle({ key, childRunId }: Card) {
         if (childRunId) return toggleChild?.(childRunId);
         setChoices((old) => {
-          const closed = new Set(old.closed);
-          return { ...old, closed: closed.delete(key) ? closed : closed.add(key) };
+          const collapsed = new Set(old.collapsed);
+          return { ...old, collapsed: collapsed.delete(key) ? collapsed : collapsed.add(key) };
         });
       },
-      turnTo: ({ key }: Card, pass: number) =>
+      showPass: ({ key }: Card, pass: number) =>
         setChoices((old) => ({ ...old, passes: new Map(old.passes).set(key, pass) })),
     }),
     [select, toggleChild],
   );
 
-  const show = (key: string | null | undefined): void => {
+  const reveal = (key: string | null | undefined): void => {
     const box = layout.boxes.get(key ?? '');
-    if (box) camera.show(box);
+    if (box) viewport.reveal(box);
   };
   const selectedKey = nodes.find((node) => node.data.isSelected)?.id;
-  const showSelected = useEffectEvent(() => show(selectedKey));
+  const revealSelected = useEffectEvent(() => reveal(selectedKey));
   useEffect(() => {
-    if (camera.isReady) showSelected();
-  }, [selectedKey, jumps, camera.isReady]);
-  const showFocused = ({ target }: FocusEvent): void => {
-    if (target.matches(':focus-visible')) show(target.closest('.react-flow__node')?.getAttribute('data-id'));
+    if (viewport.isReady) revealSelected();
+  }, [selectedKey, jumps, viewport.isReady]);
+  const revealFocused = ({ target }: FocusEvent): void => {
+    if (target.matches(':focus-visible'))
+      reveal(target.closest('.react-flow__node')?.getAttribute('data-id'));
   };
   const zoomBy = (factor: number): void => {
-    camera.hold();
+    viewport.stopAutoFit();
     void flow.zoomTo(flow.getZoom() * factor);
   };
 
@@ -95,10 +101,10 @@ function Canvas({ graph, run, children }: Props) {
         edges={edges}
         nodeTypes={NODE_TYPES}
         edgeTypes={EDGE_TYPES}
-        minZoom={ZOOM.least}
-        maxZoom={ZOOM.most}
+        minZoom={ZOOM.min}
+        maxZoom={ZOOM.max}
         zIndexMode="manual"
-        onlyRenderVisibleElements={nodes.length > FEW_NODES}
+        onlyRenderVisibleElements={nodes.length > MAX_NODES_WITHOUT_CULLING}
         nodesDraggable={false}
         nodesConnectable={false}
         nodesFocusable={false}
@@ -108,13 +114,16 @@ function Canvas({ graph, run, children }: Props) {
         disableKeyboardA11y
         deleteKeyCode={null}
         panActivationKeyCode={null}
-        onMove={(event) => event && camera.hold()}
-        onFocus={showFocused}
+        onMove={(event) => {
+          // A move that the code makes has no event.
+          if (event) viewport.stopAutoFit();
+        }}
+        onFocus={revealFocused}
       >
         <Panel position="top-left" className="graph-tools">
           <Button icon={Plus} label="Zoom in" onClick={() => zoomBy(1.4)} />
           <Button icon={Minus} label="Zoom out" onClick={() => zoomBy(1 / 1.4)} />
-          <Button icon={Maximize} label="Fit the graph" onClick={camera.fit} />
+          <Button icon={Maximize} label="Fit the graph" onClick={viewport.fit} />
         </Panel>
         <Panel position="top-right">{children}</Panel>
         <MiniMap

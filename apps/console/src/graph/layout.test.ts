@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { layOut } from './layout.js';
 
-function outline(count, needsOf, prefix = 'b') {
+function structure(count, needsOf, prefix = 'b') {
   const indexes = Array.from({ length: count }, (_, index) => index);
   return {
     items: indexes.map((index) => ({ key: prefix + index })),
-    wires: indexes.flatMap((to) =>
+    edges: indexes.flatMap((to) =>
       needsOf(to).map((from) => ({
         id: `${prefix}${from}-${to}`,
         from: prefix + from,
@@ -20,17 +20,17 @@ const chain = (index) => (index > 0 ? [index - 1] : []);
 const tree = (index) => (index > 0 ? [Math.floor((index - 1) / 3)] : []);
 
 test.each([
-  ['a small tree', outline(20, tree)],
-  ['a large tree', outline(1000, tree)],
-  ['a chain written from its end', outline(400, (index) => (index < 399 ? [index + 1] : []))],
+  ['a small tree', structure(20, tree)],
+  ['a large tree', structure(1000, tree)],
+  ['a chain written from its end', structure(400, (index) => (index < 399 ? [index + 1] : []))],
   [
     'a chain whose blocks all need the first',
-    outline(500, (index) => (index > 1 ? [0, index - 1] : chain(index))),
+    structure(500, (index) => (index > 1 ? [0, index - 1] : chain(index))),
   ],
-  ['a chain of as many blocks as a workflow may have', outline(5000, chain)],
-])('in %s every wire runs down, and no boxes overlap', (_shape, graph) => {
+  ['a chain of as many blocks as a workflow may have', structure(5000, chain)],
+])('in %s every edge points down, and no boxes overlap', (_shape, graph) => {
   const { boxes, routes } = layOut(graph);
-  expect([boxes.size, routes.size]).toEqual([graph.items.length, graph.wires.length]);
+  expect([boxes.size, routes.size]).toEqual([graph.items.length, graph.edges.length]);
   expect([...routes.values()].filter(({ points }) => !(points[0].y < points.at(-1).y))).toEqual([]);
   const ordered = [...boxes.values()].toSorted((a, b) => a.y - b.y || a.x - b.x);
   const overlapping = ordered.slice(1).filter((box, index) => {
@@ -40,8 +40,8 @@ test.each([
   expect(overlapping).toEqual([]);
 });
 
-test('what is inside a group lies within it', () => {
-  const { boxes } = layOut({ items: [{ key: 'constructor', inside: outline(5, tree) }], wires: [] });
+test("a group's boxes lie within it", () => {
+  const { boxes } = layOut({ items: [{ key: 'constructor', inside: structure(5, tree) }], edges: [] });
   const group = boxes.get('constructor');
   const within = [...boxes.values()].filter(
     ({ x, y, width, height }) =>

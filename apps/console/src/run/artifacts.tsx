@@ -4,8 +4,8 @@ import type { Run } from '#contracts';
 import { api } from '../api/client.js';
 import { pagedQuery } from '../api/queries.js';
 import { formatSize } from '../format.js';
-import { Empty, Loaded, More } from '../ui/states.js';
-import { isUnderWay } from '../ui/status.js';
+import { EmptyState, Loaded, ShowMoreButton } from '../ui/states.js';
+import { isInProgress } from '../ui/status.js';
 
 export function Artifacts({ run }: { run: Run }) {
   const query = useInfiniteQuery(
@@ -15,12 +15,12 @@ export function Artifacts({ run }: { run: Run }) {
     <Loaded query={query}>
       {(artifacts) =>
         artifacts.length === 0 ? (
-          <Empty
+          <EmptyState
             icon={Package}
-            title={isUnderWay(run.status) ? 'No artifacts yet' : 'This run kept no files'}
+            title={isInProgress(run.status) ? 'No artifacts yet' : 'This run kept no files'}
           >
             Files that the workflow names under <code>artifacts</code> are kept when a run ends.
-          </Empty>
+          </EmptyState>
         ) : (
           <div className="sheet">
             <ul className="list">
@@ -34,7 +34,7 @@ export function Artifacts({ run }: { run: Run }) {
                 </li>
               ))}
             </ul>
-            <More query={query} />
+            <ShowMoreButton query={query} />
           </div>
         )
       }

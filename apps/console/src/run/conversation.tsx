@@ -14,7 +14,7 @@ function modelCalls({ calls }: Attempt): Payload<'model.called'>[] {
   return calls.flatMap((call) => (call.type === 'model.called' ? [call.payload] : []));
 }
 
-/** As far as it has come. What the model says while it calls tools is not yet its answer. */
+/** Returns an attempt's answer so far. The text of a call that also calls tools does not count as the answer. */
 export function answerOf(attempt: Attempt): string {
   const answer = modelCalls(attempt).at(-1)?.answer;
   return attempt.streamed || (answer && !answer.tool_calls?.length ? answer.text : '');
@@ -41,7 +41,7 @@ function ToolCall({ call }: { call: Extract<EventFrame, { type: 'tool.called' }>
   );
 }
 
-/** One attempt's prompt, tool calls and answer. */
+/** Shows one attempt's prompt, tool calls and answer. */
 export function Conversation({ attempt }: { attempt: Attempt }) {
   const calls = modelCalls(attempt);
   const messages = calls[0]?.request.messages ?? [];
@@ -49,8 +49,8 @@ export function Conversation({ attempt }: { attempt: Attempt }) {
   const answer = answerOf(attempt);
   const steps = attempt.calls.flatMap(({ type, payload, event_id }) => {
     if (type === 'tool.called') return [<ToolCall key={event_id} call={payload} />];
-    const aside = payload.answer?.tool_calls?.length && payload.answer.text;
-    return aside ? [<Value key={event_id} value={aside} />] : [];
+    const commentary = payload.answer?.tool_calls?.length && payload.answer.text;
+    return commentary ? [<Value key={event_id} value={commentary} />] : [];
   });
   return (
     <>
@@ -70,7 +70,7 @@ export function Conversation({ attempt }: { attempt: Attempt }) {
       {(answer || last?.withheld) && (
         <Section title="Answer">
           {answer ? (
-            <Value value={answer} isGrowing={attempt.streamed !== '' && attempt.finishedAt === undefined} />
+            <Value value={answer} isStreaming={attempt.streamed !== '' && attempt.finishedAt === undefined} />
           ) : (
             <p className="muted">{WITHHELD}</p>
           )}

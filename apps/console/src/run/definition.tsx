@@ -6,7 +6,7 @@ import { Loading } from '../ui/states.js';
 
 const CodeView = lazy(async () => ({ default: (await import('../editor/code-view.js')).CodeView }));
 
-/** The files as they ran, whatever has become of them since. */
+/** Shows a run's files as they were when it ran. */
 export function DefinitionView({ definition }: { definition: Definition }) {
   const [search, setSearch] = useSearchParams();
   const files = new Map([[definition.path, definition.yaml_content], ...Object.entries(definition.files)]);

@@ -2,59 +2,59 @@ import { StepForward, X } from 'lucide-react';
 import { useEffect, useRef, useState } from 'react';
 import { Link } from 'wouter';
 import type { Run } from '#contracts';
-import { scopeToSteer } from '../api/session.js';
+import { scopeToControl } from '../api/session.js';
 import { formatCost, shortId } from '../format.js';
 import { BlockIcon } from '../graph/block-icon.js';
 import { Button } from '../ui/button.js';
 import { Heartbeat } from '../ui/heartbeat.js';
 import { Facts, Section } from '../ui/page.js';
 import { Notice } from '../ui/states.js';
-import { StatusBadge, StatusIcon, isUnderWay } from '../ui/status.js';
-import { Elapsed, When } from '../ui/time.js';
+import { StatusBadge, StatusIcon, isInProgress } from '../ui/status.js';
+import { Elapsed, RelativeTime } from '../ui/time.js';
 import { Value } from '../ui/value.js';
-import { AgainDialog } from './again-dialog.js';
+import { ResumeOrRerunDialog } from './resume-or-rerun-dialog.js';
 import { Conversation, answerOf } from './conversation.js';
 import { Logs } from './logs.js';
-import { type Source, heartbeatOf, usageOf } from './sources.js';
+import { type RunData, heartbeatOf, usageOf } from './run-data.js';
 import type { Attempt, NodeTrace } from './trace.js';
 
 interface NodeProps {
-  source: Source;
+  runData: RunData;
   node: NodeTrace;
 }
 
-function NodeFacts({ source, node }: NodeProps) {
-  const usage = usageOf(source, node);
-  const heartbeat = heartbeatOf(source, node);
-  const { startedAt, childRunId, awaits } = node;
+function NodeFacts({ runData, node }: NodeProps) {
+  const usage = usageOf(runData, node);
+  const heartbeat = heartbeatOf(runData, node);
+  const { startedAt, childRunId, waitingFor } = node;
   return (
     <Facts
       facts={{
         Type: node.type,
-        Time: startedAt && <Elapsed from={startedAt} to={node.finishedAt ?? source.frozenAt} />,
-        Heartbeat: heartbeat && <Heartbeat at={heartbeat} inWords />,
+        Time: startedAt && <Elapsed from={startedAt} to={node.finishedAt ?? runData.replayTime} />,
+        Heartbeat: heartbeat && <Heartbeat at={heartbeat} showsText />,
         Model: node.model,
         Cost: usage && `${formatCost(usage.usd)} for ${usage.tokens.toLocaleString('en')} tokens`,
         Exit: node.exit && <code>{node.exit}</code>,
         Result: node.mark,
         'Child run': childRunId && <Link href={`/runs/${childRunId}`}>{shortId(childRunId)}</Link>,
-        'Waits for': awaits?.signal && (
+        'Waits for': waitingFor?.signal && (
           <code>
-            POST /api/runs/{source.runId}/signals/{awaits.signal}
+            POST /api/runs/{runData.runId}/signals/{waitingFor.signal}
           </code>
         ),
-        Ends: awaits?.until && <When at={awaits.until} />,
+        Ends: waitingFor?.until && <RelativeTime at={waitingFor.until} />,
       }}
     />
   );
 }
 
 function Attempts({
-  source,
+  runData,
   node,
   shown,
-  show,
-}: NodeProps & { shown: Attempt; show: (attempt: Attempt) => void }) {
+  onSelect,
+}: NodeProps & { shown: Attempt; onSelect: (attempt: Attempt) => void }) {
   return (
     <Section title="Attempts">
       <div className="attempts">
@@ -63,14 +63,14 @@ function Attempts({
             key={attempt.number}
             type="button"
             aria-pressed={attempt.number === shown.number}
-            onClick={() => show(attempt)}
+            onClick={() => onSelect(attempt)}
           >
-            <StatusIcon status={attempt.fault ? 'failed' : node.status} />
+            <StatusIcon status={attempt.error ? 'failed' : node.status} />
             <span>
               Attempt {attempt.number}
-              {attempt.fault && <span className="muted">{attempt.fault}</span>}
+              {attempt.error && <span className="muted">{attempt.error}</span>}
             </span>
-            <Elapsed from={attempt.startedAt} to={attempt.finishedAt ?? source.frozenAt} />
+            <Elapsed from={attempt.startedAt} to={attempt.finishedAt ?? runData.replayTime} />
           </button>
         ))}
       </div>
@@ -78,7 +78,7 @@ function Attempts({
   );
 }
 
-function NodeDetails({ source, node }: NodeProps) {
+function NodeDetails({ runData, node }: NodeProps) {
   const [chosen, setChosen] = useState<number>();
   const last = node.attempts.at(-1);
   const attempt = node.attempts.find(({ number }) => number === chosen) ?? last;
@@ -86,7 +86,7 @@ function NodeDetails({ source, node }: NodeProps) {
   return (
     <>
       <div className="section">
-        <NodeFacts source={source} node={node} />
+        <NodeFacts runData={runData} node={node} />
         {node.notes.map((note, index) => (
           <p key={index} className="muted">
             {note}
@@ -102,10 +102,10 @@ function NodeDetails({ source, node }: NodeProps) {
       )}
       {attempt && node.attempts.length > 1 && (
         <Attempts
-          source={source}
+          runData={runData}
           node={node}
           shown={attempt}
-          show={(each) => setChosen(each === last ? undefined : each.number)}
+          onSelect={(each) => setChosen(each === last ? undefined : each.number)}
         />
       )}
       {attempt && <Conversation attempt={attempt} />}
@@ -131,49 +131,51 @@ function NodeDetails({ source, node }: NodeProps) {
 
 interface Props {
   run: Run;
-  source: Source;
+  runData: RunData;
   nodeId: string;
   onClose: () => void;
 }
 
-export function NodePanel({ run, source, nodeId, onClose }: Props) {
+export function NodePanel({ run, runData, nodeId, onClose }: Props) {
   const [isResuming, setResuming] = useState(false);
   const head = useRef<HTMLDivElement>(null);
   // On a narrow screen, or under an approval, the panel opens out of sight.
   useEffect(() => {
     head.current?.scrollIntoView({ block: 'nearest' });
   }, []);
-  const node = source.trace.nodes.get(nodeId);
-  // An undo and the keeping of artifacts are nodes, but no blocks to resume from.
+  const node = runData.trace.nodes.get(nodeId);
+  // Undo nodes and the `~artifacts` node have "~" in their ids. They are not blocks, so a run cannot resume from them.
   const canResume =
     node &&
-    source.runId === run.id &&
+    runData.runId === run.id &&
     run.parent_run_id === null &&
-    !isUnderWay(run.status) &&
+    !isInProgress(run.status) &&
     !nodeId.includes('~');
   return (
     <>
       <div ref={head} className="panel-head">
         <BlockIcon type={node?.type ?? ''} />
         <h2 title={nodeId}>{nodeId}</h2>
-        <StatusBadge status={node ? source.trace.statusOf(node) : 'unreached'} />
-        <Button look="quiet" icon={X} label="Close the node" onClick={onClose} />
+        <StatusBadge status={node ? runData.trace.statusOf(node) : 'unreached'} />
+        <Button variant="quiet" icon={X} label="Close the node" onClick={onClose} />
       </div>
       {node ? (
-        <NodeDetails source={source} node={node} />
+        <NodeDetails runData={runData} node={node} />
       ) : (
         <p className="section muted">The run has not reached this block.</p>
       )}
       {canResume && (
         <div className="section">
           <div className="actions">
-            <Button icon={StepForward} needs={scopeToSteer(run)} onClick={() => setResuming(true)}>
+            <Button icon={StepForward} requiredScope={scopeToControl(run)} onClick={() => setResuming(true)}>
               Resume from here
             </Button>
           </div>
         </div>
       )}
-      {isResuming && <AgainDialog run={run} how="resume" from={nodeId} onClose={() => setResuming(false)} />}
+      {isResuming && (
+        <ResumeOrRerunDialog run={run} mode="resume" from={nodeId} onClose={() => setResuming(false)} />
+      )}
     </>
   );
 }

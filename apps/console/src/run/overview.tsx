@@ -3,16 +3,16 @@ import type { Approval, JsonObject, Run } from '#contracts';
 import { ApprovalForm } from '../approvals/approval-form.js';
 import { Facts, Section } from '../ui/page.js';
 import { Notice } from '../ui/states.js';
-import { isUnderWay } from '../ui/status.js';
+import { isInProgress } from '../ui/status.js';
 import { useClock } from '../ui/time.js';
 import { NamedValue } from '../ui/value.js';
-import type { Source } from './sources.js';
+import type { RunData } from './run-data.js';
 
 function OpenApproval({ approval }: { approval: Approval }) {
-  // A root hears of a child's approval and of its answer, but not that it has timed out.
-  const isOver = useClock((now) => approval.expires_at !== null && Date.parse(approval.expires_at) < now);
+  // A root has events for a child's approval and for its answer, but none for its timeout.
+  const isExpired = useClock((now) => approval.expires_at !== null && Date.parse(approval.expires_at) < now);
   return (
-    !isOver && (
+    !isExpired && (
       <div className="asking">
         <Section title={`${approval.node_id} needs an approval`}>
           <ApprovalForm approval={approval} />
@@ -22,25 +22,25 @@ function OpenApproval({ approval }: { approval: Approval }) {
   );
 }
 
-export function OpenApprovals({ source: { trace, frozenAt } }: { source: Source }) {
-  if (frozenAt !== undefined || !isUnderWay(trace.status)) return null;
+export function OpenApprovals({ runData: { trace, replayTime } }: { runData: RunData }) {
+  if (replayTime !== undefined || !isInProgress(trace.status)) return null;
   return Array.from(trace.approvals, ([key, approval]) => <OpenApproval key={key} approval={approval} />);
 }
 
-function Values({ values, otherwise }: { values: JsonObject | null; otherwise: string }) {
+function Values({ values, emptyText }: { values: JsonObject | null; emptyText: string }) {
   const entries = Object.entries(values ?? {});
-  if (entries.length === 0) return <p className="muted">{otherwise}</p>;
+  if (entries.length === 0) return <p className="muted">{emptyText}</p>;
   return entries.map(([name, value]) => <NamedValue key={name} name={name} value={value} />);
 }
 
 interface Props {
   run: Run;
-  source: Source;
-  show: (nodeId: string) => void;
+  runData: RunData;
+  onShowNode: (nodeId: string) => void;
 }
 
-export function Overview({ run, source, show }: Props) {
-  const { status } = source.trace;
+export function Overview({ run, runData, onShowNode }: Props) {
+  const { status } = runData.trace;
   const failedNode = run.failed_node_id;
   return (
     <>
@@ -49,7 +49,7 @@ export function Overview({ run, source, show }: Props) {
           <Notice tone="error">
             <pre>{run.error}</pre>
             {failedNode && (
-              <button type="button" className="link" onClick={() => show(failedNode)}>
+              <button type="button" className="link" onClick={() => onShowNode(failedNode)}>
                 Show {failedNode}
               </button>
             )}
@@ -57,13 +57,13 @@ export function Overview({ run, source, show }: Props) {
         </Section>
       )}
       <Section title="Inputs">
-        <Values values={run.inputs} otherwise="None." />
+        <Values values={run.inputs} emptyText="None." />
       </Section>
       <Section title="Outputs">
         <Values
           values={status === 'completed' ? run.outputs : null}
-          otherwise={
-            isUnderWay(status) ? 'They appear when the run completes. Choose a node to watch it.' : 'None.'
+          emptyText={
+            isInProgress(status) ? 'They appear when the run completes. Choose a node to watch it.' : 'None.'
           }
         />
       </Section>

@@ -6,7 +6,7 @@ import { isNodeFrame } from './trace.js';
 
 interface Props {
   frames: EventFrame[];
-  /** Nothing, while the newest event is shown. */
+  /** The id of the event that is shown, or undefined while the newest one is. */
   at: number | undefined;
   setAt: (at: number | undefined) => void;
 }
@@ -16,18 +16,18 @@ export function ReplayBar({ frames, at, setAt }: Props) {
   const shown = Math.min(at ?? count, count);
   const [first, frame] = [frames[0], frames[shown - 1]];
   const goTo = (eventId: number): void => setAt(eventId < count ? eventId : undefined);
-  const what = frame && `${frame.type}${isNodeFrame(frame) ? ` ${frame.payload.node_id}` : ''}`;
+  const description = frame && `${frame.type}${isNodeFrame(frame) ? ` ${frame.payload.node_id}` : ''}`;
   return (
     <div className={at === undefined ? 'replay' : 'replay past'}>
       <Button
-        look="quiet"
+        variant="quiet"
         icon={ChevronLeft}
         label="Previous event"
         disabled={shown <= 1}
         onClick={() => goTo(shown - 1)}
       />
       <Button
-        look="quiet"
+        variant="quiet"
         icon={ChevronRight}
         label="Next event"
         disabled={shown === count}
@@ -36,7 +36,7 @@ export function ReplayBar({ frames, at, setAt }: Props) {
       <input
         type="range"
         aria-label="Replay"
-        aria-valuetext={`Event ${shown} of ${count}: ${what ?? 'none'}`}
+        aria-valuetext={`Event ${shown} of ${count}: ${description ?? 'none'}`}
         min={1}
         max={Math.max(count, 1)}
         value={shown}
@@ -49,10 +49,10 @@ export function ReplayBar({ frames, at, setAt }: Props) {
             frame &&
             ` · ${formatDuration(Date.parse(frame.timestamp) - Date.parse(first.timestamp))}`}
         </span>
-        <code title={what}>{what}</code>
+        <code title={description}>{description}</code>
       </span>
       <Button
-        look="quiet"
+        variant="quiet"
         icon={ChevronsRight}
         label="Newest event"
         disabled={at === undefined}

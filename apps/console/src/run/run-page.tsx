@@ -8,62 +8,71 @@ import { definitionQuery, runQuery } from '../api/queries.js';
 import { Graph } from '../graph/graph.js';
 import { Button } from '../ui/button.js';
 import { Tabs } from '../ui/page.js';
-import { Empty, Loaded, Loading } from '../ui/states.js';
+import { EmptyState, Loaded, Loading } from '../ui/states.js';
 import { Artifacts } from './artifacts.js';
 import { DefinitionView } from './definition.js';
 import { useJournals } from './journals.js';
 import { NodePanel } from './node-panel.js';
 import { OpenApprovals, Overview } from './overview.js';
 import { ReplayBar } from './replay-bar.js';
-import { RunHead } from './run-head.js';
-import { useSources } from './sources.js';
+import { RunHeader } from './run-header.js';
+import { useRunData } from './run-data.js';
 import { Timeline } from './timeline.js';
-import { useViewpoint } from './viewpoint.js';
+import { useRunViewState } from './view-state.js';
 
 const TABS = { graph: 'Graph', timeline: 'Timeline', yaml: 'YAML', artifacts: 'Artifacts' };
-/** What its children spend changes a run's totals without an event of its own. */
+/** A child's spending changes a run's totals without an event in that run, so the run is polled. */
 const TOTALS_POLL_MS = 3000;
 
 function RunView({ run, tab }: { run: Run; tab: string }) {
-  const view = useViewpoint(run.id);
+  const view = useRunViewState(run.id);
   const journals = useJournals(view.runIds);
-  const sources = useSources(view.runIds, journals, view.at);
+  const runDataById = useRunData(view.runIds, journals, view.at);
   const definition = useQuery(definitionQuery(run.id));
-  const source = sources.get(run.id);
-  const latest = source?.trace.latest;
-  const selectedSource = view.selected && sources.get(view.selected.runId);
+  const runData = runDataById.get(run.id);
+  const latest = runData?.trace.latest;
+  const selectedRunData = view.selected && runDataById.get(view.selected.runId);
 
   const body = () => {
     if (tab === 'yaml')
       return <Loaded query={definition}>{(data) => <DefinitionView definition={data} />}</Loaded>;
     if (tab === 'artifacts') return <Artifacts run={run} />;
-    if (!source) return <Loading />;
+    if (!runData) return <Loading />;
     return (
-      <div className="run-body" onKeyDown={({ key }) => key === 'Escape' && view.select(undefined)}>
+      <div
+        className="run-body"
+        onKeyDown={({ key }) => {
+          if (key === 'Escape') view.select(undefined);
+        }}
+      >
         <div className="run-stage">
           <div className="run-canvas">
             {tab === 'timeline' ? (
-              <Timeline source={source} selected={view.selected} select={view.select} />
+              <Timeline runData={runData} selected={view.selected} select={view.select} />
             ) : (
               <Loaded query={definition}>
-                {({ graph }) => <Graph graph={graph} run={{ ...view, source, sources }} />}
+                {({ graph }) => <Graph graph={graph} run={{ ...view, runData, runDataById }} />}
               </Loaded>
             )}
           </div>
           <ReplayBar frames={journals.get(run.id)?.frames ?? []} at={view.at} setAt={view.setAt} />
         </div>
         <aside className="run-side" aria-label="Details">
-          <OpenApprovals source={source} />
-          {view.selected && selectedSource ? (
+          <OpenApprovals runData={runData} />
+          {view.selected && selectedRunData ? (
             <NodePanel
               key={`${view.selected.runId}:${view.selected.nodeId}`}
               run={run}
-              source={selectedSource}
+              runData={selectedRunData}
               nodeId={view.selected.nodeId}
               onClose={() => view.select(undefined)}
             />
           ) : (
-            <Overview run={run} source={source} show={(nodeId) => view.jumpTo({ runId: run.id, nodeId })} />
+            <Overview
+              run={run}
+              runData={runData}
+              onShowNode={(nodeId) => view.jumpTo({ runId: run.id, nodeId })}
+            />
           )}
         </aside>
       </div>
@@ -72,7 +81,7 @@ function RunView({ run, tab }: { run: Run; tab: string }) {
 
   return (
     <>
-      <RunHead run={run} />
+      <RunHeader run={run} />
       <Tabs
         label="Views of the run"
         tabs={Object.entries(TABS).map(([name, label]) => ({
@@ -83,7 +92,7 @@ function RunView({ run, tab }: { run: Run; tab: string }) {
       >
         {latest && (tab === 'graph' || tab === 'timeline') && (
           <Button
-            look="quiet"
+            variant="quiet"
             icon={Crosshair}
             onClick={() => view.jumpTo({ runId: run.id, nodeId: latest.id })}
           >
@@ -103,9 +112,9 @@ export function RunPage({ id, tab }: { id: string; tab: string | undefined }) {
   });
   if (isApiError(query.error, 'RUN_NOT_FOUND')) {
     return (
-      <Empty icon={SearchX} title="There is no such run">
+      <EmptyState icon={SearchX} title="There is no such run">
         It may have been deleted. Look for another among <Link href="/runs">the runs</Link>.
-      </Empty>
+      </EmptyState>
     );
   }
   return (

@@ -1,18 +1,18 @@
 import './timeline.css';
 import { ChartNoAxesGantt } from 'lucide-react';
 import { useEffect, useRef, useState } from 'react';
-import { NOTHING, formatCost, formatDuration } from '../format.js';
-import { Rows } from '../ui/rows.js';
-import { Empty } from '../ui/states.js';
-import { StatusIcon, isUnderWay } from '../ui/status.js';
+import { NO_VALUE, formatCost, formatDuration } from '../format.js';
+import { VirtualList } from '../ui/virtual-list.js';
+import { EmptyState } from '../ui/states.js';
+import { StatusIcon, isInProgress } from '../ui/status.js';
 import { useClock } from '../ui/time.js';
-import { type NodeAddress, type Source, usageOf } from './sources.js';
+import { type NodeAddress, type RunData, usageOf } from './run-data.js';
 import type { NodeTrace } from './trace.js';
 
 const ROW_HEIGHT = 32;
 const TICKS = [0, 0.25, 0.5, 0.75];
 
-interface Line {
+interface TimelineRow {
   node: NodeTrace;
   ms: number;
   usd: number | null | undefined;
@@ -20,8 +20,8 @@ interface Line {
 
 const ORDERS = {
   Node: () => 0,
-  Time: (a: Line, b: Line) => b.ms - a.ms,
-  Cost: (a: Line, b: Line) => (b.usd ?? 0) - (a.usd ?? 0),
+  Time: (a: TimelineRow, b: TimelineRow) => b.ms - a.ms,
+  Cost: (a: TimelineRow, b: TimelineRow) => (b.usd ?? 0) - (a.usd ?? 0),
 };
 
 function percent(share: number): string {
@@ -29,44 +29,44 @@ function percent(share: number): string {
 }
 
 interface Props {
-  source: Source;
+  runData: RunData;
   selected: NodeAddress | undefined;
   select: (address: NodeAddress) => void;
 }
 
-/** Where the time and the money went: a bar for each attempt, and each node's share of the cost. */
-export function Timeline({ source, selected, select }: Props) {
-  const { trace, runId, frozenAt } = source;
+/** Shows where a run's time and money went: a bar for each attempt, and each node's share of the cost. */
+export function Timeline({ runData, selected, select }: Props) {
+  const { trace, runId, replayTime } = runData;
   const [order, setOrder] = useState<keyof typeof ORDERS>('Node');
-  const box = useRef<HTMLDivElement>(null);
-  const clock = useClock((now) => (isUnderWay(trace.status) && frozenAt === undefined ? now : 0));
+  const container = useRef<HTMLDivElement>(null);
+  const clock = useClock((now) => (isInProgress(trace.status) && replayTime === undefined ? now : 0));
   const end = Math.max(clock, trace.lastEventAt ?? 0);
   const start = trace.startedAt ?? end;
   const span = Math.max(1, end - start);
 
-  const lines = Array.from(trace.nodes.values(), (node) => ({
+  const rows = Array.from(trace.nodes.values(), (node) => ({
     node,
     ms: node.startedAt === undefined ? 0 : (node.finishedAt ?? end) - node.startedAt,
-    usd: usageOf(source, node)?.usd,
+    usd: usageOf(runData, node)?.usd,
   })).toSorted(ORDERS[order]);
-  const total = lines.reduce((sum, line) => sum + (line.usd ?? 0), 0);
-  const chosen = lines.findIndex(({ node }) => selected?.runId === runId && selected.nodeId === node.id);
+  const total = rows.reduce((sum, row) => sum + (row.usd ?? 0), 0);
+  const selectedIndex = rows.findIndex(
+    ({ node }) => selected?.runId === runId && selected.nodeId === node.id,
+  );
   useEffect(() => {
-    const element = box.current;
-    const top = chosen * ROW_HEIGHT;
-    if (
-      element &&
-      chosen >= 0 &&
-      (top < element.scrollTop || top > element.scrollTop + element.clientHeight - ROW_HEIGHT)
-    )
-      element.scrollTop = top - element.clientHeight / 2;
-  }, [chosen]);
+    const element = container.current;
+    if (!element || selectedIndex < 0) return;
+    const top = selectedIndex * ROW_HEIGHT;
+    const isOutOfView =
+      top < element.scrollTop || top > element.scrollTop + element.clientHeight - ROW_HEIGHT;
+    if (isOutOfView) element.scrollTop = top - element.clientHeight / 2;
+  }, [selectedIndex]);
 
-  if (lines.length === 0) {
+  if (rows.length === 0) {
     return (
-      <Empty icon={ChartNoAxesGantt} title="No node has started">
+      <EmptyState icon={ChartNoAxesGantt} title="No node has started">
         Each gets its bar here as the run reaches it.
-      </Empty>
+      </EmptyState>
     );
   }
   const heading = (name: keyof typeof ORDERS) => (
@@ -79,13 +79,13 @@ export function Timeline({ source, selected, select }: Props) {
       {name}
     </button>
   );
-  const row = ({ node, ms, usd }: Line, index: number) => (
+  const renderRow = ({ node, ms, usd }: TimelineRow, index: number) => (
     <button
       key={node.id}
       type="button"
       className="timeline-row"
       style={{ height: ROW_HEIGHT }}
-      aria-current={index === chosen}
+      aria-current={index === selectedIndex}
       onClick={() => select({ runId, nodeId: node.id })}
     >
       <span className="timeline-name" title={node.id}>
@@ -93,10 +93,10 @@ export function Timeline({ source, selected, select }: Props) {
         <span>{node.id}</span>
       </span>
       <span className="track">
-        {node.attempts.map(({ number, startedAt, finishedAt = end, fault }) => (
+        {node.attempts.map(({ number, startedAt, finishedAt = end, error }) => (
           <span
             key={number}
-            className={`bar is-${fault ? 'failed' : trace.statusOf(node)} ${node.type}`}
+            className={`bar is-${error ? 'failed' : trace.statusOf(node)} ${node.type}`}
             style={{
               left: percent((startedAt - start) / span),
               width: percent((finishedAt - startedAt) / span),
@@ -104,10 +104,10 @@ export function Timeline({ source, selected, select }: Props) {
           />
         ))}
       </span>
-      <span className="number">{node.startedAt === undefined ? NOTHING : formatDuration(ms)}</span>
+      <span className="number">{node.startedAt === undefined ? NO_VALUE : formatDuration(ms)}</span>
       <span className="number share">
         {usd ? <span style={{ width: percent(usd / total) }} /> : null}
-        {usd === undefined ? NOTHING : formatCost(usd)}
+        {usd === undefined ? NO_VALUE : formatCost(usd)}
       </span>
     </button>
   );
@@ -123,14 +123,14 @@ export function Timeline({ source, selected, select }: Props) {
         {heading('Time')}
         {heading('Cost')}
       </div>
-      <Rows
-        box={box}
+      <VirtualList
+        containerRef={container}
         className="timeline-rows"
         role="region"
         aria-label="Timeline"
-        count={lines.length}
+        count={rows.length}
         rowHeight={ROW_HEIGHT}
-        row={(index) => lines[index] && row(lines[index], index)}
+        renderRow={(index) => rows[index] && renderRow(rows[index], index)}
       />
     </div>
   );

@@ -7,10 +7,10 @@ export interface Attempt {
   number: number;
   startedAt: number;
   finishedAt?: number;
-  /** Why it was not the last, or why the node failed. */
-  fault?: string;
+  /** Why the attempt failed, whether or not it was retried. */
+  error?: string;
   calls: Extract<EventFrame, { type: 'model.called' | 'tool.called' }>[];
-  /** What the model has said since its last recorded call. */
+  /** The text that the model has streamed since its last recorded call. */
   streamed: string;
 }
 
@@ -22,13 +22,13 @@ export interface NodeTrace {
   finishedAt?: number;
   attempts: Attempt[];
   logs: string[];
-  /** What happened to it besides, in sentences. */
+  /** Sentences about other things that happened to the node, such as a skip or an answer to its approval. */
   notes: string[];
   output?: Json;
   exit?: string;
   failure?: Pick<Payload<'node.failed'>, 'error' | 'error_code' | 'process'>;
   assertions?: Payload<'node.completed'>['assertions'];
-  awaits?: Payload<'node.blocked'>;
+  waitingFor?: Payload<'node.blocked'>;
   model?: string;
   usd: number;
   tokens: number;
@@ -37,29 +37,32 @@ export interface NodeTrace {
   mark?: 'reused' | 'undone';
 }
 
-function start(node: NodeTrace, started: Payload<'node.started'>, at: number): void {
+function startAttempt(node: NodeTrace, started: Payload<'node.started'>, at: number): void {
   node.status = 'running';
   node.type = started.block_type;
   node.startedAt ??= at;
   node.childRunId = started.child_run_id;
   node.failure = undefined;
   const last = node.attempts.at(-1);
-  const isAgain = last?.number === started.attempt;
+  const isRestarted = last?.number === started.attempt;
   if (node.logs.length > 0)
-    node.logs.push(isAgain ? '── started again after a restart ──' : `── attempt ${started.attempt} ──`);
-  if (last && isAgain) {
-    // A recorded call is not made again, but the one that was cut off is, and its text would stand twice.
+    node.logs.push(isRestarted ? '── started again after a restart ──' : `── attempt ${started.attempt} ──`);
+  if (last && isRestarted) {
+    // A recorded call is not made again, but the interrupted one is, and its text would appear twice.
     last.streamed = '';
     node.notes.push('It was cut off by a restart of the server, and started again.');
   } else node.attempts.push({ number: started.attempt, startedAt: at, calls: [], streamed: '' });
 }
 
-function endAttempt(node: NodeTrace, status: RunNode['status'], at: number, fault?: string): void {
+function endAttempt(node: NodeTrace, status: RunNode['status'], at: number, error?: string): void {
   node.status = status;
-  node.awaits = undefined;
+  node.waitingFor = undefined;
   if (status !== 'retrying') node.finishedAt = at;
   const last = node.attempts.at(-1);
-  if (last && last.finishedAt === undefined) Object.assign(last, { finishedAt: at, fault });
+  if (last && last.finishedAt === undefined) {
+    last.finishedAt = at;
+    last.error = error;
+  }
 }
 
 function applyToNode(node: NodeTrace, frame: NodeFrame): void {
@@ -71,7 +74,7 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
       node.status = 'pending';
       break;
     case 'node.started':
-      return start(node, payload, at);
+      return startAttempt(node, payload, at);
     case 'node.stream.delta':
       if (attempt) attempt.streamed += payload.text;
       break;
@@ -94,7 +97,7 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
       return endAttempt(node, 'retrying', at, payload.message);
     case 'node.blocked':
       node.status = 'paused';
-      node.awaits = payload;
+      node.waitingFor = payload;
       break;
     case 'approval.requested':
       node.status = 'paused';
@@ -124,7 +127,7 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
     case 'moderation.flagged':
       node.notes.push(`Moderation flagged its ${payload.side}: ${payload.reason}`);
       break;
-    // The retry or the failure that follows says the same.
+    // The `node.retried` or `node.failed` that follows these carries the same information.
     case 'contract.violated':
     case 'node.timed_out':
       break;
@@ -144,12 +147,12 @@ export function isNodeFrame(frame: EventFrame): frame is NodeFrame {
   return 'node_id' in frame.payload;
 }
 
-/** A run as its events show it so far. Watching it live and replaying it are the same fold. */
+/** A run's state, folded from its events so far. `Journal` uses it both for the live view and for a replay. */
 export class Trace {
   status: Run['status'] = 'pending';
   /** In the order in which the run reached them. */
   readonly nodes = new Map<string, NodeTrace>();
-  /** The open ones, with those of the runs below a root. */
+  /** The open approvals, by `run id:node id`. A root's include those of the runs below it. */
   readonly approvals = new Map<string, Approval>();
   /** A loop's node id -> how many passes it has begun. */
   readonly passes = new Map<string, number>();
@@ -160,7 +163,7 @@ export class Trace {
     for (const frame of frames) this.apply(frame);
   }
 
-  /** The newest node that is at work, or else the one that was reached last. */
+  /** The newest unfinished node, or else the last one that was not skipped. */
   get latest(): NodeTrace | undefined {
     const nodes = [...this.nodes.values()];
     return (
@@ -169,7 +172,7 @@ export class Trace {
     );
   }
 
-  /** A loop, a dispatch or a child's node has no event of its own for a pause. */
+  /** Returns the status to show. A loop, a dispatch or a child run's node has no event of its own for a pause. */
   statusOf(node: NodeTrace): RunNode['status'] {
     return node.status === 'running' && this.status === 'paused' ? 'paused' : node.status;
   }
@@ -184,10 +187,10 @@ export class Trace {
     const key = `${runId}:${frame.payload.node_id}`;
     if (frame.type === 'approval.requested') this.approvals.set(key, frame.payload);
     else this.approvals.delete(key);
-    if (runId === frame.run_id) applyToNode(this.node(frame.payload.node_id), frame);
+    if (runId === frame.run_id) applyToNode(this.getOrAddNode(frame.payload.node_id), frame);
   }
 
-  private node(id: string): NodeTrace {
+  private getOrAddNode(id: string): NodeTrace {
     const known = this.nodes.get(id);
     if (known) return known;
     const node: NodeTrace = {

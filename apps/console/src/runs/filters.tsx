@@ -4,7 +4,7 @@ import { useEffect } from 'react';
 import { useLocation, useSearchParams } from 'wouter';
 import type { Run } from '#contracts';
 import { workflowsQuery } from '../api/queries.js';
-import { recall, remember } from '../remembered.js';
+import { readStored, writeStored } from '../local-storage.js';
 import { Button } from '../ui/button.js';
 import { withQuery } from '../url.js';
 import type { RunFilter } from './run-list.js';
@@ -30,7 +30,7 @@ export const SOURCES: Record<Run['source'], string> = {
   mcp: 'MCP',
 };
 
-/** Days are the reader's own, not UTC's. */
+/** Returns the start of a day in the user's time zone, not in UTC. */
 function midnight(day: string | undefined, daysLater = 0): string | undefined {
   const date = new Date(`${day}T00:00`);
   date.setDate(date.getDate() + daysLater);
@@ -38,7 +38,7 @@ function midnight(day: string | undefined, daysLater = 0): string | undefined {
 }
 
 export function toRunFilter({ workflow, status, source, from, to }: Filters): RunFilter {
-  // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- the address may hold any text; the server checks it
+  // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- the URL may hold any text; the server checks it
   return {
     workflow_id: workflow || undefined,
     status: status || undefined,
@@ -48,42 +48,48 @@ export function toRunFilter({ workflow, status, source, from, to }: Filters): Ru
   } as RunFilter;
 }
 
-/** The address holds the filters. One without any takes those that were last chosen. */
+/** The filters are kept in the URL. A URL without a query gets the filters that were last chosen. */
 export function useFilters(): [Filters, (filters: Filters) => void] {
   const [given] = useSearchParams();
   const [, navigate] = useLocation();
-  const recalled = given.size === 0 ? recall(KEY) : null;
+  const stored = given.size === 0 ? readStored(KEY) : null;
   useEffect(() => {
-    if (recalled) navigate(`/runs?${recalled}`, { replace: true });
-  }, [recalled, navigate]);
+    if (stored) navigate(`/runs?${stored}`, { replace: true });
+  }, [stored, navigate]);
 
-  const search = recalled ? new URLSearchParams(recalled) : given;
+  const search = stored ? new URLSearchParams(stored) : given;
   const filters: Filters = {};
   for (const name of NAMES) filters[name] = search.get(name) ?? undefined;
-  const choose = (chosen: Filters): void => {
+  const setFilters = (chosen: Filters): void => {
     const url = withQuery('/runs', chosen);
-    remember(KEY, url.split('?')[1] ?? null);
+    writeStored(KEY, url.split('?')[1] ?? null);
     navigate(url, { replace: true });
   };
-  return [filters, choose];
+  return [filters, setFilters];
 }
 
 export function isFiltered(filters: Filters): boolean {
   return Object.values(filters).some(Boolean);
 }
 
-export function FilterBar({ filters, choose }: { filters: Filters; choose: (filters: Filters) => void }) {
+export function FilterBar({
+  filters,
+  setFilters,
+}: {
+  filters: Filters;
+  setFilters: (filters: Filters) => void;
+}) {
   const workflows = useQuery(workflowsQuery).data ?? [];
-  const select = (name: keyof Filters, label: string, any: string, options: [string, string][]) => {
+  const select = (name: keyof Filters, label: string, anyLabel: string, options: [string, string][]) => {
     const value = filters[name] ?? '';
     return (
       <select
         aria-label={label}
         className={value && 'set'}
         value={value}
-        onChange={(event) => choose({ ...filters, [name]: event.target.value })}
+        onChange={(event) => setFilters({ ...filters, [name]: event.target.value })}
       >
-        <option value="">{any}</option>
+        <option value="">{anyLabel}</option>
         {value && !options.some(([key]) => key === value) && <option>{value}</option>}
         {options.map(([key, text]) => (
           <option key={key} value={key}>
@@ -101,7 +107,7 @@ export function FilterBar({ filters, choose }: { filters: Filters; choose: (filt
         max="9999-12-31"
         className={filters[name] && 'set'}
         value={filters[name] ?? ''}
-        onChange={(event) => choose({ ...filters, [name]: event.target.value })}
+        onChange={(event) => setFilters({ ...filters, [name]: event.target.value })}
       />
     </label>
   );
@@ -118,7 +124,7 @@ export function FilterBar({ filters, choose }: { filters: Filters; choose: (filt
       {day('from', 'From')}
       {day('to', 'To')}
       {isFiltered(filters) && (
-        <Button look="quiet" icon={X} onClick={() => choose({})}>
+        <Button variant="quiet" icon={X} onClick={() => setFilters({})}>
           Clear
         </Button>
       )}

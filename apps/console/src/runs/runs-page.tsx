@@ -3,22 +3,22 @@ import { ArrowUp, ListFilter, Play } from 'lucide-react';
 import { memo, useEffect, useLayoutEffect, useRef, useState } from 'react';
 import { Link } from 'wouter';
 import type { Run } from '#contracts';
-import { useNews } from '../api/live.js';
-import { useChanges } from '../changes.js';
-import { counted, formatCost, shortId, summarize } from '../format.js';
+import { useLiveEvents } from '../api/live-events.js';
+import { useChanges } from '../change-notifier.js';
+import { formatCount, formatCost, shortId, summarizeInputs } from '../format.js';
 import { Button } from '../ui/button.js';
 import { Commit } from '../ui/commit.js';
-import { PageHead } from '../ui/page.js';
-import { Rows } from '../ui/rows.js';
-import { Empty, Failed, Loading } from '../ui/states.js';
+import { PageHeader } from '../ui/page.js';
+import { VirtualList } from '../ui/virtual-list.js';
+import { EmptyState, LoadError, Loading } from '../ui/states.js';
 import { SimulationBadge, StatusIcon } from '../ui/status.js';
-import { Elapsed, When, timeOf } from '../ui/time.js';
+import { Elapsed, RelativeTime, parseTime } from '../ui/time.js';
 import { FilterBar, SOURCES, isFiltered, toRunFilter, useFilters } from './filters.js';
 import { type RunList, runListFor } from './run-list.js';
 
 const ROW_HEIGHT = 44;
-/** The next page is asked for this many rows before the end. */
-const LEAD_ROWS = 100;
+/** The next page is requested this many rows before the end. */
+const PREFETCH_ROWS = 100;
 
 const RunRow = memo(function RunRow({ run }: { run: Run }) {
   return (
@@ -26,7 +26,7 @@ const RunRow = memo(function RunRow({ run }: { run: Run }) {
       <StatusIcon status={run.status} />
       <span className="run-name">
         <strong>{run.workflow_name}</strong>
-        <span>{run.error?.slice(0, 300) ?? summarize(run.inputs)}</span>
+        <span>{run.error?.slice(0, 300) ?? summarizeInputs(run.inputs)}</span>
       </span>
       <code className="run-id">{shortId(run.id)}</code>
       <span className="run-source">
@@ -35,39 +35,39 @@ const RunRow = memo(function RunRow({ run }: { run: Run }) {
       <Commit sha={run.commit_sha} />
       <span className="run-cost number">{formatCost(run.total_cost_usd)}</span>
       <span className="run-time number">
-        <Elapsed from={timeOf(run.started_at)} to={timeOf(run.finished_at)} />
+        <Elapsed from={parseTime(run.started_at)} to={parseTime(run.finished_at)} />
       </span>
       <span className="run-when number">
-        <When at={run.created_at} />
+        <RelativeTime at={run.created_at} />
       </span>
     </Link>
   );
 });
 
 function RunTable({ list, runs }: { list: RunList; runs: Run[] }) {
-  const box = useRef<HTMLDivElement>(null);
+  const container = useRef<HTMLDivElement>(null);
   const [newestSeen, setNewestSeen] = useState<string>();
   const unseen = newestSeen ? runs.findIndex((run) => run.id === newestSeen) : 0;
 
-  const notePlace = (): void => {
-    const top = box.current?.scrollTop ?? 0;
+  const onScroll = (): void => {
+    const top = container.current?.scrollTop ?? 0;
     const index = Math.floor(top / ROW_HEIGHT);
     const id = runs[index]?.id;
-    list.place = top > 0 && id ? { id, index, offset: top - index * ROW_HEIGHT } : undefined;
+    list.scrollAnchor = top > 0 && id ? { id, index, offset: top - index * ROW_HEIGHT } : undefined;
     setNewestSeen((seen) => (top > 0 ? (seen ?? runs[0]?.id) : undefined));
-    if (top > 0 && index > runs.length - LEAD_ROWS) list.extend();
+    if (top > 0 && index > runs.length - PREFETCH_ROWS) list.loadMore();
   };
-  // New runs come in above, and must not push away the row that is being read.
+  // New runs are inserted above, so scroll to keep the same row at the top of the view.
   useLayoutEffect(() => {
-    const { place } = list;
-    const element = box.current;
+    const { scrollAnchor } = list;
+    const element = container.current;
     if (!element) return;
-    const index = place ? runs.findIndex((run) => run.id === place.id) : -1;
-    if (place && index >= 0 && (index !== place.index || element.scrollTop === 0)) {
-      element.scrollTop = index * ROW_HEIGHT + place.offset;
-      place.index = index;
+    const index = scrollAnchor ? runs.findIndex((run) => run.id === scrollAnchor.id) : -1;
+    if (scrollAnchor && index >= 0 && (index !== scrollAnchor.index || element.scrollTop === 0)) {
+      element.scrollTop = index * ROW_HEIGHT + scrollAnchor.offset;
+      scrollAnchor.index = index;
     }
-    if (element.scrollHeight <= element.clientHeight) list.extend();
+    if (element.scrollHeight <= element.clientHeight) list.loadMore();
   }, [list, runs]);
 
   return (
@@ -84,47 +84,47 @@ function RunTable({ list, runs }: { list: RunList; runs: Run[] }) {
       </div>
       {unseen > 0 && (
         <div className="unseen">
-          <Button look="primary" icon={ArrowUp} onClick={() => box.current?.scrollTo({ top: 0 })}>
-            {counted(unseen, 'new run')}
+          <Button variant="primary" icon={ArrowUp} onClick={() => container.current?.scrollTo({ top: 0 })}>
+            {formatCount(unseen, 'new run')}
           </Button>
         </div>
       )}
-      <Rows
-        box={box}
+      <VirtualList
+        containerRef={container}
         className="run-rows"
         role="region"
         aria-label="Runs"
         count={runs.length}
         rowHeight={ROW_HEIGHT}
-        onScroll={notePlace}
-        row={(index) => runs[index] && <RunRow key={runs[index].id} run={runs[index]} />}
+        onScroll={onScroll}
+        renderRow={(index) => runs[index] && <RunRow key={runs[index].id} run={runs[index]} />}
       />
     </div>
   );
 }
 
 export function RunsPage() {
-  const [filters, choose] = useFilters();
+  const [filters, setFilters] = useFilters();
   const filter = toRunFilter(filters);
   const list = runListFor(filter);
   useChanges(list.changes);
-  useNews((news) => list.read(news));
+  useLiveEvents((event) => list.onEvent(event));
   useEffect(() => list.catchUp(), [list]);
 
   const body = () => {
     const { runs, error } = list;
-    if (!runs) return error ? <Failed error={error} retry={() => list.catchUp()} /> : <Loading />;
+    if (!runs) return error ? <LoadError error={error} retry={() => list.catchUp()} /> : <Loading />;
     if (runs.length > 0) return <RunTable key={JSON.stringify(filter)} list={list} runs={runs} />;
     return isFiltered(filters) ? (
-      <Empty
+      <EmptyState
         icon={ListFilter}
         title="No run fits these filters"
-        action={<Button onClick={() => choose({})}>Show all runs</Button>}
+        action={<Button onClick={() => setFilters({})}>Show all runs</Button>}
       >
         One that does will appear here as it starts.
-      </Empty>
+      </EmptyState>
     ) : (
-      <Empty
+      <EmptyState
         icon={Play}
         title="No runs yet"
         action={
@@ -134,14 +134,14 @@ export function RunsPage() {
         }
       >
         Start one from a workflow's form, the API or a trigger, and it appears here at once.
-      </Empty>
+      </EmptyState>
     );
   };
   return (
     <>
-      <PageHead title="Runs">
-        <FilterBar filters={filters} choose={choose} />
-      </PageHead>
+      <PageHeader title="Runs">
+        <FilterBar filters={filters} setFilters={setFilters} />
+      </PageHeader>
       {body()}
     </>
   );

@@ -1,17 +1,17 @@
 import { Bell, BellOff } from 'lucide-react';
 import { useState } from 'react';
 import { navigate } from 'wouter/use-browser-location';
-import { cache } from '../api/cache.js';
-import { type News, useNews } from '../api/live.js';
+import { queryClient } from '../api/cache.js';
+import { type LiveEvent, useLiveEvents } from '../api/live-events.js';
 import { runQuery } from '../api/queries.js';
-import { summarize } from '../format.js';
-import { remember, useRemembered } from '../remembered.js';
+import { summarizeInputs } from '../format.js';
+import { writeStored, useStored } from '../local-storage.js';
 import { Button } from '../ui/button.js';
 
 const MUTED = 'muted';
 
-/** Every open tab gets the event. The tag makes one notification of theirs. */
-function show(title: string, body: string, tag: string, runId: string): void {
+/** Every open tab gets the same event. The browser merges their notifications into one by `tag`. */
+function showNotification(title: string, body: string, tag: string, runId: string): void {
   const notification = new Notification(title, { body: body.slice(0, 200), tag });
   notification.addEventListener('click', () => {
     focus();
@@ -20,33 +20,41 @@ function show(title: string, body: string, tag: string, runId: string): void {
   });
 }
 
-async function announce(news: News): Promise<void> {
-  if (news.type === 'approval.requested' && news.run_id === news.payload.run_id) {
-    const run = await cache.fetchQuery(runQuery(news.run_id));
-    const tag = `${run.id}:${news.payload.node_id}`;
-    show(`${run.workflow_name} needs an approval`, news.payload.message, tag, run.root_run_id ?? run.id);
-  } else if (news.type === 'run.completed' || news.type === 'run.failed') {
-    const run = await cache.fetchQuery(runQuery(news.run_id));
+async function notifyOf(event: LiveEvent): Promise<void> {
+  if (event.type === 'approval.requested' && event.run_id === event.payload.run_id) {
+    const run = await queryClient.fetchQuery(runQuery(event.run_id));
+    const tag = `${run.id}:${event.payload.node_id}`;
+    showNotification(
+      `${run.workflow_name} needs an approval`,
+      event.payload.message,
+      tag,
+      run.root_run_id ?? run.id,
+    );
+  } else if (event.type === 'run.completed' || event.type === 'run.failed') {
+    const run = await queryClient.fetchQuery(runQuery(event.run_id));
     if (run.parent_run_id !== null) return;
-    if (news.type === 'run.failed') show(`${run.workflow_name} failed`, news.payload.error, run.id, run.id);
-    else show(`${run.workflow_name} completed`, summarize(run.inputs), run.id, run.id);
+    if (event.type === 'run.failed')
+      showNotification(`${run.workflow_name} failed`, event.payload.error, run.id, run.id);
+    else showNotification(`${run.workflow_name} completed`, summarizeInputs(run.inputs), run.id, run.id);
   }
 }
 
-function Switch() {
+function ToggleButton() {
   const [permission, setPermission] = useState(Notification.permission);
-  const isMuted = useRemembered(MUTED) !== null;
+  const isMuted = useStored(MUTED) !== null;
   const isOn = permission === 'granted' && !isMuted;
-  // A run can be deleted before it is looked up, and a phone's browser may refuse: neither is worth an alarm.
-  useNews((news) => isOn && void announce(news).catch(() => undefined));
+  // A run can be deleted before it is looked up, and a phone's browser may refuse. Neither is worth showing.
+  useLiveEvents((event) => {
+    if (isOn) notifyOf(event).catch(() => undefined);
+  });
 
   const toggle = async (): Promise<void> => {
-    remember(MUTED, isOn ? 'yes' : null);
+    writeStored(MUTED, isOn ? 'yes' : null);
     if (!isOn) setPermission(await Notification.requestPermission());
   };
   return (
     <Button
-      look="quiet"
+      variant="quiet"
       icon={isOn ? Bell : BellOff}
       label="Notifications"
       aria-pressed={isOn}
@@ -61,5 +69,5 @@ function Switch() {
 }
 
 export function NotificationSwitch() {
-  return 'Notification' in window && <Switch />;
+  return 'Notification' in window && <ToggleButton />;
 }

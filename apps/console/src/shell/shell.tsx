@@ -2,17 +2,17 @@ import './shell.css';
 import { useInfiniteQuery, useQuery } from '@tanstack/react-query';
 import { type ReactNode, Suspense } from 'react';
 import { Link, useLocation } from 'wouter';
-import { useLiveSocket } from '../api/live.js';
+import { useLiveSocket } from '../api/live-events.js';
 import { approvalsQuery, healthQuery } from '../api/queries.js';
 import { Loading, Notice } from '../ui/states.js';
-import { Boundary } from './boundary.js';
+import { ErrorBoundary } from './error-boundary.js';
 import logo from './logo.svg';
-import { MainStatus } from './main-status.js';
+import { MainBranchStatus } from './main-branch-status.js';
 import { NotificationSwitch } from './notifications.js';
 import { SignedIn } from './sign-in.js';
 import { ThemeSwitch } from './theme-switch.js';
 
-function Place({ href, children }: { href: string; children: ReactNode }) {
+function NavLink({ href, children }: { href: string; children: ReactNode }) {
   const [location] = useLocation();
   return (
     <Link href={href} aria-current={location.startsWith(href) ? 'page' : undefined}>
@@ -21,15 +21,15 @@ function Place({ href, children }: { href: string; children: ReactNode }) {
   );
 }
 
-function OpenApprovals() {
+function OpenApprovalCount() {
   const { data = [], hasNextPage } = useInfiniteQuery(approvalsQuery);
   return data.length > 0 && <span className="count">{`${data.length}${hasNextPage ? '+' : ''}`}</span>;
 }
 
 function Banners() {
-  const isCut = useLiveSocket();
+  const isDisconnected = useLiveSocket();
   const health = useQuery(healthQuery).data;
-  const advice = (
+  const hint = (
     <>
       For a real model, start the server with <code>PINRUN_MODEL=openai/gpt-4.1-mini</code> or another, and
       its key, such as <code>OPENAI_API_KEY</code>.
@@ -37,7 +37,7 @@ function Banners() {
   );
   return (
     <div className="banners">
-      {isCut && (
+      {isDisconnected && (
         <Notice tone="warning">
           <strong>Disconnected.</strong> This page catches up by itself once the server answers. If this
           lasts, check that Pinrun is running.
@@ -45,10 +45,10 @@ function Banners() {
       )}
       {health?.default_model === 'offline/echo' && (
         <Notice tone="info">
-          Answers come from <code>offline/echo</code>, which repeats the prompt. {advice}
+          Answers come from <code>offline/echo</code>, which repeats the prompt. {hint}
         </Notice>
       )}
-      {health?.default_model === null && <Notice tone="info">No default model is set. {advice}</Notice>}
+      {health?.default_model === null && <Notice tone="info">No default model is set. {hint}</Notice>}
     </div>
   );
 }
@@ -67,14 +67,14 @@ export function Shell({ children }: { children: ReactNode }) {
             Pinrun
           </Link>
           <nav aria-label="Main">
-            <Place href="/runs">Runs</Place>
-            <Place href="/approvals">
-              Approvals <OpenApprovals />
-            </Place>
-            <Place href="/workflows">Workflows</Place>
+            <NavLink href="/runs">Runs</NavLink>
+            <NavLink href="/approvals">
+              Approvals <OpenApprovalCount />
+            </NavLink>
+            <NavLink href="/workflows">Workflows</NavLink>
           </nav>
           <div className="top-tools">
-            <MainStatus />
+            <MainBranchStatus />
             <NotificationSwitch />
             <ThemeSwitch />
             <SignedIn />
@@ -83,9 +83,9 @@ export function Shell({ children }: { children: ReactNode }) {
         <Banners />
       </header>
       <main id="main" tabIndex={-1}>
-        <Boundary key={location.split('/')[1]}>
+        <ErrorBoundary key={location.split('/')[1]}>
           <Suspense fallback={<Loading />}>{children}</Suspense>
-        </Boundary>
+        </ErrorBoundary>
       </main>
     </div>
   );

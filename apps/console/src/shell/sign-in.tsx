@@ -2,25 +2,25 @@ import { useMutation, useQuery } from '@tanstack/react-query';
 import { LogOut } from 'lucide-react';
 import { useState } from 'react';
 import { isApiError } from '#client';
-import { cache } from '../api/cache.js';
+import { queryClient } from '../api/cache.js';
 import { api } from '../api/client.js';
 import { sessionQuery } from '../api/session.js';
 import { Button } from '../ui/button.js';
 import { Dialog } from '../ui/dialog.js';
 import { useTitle } from '../ui/page.js';
-import { Notice, Problem } from '../ui/states.js';
+import { Notice, ActionError } from '../ui/states.js';
 import logo from './logo.svg';
 
 /**
- * Stands in for whichever view was asked for, so that its address still holds afterwards. `unfit` names a token
- * that is signed in, but may not read.
+ * Is shown in place of the requested view, so that the URL still leads there after signing in.
+ * `tokenWithoutReadScope` names a token that is signed in, but lacks the scope `read`.
  */
-export function SignIn({ unfit }: { unfit: string | null }) {
+export function SignIn({ tokenWithoutReadScope }: { tokenWithoutReadScope: string | null }) {
   useTitle('Sign in');
   const [token, setToken] = useState('');
   const signIn = useMutation({
     mutationFn: () => api.signIn({ token: token.trim() }),
-    onSuccess: (session) => cache.setQueryData(sessionQuery.queryKey, session),
+    onSuccess: (session) => queryClient.setQueryData(sessionQuery.queryKey, session),
   });
   return (
     <main className="sign-in">
@@ -47,14 +47,15 @@ export function SignIn({ unfit }: { unfit: string | null }) {
         {isApiError(signIn.error, 'UNAUTHENTICATED') ? (
           <Notice tone="error">This token is unknown or revoked. Check that all of it was copied.</Notice>
         ) : (
-          <Problem error={signIn.error} />
+          <ActionError error={signIn.error} />
         )}
-        {unfit && (
+        {tokenWithoutReadScope && (
           <Notice tone="warning">
-            The token "{unfit}" lacks the scope "read", which the console needs. Sign in with another.
+            The token "{tokenWithoutReadScope}" lacks the scope "read", which the console needs. Sign in with
+            another.
           </Notice>
         )}
-        <Button type="submit" look="primary" busy={signIn.isPending}>
+        <Button type="submit" variant="primary" busy={signIn.isPending}>
           Sign in
         </Button>
         <p className="muted">
@@ -69,7 +70,7 @@ export function SignedIn() {
   const session = useQuery(sessionQuery).data;
   const signOut = useMutation({
     mutationFn: () => api.signOut(),
-    // A new page holds nothing that the token has read.
+    // A reload discards everything that was fetched with the token.
     onSuccess: () => location.reload(),
   });
   if (!session?.name) return null;
@@ -79,7 +80,7 @@ export function SignedIn() {
         {session.name}
       </span>
       <Button
-        look="quiet"
+        variant="quiet"
         icon={LogOut}
         label="Sign out"
         busy={signOut.isPending}
@@ -87,7 +88,7 @@ export function SignedIn() {
       />
       {signOut.error && (
         <Dialog title="You are still signed in" onClose={signOut.reset}>
-          <Problem error={signOut.error} />
+          <ActionError error={signOut.error} />
         </Dialog>
       )}
     </>

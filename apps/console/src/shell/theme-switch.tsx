@@ -1,6 +1,6 @@
 import { Monitor, Moon, Sun } from 'lucide-react';
 import { useEffect } from 'react';
-import { recall, remember, useRemembered } from '../remembered.js';
+import { readStored, writeStored, useStored } from '../local-storage.js';
 import { Button } from '../ui/button.js';
 
 const KEY = 'theme';
@@ -10,14 +10,16 @@ const THEMES = {
   dark: { icon: Moon, next: null },
 };
 
-export function applyTheme(theme = recall(KEY)): void {
+export function applyTheme(theme = readStored(KEY)): void {
   document.documentElement.style.colorScheme = theme ?? '';
 }
 
 export function ThemeSwitch() {
-  const chosen = useRemembered(KEY);
+  const chosen = useStored(KEY);
   useEffect(() => applyTheme(chosen), [chosen]);
   const name = chosen === 'light' || chosen === 'dark' ? chosen : 'system';
   const { icon, next } = THEMES[name];
-  return <Button look="quiet" icon={icon} label={`Theme: ${name}`} onClick={() => remember(KEY, next)} />;
+  return (
+    <Button variant="quiet" icon={icon} label={`Theme: ${name}`} onClick={() => writeStored(KEY, next)} />
+  );
 }

@@ -1,7 +1,7 @@
 import { X } from 'lucide-react';
 import { type ReactNode, useId, useLayoutEffect, useRef } from 'react';
 import { Button } from './button.js';
-import { Problem } from './states.js';
+import { ActionError } from './states.js';
 
 interface DialogProps {
   title: string;
@@ -10,7 +10,7 @@ interface DialogProps {
   children: ReactNode;
 }
 
-/** Open for as long as it is mounted. */
+/** A modal dialog, which is open for as long as it is mounted. */
 export function Dialog({ title, wide, onClose, children }: DialogProps) {
   const titleId = useId();
   const ref = useRef<HTMLDialogElement>(null);
@@ -18,14 +18,14 @@ export function Dialog({ title, wide, onClose, children }: DialogProps) {
     const dialog = ref.current;
     dialog?.showModal();
     dialog?.querySelector<HTMLElement>('input, textarea, select')?.focus();
-    // Closing it, and not just removing it, gives the focus back to what opened it.
+    // Closing the dialog, and not just removing it, returns the focus to the element that opened it.
     return () => dialog?.close();
   }, []);
   return (
     <dialog ref={ref} className={wide ? 'dialog wide' : 'dialog'} aria-labelledby={titleId} onClose={onClose}>
       <div className="dialog-head">
         <h2 id={titleId}>{title}</h2>
-        <Button look="quiet" icon={X} label="Close" onClick={onClose} />
+        <Button variant="quiet" icon={X} label="Close" onClick={onClose} />
       </div>
       {children}
     </dialog>
@@ -33,13 +33,13 @@ export function Dialog({ title, wide, onClose, children }: DialogProps) {
 }
 
 interface ConfirmProps extends DialogProps {
-  verb: string;
+  confirmLabel: string;
   danger?: boolean;
   action: { mutate: () => void; isPending?: boolean; error?: Error | null };
 }
 
-/** A dialog that ends in one action, and stays open to show why that failed. */
-export function Confirm({ verb, danger, action, children, ...dialog }: ConfirmProps) {
+/** A dialog that confirms one action. If the action fails, the dialog stays open and shows the error. */
+export function ConfirmDialog({ confirmLabel, danger, action, children, ...dialog }: ConfirmProps) {
   return (
     <Dialog {...dialog}>
       <form
@@ -50,11 +50,11 @@ export function Confirm({ verb, danger, action, children, ...dialog }: ConfirmPr
         }}
       >
         {children}
-        <Problem error={action.error} />
+        <ActionError error={action.error} />
         <div className="actions end">
           <Button onClick={dialog.onClose}>Back</Button>
-          <Button type="submit" look={danger ? 'danger' : 'primary'} busy={action.isPending}>
-            {verb}
+          <Button type="submit" variant={danger ? 'danger' : 'primary'} busy={action.isPending}>
+            {confirmLabel}
           </Button>
         </div>
       </form>

@@ -1,11 +1,11 @@
 import './diff.css';
 import { diffArrays, diffWordsWithSpace } from 'diff';
 import { type ReactNode, useMemo } from 'react';
-import { counted } from '../format.js';
+import { formatCount } from '../format.js';
 
 const CONTEXT_LINES = 3;
-/** Past this, two texts count as wholly different: comparing them would stall the page. */
-const MOST_EDITS = 2000;
+/** With more edits than this, two texts count as wholly different, as comparing them would stall the page. */
+const MAX_EDITS = 2000;
 
 type Line = { number: number; text: string } | undefined;
 type Row = { before: Line; after: Line; isChanged: boolean } | { skipped: number };
@@ -15,35 +15,35 @@ function linesOf(text: string): string[] {
 }
 
 function compare(before: string, after: string): Row[] {
-  const [old, fresh] = [linesOf(before), linesOf(after)];
-  const parts = diffArrays(old, fresh, { maxEditLength: MOST_EDITS }) ?? [
-    { value: old, removed: true, added: false },
-    { value: fresh, removed: false, added: true },
+  const [beforeLines, afterLines] = [linesOf(before), linesOf(after)];
+  const parts = diffArrays(beforeLines, afterLines, { maxEditLength: MAX_EDITS }) ?? [
+    { value: beforeLines, removed: true, added: false },
+    { value: afterLines, removed: false, added: true },
   ];
   const rows: Row[] = [];
   let [left, right] = [0, 0];
-  const pair = (removed: number, added: number, isChanged: boolean): void => {
+  const addRows = (removed: number, added: number, kind: 'changed' | 'unchanged'): void => {
     for (let index = 0; index < Math.max(removed, added); index++) {
       rows.push({
-        before: index < removed ? { text: old[left] ?? '', number: ++left } : undefined,
-        after: index < added ? { text: fresh[right] ?? '', number: ++right } : undefined,
-        isChanged,
+        before: index < removed ? { text: beforeLines[left] ?? '', number: ++left } : undefined,
+        after: index < added ? { text: afterLines[right] ?? '', number: ++right } : undefined,
+        isChanged: kind === 'changed',
       });
     }
   };
   for (const [index, { value, added, removed }] of parts.entries()) {
     const [previous, next] = [parts[index - 1], parts[index + 1]];
-    if (removed) pair(value.length, next?.added ? next.value.length : 0, true);
-    else if (added) pair(0, previous?.removed ? 0 : value.length, true);
+    if (removed) addRows(value.length, next?.added ? next.value.length : 0, 'changed');
+    else if (added) addRows(0, previous?.removed ? 0 : value.length, 'changed');
     else {
       const [head, tail] = [previous ? CONTEXT_LINES : 0, next ? CONTEXT_LINES : 0];
       const skipped = value.length - head - tail;
-      if (skipped <= CONTEXT_LINES) pair(value.length, value.length, false);
+      if (skipped <= CONTEXT_LINES) addRows(value.length, value.length, 'unchanged');
       else {
-        pair(head, head, false);
+        addRows(head, head, 'unchanged');
         rows.push({ skipped });
         [left, right] = [left + skipped, right + skipped];
-        pair(tail, tail, false);
+        addRows(tail, tail, 'unchanged');
       }
     }
   }
@@ -51,7 +51,7 @@ function compare(before: string, after: string): Row[] {
 }
 
 function markWords(before: Line, after: Line): [ReactNode, ReactNode] {
-  const words = before && after && diffWordsWithSpace(before.text, after.text, { maxEditLength: MOST_EDITS });
+  const words = before && after && diffWordsWithSpace(before.text, after.text, { maxEditLength: MAX_EDITS });
   if (!words) return [before && <del>{before.text}</del>, after && <ins>{after.text}</ins>];
   return [
     words.map(({ value, added, removed }, key) => !added && (removed ? <del key={key}>{value}</del> : value)),
@@ -60,7 +60,7 @@ function markWords(before: Line, after: Line): [ReactNode, ReactNode] {
 }
 
 function DiffRow({ row }: { row: Row }) {
-  if ('skipped' in row) return <div className="diff-gap">{counted(row.skipped, 'unchanged line')}</div>;
+  if ('skipped' in row) return <div className="diff-gap">{formatCount(row.skipped, 'unchanged line')}</div>;
   const { before, after, isChanged } = row;
   const [left, right] = isChanged ? markWords(before, after) : [before?.text, after?.text];
   return (
@@ -75,7 +75,7 @@ function DiffRow({ row }: { row: Row }) {
   );
 }
 
-/** Two texts side by side. */
+/** Shows two texts side by side, with their differences marked. */
 export function Diff({ before, after, titles }: { before: string; after: string; titles: [string, string] }) {
   const rows = useMemo(
     () => compare(before, after).map((row, index) => <DiffRow key={index} row={row} />),

@@ -1,10 +1,10 @@
 import { Activity } from 'lucide-react';
 import { useClock } from './time.js';
 
-/** A node beats every 10 s, and the page asks every 5. */
+/** A node's heartbeat is recorded every 10 s, and the page polls for it every 5 s. */
 const LATE_SECONDS = 30;
 
-export function Heartbeat({ at, inWords }: { at: number; inWords?: boolean }) {
+export function Heartbeat({ at, showsText }: { at: number; showsText?: boolean }) {
   const seconds = useClock((now) => Math.max(0, Math.round((now - at) / 1000)));
   const label = `Last heartbeat ${seconds}s ago`;
   return (
@@ -15,7 +15,7 @@ export function Heartbeat({ at, inWords }: { at: number; inWords?: boolean }) {
       title={label}
     >
       <Activity />
-      {inWords && `${seconds}s ago`}
+      {showsText && `${seconds}s ago`}
     </span>
   );
 }

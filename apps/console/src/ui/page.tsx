@@ -7,21 +7,21 @@ export function useTitle(title: string): void {
   }, [title]);
 }
 
-interface HeadProps {
+interface PageHeaderProps {
   title: string;
-  above?: { href: string; label: string };
+  breadcrumb?: { href: string; label: string };
   badges?: ReactNode;
   children?: ReactNode;
 }
 
-export function PageHead({ title, above, badges, children }: HeadProps) {
+export function PageHeader({ title, breadcrumb, badges, children }: PageHeaderProps) {
   useTitle(title);
   return (
     <div className="page-head">
       <div className="page-title">
-        {above && (
-          <Link className="crumb" href={above.href}>
-            {above.label}
+        {breadcrumb && (
+          <Link className="crumb" href={breadcrumb.href}>
+            {breadcrumb.label}
           </Link>
         )}
         <h1 title={title}>{title}</h1>
@@ -73,7 +73,7 @@ export function Section({
   );
 }
 
-/** Leaves out the facts that have no value. */
+/** A list of names and values. It leaves out those without a value. */
 export function Facts({ facts }: { facts: Record<string, ReactNode> }) {
   const known = Object.entries(facts).filter(([, value]) => Boolean(value));
   return (

@@ -28,8 +28,8 @@ export function Diagnostics({ diagnostics }: { diagnostics: Diagnostic[] }) {
   );
 }
 
-/** Why an action failed, beside its button. */
-export function Problem({ error }: { error: Error | null | undefined }) {
+/** Shows why an action failed, beside its button. */
+export function ActionError({ error }: { error: Error | null | undefined }) {
   if (!error) return null;
   const { diagnostics } = errorDetailsOf(error);
   return (
@@ -40,14 +40,14 @@ export function Problem({ error }: { error: Error | null | undefined }) {
   );
 }
 
-interface EmptyProps {
+interface EmptyStateProps {
   icon: LucideIcon;
   title: string;
   action?: ReactNode;
   children: ReactNode;
 }
 
-export function Empty({ icon: Icon, title, action, children }: EmptyProps) {
+export function EmptyState({ icon: Icon, title, action, children }: EmptyStateProps) {
   return (
     <div className="empty">
       <Icon />
@@ -67,16 +67,16 @@ export function Loading() {
   );
 }
 
-export function Failed({ error, retry }: { error: Error; retry: () => unknown }) {
+export function LoadError({ error, retry }: { error: Error; retry: () => unknown }) {
   const action = (
     <Button icon={RotateCw} onClick={() => void retry()}>
       Try again
     </Button>
   );
   return (
-    <Empty icon={CircleAlert} title="This could not be loaded" action={action}>
+    <EmptyState icon={CircleAlert} title="This could not be loaded" action={action}>
       {error.message}
-    </Empty>
+    </EmptyState>
   );
 }
 
@@ -85,17 +85,17 @@ interface LoadedProps<Data> {
   children: (data: Data) => ReactNode;
 }
 
-/** What was loaded once stays in view when asking again fails. */
+/** Shows a query's data, error or spinner. Data that has been loaded stays in view if a refetch fails. */
 export function Loaded<Data>({ query, children }: LoadedProps<Data>) {
   if (query.data !== undefined) return children(query.data);
-  return query.error ? <Failed error={query.error} retry={query.refetch} /> : <Loading />;
+  return query.error ? <LoadError error={query.error} retry={query.refetch} /> : <Loading />;
 }
 
-interface MoreProps {
+interface ShowMoreButtonProps {
   query: { hasNextPage: boolean; isFetchingNextPage: boolean; fetchNextPage: () => unknown };
 }
 
-export function More({ query }: MoreProps) {
+export function ShowMoreButton({ query }: ShowMoreButtonProps) {
   return (
     query.hasNextPage && (
       <div className="actions">

@@ -13,7 +13,7 @@ import {
 } from 'lucide-react';
 import type { RunNode } from '#contracts';
 
-/** A run's statuses are among a node's. `unreached` is a block that has not become a node. */
+/** The status of a node or a run. `unreached` is for a block that the run has not reached, so it has no node. */
 export type Status = RunNode['status'] | 'unreached';
 
 const ICONS: Record<Status, LucideIcon> = {
@@ -28,7 +28,7 @@ const ICONS: Record<Status, LucideIcon> = {
   cancelled: Ban,
 };
 
-export function isUnderWay(status: Status): boolean {
+export function isInProgress(status: Status): boolean {
   return status === 'pending' || status === 'running' || status === 'retrying' || status === 'paused';
 }
 

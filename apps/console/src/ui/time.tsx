@@ -1,26 +1,26 @@
 import { useSyncExternalStore } from 'react';
-import { Changes } from '../changes.js';
-import { NOTHING, formatDuration } from '../format.js';
+import { ChangeNotifier } from '../change-notifier.js';
+import { NO_VALUE, formatDuration } from '../format.js';
 
-const seconds = new Changes();
-setInterval(seconds.announce, 1000);
+const ticks = new ChangeNotifier();
+setInterval(ticks.notify, 1000);
 let lastRead = { version: -1, now: 0 };
 
-/** The same for all who ask between two ticks, as React requires of a snapshot. */
+/** Returns the same time to every caller between two ticks, as `useSyncExternalStore` requires of a snapshot. */
 function now(): number {
-  if (lastRead.version !== seconds.version()) lastRead = { version: seconds.version(), now: Date.now() };
+  if (lastRead.version !== ticks.version()) lastRead = { version: ticks.version(), now: Date.now() };
   return lastRead.now;
 }
 
-/** Renders again only when what is read from the clock has changed. */
+/** Calls `read` with the time every second, and renders again only when its result has changed. */
 export function useClock<Reading extends string | number | boolean>(read: (now: number) => Reading): Reading {
-  return useSyncExternalStore(seconds.subscribe, () => read(now()));
+  return useSyncExternalStore(ticks.subscribe, () => read(now()));
 }
 
-/** Counts up while `to` is not known. */
+/** Shows a duration, which counts up while `to` is undefined. */
 export function Elapsed({ from, to }: { from: number | undefined; to: number | undefined }) {
   return useClock((time) => {
-    if (from === undefined) return NOTHING;
+    if (from === undefined) return NO_VALUE;
     if (to !== undefined) return formatDuration(to - from);
     return time - from < 10_000
       ? `${Math.max(0, Math.floor((time - from) / 1000))}s`
@@ -28,7 +28,7 @@ export function Elapsed({ from, to }: { from: number | undefined; to: number | u
   });
 }
 
-export function timeOf(iso: string | null): number | undefined {
+export function parseTime(iso: string | null): number | undefined {
   return iso === null ? undefined : Date.parse(iso);
 }
 
@@ -40,7 +40,7 @@ const UNITS: [string, number][] = [
 const FULL = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' });
 
-function relative(at: number, time: number): string {
+function formatRelativeTime(at: number, time: number): string {
   const gap = Math.abs(time - at);
   if (gap > 30 * DAY_MS) return DAY.format(at);
   if (gap < 60_000) return at > time + 5000 ? 'in under a minute' : 'just now';
@@ -49,11 +49,11 @@ function relative(at: number, time: number): string {
   return at > time ? `in ${amount}` : `${amount} ago`;
 }
 
-export function When({ at }: { at: string }) {
+export function RelativeTime({ at }: { at: string }) {
   const moment = Date.parse(at);
   return (
     <time dateTime={at} title={FULL.format(moment)}>
-      {useClock((time) => relative(moment, time))}
+      {useClock((time) => formatRelativeTime(moment, time))}
     </time>
   );
 }

@@ -1,11 +1,11 @@
 import { Check, Copy } from 'lucide-react';
 import { useRef, useState } from 'react';
 import type { Json } from '#contracts';
-import { counted, formatValue } from '../format.js';
+import { formatCount, formatValue } from '../format.js';
 import { Button } from './button.js';
-import { useFollowEnd } from './follow-end.js';
+import { useStickToBottom } from './stick-to-bottom.js';
 
-/** An output may be 16 MiB, which would stall the page. */
+/** An output may be 16 MiB, and showing all of it would stall the page. */
 const SHOWN_CHARACTERS = 50_000;
 
 export function CopyButton({ text }: { text: () => string }) {
@@ -14,7 +14,7 @@ export function CopyButton({ text }: { text: () => string }) {
   if (!isSecureContext) return null;
   return (
     <Button
-      look="quiet"
+      variant="quiet"
       icon={isCopied ? Check : Copy}
       label={isCopied ? 'Copied' : 'Copy'}
       onClick={() => void navigator.clipboard.writeText(text()).then(() => setCopied(true))}
@@ -23,26 +23,26 @@ export function CopyButton({ text }: { text: () => string }) {
   );
 }
 
-/** What a user or a model wrote, always as plain text. */
-export function Value({ value, isGrowing = false }: { value: Json; isGrowing?: boolean }) {
-  const [isWhole, setWhole] = useState(false);
-  const box = useRef<HTMLPreElement>(null);
+/** Shows a value that a user or a model wrote, always as plain text. */
+export function Value({ value, isStreaming = false }: { value: Json; isStreaming?: boolean }) {
+  const [isExpanded, setExpanded] = useState(false);
+  const container = useRef<HTMLPreElement>(null);
   const text = formatValue(value);
-  const shown = isWhole || isGrowing ? text : text.slice(0, SHOWN_CHARACTERS);
-  useFollowEnd(box, text.length, isGrowing);
+  const shown = isExpanded || isStreaming ? text : text.slice(0, SHOWN_CHARACTERS);
+  useStickToBottom(container, text.length, isStreaming);
   return (
     <div className="value">
       <pre
-        ref={box}
+        ref={container}
         tabIndex={0}
-        className={`${typeof value === 'string' ? 'prose' : ''} ${isGrowing ? 'growing' : ''}`}
+        className={`${typeof value === 'string' ? 'prose' : ''} ${isStreaming ? 'growing' : ''}`}
       >
         {shown || <span className="muted">Empty</span>}
       </pre>
       <CopyButton text={() => text} />
       {shown.length < text.length && (
-        <button type="button" className="link" onClick={() => setWhole(true)}>
-          Show all {counted(text.length, 'character')}
+        <button type="button" className="link" onClick={() => setExpanded(true)}>
+          Show all {formatCount(text.length, 'character')}
         </button>
       )}
     </div>

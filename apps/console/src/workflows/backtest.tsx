@@ -5,12 +5,12 @@ import { Link, useLocation } from 'wouter';
 import type { Backtest, BacktestCase, NodeOutcome } from '#contracts';
 import { LIMITS } from '#contracts/limits';
 import { api } from '../api/client.js';
-import { counted, formatCost, formatValue, shortId, summarize } from '../format.js';
-import { Confirm } from '../ui/dialog.js';
+import { formatCount, formatCost, formatValue, shortId, summarizeInputs } from '../format.js';
+import { ConfirmDialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
-import { Empty, Loaded, Notice } from '../ui/states.js';
+import { EmptyState, Loaded, Notice } from '../ui/states.js';
 import { StatusIcon } from '../ui/status.js';
-import { type Draft, makeSimBranch } from './draft.js';
+import { type Draft, createSimBranch } from './draft.js';
 
 const POLL_MS = 500;
 
@@ -28,14 +28,19 @@ export function BacktestDialog({
   const [live, setLive] = useState(false);
   const start = useMutation({
     mutationFn: async () => {
-      const { branch } = await makeSimBranch(workflowId, draft.yaml);
+      const { branch } = await createSimBranch(workflowId, draft.yaml);
       const { id } = await api.startBacktest(workflowId, { branch, last: Number(last), live });
       onClose();
       navigate(`/workflows/${workflowId}/backtests/${id}`);
     },
   });
   return (
-    <Confirm title="Backtest your edit" verb="Start the backtest" action={start} onClose={onClose}>
+    <ConfirmDialog
+      title="Backtest your edit"
+      confirmLabel="Start the backtest"
+      action={start}
+      onClose={onClose}
+    >
       <p>
         Recent runs are replayed against your edit. A node that is given the same as before takes its recorded
         result.
@@ -55,11 +60,11 @@ export function BacktestDialog({
         <input type="checkbox" checked={live} onChange={(event) => setLive(event.target.checked)} />
         Call the model for changed prompts, which costs money
       </label>
-    </Confirm>
+    </ConfirmDialog>
   );
 }
 
-function describe(outcome: NodeOutcome | null): string {
+function formatOutcome(outcome: NodeOutcome | null): string {
   if (!outcome) return 'not reached';
   const { status, exit, output, assertions } = outcome;
   return [
@@ -78,7 +83,7 @@ function differs({ differences, stopped, status_before, status_after }: Backtest
   return differences.length > 0 || stopped.length > 0 || status_before !== status_after;
 }
 
-function Change({ before, after }: { before: string; after: string }) {
+function BeforeAfter({ before, after }: { before: string; after: string }) {
   return (
     <span className="before-after muted">
       {before}
@@ -92,7 +97,7 @@ function Change({ before, after }: { before: string; after: string }) {
   );
 }
 
-function Case({ result }: { result: BacktestCase }) {
+function CaseResult({ result }: { result: BacktestCase }) {
   const { run_id, inputs, stopped, differences } = result;
   return (
     <article className="box">
@@ -100,10 +105,13 @@ function Case({ result }: { result: BacktestCase }) {
         <h2>
           <Link href={`/runs/${run_id}`}>{shortId(run_id)}</Link>
         </h2>
-        <span className="grow clipped">{summarize(inputs)}</span>
-        <Change before={result.status_before} after={result.status_after} />
+        <span className="grow clipped">{summarizeInputs(inputs)}</span>
+        <BeforeAfter before={result.status_before} after={result.status_after} />
         {stopped.length === 0 && (
-          <Change before={formatCost(result.cost_before_usd)} after={formatCost(result.cost_after_usd)} />
+          <BeforeAfter
+            before={formatCost(result.cost_before_usd)}
+            after={formatCost(result.cost_after_usd)}
+          />
         )}
         <span className={`badge ${differs(result) ? 'is-paused' : 'is-completed'}`}>
           {differs(result) ? 'differs' : 'the same'}
@@ -122,18 +130,23 @@ function Case({ result }: { result: BacktestCase }) {
         </Notice>
       ))}
       {differences.map(({ node_id, before, after }) => (
-        <Diff key={node_id} before={describe(before)} after={describe(after)} titles={titlesOf(node_id)} />
+        <Diff
+          key={node_id}
+          before={formatOutcome(before)}
+          after={formatOutcome(after)}
+          titles={titlesOf(node_id)}
+        />
       ))}
     </article>
   );
 }
 
-function Report({ backtest: { status, cases, total_cases, branch, live } }: { backtest: Backtest }) {
+function BacktestReport({ backtest: { status, cases, total_cases, branch, live } }: { backtest: Backtest }) {
   if (total_cases === 0) {
     return (
-      <Empty icon={GitCompareArrows} title="There is no run to replay">
+      <EmptyState icon={GitCompareArrows} title="There is no run to replay">
         A backtest needs runs from main that have completed or failed. Run your edit as a simulation instead.
-      </Empty>
+      </EmptyState>
     );
   }
   const spent = cases.reduce<number | null>(
@@ -146,8 +159,8 @@ function Report({ backtest: { status, cases, total_cases, branch, live } }: { ba
         <StatusIcon status={status === 'interrupted' ? 'cancelled' : status} />
         <strong>
           {status === 'running'
-            ? `Replayed ${cases.length} of ${counted(total_cases, 'run')}…`
-            : `Differences in ${cases.filter(differs).length} of ${counted(cases.length, 'run')}`}
+            ? `Replayed ${cases.length} of ${formatCount(total_cases, 'run')}…`
+            : `Differences in ${cases.filter(differs).length} of ${formatCount(cases.length, 'run')}`}
         </strong>
         <code className="muted">{branch}</code>
         {live && <span className="muted">Its calls: {formatCost(spent)}</span>}
@@ -158,7 +171,7 @@ function Report({ backtest: { status, cases, total_cases, branch, live } }: { ba
         </Notice>
       )}
       {cases.map((result) => (
-        <Case key={result.run_id} result={result} />
+        <CaseResult key={result.run_id} result={result} />
       ))}
     </div>
   );
@@ -170,5 +183,5 @@ export function BacktestView({ id }: { id: string }) {
     queryFn: () => api.getBacktest(id),
     refetchInterval: ({ state }) => state.data?.status === 'running' && POLL_MS,
   });
-  return <Loaded query={query}>{(backtest) => <Report backtest={backtest} />}</Loaded>;
+  return <Loaded query={query}>{(backtest) => <BacktestReport backtest={backtest} />}</Loaded>;
 }

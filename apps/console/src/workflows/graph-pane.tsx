@@ -1,7 +1,7 @@
 import { Network } from 'lucide-react';
 import type { GraphView } from '#contracts';
 import { Graph } from '../graph/graph.js';
-import { Empty } from '../ui/states.js';
+import { EmptyState } from '../ui/states.js';
 
 export function GraphPane({ graph, isStale }: { graph: GraphView | null; isStale: boolean }) {
   return (
@@ -9,9 +9,9 @@ export function GraphPane({ graph, isStale }: { graph: GraphView | null; isStale
       {graph ? (
         <Graph graph={graph}>{isStale && <span className="badge is-paused">as it last compiled</span>}</Graph>
       ) : (
-        <Empty icon={Network} title="No graph yet">
+        <EmptyState icon={Network} title="No graph yet">
           It appears as soon as the workflow compiles.
-        </Empty>
+        </EmptyState>
       )}
     </div>
   );

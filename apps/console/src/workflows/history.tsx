@@ -6,21 +6,21 @@ import type { Revision } from '#contracts';
 import { refresh } from '../api/cache.js';
 import { api } from '../api/client.js';
 import { pagedQuery } from '../api/queries.js';
-import { NOTHING, formatCost, formatDuration, shortSha } from '../format.js';
+import { NO_VALUE, formatCost, formatDuration, shortSha } from '../format.js';
 import { Button } from '../ui/button.js';
 import { Commit } from '../ui/commit.js';
-import { Confirm } from '../ui/dialog.js';
+import { ConfirmDialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
-import { Empty, Loaded, More } from '../ui/states.js';
-import { When } from '../ui/time.js';
-import type { Subject } from './subject.js';
+import { EmptyState, Loaded, ShowMoreButton } from '../ui/states.js';
+import { RelativeTime } from '../ui/time.js';
+import type { WorkflowState } from './workflow-state.js';
 
 function RollbackDialog({
-  subject: { id, main },
+  workflow: { id, main },
   sha,
   onClose,
 }: {
-  subject: Subject;
+  workflow: WorkflowState;
   sha: string;
   onClose: () => void;
 }) {
@@ -40,10 +40,10 @@ function RollbackDialog({
     },
   });
   return (
-    <Confirm
+    <ConfirmDialog
       wide
       title={`Roll back to ${shortSha(sha)}?`}
-      verb="Roll back"
+      confirmLabel="Roll back"
       action={rollback}
       onClose={onClose}
     >
@@ -60,11 +60,11 @@ function RollbackDialog({
           />
         )}
       </Loaded>
-    </Confirm>
+    </ConfirmDialog>
   );
 }
 
-function Figures({ revision }: { revision: Revision }) {
+function RevisionStats({ revision }: { revision: Revision }) {
   const { runs, success_rate: rate, average_cost_usd: cost, average_duration_ms: ms } = revision;
   return (
     <>
@@ -78,25 +78,25 @@ function Figures({ revision }: { revision: Revision }) {
           </span>
         )}
         {/* Rounded down, so that 100% means all. */}
-        {rate === null ? NOTHING : `${Math.floor(rate * 100 + 1e-9)}%`}
+        {rate === null ? NO_VALUE : `${Math.floor(rate * 100 + 1e-9)}%`}
       </td>
-      <td className="number">{runs === 0 ? NOTHING : formatCost(cost)}</td>
-      <td className="number">{ms === null ? NOTHING : formatDuration(ms)}</td>
+      <td className="number">{runs === 0 ? NO_VALUE : formatCost(cost)}</td>
+      <td className="number">{ms === null ? NO_VALUE : formatDuration(ms)}</td>
     </>
   );
 }
 
-export function History({ subject }: { subject: Subject }) {
-  const { id, main } = subject;
+export function History({ workflow }: { workflow: WorkflowState }) {
+  const { id, main } = workflow;
   const query = useInfiniteQuery(
     pagedQuery(['workflows', id, 'history'], (page) => api.listRevisions(id, page)),
   );
   const [target, setTarget] = useState<string>();
   if (isApiError(query.error, 'WORKFLOW_NOT_FOUND')) {
     return (
-      <Empty icon={GitCommitHorizontal} title="No commits yet">
+      <EmptyState icon={GitCommitHorizontal} title="No commits yet">
         Save the workflow, and its history starts here.
-      </Empty>
+      </EmptyState>
     );
   }
   return (
@@ -121,20 +121,24 @@ export function History({ subject }: { subject: Subject }) {
                   <td className="change">
                     <strong title={revision.message}>{revision.message.split('\n')[0]}</strong>
                     <span className="muted">
-                      {revision.author}, <When at={revision.committed_at} />
+                      {revision.author}, <RelativeTime at={revision.committed_at} />
                     </span>
                   </td>
                   <td>
                     <Commit sha={revision.commit_sha} />
                   </td>
-                  <Figures revision={revision} />
+                  <RevisionStats revision={revision} />
                   <td className="number">
                     {index === 0 ? (
                       <span className={`badge ${main ? 'is-completed' : 'is-skipped'}`}>
                         {main ? 'current' : 'deleted'}
                       </span>
                     ) : (
-                      <Button icon={Undo2} needs="push" onClick={() => setTarget(revision.commit_sha)}>
+                      <Button
+                        icon={Undo2}
+                        requiredScope="push"
+                        onClick={() => setTarget(revision.commit_sha)}
+                      >
                         Roll back
                       </Button>
                     )}
@@ -143,8 +147,8 @@ export function History({ subject }: { subject: Subject }) {
               ))}
             </tbody>
           </table>
-          <More query={query} />
-          {target && <RollbackDialog subject={subject} sha={target} onClose={() => setTarget(undefined)} />}
+          <ShowMoreButton query={query} />
+          {target && <RollbackDialog workflow={workflow} sha={target} onClose={() => setTarget(undefined)} />}
         </div>
       )}
     </Loaded>

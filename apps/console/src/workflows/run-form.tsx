@@ -8,16 +8,22 @@ import { isJsonObject, parseJson } from '#contracts/json';
 import { LIMITS } from '#contracts/limits';
 import { api } from '../api/client.js';
 import { shortSha } from '../format.js';
-import { type Entries, inputFields, readEntries } from '../forms/fields.js';
+import { type FormValues, inputFields, parseFormValues } from '../forms/fields.js';
 import { SchemaFields } from '../forms/schema-form.js';
 import { Button } from '../ui/button.js';
-import { makeSimBranch } from './draft.js';
-import type { Subject } from './subject.js';
+import { createSimBranch } from './draft.js';
+import type { WorkflowState } from './workflow-state.js';
 
-/** By workflow, so that trying one edit after another needs no retyping. Inputs may be private, so it is not stored. */
-const lastEntries = new Map<string, Entries>();
+/**
+ * The last inputs of each workflow, so that trying one edit after another needs no retyping. Inputs may be private,
+ * so they are kept only in memory.
+ */
+const lastFormValues = new Map<string, FormValues>();
 
-/** The server tells a draft's inputs only once it is on a branch, and looking at a form should not make one. */
+/**
+ * Reads a draft's inputs from its YAML. The server reports them only once the draft is on a branch, and showing a
+ * form should not create one.
+ */
 function declaredInputs(yaml: string): JsonObject | undefined {
   try {
     const document = load(yaml, { schema: CORE_SCHEMA.withTags(mergeTag), maxAliases: LIMITS.yamlAliases });
@@ -28,21 +34,21 @@ function declaredInputs(yaml: string): JsonObject | undefined {
   }
 }
 
-export function RunForm({ subject: { id, main, draft } }: { subject: Subject }) {
+export function RunForm({ workflow: { id, main, draft } }: { workflow: WorkflowState }) {
   const [, navigate] = useLocation();
-  const [entries, setEntries] = useState(() => lastEntries.get(id) ?? new Map<string, string>());
+  const [formValues, setFormValues] = useState(() => lastFormValues.get(id) ?? new Map<string, string>());
   const fields = useMemo(
     () => inputFields((draft && declaredInputs(draft.yaml)) ?? main?.inputs ?? {}),
     [draft, main],
   );
   const start = useMutation({
     mutationFn: async () => {
-      const body: RunBody = { workflow_id: id, inputs: readEntries(fields, entries) };
-      if (draft) body.branch = (await makeSimBranch(id, draft.yaml)).branch;
+      const body: RunBody = { workflow_id: id, inputs: parseFormValues(fields, formValues) };
+      if (draft) body.branch = (await createSimBranch(id, draft.yaml)).branch;
       return api.startRun(body);
     },
     onSuccess(run) {
-      lastEntries.set(id, entries);
+      lastFormValues.set(id, formValues);
       navigate(`/runs/${run.id}`);
     },
   });
@@ -59,13 +65,13 @@ export function RunForm({ subject: { id, main, draft } }: { subject: Subject }) 
       }}
     >
       {fields.length === 0 && <p className="muted">It takes no inputs.</p>}
-      <SchemaFields fields={fields} entries={entries} onChange={setEntries} error={start.error} />
+      <SchemaFields fields={fields} formValues={formValues} onChange={setFormValues} error={start.error} />
       <div className="actions">
         <Button
           type="submit"
-          look="primary"
+          variant="primary"
           icon={draft ? FlaskConical : Play}
-          needs={draft ? 'simulate' : 'run'}
+          requiredScope={draft ? 'simulate' : 'run'}
           busy={start.isPending}
         >
           {draft ? 'Run as a simulation' : 'Run'}

@@ -2,22 +2,22 @@ import { useMutation } from '@tanstack/react-query';
 import { useState } from 'react';
 import { isApiError } from '#client';
 import type { SaveBody } from '#contracts';
-import { cache, refresh } from '../api/cache.js';
+import { queryClient, refresh } from '../api/cache.js';
 import { api } from '../api/client.js';
 import { Button } from '../ui/button.js';
-import { Confirm, Dialog } from '../ui/dialog.js';
+import { ConfirmDialog, Dialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
 import { Notice } from '../ui/states.js';
-import { type Draft, keepDraft } from './draft.js';
-import { type Subject, baseOf, mainQuery } from './subject.js';
+import { type Draft, storeDraft } from './draft.js';
+import { type WorkflowState, baseOf, workflowOnMainQuery } from './workflow-state.js';
 
 interface Props {
-  subject: Subject;
+  workflow: WorkflowState;
   draft: Draft;
   onClose: () => void;
 }
 
-function Conflict({ subject: { id, main }, draft, onClose }: Props) {
+function ConflictDialog({ workflow: { id, main }, draft, onClose }: Props) {
   const now = main?.yaml_content ?? '';
   return (
     <Dialog wide title="Main has changed since you began" onClose={onClose}>
@@ -30,7 +30,7 @@ function Conflict({ subject: { id, main }, draft, onClose }: Props) {
         <Diff before={now} after={draft.yaml} titles={['On main now', 'Your edit']} />
         <div className="actions end">
           <Button onClick={onClose}>Back</Button>
-          <Button look="danger" onClick={() => keepDraft(id, { yaml: draft.yaml, base: baseOf(main) })}>
+          <Button variant="danger" onClick={() => storeDraft(id, { yaml: draft.yaml, base: baseOf(main) })}>
             Keep my edit
           </Button>
         </div>
@@ -40,10 +40,10 @@ function Conflict({ subject: { id, main }, draft, onClose }: Props) {
 }
 
 export function SaveDialog(props: Props) {
-  const { subject, draft, onClose } = props;
-  const { id, main } = subject;
+  const { workflow, draft, onClose } = props;
+  const { id, main } = workflow;
   const [message, setMessage] = useState('');
-  const reread = () => cache.fetchQuery({ ...mainQuery(id), staleTime: 0 });
+  const refetchMain = () => queryClient.fetchQuery({ ...workflowOnMainQuery(id), staleTime: 0 });
   const save = useMutation({
     mutationFn: async () => {
       const body: SaveBody = {
@@ -54,24 +54,24 @@ export function SaveDialog(props: Props) {
       try {
         await api.saveWorkflow(id, body);
       } catch (error) {
-        // With main read again, the conflict shows in place of this form.
-        if (isApiError(error, 'WORKFLOW_CONFLICT') && baseOf(await reread())?.yaml !== draft.base?.yaml)
+        // Once main is refetched, `ConflictDialog` replaces this form.
+        if (isApiError(error, 'WORKFLOW_CONFLICT') && baseOf(await refetchMain())?.yaml !== draft.base?.yaml)
           return;
         throw error;
       }
-      await reread();
-      keepDraft(id, undefined);
+      await refetchMain();
+      storeDraft(id, undefined);
       refresh('git');
       onClose();
     },
   });
 
-  if (baseOf(main)?.yaml !== draft.base?.yaml) return <Conflict {...props} />;
+  if (baseOf(main)?.yaml !== draft.base?.yaml) return <ConflictDialog {...props} />;
   return (
-    <Confirm
+    <ConfirmDialog
       wide
       title={`Save ${main?.path ?? `workflows/${id}.yaml`}`}
-      verb="Commit to main"
+      confirmLabel="Commit to main"
       action={save}
       onClose={onClose}
     >
@@ -84,6 +84,6 @@ export function SaveDialog(props: Props) {
           onChange={(event) => setMessage(event.target.value)}
         />
       </label>
-    </Confirm>
+    </ConfirmDialog>
   );
 }

@@ -1,15 +1,15 @@
 import { Link } from 'wouter';
 import { Facts, Section } from '../ui/page.js';
 import { Diagnostics, Notice } from '../ui/states.js';
-import { When } from '../ui/time.js';
+import { RelativeTime } from '../ui/time.js';
 import { GraphPane } from './graph-pane.js';
 import { RunForm } from './run-form.js';
-import type { Subject } from './subject.js';
+import type { WorkflowState } from './workflow-state.js';
 import { useValidation } from './validation.js';
 
-export function StartTab({ subject }: { subject: Subject }) {
-  const { id, main } = subject;
-  const { graph, diagnostics } = useValidation(subject);
+export function StartTab({ workflow }: { workflow: WorkflowState }) {
+  const { id, main } = workflow;
+  const { graph, diagnostics } = useValidation(workflow);
   const triggers = main?.triggers.map(({ name, kind, next_firing_at: next }) => [
     name,
     kind === 'webhook' ? (
@@ -19,7 +19,7 @@ export function StartTab({ subject }: { subject: Subject }) {
         {kind},{' '}
         {next ? (
           <>
-            next <When at={next} />
+            next <RelativeTime at={next} />
           </>
         ) : (
           'not due again'
@@ -38,7 +38,7 @@ export function StartTab({ subject }: { subject: Subject }) {
               <Diagnostics diagnostics={diagnostics} />
             </Notice>
           ) : (
-            <RunForm subject={subject} />
+            <RunForm workflow={workflow} />
           )}
         </Section>
         {triggers && triggers.length > 0 && (

@@ -2,42 +2,42 @@ import { keepPreviousData, useQuery } from '@tanstack/react-query';
 import { useEffect, useState } from 'react';
 import type { Diagnostic, GraphView, Validation } from '#contracts';
 import { api } from '../api/client.js';
-import type { Subject } from './subject.js';
+import type { WorkflowState } from './workflow-state.js';
 
-const PAUSE_MS = 250;
-const NONE: Diagnostic[] = [];
+const DEBOUNCE_MS = 250;
+const NO_DIAGNOSTICS: Diagnostic[] = [];
 
-/** What the compiler says of a text. */
-type Verdict = Validation & { yaml: string };
+/** The compiler's result, with the YAML that it is for. */
+type ValidatedYaml = Validation & { yaml: string };
 
 /** Has the server compile the draft whenever typing pauses. The graph is that of the last text that compiled. */
-export function useValidation({ id, main, draft }: Subject) {
+export function useValidation({ id, main, draft }: WorkflowState) {
   const typed = draft?.yaml;
-  const [settled, setSettled] = useState(typed);
+  const [debounced, setDebounced] = useState(typed);
   useEffect(() => {
-    const timer = setTimeout(() => setSettled(typed), PAUSE_MS);
+    const timer = setTimeout(() => setDebounced(typed), DEBOUNCE_MS);
     return () => clearTimeout(timer);
   }, [typed]);
 
   const query = useQuery({
-    queryKey: ['workflows', id, 'validation', settled],
-    queryFn: async (): Promise<Verdict> => {
-      const yaml = settled ?? '';
+    queryKey: ['workflows', id, 'validation', debounced],
+    queryFn: async (): Promise<ValidatedYaml> => {
+      const yaml = debounced ?? '';
       return { ...(await api.validateWorkflow({ workflow_id: id, yaml_content: yaml })), yaml };
     },
-    enabled: settled !== undefined,
+    enabled: debounced !== undefined,
     placeholderData: keepPreviousData,
     gcTime: 0,
   });
-  const verdict = draft ? query.data : undefined;
-  const { diagnostics = NONE, warnings = NONE, graph = null } = verdict ?? main ?? {};
+  const result = draft ? query.data : undefined;
+  const { diagnostics = NO_DIAGNOSTICS, warnings = NO_DIAGNOSTICS, graph = null } = result ?? main ?? {};
 
   const [lastGraph, setLastGraph] = useState<GraphView | null>(main?.graph ?? null);
   if (graph && graph !== lastGraph) setLastGraph(graph);
   return {
     diagnostics,
     warnings,
-    judged: verdict?.yaml ?? main?.yaml_content,
+    validatedYaml: result?.yaml ?? main?.yaml_content,
     graph: graph ?? lastGraph,
     error: draft ? query.error : null,
   };

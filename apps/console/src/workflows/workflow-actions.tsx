@@ -1,62 +1,73 @@
 import { GitCommitHorizontal, GitCompareArrows, Play, Undo2 } from 'lucide-react';
 import { useEffect, useEffectEvent, useState } from 'react';
 import { Button } from '../ui/button.js';
-import { Confirm, Dialog } from '../ui/dialog.js';
+import { ConfirmDialog, Dialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
 import { BacktestDialog } from './backtest.js';
-import { keepDraft } from './draft.js';
+import { storeDraft } from './draft.js';
 import { RunForm } from './run-form.js';
 import { SaveDialog } from './save-dialog.js';
-import type { Subject } from './subject.js';
+import type { WorkflowState } from './workflow-state.js';
 
 const UNEDITED = 'Edit the workflow first.';
 
-export function WorkflowActions({ subject, hasOwnForm }: { subject: Subject; hasOwnForm: boolean }) {
-  const { id, main, draft } = subject;
+export function WorkflowActions({
+  workflow,
+  tabHasRunForm,
+}: {
+  workflow: WorkflowState;
+  tabHasRunForm: boolean;
+}) {
+  const { id, main, draft } = workflow;
   const [open, setOpen] = useState<'run' | 'backtest' | 'save' | 'discard'>();
   const onClose = (): void => setOpen(undefined);
 
   const onKey = useEffectEvent((event: KeyboardEvent) => {
     if (!(event.ctrlKey || event.metaKey) || open) return;
     if (event.key === 's') setOpen(draft && 'save');
-    else if (event.key === 'Enter' && !hasOwnForm) setOpen('run');
+    else if (event.key === 'Enter' && !tabHasRunForm) setOpen('run');
     else return;
     event.preventDefault();
     event.stopPropagation();
   });
   useEffect(() => {
     const listener = (event: KeyboardEvent): void => onKey(event);
-    // Before the editor, which has its own use for these keys.
-    addEventListener('keydown', listener, true);
-    return () => removeEventListener('keydown', listener, true);
+    // The capture phase comes before the editor, which binds these keys too.
+    addEventListener('keydown', listener, { capture: true });
+    return () => removeEventListener('keydown', listener, { capture: true });
   }, []);
 
   const discard = (): void => {
-    keepDraft(id, undefined);
+    storeDraft(id, undefined);
     onClose();
   };
   const ifEdited = { disabled: !draft, title: draft ? undefined : UNEDITED };
   return (
     <div className="actions">
       {draft && (
-        <Button look="quiet" icon={Undo2} onClick={() => setOpen('discard')}>
+        <Button variant="quiet" icon={Undo2} onClick={() => setOpen('discard')}>
           Discard
         </Button>
       )}
-      {!hasOwnForm && (
-        <Button icon={Play} needs={draft ? 'simulate' : 'run'} onClick={() => setOpen('run')}>
+      {!tabHasRunForm && (
+        <Button icon={Play} requiredScope={draft ? 'simulate' : 'run'} onClick={() => setOpen('run')}>
           Run
         </Button>
       )}
-      {(draft ?? !hasOwnForm) && (
+      {(draft ?? !tabHasRunForm) && (
         <>
-          <Button icon={GitCompareArrows} needs="simulate" {...ifEdited} onClick={() => setOpen('backtest')}>
+          <Button
+            icon={GitCompareArrows}
+            requiredScope="simulate"
+            {...ifEdited}
+            onClick={() => setOpen('backtest')}
+          >
             Backtest
           </Button>
           <Button
-            look={draft && 'primary'}
+            variant={draft && 'primary'}
             icon={GitCommitHorizontal}
-            needs="push"
+            requiredScope="push"
             {...ifEdited}
             onClick={() => setOpen('save')}
           >
@@ -66,22 +77,22 @@ export function WorkflowActions({ subject, hasOwnForm }: { subject: Subject; has
       )}
       {open === 'run' && (
         <Dialog title={`Run ${main?.name ?? id}`} onClose={onClose}>
-          <RunForm subject={subject} />
+          <RunForm workflow={workflow} />
         </Dialog>
       )}
       {draft && open === 'backtest' && <BacktestDialog workflowId={id} draft={draft} onClose={onClose} />}
-      {draft && open === 'save' && <SaveDialog subject={subject} draft={draft} onClose={onClose} />}
+      {draft && open === 'save' && <SaveDialog workflow={workflow} draft={draft} onClose={onClose} />}
       {draft && open === 'discard' && (
-        <Confirm
+        <ConfirmDialog
           wide
           danger
           title="Discard your edit?"
-          verb="Discard the edit"
+          confirmLabel="Discard the edit"
           action={{ mutate: discard }}
           onClose={onClose}
         >
           <Diff before={main?.yaml_content ?? ''} after={draft.yaml} titles={['On main', 'Your edit']} />
-        </Confirm>
+        </ConfirmDialog>
       )}
     </div>
   );

@@ -3,39 +3,39 @@ import { useQuery } from '@tanstack/react-query';
 import { SearchX } from 'lucide-react';
 import { Suspense, lazy, useEffect } from 'react';
 import { Link } from 'wouter';
-import { PageHead, Tabs } from '../ui/page.js';
-import { Empty, Loaded, Loading } from '../ui/states.js';
+import { PageHeader, Tabs } from '../ui/page.js';
+import { EmptyState, Loaded, Loading } from '../ui/states.js';
 import { BacktestView } from './backtest.js';
 import { WorkflowBadges } from './badges.js';
-import { keepDraft, useDraft } from './draft.js';
+import { storeDraft, useDraft } from './draft.js';
 import { History } from './history.js';
 import { StartTab } from './start-tab.js';
-import { type Subject, mainQuery } from './subject.js';
+import { type WorkflowState, workflowOnMainQuery } from './workflow-state.js';
 import { WorkflowActions } from './workflow-actions.js';
 
 const EditTab = lazy(async () => ({ default: (await import('../editor/edit-tab.js')).EditTab }));
 
-interface Place {
+interface RouteParams {
   tab?: string;
   item?: string;
 }
 
-function Body({ subject, tab, item }: Place & { subject: Subject }) {
-  if (tab === 'history') return <History subject={subject} />;
+function TabContent({ workflow, tab, item }: RouteParams & { workflow: WorkflowState }) {
+  if (tab === 'history') return <History workflow={workflow} />;
   if (tab === 'backtests' && item) return <BacktestView id={item} />;
-  if (!subject.main && !subject.draft) {
+  if (!workflow.main && !workflow.draft) {
     return (
-      <Empty icon={SearchX} title="This workflow is not on main">
-        If it was deleted, its <Link href={`/workflows/${subject.id}/history`}>history</Link> can bring it
+      <EmptyState icon={SearchX} title="This workflow is not on main">
+        If it was deleted, its <Link href={`/workflows/${workflow.id}/history`}>history</Link> can bring it
         back. Or choose <Link href="/workflows">another</Link>.
-      </Empty>
+      </EmptyState>
     );
   }
-  return tab === 'edit' ? <EditTab subject={subject} /> : <StartTab subject={subject} />;
+  return tab === 'edit' ? <EditTab workflow={workflow} /> : <StartTab workflow={workflow} />;
 }
 
-function WorkflowView({ subject, tab, item }: Place & { subject: Subject }) {
-  const { id, main, draft } = subject;
+function WorkflowTabs({ workflow, tab, item }: RouteParams & { workflow: WorkflowState }) {
+  const { id, main, draft } = workflow;
   const home = `/workflows/${id}`;
   const tabs = [
     { label: 'Overview', href: home, isCurrent: tab === undefined },
@@ -46,34 +46,36 @@ function WorkflowView({ subject, tab, item }: Place & { subject: Subject }) {
     tabs.push({ label: 'Backtest', href: `${home}/backtests/${item}`, isCurrent: true });
   return (
     <>
-      <PageHead
+      <PageHeader
         title={main?.name ?? id}
-        above={{ href: '/workflows', label: 'Workflows' }}
+        breadcrumb={{ href: '/workflows', label: 'Workflows' }}
         badges={<WorkflowBadges workflow={main} isEdited={draft !== undefined} />}
       >
-        {(main ?? draft) && <WorkflowActions subject={subject} hasOwnForm={tab === undefined} />}
-      </PageHead>
+        {(main ?? draft) && <WorkflowActions workflow={workflow} tabHasRunForm={tab === undefined} />}
+      </PageHeader>
       <Tabs label="Views of the workflow" tabs={tabs}>
         <Link href={`/runs?workflow=${id}`}>Its runs</Link>
       </Tabs>
       <Suspense fallback={<Loading />}>
-        <Body subject={subject} tab={tab} item={item} />
+        <TabContent workflow={workflow} tab={tab} item={item} />
       </Suspense>
     </>
   );
 }
 
-export function WorkflowPage({ id, ...place }: Place & { id: string }) {
-  const query = useQuery(mainQuery(id));
-  const kept = useDraft(id);
-  // An edit that has reached main, by whatever way, must not come back when main moves on.
-  const hasLanded = kept !== undefined && kept.yaml === query.data?.yaml_content;
+export function WorkflowPage({ id, ...params }: RouteParams & { id: string }) {
+  const query = useQuery(workflowOnMainQuery(id));
+  const storedDraft = useDraft(id);
+  // A draft that equals main is deleted, however it got there. Otherwise it would reappear when main changes again.
+  const isOnMain = storedDraft !== undefined && storedDraft.yaml === query.data?.yaml_content;
   useEffect(() => {
-    if (hasLanded) keepDraft(id, undefined);
-  }, [id, hasLanded]);
+    if (isOnMain) storeDraft(id, undefined);
+  }, [id, isOnMain]);
   return (
     <Loaded query={query}>
-      {(main) => <WorkflowView {...place} subject={{ id, main, draft: hasLanded ? undefined : kept }} />}
+      {(main) => (
+        <WorkflowTabs {...params} workflow={{ id, main, draft: isOnMain ? undefined : storedDraft }} />
+      )}
     </Loaded>
   );
 }

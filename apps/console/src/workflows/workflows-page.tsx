@@ -6,14 +6,14 @@ import { Link, useLocation } from 'wouter';
 import type { WorkflowSummary } from '#contracts';
 import { workflowsQuery } from '../api/queries.js';
 import { Button } from '../ui/button.js';
-import { Confirm } from '../ui/dialog.js';
-import { PageHead } from '../ui/page.js';
-import { Empty, Loaded } from '../ui/states.js';
-import { When } from '../ui/time.js';
+import { ConfirmDialog } from '../ui/dialog.js';
+import { PageHeader } from '../ui/page.js';
+import { EmptyState, Loaded } from '../ui/states.js';
+import { RelativeTime } from '../ui/time.js';
 import { WorkflowBadges } from './badges.js';
-import { keepDraft, useDraft } from './draft.js';
+import { storeDraft, useDraft } from './draft.js';
 
-function starter(id: string): string {
+function starterYaml(id: string): string {
   return `name: ${JSON.stringify(id)}
 inputs:
   topic: { type: string }
@@ -28,16 +28,21 @@ outputs:
 `;
 }
 
-function NewWorkflow({ taken, onClose }: { taken: WorkflowSummary[]; onClose: () => void }) {
+function NewWorkflow({ existing, onClose }: { existing: WorkflowSummary[]; onClose: () => void }) {
   const [, navigate] = useLocation();
   const [id, setId] = useState('');
   const draft = useDraft(id);
   const open = (): void => {
-    if (!draft && !taken.some((workflow) => workflow.id === id)) keepDraft(id, { yaml: starter(id) });
+    if (!draft && !existing.some((workflow) => workflow.id === id)) storeDraft(id, { yaml: starterYaml(id) });
     navigate(`/workflows/${id}/edit`);
   };
   return (
-    <Confirm title="New workflow" verb="Open the editor" action={{ mutate: open }} onClose={onClose}>
+    <ConfirmDialog
+      title="New workflow"
+      confirmLabel="Open the editor"
+      action={{ mutate: open }}
+      onClose={onClose}
+    >
       <label className="field">
         <span>Id</span>
         <input
@@ -51,7 +56,7 @@ function NewWorkflow({ taken, onClose }: { taken: WorkflowSummary[]; onClose: ()
       <p className="muted">
         Letters, digits, "_" and "-". Saving commits it as <code>workflows/{id || 'id'}.yaml</code>.
       </p>
-    </Confirm>
+    </ConfirmDialog>
   );
 }
 
@@ -67,7 +72,7 @@ function WorkflowRow({ workflow }: { workflow: WorkflowSummary }) {
       </span>
       {next && (
         <span className="muted">
-          Next run <When at={next} />
+          Next run <RelativeTime at={next} />
         </span>
       )}
       <WorkflowBadges workflow={workflow} isEdited={draft !== undefined} />
@@ -79,47 +84,47 @@ function WorkflowRow({ workflow }: { workflow: WorkflowSummary }) {
 export function WorkflowsPage() {
   const query = useQuery(workflowsQuery);
   const [isAdding, setAdding] = useState(false);
-  const [words, setWords] = useState('');
-  const fits = ({ id, name }: WorkflowSummary): boolean =>
-    `${id} ${name}`.toLowerCase().includes(words.trim().toLowerCase());
+  const [searchText, setSearchText] = useState('');
+  const matchesSearch = ({ id, name }: WorkflowSummary): boolean =>
+    `${id} ${name}`.toLowerCase().includes(searchText.trim().toLowerCase());
   return (
     <>
-      <PageHead title="Workflows">
+      <PageHeader title="Workflows">
         <div className="actions">
           <input
             type="search"
             aria-label="Find a workflow"
             placeholder="Find…"
-            value={words}
-            onChange={(event) => setWords(event.target.value)}
+            value={searchText}
+            onChange={(event) => setSearchText(event.target.value)}
           />
           <Button icon={Plus} onClick={() => setAdding(true)}>
             New workflow
           </Button>
         </div>
-      </PageHead>
+      </PageHeader>
       <Loaded query={query}>
         {(workflows) =>
-          workflows.some(fits) ? (
+          workflows.some(matchesSearch) ? (
             <ul className="list flush">
-              {workflows.filter(fits).map((workflow) => (
+              {workflows.filter(matchesSearch).map((workflow) => (
                 <li key={workflow.id}>
                   <WorkflowRow workflow={workflow} />
                 </li>
               ))}
             </ul>
           ) : (
-            <Empty
+            <EmptyState
               icon={Workflow}
               title={workflows.length > 0 ? 'No workflow has such a name' : 'No workflows yet'}
             >
               Choose New workflow, or push a file under <code>workflows/</code> to{' '}
               <code>{location.origin}/git</code>.
-            </Empty>
+            </EmptyState>
           )
         }
       </Loaded>
-      {isAdding && <NewWorkflow taken={query.data ?? []} onClose={() => setAdding(false)} />}
+      {isAdding && <NewWorkflow existing={query.data ?? []} onClose={() => setAdding(false)} />}
     </>
   );
 }

@@ -1,8 +1,8 @@
 import type { EdgeProps } from '@xyflow/react';
 import { type Point, labelSize } from './arrange.js';
-import type { WireEdge } from './elements.js';
+import type { FlowEdge } from './flow-elements.js';
 
-/** Upright at every point, so that it leaves and meets a card at a right angle. It ends in an arrowhead. */
+/** Returns an SVG path with an arrowhead. It is vertical at every point, so it meets each card at a right angle. */
 function pathThrough(points: Point[]): string {
   const steps = points.map(({ x, y }, index) => {
     const from = points[index - 1];
@@ -14,7 +14,7 @@ function pathThrough(points: Point[]): string {
   return `${steps.join('')}v5m-4 -4l4 4l4 -4`;
 }
 
-export function WireView({ data }: EdgeProps<WireEdge>) {
+export function EdgeView({ data }: EdgeProps<FlowEdge>) {
   if (!data) return null;
   const { points, label, exit, state } = data;
   const { width, height } = labelSize(exit ?? '');

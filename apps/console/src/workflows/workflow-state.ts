@@ -2,17 +2,17 @@ import { queryOptions } from '@tanstack/react-query';
 import { isApiError } from '#client';
 import type { WorkflowView } from '#contracts';
 import { api } from '../api/client.js';
-import type { Base, Draft } from './draft.js';
+import type { DraftBase, Draft } from './draft.js';
 
-/** What a workflow's page is about: the workflow on main, an edit of it, or both. */
-export interface Subject {
+/** The workflow that a page shows: its version on main, the user's draft of it, or both. */
+export interface WorkflowState {
   id: string;
   main: WorkflowView | null;
   draft: Draft | undefined;
 }
 
-/** Null, if it is not on main. */
-export function mainQuery(id: string) {
+/** The query's data is null if the workflow is not on main. */
+export function workflowOnMainQuery(id: string) {
   return queryOptions({
     queryKey: ['workflows', id],
     queryFn: () =>
@@ -22,6 +22,6 @@ export function mainQuery(id: string) {
   });
 }
 
-export function baseOf(main: WorkflowView | null): Base {
+export function baseOf(main: WorkflowView | null): DraftBase {
   return main ? { sha: main.commit_sha, yaml: main.yaml_content ?? '' } : undefined;
 }

@@ -5,39 +5,39 @@ import type { Run } from '#contracts';
 import { api } from '../api/client.js';
 import { gitQuery } from '../api/queries.js';
 import { shortSha } from '../format.js';
-import { Confirm } from '../ui/dialog.js';
+import { ConfirmDialog } from '../ui/dialog.js';
 
 interface Props {
   run: Run;
-  how: 'resume' | 'rerun';
-  /** The node from which nothing is reused. */
+  mode: 'resume' | 'rerun';
+  /** For a resume: this node and all after it run again. */
   from?: string;
   onClose: () => void;
 }
 
-export function AgainDialog({ run, how, from, onClose }: Props) {
+export function ResumeOrRerunDialog({ run, mode, from, onClose }: Props) {
   const [, navigate] = useLocation();
   const main = useQuery(gitQuery).data;
   const [branch, setBranch] = useState<string>();
-  const again = useMutation({
+  const start = useMutation({
     mutationFn: async () => {
-      const { id } = await (how === 'resume'
+      const { id } = await (mode === 'resume'
         ? api.resumeRun(run.id, { branch, from })
         : api.rerunRun(run.id, { branch }));
       navigate(`/runs/${id}`);
     },
   });
-  const verb = how === 'resume' ? 'Resume' : 'Rerun';
+  const verb = mode === 'resume' ? 'Resume' : 'Rerun';
   return (
-    <Confirm
+    <ConfirmDialog
       title={from ? `Resume from ${from}` : `${verb} this run`}
-      verb={verb}
-      action={again}
+      confirmLabel={verb}
+      action={start}
       onClose={onClose}
     >
       <p>
-        {how === 'rerun' && 'A new run starts from the beginning, with the same inputs.'}
-        {how === 'resume' &&
+        {mode === 'rerun' && 'A new run starts from the beginning, with the same inputs.'}
+        {mode === 'resume' &&
           'A new run reuses the nodes that completed and are unchanged, and runs the rest.'}
         {from && ' This node and all after it run again.'}
       </p>
@@ -59,6 +59,6 @@ export function AgainDialog({ run, how, from, onClose }: Props) {
           </label>
         </fieldset>
       )}
-    </Confirm>
+    </ConfirmDialog>
   );
 }

@@ -2,11 +2,11 @@ import { useVirtualizer } from '@tanstack/react-virtual';
 import { type ComponentProps, type KeyboardEvent, type ReactNode, type RefObject, useCallback } from 'react';
 
 interface Props extends Omit<ComponentProps<'div'>, 'children'> {
-  box: RefObject<HTMLDivElement | null>;
+  containerRef: RefObject<HTMLDivElement | null>;
   count: number;
   rowHeight: number;
   overscan?: number;
-  row: (index: number) => ReactNode;
+  renderRow: (index: number) => ReactNode;
 }
 
 const STEPS: Record<string, number> = { ArrowDown: 1, j: 1, ArrowUp: -1, k: -1 };
@@ -22,20 +22,28 @@ function moveFocus(event: KeyboardEvent<HTMLElement>): void {
   next.scrollIntoView({ block: 'nearest' });
 }
 
-/** A scrolling box of rows of one height, of which only those in view are in the page. */
-export function Rows({ box, count, rowHeight, overscan = 8, row, className, ...rest }: Props) {
+/** A scrolling list of rows of equal height, which renders only the rows that are in view. */
+export function VirtualList({
+  containerRef,
+  count,
+  rowHeight,
+  overscan = 8,
+  renderRow,
+  className,
+  ...rest
+}: Props) {
   const virtualizer = useVirtualizer({
     count,
     overscan,
-    getScrollElement: () => box.current,
+    getScrollElement: () => containerRef.current,
     estimateSize: useCallback(() => rowHeight, [rowHeight]),
     useFlushSync: false,
   });
   const items = virtualizer.getVirtualItems();
   return (
-    <div {...rest} ref={box} className={`rows ${className}`} onKeyDown={moveFocus}>
+    <div {...rest} ref={containerRef} className={`rows ${className}`} onKeyDown={moveFocus}>
       <div style={{ height: count * rowHeight, paddingTop: (items[0]?.index ?? 0) * rowHeight }}>
-        {items.map(({ index }) => row(index))}
+        {items.map(({ index }) => renderRow(index))}
       </div>
     </div>
   );

@@ -2,36 +2,36 @@ import { useCallback, useEffect, useState } from 'react';
 import { useSearchParams } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
 import { withQuery } from '../url.js';
-import type { NodeAddress } from './sources.js';
+import type { NodeAddress } from './run-data.js';
 
-/** Browsers refuse to change the address as often as a slider moves. */
-const SETTLE_MS = 200;
+/** Browsers limit how often the URL may change, and the replay slider would exceed that limit. */
+const URL_DEBOUNCE_MS = 200;
 
-function setInAddress(values: Record<string, string | number | undefined>): void {
+function updateUrlQuery(values: Record<string, string | number | undefined>): void {
   const search = { ...Object.fromEntries(new URLSearchParams(location.search)), ...values };
   navigate(withQuery(location.pathname, search), { replace: true });
 }
 
-/** Which node is looked at, which children are open, and at which event: all of it is in the address. */
-export function useViewpoint(runId: string) {
+/** The run page's selected node, expanded child runs and replay position. All three are kept in the URL. */
+export function useRunViewState(runId: string) {
   const [search] = useSearchParams();
   const [at, setAt] = useState(() => Number(search.get('at')) || undefined);
   const [jumps, setJumps] = useState(0);
   useEffect(() => {
-    const timer = setTimeout(() => setInAddress({ at }), SETTLE_MS);
+    const timer = setTimeout(() => updateUrlQuery({ at }), URL_DEBOUNCE_MS);
     return () => clearTimeout(timer);
   }, [at]);
 
   const select = useCallback(
     (address: NodeAddress | undefined) =>
-      setInAddress({ node: address?.nodeId, in: address?.runId === runId ? undefined : address?.runId }),
+      updateUrlQuery({ node: address?.nodeId, in: address?.runId === runId ? undefined : address?.runId }),
     [runId],
   );
   const toggleChild = useCallback((childId: string) => {
     const current = new URLSearchParams(location.search);
     const open = new Set(current.get('open')?.split(','));
     if (!open.delete(childId)) open.add(childId);
-    setInAddress({ open: [...open].join(), ...(current.get('in') === childId && { in: '', node: '' }) });
+    updateUrlQuery({ open: [...open].join(), ...(current.get('in') === childId && { in: '', node: '' }) });
   }, []);
   const jumpTo = (address: NodeAddress): void => {
     select(address);

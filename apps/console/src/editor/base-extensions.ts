@@ -27,8 +27,8 @@ const markTemplates = ViewPlugin.define(
   { decorations: (plugin) => plugin.marks },
 );
 
-/** What the editor and the read-only view share. */
-export function look(file: string): Extension {
+/** The extensions that the editor and the read-only view share. */
+export function baseExtensions(file: string): Extension {
   const nonce = document.querySelector<HTMLMetaElement>('meta[name=style-nonce]')?.nonce;
   return [
     EditorView.cspNonce.of(nonce ?? ''),

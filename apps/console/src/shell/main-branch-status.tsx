@@ -2,15 +2,15 @@ import { useMutation, useQuery } from '@tanstack/react-query';
 import { GitBranch, RefreshCw } from 'lucide-react';
 import { useEffect, useRef, useState } from 'react';
 import type { GitStatus } from '#contracts';
-import { cache, refresh } from '../api/cache.js';
+import { queryClient, refresh } from '../api/cache.js';
 import { api } from '../api/client.js';
 import { gitQuery } from '../api/queries.js';
 import { shortSha } from '../format.js';
 import { Button } from '../ui/button.js';
 import { Dialog } from '../ui/dialog.js';
 import { Facts } from '../ui/page.js';
-import { Notice, Problem } from '../ui/states.js';
-import { When } from '../ui/time.js';
+import { Notice, ActionError } from '../ui/states.js';
+import { RelativeTime } from '../ui/time.js';
 import { NamedValue } from '../ui/value.js';
 
 const STATES = {
@@ -23,7 +23,7 @@ const STATES = {
 function Details({ status: { commit_sha, remote } }: { status: GitStatus }) {
   const sync = useMutation({
     mutationFn: () => api.syncGit(),
-    onSuccess: (status) => cache.setQueryData(gitQuery.queryKey, status),
+    onSuccess: (status) => queryClient.setQueryData(gitQuery.queryKey, status),
   });
   return (
     <div className="stack">
@@ -32,7 +32,7 @@ function Details({ status: { commit_sha, remote } }: { status: GitStatus }) {
           'Runs use': <code>{commit_sha}</code>,
           Remote: remote?.url ?? 'None: this server holds the repository',
           'Remote is at': remote?.commit_sha && <code>{remote.commit_sha}</code>,
-          Fetched: remote?.fetched_at && <When at={remote.fetched_at} />,
+          Fetched: remote?.fetched_at && <RelativeTime at={remote.fetched_at} />,
         }}
       />
       {remote?.reason && (
@@ -45,10 +45,10 @@ function Details({ status: { commit_sha, remote } }: { status: GitStatus }) {
       {!remote && (
         <NamedValue name="To work on it with git" value={`git clone ${location.origin}/git workflows`} />
       )}
-      <Problem error={sync.error} />
+      <ActionError error={sync.error} />
       {remote && (
         <div className="actions end">
-          <Button icon={RefreshCw} needs="push" busy={sync.isPending} onClick={() => sync.mutate()}>
+          <Button icon={RefreshCw} requiredScope="push" busy={sync.isPending} onClick={() => sync.mutate()}>
             Fetch now
           </Button>
         </div>
@@ -57,14 +57,14 @@ function Details({ status: { commit_sha, remote } }: { status: GitStatus }) {
   );
 }
 
-export function MainStatus() {
+export function MainBranchStatus() {
   const status = useQuery(gitQuery).data;
   const [isOpen, setOpen] = useState(false);
   const sha = status?.commit_sha;
-  const seen = useRef(sha);
+  const previousSha = useRef(sha);
   useEffect(() => {
-    if (seen.current !== undefined && seen.current !== sha) refresh('workflows');
-    seen.current = sha;
+    if (previousSha.current !== undefined && previousSha.current !== sha) refresh('workflows');
+    previousSha.current = sha;
   }, [sha]);
 
   if (!status) return null;

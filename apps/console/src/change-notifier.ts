@@ -1,7 +1,7 @@
 import { useSyncExternalStore } from 'react';
 
-/** Lets components follow something that is changed in place. */
-export class Changes {
+/** Lets components render again when a mutable object changes. Its owner calls `notify`, and they call `useChanges`. */
+export class ChangeNotifier {
   private count = 0;
   private readonly listeners = new Set<() => void>();
 
@@ -12,24 +12,24 @@ export class Changes {
 
   readonly version = (): number => this.count;
 
-  readonly announce = (): void => {
+  readonly notify = (): void => {
     this.count++;
     for (const listener of this.listeners) listener();
   };
 }
 
-export function useChanges(changes: Changes): number {
+export function useChanges(changes: ChangeNotifier): number {
   return useSyncExternalStore(changes.subscribe, changes.version);
 }
 
-/** However often the result is called, `work` runs once, that long after the first call. */
-export function gathered(ms: number, work: () => void): () => void {
-  let isDue = false;
+/** Returns a function that schedules `work` to run after `ms`. Further calls in that time are merged into the first. */
+export function throttle(ms: number, work: () => void): () => void {
+  let isScheduled = false;
   return () => {
-    if (isDue) return;
-    isDue = true;
+    if (isScheduled) return;
+    isScheduled = true;
     setTimeout(() => {
-      isDue = false;
+      isScheduled = false;
       work();
     }, ms);
   };

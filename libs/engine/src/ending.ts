@@ -106,7 +106,10 @@ function complete(step: Step, run: RunState): void {
   const outputs = fault
     ? undefined
     : orFailure(() =>
-        withinJsonLimits(run.plan.outputs.render(scopeAfter(run, run.frame, run.plan.reads)), 'outputs'),
+        withinJsonLimits(
+          run.plan.outputs.render(scopeAfter(run, run.frame, run.plan.referencedBlocks)),
+          'outputs',
+        ),
       );
   if (outputs && !(outputs instanceof Failure)) {
     step.emit(run, { type: 'run.completed', payload: { outputs } });

@@ -7,7 +7,7 @@ const UNDO_SUFFIX = '~undo';
 
 /** The frame that keeps a run's artifacts, if its workflow names any. */
 export function closingOf(run: RunState): Frame | undefined {
-  return (run.closing ??= run.plan.closing && newFrame('closing', run.plan.closing));
+  return (run.closing ??= run.plan.finalizer && newFrame('closing', run.plan.finalizer));
 }
 
 export function newFrame(kind: Frame['kind'], graph: Graph, owner?: NodeState, index = 0): Frame {
@@ -69,7 +69,7 @@ function locate(run: RunState, id: string): { frame: Frame; blockId: string } {
     return { frame: undoFrameOf(nodeAt(run, id.slice(0, -UNDO_SUFFIX.length))), blockId: 'undo' };
   const open = id.lastIndexOf('[');
   if (open < 0)
-    return { frame: (run.plan.closing?.blocks.has(id) && closingOf(run)) || run.frame, blockId: id };
+    return { frame: (run.plan.finalizer?.blocks.has(id) && closingOf(run)) || run.frame, blockId: id };
   const holder = nodeAt(run, id.slice(0, open));
   const close = id.lastIndexOf(']');
   const inBrackets = id.slice(open + 1, close);

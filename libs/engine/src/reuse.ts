@@ -45,7 +45,7 @@ function isForced(place: Place): boolean {
     if (loop?.type === 'loop') {
       const pass = Number(parts.shift());
       if (frame.index !== pass)
-        return frame.index > pass && (loop.passes.kind === 'until' || loop.passes.parallel === 1);
+        return frame.index > pass && (loop.mode.kind === 'until' || loop.mode.parallel === 1);
     }
     const id = parts.shift() ?? '';
     if (block.id !== id) return downstream(frame.graph, id).has(block.id);

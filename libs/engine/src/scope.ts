@@ -52,7 +52,7 @@ export function passOutput(run: RunState, pass: Frame): Json {
   if (pass.output === undefined && block?.type === 'loop') {
     const last = [...pass.graph.blocks.keys()].at(-1) ?? '';
     pass.output = block.output
-      ? block.output.render(scopeAfter(run, pass, block.passReads))
+      ? block.output.render(scopeAfter(run, pass, block.referencedAfterIteration))
       : (pass.nodes.get(last)?.output?.value ?? null);
   }
   return pass.output ?? null;
@@ -62,7 +62,7 @@ function loopView(run: RunState, frame: Frame): object | null {
   const { owner, index } = frame;
   if (!owner) return null;
   if (frame.kind !== 'pass' || owner.block.type !== 'loop') return loopView(run, owner.frame);
-  const { passes, maxPasses } = owner.block;
+  const { mode: passes, maxIterations: maxPasses } = owner.block;
   const items = owner.inside?.items ?? [];
   const earlier = passes.kind === 'each' && passes.parallel > 1 ? [] : framesOf(owner);
   return {
@@ -131,7 +131,7 @@ function inheritedWith({ owner }: Frame): JsonObject {
 export function ownWith(place: Place): JsonObject {
   const { run, frame, block } = place;
   if (block.with.names.length === 0) return {};
-  const before = scope(run, frame, block.reads, {
+  const before = scope(run, frame, block.referencedBlocks, {
     upstream: () => upstreamOf(place),
     with: () => inheritedWith(frame),
   });
@@ -141,7 +141,7 @@ export function ownWith(place: Place): JsonObject {
 /** For a block's own templates. */
 export function scopeOf(place: Place, known: { with?: JsonObject; output?: Json } = {}): Scope {
   const { run, frame, block } = place;
-  return scope(run, frame, block.reads, {
+  return scope(run, frame, block.referencedBlocks, {
     upstream: () => upstreamOf(place),
     with: () => ({ ...inheritedWith(frame), ...(known.with ?? ownWith(place)) }),
     output: known.output,

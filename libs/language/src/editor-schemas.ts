@@ -3,13 +3,16 @@ import { type JsonObject, jsonObjectSchema } from '#contracts';
 import { commonKeys } from './blocks/shared/keys.js';
 import { llmKeys } from './blocks/shared/llm-call.js';
 import { BLOCK_DEFINITIONS, typesWith } from './blocks/table.js';
-import { caseKeys, mockKeys } from './compile-suite.js';
-import { toolKeys } from './compile-tools.js';
-import { triggerKeys } from './compile-trigger.js';
-import { workflowKeys } from './compile-workflow.js';
+import { caseKeys, mockKeys } from './compiler/compile-test-suite.js';
+import { toolKeys } from './compiler/compile-tools.js';
+import { triggerKeys } from './compiler/compile-trigger.js';
+import { workflowKeys } from './compiler/compile-workflow.js';
 
-/** The compiler reads nested maps in steps of their own, so `nested` says what they hold. */
-function describe(shape: z.ZodRawShape, nested: JsonObject = {}): JsonObject {
+/**
+ * Converts a map's zod keys to a JSON Schema. The compiler validates nested maps separately, so their zod schemas
+ * accept anything. `nested` supplies the JSON Schemas for those keys.
+ */
+function toJsonSchema(shape: z.ZodRawShape, nested: JsonObject = {}): JsonObject {
   const {
     $schema: _dialect,
     properties,
@@ -17,10 +20,13 @@ function describe(shape: z.ZodRawShape, nested: JsonObject = {}): JsonObject {
   } = jsonObjectSchema.parse(
     z.toJSONSchema(z.strictObject(shape), { io: 'input', target: 'draft-7', unrepresentable: 'any' }),
   );
-  const own = jsonObjectSchema.parse(properties);
+  const generated = jsonObjectSchema.parse(properties);
   return {
     ...rest,
-    properties: { ...own, ...Object.fromEntries(Object.entries(nested).filter(([key]) => key in own)) },
+    properties: {
+      ...generated,
+      ...Object.fromEntries(Object.entries(nested).filter(([key]) => key in generated)),
+    },
   };
 }
 
@@ -28,22 +34,23 @@ function mapOf(schema: JsonObject): JsonObject {
   return { type: 'object', additionalProperties: schema };
 }
 
-function byType(types: string[], keysOf: (type: string) => JsonObject): JsonObject {
+/** A schema for a map whose `type` key decides which other keys it has. */
+function unionByType(types: string[], schemaOf: (type: string) => JsonObject): JsonObject {
   const cases = types.map((type) => ({
     if: { not: { properties: { type: { const: type } }, required: ['type'] } },
-    else: keysOf(type),
+    else: schemaOf(type),
   }));
   return { type: 'object', required: ['type'], properties: { type: { enum: types } }, allOf: cases };
 }
 
-function blockKeys(type: string): JsonObject {
+function blockSchema(type: string): JsonObject {
   const { keys, unsupportedKeys = {} } = BLOCK_DEFINITIONS.get(type) ?? {};
   const common = Object.entries(commonKeys.shape).filter(([key]) => !(key in unsupportedKeys));
-  return describe(
+  return toJsonSchema(
     { ...Object.fromEntries(common), ...keys?.shape },
     {
       blocks: mapOf({ $ref: '#/definitions/block' }),
-      branches: mapOf(describe(llmKeys.shape)),
+      branches: mapOf(toJsonSchema(llmKeys.shape)),
       undo: {
         allOf: [{ $ref: '#/definitions/block' }],
         properties: { type: { enum: typesWith('mayBeUndo') } },
@@ -53,38 +60,38 @@ function blockKeys(type: string): JsonObject {
 }
 
 function toolSchema(type: string): JsonObject {
-  return describe({
+  return toJsonSchema({
     ...commonKeys.pick({ type: true, timeout: true }).shape,
     ...toolKeys.shape,
     ...BLOCK_DEFINITIONS.get(type)?.keys.shape,
   });
 }
 
-/** JSON Schemas for editors, made from the schemas that the compiler reads with. */
+/** Returns the JSON Schemas of workflow files and test files, for editors. They are derived from the compiler's own. */
 export function editorSchemas(): { workflow: JsonObject; test: JsonObject } {
   const $schema = 'http://json-schema.org/draft-07/schema#';
-  const mock = describe(mockKeys.shape);
+  const mock = toJsonSchema(mockKeys.shape);
   const nested = {
     inputs: mapOf({ type: 'object' }),
     blocks: mapOf({ $ref: '#/definitions/block' }),
-    tools: mapOf(byType(typesWith('mayBeTool'), toolSchema)),
-    triggers: mapOf(describe(triggerKeys.shape)),
+    tools: mapOf(unionByType(typesWith('mayBeTool'), toolSchema)),
+    triggers: mapOf(toJsonSchema(triggerKeys.shape)),
   };
   return {
     workflow: {
       $schema,
       title: 'Pinrun workflow',
-      ...describe(workflowKeys.shape, nested),
-      definitions: { block: byType([...BLOCK_DEFINITIONS.keys()], blockKeys) },
+      ...toJsonSchema(workflowKeys.shape, nested),
+      definitions: { block: unionByType([...BLOCK_DEFINITIONS.keys()], blockSchema) },
     },
     test: {
       $schema,
       title: 'Pinrun workflow test',
-      ...describe(
+      ...toJsonSchema(
         { cases: z.object({}) },
         {
           cases: mapOf(
-            describe(caseKeys.shape, { mock: mapOf({ anyOf: [mock, { type: 'array', items: mock }] }) }),
+            toJsonSchema(caseKeys.shape, { mock: mapOf({ anyOf: [mock, { type: 'array', items: mock }] }) }),
           ),
         },
       ),

@@ -1,3 +1,16 @@
+// The compiler: it turns a workflow's YAML files into a `Plan` for the engine, or into diagnostics. It does no I/O,
+// and reads files only through a `FileReader`. Start with compiler/compile.ts and plan.ts.
+//
+//   compiler/     one file for each part of a workflow file
+//   blocks/       one definition for each block type
+//   graph/        the order of blocks, and ways to traverse a compiled graph
+//   templates/    Liquid templates and conditions, and the check of the names that they read
+//   values/       JSON Schemas, inputs, durations, cron patterns and regular expressions
+//   yaml/         YAML values that know their position in the file
+//   files/        paths, globs, and reading and decoding files
+//   diagnostics/  collecting and formatting errors and warnings
+//   warnings/     the checks for files that compile, but are probably wrong
+
 export type { Script } from './blocks/code.js';
 export { headerNameSchema, methodSchema } from './blocks/http.js';
 export { type BlockAction, type WaitCondition, withinJsonLimits } from './blocks/shared/action.js';
@@ -10,38 +23,36 @@ export {
   type Task,
   type TaskOf,
 } from './blocks/table.js';
-export { type Compilation, compile } from './compile.js';
-export { type Contract, typeName } from './contract.js';
-export { type Mock, type Suite, type TestCase, compileSuite } from './compile-suite.js';
+export { type Mock, type TestCase, type TestSuite, compileSuite } from './compiler/compile-test-suite.js';
+export { type Compilation, compile } from './compiler/compile.js';
+export { type Findings, Problems } from './diagnostics/collector.js';
+export { printDiagnostics, printWarnings } from './diagnostics/format.js';
+export { didYouMean } from './diagnostics/suggest.js';
 export { editorSchemas } from './editor-schemas.js';
-export { strayFiles } from './stray-files.js';
-export { type Survey, survey } from './survey.js';
-export { durationSchema, formatDuration } from './duration.js';
+export { decodeText } from './files/decode-text.js';
+export type { FileReader, ListedFile, Unreadable } from './files/file-reader.js';
+export { Glob } from './files/glob.js';
+export { overlay } from './files/overlay-reader.js';
 export {
-  type FileReader,
-  type ListedFile,
-  type Unreadable,
   WORKFLOW_DIRECTORY,
   pathFault,
+  testPaths,
   workflowIdFault,
   workflowIdOf,
   workflowIdsIn,
   workflowPaths,
-  testPaths,
-} from './files.js';
-export { Glob } from './glob.js';
-export { graphView } from './graph-view.js';
-export { overlay } from './overlay.js';
+} from './files/paths.js';
+export { type Survey, survey } from './files/scan-workflow.js';
+export { strayFiles } from './files/stray-files.js';
+export { graphView } from './graph/graph-view.js';
+export { allBlocks, allPlans, toolsOf } from './graph/walk.js';
 export type * from './plan.js';
-export { type Budget } from './policy.js';
-export { printDiagnostics, printWarnings } from './print-diagnostics.js';
-export { linearPattern } from './pattern.js';
-export { readFields, variableSchema } from './source/fields.js';
-export { type Findings, Problems } from './source/problems.js';
-export type { Site } from './source/site.js';
-export { decodeText } from './source/text.js';
-export { readYaml } from './source/yaml.js';
-export { didYouMean } from './suggest.js';
+export { Pieces, type Sealed } from './templates/segmented-text.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
-export { Pieces, type Sealed } from './templates/pieces.js';
-export { allBlocks, allPlans, toolsOf } from './walk.js';
+export { type Contract, typeName } from './values/contract.js';
+export { durationSchema, formatDuration } from './values/duration.js';
+export { linearPattern } from './values/pattern.js';
+export type { Budget } from './values/policy.js';
+export { readFields, variableSchema } from './yaml/read-fields.js';
+export { readYaml } from './yaml/read-yaml.js';
+export type { YamlValue } from './yaml/yaml-value.js';

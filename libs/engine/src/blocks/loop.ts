@@ -32,7 +32,7 @@ export function reviewLoop(step: Step, node: NodeState, block: BlockOf<'loop'>):
   for (const pass of inside.unreviewed.splice(0)) inside.fault ??= passFault(node, pass);
   if (inside.fault) return inside.open > 0 ? undefined : new Failure(inside.fault.code, inside.fault.message);
 
-  const { passes } = block;
+  const { mode: passes } = block;
   if (passes.kind === 'each') {
     while (frames.length < items.length && inside.open < passes.parallel) startPass();
     return inside.open > 0 ? undefined : { output: frames.map((pass) => passOutput(run, pass)) };
@@ -41,9 +41,11 @@ export function reviewLoop(step: Step, node: NodeState, block: BlockOf<'loop'>):
   if (inside.open > 0) return undefined;
   const last = frames.at(-1);
   if (last) {
-    const done = orFailure(() => passes.condition.holds(scopeAfter(run, last, block.passReads)));
+    const done = orFailure(() =>
+      passes.condition.holds(scopeAfter(run, last, block.referencedAfterIteration)),
+    );
     if (done instanceof Failure) return done;
-    if (done || frames.length >= block.maxPasses)
+    if (done || frames.length >= block.maxIterations)
       return { output: passOutput(run, last), exit: done ? 'done' : 'exhausted' };
   }
   startPass();

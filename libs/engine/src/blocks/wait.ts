@@ -23,7 +23,7 @@ function takeSignal(step: Step, node: NodeState): boolean {
   const wanted = signalOf(node.block);
   for (const run of wanted ? lineage(node.run) : []) {
     const kept = run.signals.find(
-      ({ name, data }) => name === wanted?.name && !wanted.shape?.faults(data, 'data').length,
+      ({ name, data }) => name === wanted?.name && !wanted.contract?.faults(data, 'data').length,
     );
     if (!kept) continue;
     step.rouse(node.run);
@@ -54,7 +54,7 @@ function checkSignal(run: RunState, name: string, data: Json): void {
   );
   const verdicts: FieldFault[][] = waits
     .filter((wait) => wait.name === name)
-    .map((wait) => wait.shape?.faults(data, 'data') ?? []);
+    .map((wait) => wait.contract?.faults(data, 'data') ?? []);
   const [faults] = verdicts.toSorted((a, b) => a.length - b.length);
   if (!faults) {
     const hint =

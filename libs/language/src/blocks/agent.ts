@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { LlmCall } from '../plan.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
-import { compileCall, llmKeys } from './shared/llm-call.js';
+import { compileLlmCall, llmKeys } from './shared/llm-call.js';
 import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
 interface AgentSpec {
@@ -25,7 +25,7 @@ export const agent: BlockDefinition<AgentSpec, LlmTask<'agent'>> = defineBlock({
   keys: llmKeys.omit({ temperature: true, max_tokens: true }).extend({ cli: z.literal('claude') }),
   compile: async (fields, context) => ({
     type: 'agent',
-    call: await compileCall(fields, context, { maxSteps: 100 }),
+    call: await compileLlmCall(fields, context, { maxSteps: 100 }),
   }),
   prepare: ({ call }, context) => ({
     kind: 'task',

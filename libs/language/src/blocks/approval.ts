@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { jsonObjectSchema } from '#contracts';
-import { type Contract, compileContract } from '../contract.js';
 import type { FailureExit } from '../plan.js';
 import type { Template } from '../templates/template.js';
+import { type Contract, compileContract } from '../values/contract.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { mockWithExitAsOutput, reasonSuffix } from './shared/exits.js';
@@ -38,14 +38,14 @@ export const approval: BlockDefinition<ApprovalSpec> = defineBlock({
   defaults: { exits: ['approved', 'rejected'], failureExit: REJECTED },
   keys: z.strictObject({ message: z.string().optional(), schema: jsonObjectSchema.optional() }),
   unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
-  compile(fields, { site, templates, base }) {
+  compile(fields, { yaml, templates, base }) {
     return {
       type: 'approval',
       message:
         fields.message === undefined
           ? { render: () => base.description ?? `Approve "${base.id}"?` }
-          : templates.text(site.get('message')),
-      form: compileContract(site.get('schema'), fields.schema),
+          : templates.text(yaml.get('message')),
+      form: compileContract(yaml.get('schema'), fields.schema),
     };
   },
   prepare: ({ message, form }, { scope }) => ({

@@ -1,11 +1,12 @@
 import { parse } from 'acorn';
 import * as z from 'zod';
 import { type JsonObject, messageOf } from '#contracts';
-import type { Reporter } from '../source/problems.js';
-import { warnOfLiteralTemplate } from '../warnings/literal-template.js';
+import type { Reporter } from '../diagnostics/collector.js';
+import { warnAboutLiteralTemplate } from '../warnings/literal-template.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { requireEither } from './shared/keys.js';
 
+/** A `code` block's source. It is part of a task, so its properties must not be renamed or reordered. */
 export interface Script {
   text: string;
   /** The file that holds the script, and the line on which it starts, so that an error can name its line. */
@@ -28,17 +29,17 @@ function checkJavaScript(text: string, report: Reporter): void {
     ? '; code is no template, so pass values in "with"'
     : '';
   try {
-    let hasDefault = false;
+    let hasDefaultExport = false;
     for (const statement of parse(text, { ecmaVersion: 'latest', sourceType: 'module' }).body) {
       if ('source' in statement && statement.source)
         report(statement.start, 'code_syntax', 'a code block cannot import modules');
-      hasDefault ||= statement.type === 'ExportDefaultDeclaration';
+      hasDefaultExport ||= statement.type === 'ExportDefaultDeclaration';
       if (statement.type !== 'ExportNamedDeclaration') continue;
-      hasDefault ||= statement.specifiers.some(
+      hasDefaultExport ||= statement.specifiers.some(
         ({ exported }) => exported.type === 'Identifier' && exported.name === 'default',
       );
     }
-    if (!hasDefault)
+    if (!hasDefaultExport)
       report(0, 'code_syntax', 'the code must export a function: export default (input) => ...');
   } catch (error) {
     const offset = error instanceof SyntaxError && 'pos' in error ? Number(error.pos) : 0;
@@ -73,25 +74,27 @@ export const code: BlockDefinition<CodeSpec, CodeTask> = defineBlock({
     code_file: z.string().optional(),
     language: z.enum(['javascript', 'python']).optional(),
   }),
-  async compile(fields, { site, workflow, base }) {
-    const key = requireEither(site, 'code', 'code_file');
-    const file = key?.key === 'code_file' ? await workflow.file(key) : undefined;
+  async compile(fields, { yaml, workflow, base }) {
+    const key = requireEither(yaml, 'code', 'code_file');
+    const file = key?.key === 'code_file' ? await workflow.loadFile(key) : undefined;
     const text = file?.text ?? fields.code;
     if (!key || text === undefined) return undefined;
     const { language = 'javascript' } = fields;
-    const report = file?.report ?? key.reportInside;
-    warnOfLiteralTemplate(
+    const report = file?.report ?? key.reportAtOffset;
+    warnAboutLiteralTemplate(
       text,
       report,
       'code is no template, so pass the value in "with" and read it from the function\'s input',
       base.with.names,
     );
+    // If `language` is invalid, it is missing from `fields`, and the code must not be checked as JavaScript.
+    const isLanguageValid = yaml.get('language').value === fields.language;
     if (language === 'python') checkPython(text, report);
-    else if (site.get('language').value === fields.language) checkJavaScript(text, report);
+    else if (isLanguageValid) checkJavaScript(text, report);
     return {
       type: 'code',
       language,
-      script: { text, file: (file ?? site.file).path, firstLine: file ? 1 : key.position().line },
+      script: { text, file: (file ?? yaml.file).path, firstLine: file ? 1 : key.position().line },
     };
   },
   prepare: ({ language, script }, { input }) => ({

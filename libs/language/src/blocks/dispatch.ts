@@ -1,16 +1,16 @@
 import * as z from 'zod';
 import { type JsonObject, canonicalJson, isJsonObject } from '#contracts';
-import { compileContract } from '../contract.js';
-import { indexGraph } from '../graph-index.js';
-import type { Graph, LlmCall } from '../plan.js';
-import { retryPolicy } from '../policy.js';
-import { nameSchema, readFields } from '../source/fields.js';
-import type { Site } from '../source/site.js';
+import { indexGraph } from '../graph/index-graph.js';
+import type { BlockBase, Graph, LlmCall } from '../plan.js';
+import { compileContract } from '../values/contract.js';
+import { buildRetryPolicy } from '../values/policy.js';
+import { nameSchema, readFields } from '../yaml/read-fields.js';
+import type { YamlValue } from '../yaml/yaml-value.js';
 import { linear } from './linear.js';
 import { defaultBase } from './shared/defaults.js';
 import { type BlockDefinition, type CompileContext, defineBlock } from './shared/definition.js';
 import { eitherKey } from './shared/keys.js';
-import { LLM_DEFAULTS, chooseTools, compileCall, compilePrompt, llmKeys } from './shared/llm-call.js';
+import { LLM_DEFAULTS, compileLlmCall, compilePrompt, llmKeys, resolveTools } from './shared/llm-call.js';
 import type { Block } from './table.js';
 
 interface DispatchSpec {
@@ -28,25 +28,25 @@ function branchSchema(whole: JsonObject | undefined, name: string): JsonObject |
 }
 
 async function compileBranch(
-  site: Site,
+  yaml: YamlValue,
   dispatch: CompileContext,
   inherited: Partial<LlmCall>,
 ): Promise<Block> {
-  const { reads, timeoutMs, retry, moderate, onRestart, outputSchema } = dispatch.base;
-  const base = {
-    ...defaultBase(site.key),
-    canonicalSource: canonicalJson([dispatch.site.without(['branches']).value, site.value]),
+  const { referencedBlocks, timeoutMs, retry, moderate, onRestart, outputSchema } = dispatch.base;
+  const base: BlockBase = {
+    ...defaultBase(yaml.key),
+    canonicalSource: canonicalJson([dispatch.yaml.omit(['branches']).value, yaml.value]),
     outputSchema: compileContract(
-      dispatch.site.get('output_schema'),
-      branchSchema(outputSchema?.schema, site.key),
+      dispatch.yaml.get('output_schema'),
+      branchSchema(outputSchema?.schema, yaml.key),
     ),
-    reads,
+    referencedBlocks,
     timeoutMs,
     retry,
     moderate,
     onRestart,
   };
-  const call = await compileCall(readFields(site, llmKeys), { ...dispatch, site, base }, inherited);
+  const call = await compileLlmCall(readFields(yaml, llmKeys), { ...dispatch, yaml, base }, inherited);
   return linear.create(base, { type: 'linear', call, choices: undefined });
 }
 
@@ -69,30 +69,30 @@ export const dispatch: BlockDefinition<DispatchSpec> = defineBlock({
       .refine((branches) => Object.keys(branches).length > 0, 'must not be empty'),
   }),
   async compile(fields, context) {
-    const { site } = context;
-    const promptKey = eitherKey(site, 'prompt', 'prompt_file');
+    const { yaml } = context;
+    const promptKey = eitherKey(yaml, 'prompt', 'prompt_file');
     const inherited: Partial<LlmCall> = {
       ...(promptKey && { prompt: await compilePrompt(promptKey, context) }),
-      system: await compilePrompt(eitherKey(site, 'system', 'system_file'), context),
+      system: await compilePrompt(eitherKey(yaml, 'system', 'system_file'), context),
       model: fields.model,
       temperature: fields.temperature,
       maxTokens: fields.max_tokens,
-      tools: chooseTools(fields, context),
+      tools: resolveTools(fields, context),
       maxSteps: fields.max_steps,
     };
     const branches: Block[] = [];
-    for (const branch of site.get('branches').entries())
+    for (const branch of yaml.get('branches').entries())
       branches.push(await compileBranch(branch, context, inherited));
 
-    // The branches have taken over these keys, so that a branch that fails is retried alone.
-    const own = {
+    // These keys apply to each branch and not to the dispatch itself, so that a branch that fails is retried alone.
+    const resetKeys = {
       timeoutMs: undefined,
-      retry: retryPolicy(undefined, 1),
+      retry: buildRetryPolicy(),
       moderate: undefined,
       onRestart: 'resume',
     } as const;
     const outputFields = { names: branches.map(({ id }) => id), label: 'branch' };
-    return { type: 'dispatch', graph: indexGraph(branches), outputFields, ...own };
+    return { type: 'dispatch', graph: indexGraph(branches), outputFields, ...resetKeys };
   },
   prepare: () => ({ kind: 'frames', items: undefined }),
 });

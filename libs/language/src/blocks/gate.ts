@@ -4,7 +4,7 @@ import type { FailureExit, LlmCall } from '../plan.js';
 import type { ValueTemplate } from '../templates/template.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { reasonSuffix } from './shared/exits.js';
-import { LLM_DEFAULTS, compileCall, llmKeys, llmTraits } from './shared/llm-call.js';
+import { LLM_DEFAULTS, compileLlmCall, llmKeys, llmTraits } from './shared/llm-call.js';
 import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
 interface GateSpec {
@@ -29,11 +29,15 @@ export const gate: BlockDefinition<GateSpec, LlmTask> = defineBlock({
   defaults: { ...LLM_DEFAULTS, exits: ['pass', 'fail'], failureExit: FAILED },
   keys: llmKeys.extend({ subject: z.unknown().optional() }),
   async compile(fields, context) {
-    const subject = context.site.get('subject');
+    const subject = context.yaml.get('subject');
     const hasSubject = subject.value !== undefined;
     return {
       type: 'gate',
-      call: { ...(await compileCall(fields, context)), shape: undefined, includesUpstream: !hasSubject },
+      call: {
+        ...(await compileLlmCall(fields, context)),
+        responseSchema: undefined,
+        includesUpstream: !hasSubject,
+      },
       subject: hasSubject ? context.templates.value(subject) : undefined,
       outputFields: { names: ['pass', 'reason'], label: 'field of a verdict:' },
     };

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { JsonObject } from '#contracts';
 import type { MapTemplate } from '../plan.js';
-import type { Pieces, Sealed } from '../templates/pieces.js';
+import type { Pieces, Sealed } from '../templates/segmented-text.js';
 import type { ValueTemplate } from '../templates/template.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
@@ -29,7 +29,9 @@ interface HttpTask {
   body: Sealed | undefined;
 }
 
-/** A `Host` of the workflow's choosing could take a secret to another site on the same address. */
+/**
+ * A header that a workflow may set. `Host` is excluded, as it could send a secret to another site on the same address.
+ */
 export const headerNameSchema = z
   .string()
   .regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a header name')
@@ -61,23 +63,23 @@ export const http: BlockDefinition<HttpSpec, HttpTask> = defineBlock({
     query: z.record(z.string(), z.unknown()).optional(),
     body: z.unknown().optional(),
   }),
-  compile({ method = 'GET' }, { site, templates }) {
+  compile({ method = 'GET' }, { yaml, templates }) {
     const secrets = new Set<string>();
-    const body = site.get('body');
-    if (body.value !== undefined && site.get('method').value === undefined)
-      body.reportKey('missing_key', 'a body needs a method, such as method: POST');
+    const body = yaml.get('body');
+    if (body.value !== undefined && yaml.get('method').value === undefined)
+      body.reportAtKey('missing_key', 'a body needs a method, such as method: POST');
     return {
       type: 'http',
       secrets,
       request: {
         method,
-        url: templates.pieces(site.get('url'), secrets),
-        headers: site
+        url: templates.textWithSecrets(yaml.get('url'), secrets),
+        headers: yaml
           .get('headers')
           .entries()
-          .map((entry) => [entry.key, templates.pieces(entry, secrets, `headers.${entry.key}`)]),
-        query: templates.map(site.get('query')),
-        body: body.value === undefined ? undefined : templates.sealed(body, secrets),
+          .map((entry) => [entry.key, templates.textWithSecrets(entry, secrets, `headers.${entry.key}`)]),
+        query: templates.map(yaml.get('query')),
+        body: body.value === undefined ? undefined : templates.valueWithSecrets(body, secrets),
       },
     };
   },

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import type { LlmCall } from '../plan.js';
-import { warnOfLiteralTemplates } from '../warnings/literal-template.js';
+import { warnAboutLiteralTemplates } from '../warnings/literal-template.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { exitNameSchema } from './shared/keys.js';
-import { LLM_DEFAULTS, compileCall, llmKeys, llmTraits } from './shared/llm-call.js';
+import { LLM_DEFAULTS, compileLlmCall, llmKeys, llmTraits } from './shared/llm-call.js';
 import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
 interface LinearSpec {
@@ -27,11 +27,11 @@ export const linear: BlockDefinition<LinearSpec, LlmTask> = defineBlock({
       .optional(),
   }),
   async compile(fields, context) {
-    const exits = context.site.get('exits');
-    warnOfLiteralTemplates(exits, "an exit's description is no template, so put the value in the prompt");
+    const exits = context.yaml.get('exits');
+    warnAboutLiteralTemplates(exits, "an exit's description is no template, so put the value in the prompt");
     return {
       type: 'linear',
-      call: await compileCall(fields, context),
+      call: await compileLlmCall(fields, context),
       choices: fields.exits,
       exits: exits.entries().map((exit) => exit.key),
     };

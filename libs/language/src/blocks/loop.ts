@@ -1,27 +1,29 @@
 import * as z from 'zod';
 import { Failure, type Json, LIMITS, canonicalJson } from '#contracts';
-import { typeName } from '../contract.js';
 import type { FailureExit, Graph } from '../plan.js';
-import { nameSchema } from '../source/fields.js';
+import type { LoopVariables } from '../templates/references.js';
 import { TemplateCompiler } from '../templates/template-compiler.js';
 import type { Condition, Scope, ValueTemplate } from '../templates/template.js';
+import { typeName } from '../values/contract.js';
+import { nameSchema } from '../yaml/read-fields.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { NOTHING_TO_MODERATE, conditionSchema, requireEither } from './shared/keys.js';
 
-type LoopPasses =
+/** A loop runs once for each item, or until a condition is true. */
+type LoopMode =
   | { kind: 'each'; items: ValueTemplate; separator: string | undefined; parallel: number }
   | { kind: 'until'; condition: Condition };
 
 interface LoopSpec {
   type: 'loop';
   graph: Graph;
-  passes: LoopPasses;
-  maxPasses: number;
-  /** The output of one pass. Without it, that is the output of the pass's last block. */
+  mode: LoopMode;
+  maxIterations: number;
+  /** The template for an iteration's output. Without it, that is the output of the iteration's last block. */
   output: ValueTemplate | undefined;
-  /** The blocks that `output` and `until` read. */
-  passReads: ReadonlySet<string>;
+  /** The ids of the blocks that `output` and `until` read. */
+  referencedAfterIteration: ReadonlySet<string>;
 }
 
 export const blocksSchema = z
@@ -29,37 +31,36 @@ export const blocksSchema = z
   .refine((blocks) => Object.keys(blocks).length > 0, 'must hold at least one block');
 
 /** The failure exit of a loop with `until`. */
-function exhaustedAfter(maxPasses: number): FailureExit {
+function exhaustedAfter(maxIterations: number): FailureExit {
   return {
     exit: 'exhausted',
     code: 'loop_exhausted',
-    describe: () => `until was still false after ${maxPasses} passes`,
+    describe: () => `until was still false after ${maxIterations} passes`,
   };
 }
 
+function looksLikeJsonArray(text: string): boolean {
+  return /^\s*\[\s*["\d{[\]-]/.test(text) && text.trimEnd().endsWith(']');
+}
+
 /** Renders `each` into the loop's items. A loop with `until` has none. */
-function renderItems({ passes, maxPasses }: LoopSpec, scope: Scope): Json[] | undefined {
-  if (passes.kind === 'until') return undefined;
-  const each = withinJsonLimits(passes.items.render(scope), 'each');
-  if (
-    typeof each === 'string' &&
-    passes.separator === undefined &&
-    /^\s*\[\s*["\d{[\]-]/.test(each) &&
-    each.trimEnd().endsWith(']')
-  ) {
+function renderItems({ mode, maxIterations }: LoopSpec, scope: Scope): Json[] | undefined {
+  if (mode.kind === 'until') return undefined;
+  const each = withinJsonLimits(mode.items.render(scope), 'each');
+  if (typeof each === 'string' && mode.separator === undefined && looksLikeJsonArray(each)) {
     throw new Failure(
       'template_error',
       'each gave text that looks like a JSON array; make it exactly one {{ }}, with "| parse_json" if need be, or give a separator',
     );
   }
-  const separator = passes.separator ?? /\r?\n/;
+  const separator = mode.separator ?? /\r?\n/;
   const items = typeof each === 'string' ? each.split(separator).filter((item) => item !== '') : each;
   if (!Array.isArray(items))
     throw new Failure('template_error', `each must give an array or text, but gave ${typeName(items)}`);
-  if (items.length > maxPasses)
+  if (items.length > maxIterations)
     throw new Failure(
       'limit_exceeded',
-      `each gave ${items.length} items, but max_iterations is ${maxPasses}; raise it`,
+      `each gave ${items.length} items, but max_iterations is ${maxIterations}; raise it`,
     );
   return items;
 }
@@ -92,45 +93,49 @@ export const loop: BlockDefinition<LoopSpec> = defineBlock({
     retry:
       'does not apply to a loop; put it on the blocks inside, so that finished passes are not done again',
   },
-  async compile(fields, { site, workflow, templates }) {
-    const key = requireEither(site, 'each', 'until');
+  async compile(fields, { yaml, workflow, templates }) {
+    const key = requireEither(yaml, 'each', 'until');
     const isUntil = key?.key === 'until';
-    for (const name of isUntil ? ['separator', 'parallel'] : []) {
-      if (site.get(name).value !== undefined)
-        site.get(name).reportKey('conflicting_keys', `${name} goes with each, not with until`);
+    for (const name of ['separator', 'parallel']) {
+      if (isUntil && yaml.get(name).value !== undefined)
+        yaml.get(name).reportAtKey('conflicting_keys', `${name} goes with each, not with until`);
     }
 
     const parallel = fields.parallel ?? 1;
-    const names = {
-      item: !isUntil,
-      previous: parallel === 1,
-      blocks: site
+    const variables: LoopVariables = {
+      hasItem: !isUntil,
+      hasPrevious: parallel === 1,
+      blockIds: yaml
         .get('blocks')
         .entries()
         .map((entry) => entry.key),
     };
-    const inside = { ...templates.visible, loops: [names, ...templates.visible.loops] };
-    const { graph, level } = await workflow.graph(site.get('blocks'), inside);
+    const inside = { ...templates.visible, loops: [variables, ...templates.visible.loops] };
+    const { graph, blockScope } = await workflow.compileGraph(yaml.get('blocks'), inside);
     if (!key) return undefined;
 
-    if (!isUntil && /^(inputs|blocks|upstream|with|loop)\b[\w.-]*$/.test(key.written ?? ''))
-      key.report('invalid_value', `each is a template, unlike until; write "{{ ${key.written} }}"`);
-    const afterPass = new TemplateCompiler({ ...inside, levels: [level, ...inside.levels] });
-    const passes: LoopPasses = isUntil
-      ? { kind: 'until', condition: afterPass.condition(key) }
+    if (!isUntil && /^(inputs|blocks|upstream|with|loop)\b[\w.-]*$/.test(key.scalarText ?? ''))
+      key.report('invalid_value', `each is a template, unlike until; write "{{ ${key.scalarText} }}"`);
+    const afterIteration = new TemplateCompiler({
+      ...inside,
+      blockScopes: [blockScope, ...inside.blockScopes],
+    });
+    const mode: LoopMode = isUntil
+      ? { kind: 'until', condition: afterIteration.condition(key) }
       : { kind: 'each', items: templates.value(key), separator: fields.separator, parallel };
-    for (const id of afterPass.reads) graph.handledFailureExits.add(id);
+    // So far the set has only the blocks that `until` reads. Such a block may take its failure exit without failing.
+    for (const id of afterIteration.referencedBlocks) graph.handledFailureExits.add(id);
 
-    const maxPasses = fields.max_iterations ?? (isUntil ? 10 : 1000);
+    const maxIterations = fields.max_iterations ?? (isUntil ? 10 : 1000);
     return {
       type: 'loop',
-      canonicalSource: canonicalJson(site.without(['blocks']).value),
+      canonicalSource: canonicalJson(yaml.omit(['blocks']).value),
       graph,
-      passes,
-      maxPasses,
-      output: site.get('output').value === undefined ? undefined : afterPass.value(site.get('output')),
-      passReads: afterPass.reads,
-      ...(isUntil && { exits: ['done', 'exhausted'], failureExit: exhaustedAfter(maxPasses) }),
+      mode,
+      maxIterations,
+      output: yaml.get('output').value === undefined ? undefined : afterIteration.value(yaml.get('output')),
+      referencedAfterIteration: afterIteration.referencedBlocks,
+      ...(isUntil && { exits: ['done', 'exhausted'], failureExit: exhaustedAfter(maxIterations) }),
     };
   },
   prepare: (block, { scope }) => ({ kind: 'frames', items: renderItems(block, scope) }),

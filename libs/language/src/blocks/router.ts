@@ -31,8 +31,8 @@ export const router: BlockDefinition<RouterSpec> = defineBlock({
     default: exitNameSchema.optional(),
   }),
   unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
-  compile(fields, { site, templates }) {
-    const cases = site.get('cases').entries();
+  compile(fields, { yaml, templates }) {
+    const cases = yaml.get('cases').entries();
     return {
       type: 'router',
       cases: cases.map((entry) => [entry.key, templates.condition(entry, `cases.${entry.key}`)]),

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { LIMITS, asText, formatBytes } from '#contracts';
-import type { Pieces } from '../templates/pieces.js';
+import type { Pieces } from '../templates/segmented-text.js';
 import type { Scope, ValueTemplate } from '../templates/template.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
@@ -30,7 +30,7 @@ interface ShellTask {
 
 const TEMPLATE = /\{\{-?\s*(inputs|blocks|upstream|with|run|loop|secrets|args|output)\b/;
 
-/** An item can be far larger than a variable may be, so a large one is passed only to a script that mentions it. */
+/** An item can be too large for an environment variable, so a large one is passed only to a script that mentions it. */
 function loopVariables(scope: Scope, run: string): Record<string, string> {
   const loop: Record<string, unknown> | null = Reflect.get(scope, 'loop');
   if (!loop) return {};
@@ -73,29 +73,29 @@ export const shell: BlockDefinition<ShellSpec, ShellTask> = defineBlock({
     stdin: z.unknown().optional(),
     network: z.boolean().optional(),
   }),
-  compile({ run = '', network = false }, { site, templates }) {
-    const at = run.search(TEMPLATE);
-    if (at >= 0) {
-      site
+  compile({ run = '', network = false }, { yaml, templates }) {
+    const templateOffset = run.search(TEMPLATE);
+    if (templateOffset >= 0) {
+      yaml
         .get('run')
-        .reportInside(
-          at,
+        .reportAtOffset(
+          templateOffset,
           'template_in_run',
           'run is no template, so that no value can become a command; pass it in env or stdin, as in env: { X: "{{ inputs.x }}" }, and read "$X"',
         );
     }
     const secrets = new Set<string>();
-    const stdin = site.get('stdin');
+    const stdin = yaml.get('stdin');
     return {
       type: 'shell',
       secrets,
       command: {
         run,
         network,
-        env: site
+        env: yaml
           .get('env')
           .entries()
-          .map((entry) => [entry.key, templates.pieces(entry, secrets, `env.${entry.key}`)]),
+          .map((entry) => [entry.key, templates.textWithSecrets(entry, secrets, `env.${entry.key}`)]),
         stdin: stdin.value === undefined ? undefined : templates.value(stdin),
       },
     };
@@ -109,7 +109,7 @@ export const shell: BlockDefinition<ShellSpec, ShellTask> = defineBlock({
       env: env.map(([name, value]) => [name, value.render(scope)]),
       loop: loopVariables(scope, run),
     };
-    // When a loop gets more items, its finished passes can be reused, unless the script reads their number.
+    // When a loop gets more items, its finished iterations can be reused, unless the script reads their count.
     const loop = run.includes('LOOP_COUNT') ? task.loop : { ...task.loop, LOOP_COUNT: '' };
     return { kind: 'task', task, fingerprint: { ...task, loop } };
   },

@@ -1,6 +1,6 @@
 import type { LlmCall } from '../plan.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
-import { LLM_DEFAULTS, compileCall, llmKeys, llmTraits } from './shared/llm-call.js';
+import { LLM_DEFAULTS, compileLlmCall, llmKeys, llmTraits } from './shared/llm-call.js';
 import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
 interface SynthesizeSpec {
@@ -17,13 +17,16 @@ export const synthesize: BlockDefinition<SynthesizeSpec, LlmTask> = defineBlock(
   defaults: LLM_DEFAULTS,
   keys: llmKeys,
   async compile(fields, context) {
-    if (context.site.get('needs').items().length === 0) {
-      context.site.reportKey(
+    if (context.yaml.get('needs').items().length === 0) {
+      context.yaml.reportAtKey(
         'missing_key',
         'a synthesize block works on the outputs of its needs; add needs, or use a linear block',
       );
     }
-    return { type: 'synthesize', call: { ...(await compileCall(fields, context)), includesUpstream: true } };
+    return {
+      type: 'synthesize',
+      call: { ...(await compileLlmCall(fields, context)), includesUpstream: true },
+    };
   },
   prepare: ({ call }, context) => ({
     kind: 'task',

@@ -49,7 +49,9 @@ export const BLOCK_DEFINITIONS: ReadonlyMap<string, AnyBlockDefinition> = new Ma
   Object.entries(DEFINITIONS),
 );
 
-/** The types that have a trait, as messages list them: `http`, the usual choice, and then the rest by name. */
+/**
+ * Returns the types that have a trait, in the order for messages: `http`, the usual choice, and then the rest by name.
+ */
 export function typesWith(trait: keyof TypeTraits): string[] {
   const names = [...BLOCK_DEFINITIONS].flatMap(([name, definition]) => (definition[trait] ? [name] : []));
   return names.toSorted((a, b) => Number(b === 'http') - Number(a === 'http') || a.localeCompare(b));

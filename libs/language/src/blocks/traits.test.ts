@@ -9,7 +9,7 @@ tools:
   script: { type: shell, description: Lists, run: ls }
 `;
 
-/** Each block, with those of its traits that are not false. */
+/** Each case is a block's keys, and its traits without those that are false. */
 const CASES: [keys: string, traits: object][] = [
   ['linear, prompt: Hi', { callsOut: 'model' }],
   ['linear, prompt: Hi, tools: [pure]', { callsOut: 'model' }],

@@ -28,7 +28,7 @@ export const value: BlockDefinition<ValueSpec, ValueTask> = defineBlock({
   }),
   defaults: { timeoutMs: 600_000 },
   keys: z.strictObject({ value: jsonSchema }),
-  compile: (_fields, { site, templates }) => ({ type: 'value', value: templates.value(site.get('value')) }),
+  compile: (_fields, { yaml, templates }) => ({ type: 'value', value: templates.value(yaml.get('value')) }),
   prepare(block, { scope }) {
     const output = withinJsonLimits(block.value.render(scope), 'the value');
     // The engine cannot call a moderation model, so a moderated value goes through an executor.

@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { jsonObjectSchema } from '#contracts';
-import { compileContract } from '../contract.js';
-import { durationSchema } from '../duration.js';
-import { nameSchema } from '../source/fields.js';
+import { compileContract } from '../values/contract.js';
+import { durationSchema } from '../values/duration.js';
+import { nameSchema } from '../yaml/read-fields.js';
 import type { WaitCondition } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { NOTHING_TO_MODERATE, requireEither } from './shared/keys.js';
@@ -30,21 +30,21 @@ export const wait: BlockDefinition<WaitSpec> = defineBlock({
     schema: jsonObjectSchema.optional(),
   }),
   unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
-  compile(fields, { site }) {
-    requireEither(site, 'for', 'signal');
+  compile(fields, { yaml }) {
+    requireEither(yaml, 'for', 'signal');
     if (fields.signal !== undefined) {
       return {
         type: 'wait',
         until: {
           kind: 'signal',
           name: fields.signal,
-          shape: compileContract(site.get('schema'), fields.schema),
+          contract: compileContract(yaml.get('schema'), fields.schema),
         },
       };
     }
     if (fields.for === undefined) return undefined;
     if (fields.schema)
-      site.get('schema').reportKey('conflicting_keys', 'schema goes with signal, not with for');
+      yaml.get('schema').reportAtKey('conflicting_keys', 'schema goes with signal, not with for');
     return { type: 'wait', until: { kind: 'time', ms: fields.for } };
   },
   prepare: ({ until }) => ({ kind: 'wait', until }),

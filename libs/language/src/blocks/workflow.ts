@@ -26,15 +26,17 @@ export const workflow: BlockDefinition<WorkflowSpec> = defineBlock({
   unsupportedKeys: { moderate: NOTHING_TO_MODERATE },
   async compile(fields, context) {
     const plan =
-      fields.workflow === undefined ? undefined : await context.workflow.child(context.site.get('workflow'));
-    plan?.inputs.checkWritten(
-      context.site.get('with'),
-      context.site.get('workflow'),
+      fields.workflow === undefined
+        ? undefined
+        : await context.workflow.compileChild(context.yaml.get('workflow'));
+    plan?.inputs.reportStaticErrors(
+      context.yaml.get('with'),
+      context.yaml.get('workflow'),
       `workflow "${plan.id}": `,
     );
     const sharesWorkspace = fields.workspace === 'shared';
     if (sharesWorkspace && plan && (plan.seed.checkout || plan.seed.files.length > 0)) {
-      context.site
+      context.yaml
         .get('workspace')
         .report(
           'conflicting_keys',
@@ -46,9 +48,9 @@ export const workflow: BlockDefinition<WorkflowSpec> = defineBlock({
     return { type: 'workflow', plan, sharesWorkspace, outputFields };
   },
   prepare({ plan }, { input }) {
-    const { values: inputs, faults } = plan.inputs.resolveRendered(input);
-    if (faults.length > 0)
-      throw new Failure('input_contract_violation', `workflow "${plan.id}": ${describeFields(faults)}`);
+    const { values: inputs, faults: errors } = plan.inputs.resolveRendered(input);
+    if (errors.length > 0)
+      throw new Failure('input_contract_violation', `workflow "${plan.id}": ${describeFields(errors)}`);
     return { kind: 'child', plan, inputs };
   },
 });

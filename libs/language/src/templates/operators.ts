@@ -1,20 +1,30 @@
 import { type Operators, defaultOperators, toValue } from 'liquidjs';
 import { canonicalJson } from '#contracts';
 
+// Replaces Liquid's comparison operators.
+
 function asNumber(value: unknown): number {
   const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
   if (typeof number === 'number' && !Number.isNaN(number)) return number;
   throw new Error(`${JSON.stringify(value).slice(0, 60)} is not a number, so it cannot be compared with one`);
 }
 
-/** JavaScript would find `nil < 5` true, and a missing score must never pass for a low one. */
-function ordering(holds: (sign: number) => boolean) {
+function compareStrings(left: string, right: string): number {
+  if (left === right) return 0;
+  return left < right ? -1 : 1;
+}
+
+/**
+ * Makes an operator such as `<`, which is false if either side is missing. In JavaScript `null < 5` is true, and a
+ * missing score must never count as a low one.
+ */
+function orderingOperator(acceptsSign: (sign: number) => boolean) {
   return (leftOperand: unknown, rightOperand: unknown): boolean => {
     const [left, right]: unknown[] = [toValue(leftOperand) ?? null, toValue(rightOperand) ?? null];
     if (left === null || right === null) return false;
     if (typeof left === 'string' && typeof right === 'string')
-      return holds(left < right ? -1 : left > right ? 1 : 0);
-    return holds(asNumber(left) - asNumber(right));
+      return acceptsSign(compareStrings(left, right));
+    return acceptsSign(asNumber(left) - asNumber(right));
   };
 }
 
@@ -22,21 +32,23 @@ function isMap(value: unknown): boolean {
   return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
 }
 
-/** Liquid compares maps by identity, which a restart would change. */
-function equality(operator: '==' | '!=') {
+/** Compares maps and lists by content. Liquid compares maps by identity, which would differ after a restart. */
+function equalityOperator(operator: '==' | '!=') {
   return (left: unknown, right: unknown, context: unknown): ReturnType<Operators[string]> => {
-    const structured = [left, right].every((value) => isMap(value) || Array.isArray(value));
-    if (structured) return (canonicalJson(left) === canonicalJson(right)) === (operator === '==');
+    if ([left, right].every((value) => isMap(value) || Array.isArray(value))) {
+      const isEqual = canonicalJson(left) === canonicalJson(right);
+      return operator === '==' ? isEqual : !isEqual;
+    }
     return Reflect.apply(defaultOperators[operator] ?? Object.is, undefined, [left, right, context]);
   };
 }
 
 export const operators: Operators = {
   ...defaultOperators,
-  '==': equality('=='),
-  '!=': equality('!='),
-  '<': ordering((sign) => sign < 0),
-  '<=': ordering((sign) => sign <= 0),
-  '>': ordering((sign) => sign > 0),
-  '>=': ordering((sign) => sign >= 0),
+  '==': equalityOperator('=='),
+  '!=': equalityOperator('!='),
+  '<': orderingOperator((sign) => sign < 0),
+  '<=': orderingOperator((sign) => sign <= 0),
+  '>': orderingOperator((sign) => sign > 0),
+  '>=': orderingOperator((sign) => sign >= 0),
 };

@@ -13,11 +13,11 @@ const scope = {
     evil: '{{ v.n }}',
   },
 };
-const refuse = (_offset, _code, message) => {
+const throwOnReport = (_offset, _code, message) => {
   throw new Error(message);
 };
-const render = (source) => compileValue(source, 'value', refuse).result.render(scope);
-const holds = (source) => compileCondition(source, 'when', refuse).result.holds(scope);
+const render = (source) => compileValue(source, 'value', throwOnReport).result.render(scope);
+const evaluate = (source) => compileCondition(source, 'when', throwOnReport).result.holds(scope);
 
 test.each([
   ['{{ v.list }}', [1, { a: 2 }]],
@@ -34,7 +34,7 @@ test.each([
   ['{{ v.empty | default: 5 }}', ''],
   ['{{ v.nil.deeper }}', null],
   ['{% if v.missing %}a{% else %}b{% endif %}', 'b'],
-])('%s gives %j', (source, expected) => {
+])('%s renders as %j', (source, expected) => {
   expect(render(source)).toEqual(expected);
 });
 
@@ -46,8 +46,8 @@ test.each([
   ['{{ v.evil | parse_json }}', 'not JSON'],
   ['{% for i in (1..1000000000) %}x{% endfor %}', 'more than'],
   ['{% assign s = "xx" %}{% for i in (1..40) %}{% assign s = s | append: s %}{% endfor %}', 'more than'],
-])('%s is an error', (source, sentence) => {
-  expect(() => render(source)).toThrow(sentence);
+])('%s is an error', (source, message) => {
+  expect(() => render(source)).toThrow(message);
 });
 
 test.each([
@@ -61,7 +61,7 @@ test.each([
   ['v.json | matches: "^.{2}a"', true],
   [`"${'a'.repeat(60)}!" | matches: "^(a+)+$"`, false],
 ])('%s is %s', (source, expected) => {
-  expect(holds(source)).toBe(expected);
+  expect(evaluate(source)).toBe(expected);
 });
 
 test.each([
@@ -69,6 +69,6 @@ test.each([
   ['v.n', 'not true or false'],
   ['v.n = 1', 'operators are'],
   ['v.no && true', 'operators are'],
-])('the condition %s is an error', (source, sentence) => {
-  expect(() => holds(source)).toThrow(sentence);
+])('the condition %s is an error', (source, message) => {
+  expect(() => evaluate(source)).toThrow(message);
 });

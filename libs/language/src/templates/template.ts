@@ -1,50 +1,56 @@
 import {
   LiquidError,
   Output,
-  type Template as Parsed,
+  type Template as LiquidTemplate,
   TypeGuards,
   Value,
   toValue,
   toValueSync,
 } from 'liquidjs';
 import { Failure, type Json, LIMITS, asText, jsonFault, messageOf, parseJson } from '#contracts';
-import type { Reporter } from '../source/problems.js';
-import { didYouMean } from '../suggest.js';
-import { Inspection, type Reference, tokenizerFor } from './inspect.js';
-import { contextFor, liquid } from './liquid.js';
+import type { Reporter } from '../diagnostics/collector.js';
+import { didYouMean } from '../diagnostics/suggest.js';
+import { createContext, liquid } from './liquid.js';
+import { type Reference, TemplateInspector, createTokenizer } from './template-inspector.js';
 
-/** The names that a template may read. */
+/** The variables that a template is rendered with, such as `inputs` and `blocks`. The engine builds them. */
 export type Scope = object;
 
-/** Each of these throws a `Failure` if it cannot be evaluated. */
+/** A compiled template. */
 export interface ValueTemplate<Result = Json> {
+  /** Throws a `Failure` if the template cannot be evaluated. */
   render(scope: Scope): Result;
 }
 
 export type Template = ValueTemplate<string>;
 
+/** A compiled expression that is true or false, such as a block's `when`. */
 export interface Condition {
+  /** The expression as it was written. */
   source: string;
+  /** Throws a `Failure` if the expression cannot be evaluated, or if its value is not a boolean. */
   holds(scope: Scope): boolean;
 }
 
+/** A compiled template or condition, with the names that it reads. `TemplateCompiler` checks those names. */
 export interface Compiled<Result> {
   result: Result;
   references: Reference[];
 }
 
 /** Liquid's errors carry a position in the template, which means little to someone reading the YAML. */
-function reasonOf(error: unknown): string {
+function messageWithoutPosition(error: unknown): string {
   return messageOf(error).replace(/, line:\d+, col:\d+$/, '');
 }
 
-export function evaluate<Result>(label: string, work: () => Result): Result {
+/** Runs `work`, and converts any error from Liquid to a `Failure` whose message starts with `label`. */
+export function withTemplateErrors<Result>(label: string, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
     const cause = error instanceof LiquidError ? (error.originalError ?? error) : error;
     if (cause instanceof Failure) throw cause;
-    const reason = reasonOf(error);
+    const reason = messageWithoutPosition(error);
     if (reason.startsWith('template render limit'))
       throw new Failure(
         'limit_exceeded',
@@ -63,11 +69,11 @@ export function evaluate<Result>(label: string, work: () => Result): Result {
   }
 }
 
-function reportSyntax(error: unknown, report: Reporter): void {
+function reportSyntaxError(error: unknown, report: Reporter): void {
   const reason =
     error instanceof RangeError || /call stack/.test(messageOf(error))
       ? 'it is nested too deeply'
-      : reasonOf(error);
+      : messageWithoutPosition(error);
   const filter = /^undefined filter: (.*)/.exec(reason)?.[1];
   const tag = /^tag "(include|render|layout|block)" not found/.exec(reason)?.[1];
   let message = `this is not a valid template: ${reason}`;
@@ -82,83 +88,94 @@ function reportSyntax(error: unknown, report: Reporter): void {
   report(error instanceof LiquidError ? error.token.begin : 0, 'template_syntax', message);
 }
 
-export function parse(source: string, report: Reporter): Compiled<Parsed[]> & Pick<Inspection, 'tags'> {
+/** Parses and inspects a template. After a syntax error, which it reports, it returns an empty template. */
+export function parseTemplate(
+  source: string,
+  report: Reporter,
+): Compiled<LiquidTemplate[]> & Pick<TemplateInspector, 'tags'> {
   try {
     const result = liquid.parse(source);
-    const inspection = new Inspection(report);
-    inspection.templates(result);
-    return { result, references: inspection.references, tags: inspection.tags };
+    const inspector = new TemplateInspector(report);
+    inspector.visitTemplates(result);
+    return { result, references: inspector.references, tags: inspector.tags };
   } catch (error) {
-    reportSyntax(error, report);
+    reportSyntaxError(error, report);
     return { result: [], references: [], tags: [] };
   }
 }
 
-function toText(parsed: Parsed[], label: string): Template {
-  return { render: (scope) => evaluate(label, () => String(liquid.renderSync(parsed, contextFor(scope)))) };
+function toTextTemplate(parsed: LiquidTemplate[], label: string): Template {
+  return {
+    render: (scope) =>
+      withTemplateErrors(label, () => String(liquid.renderSync(parsed, createContext(scope)))),
+  };
 }
 
 export function compileText(source: string, label: string, report: Reporter): Compiled<Template> {
   if (!/\{[{%]/.test(source)) return { result: { render: () => source }, references: [] };
-  const { result, references } = parse(source, report);
-  return { result: toText(result, label), references };
+  const { result, references } = parseTemplate(source, report);
+  return { result: toTextTemplate(result, label), references };
 }
 
-/** Filters can give back what JSON has no word for: Liquid's own objects, holes in arrays, infinities. */
+/** Filters can return values that JSON cannot represent: Liquid's own objects, holes in arrays, and infinities. */
 function toJson(value: unknown): Json {
-  const fault = jsonFault(value);
-  if (fault) throw new Error(`the value ${fault}`);
+  const jsonError = jsonFault(value);
+  if (jsonError) throw new Error(`the value ${jsonError}`);
   return parseJson(JSON.stringify(value, (_key, item: unknown) => toValue(item) ?? null));
 }
 
-/** A string that is exactly one `{{ }}` keeps its value's type. */
+/** Like `compileText`, but a template that is exactly one `{{ }}` renders that value with its type, and not as text. */
 export function compileValue(source: string, label: string, report: Reporter): Compiled<ValueTemplate> {
   if (!source.startsWith('{{') || !source.endsWith('}}')) return compileText(source, label, report);
-  const { result: parsed, references } = parse(source, report);
+  const { result: parsed, references } = parseTemplate(source, report);
   const [only] = parsed;
-  if (parsed.length !== 1 || !(only instanceof Output)) return { result: toText(parsed, label), references };
+  if (parsed.length !== 1 || !(only instanceof Output))
+    return { result: toTextTemplate(parsed, label), references };
 
   const { value } = only;
-  value.filters.pop(); // The one that prints the value as text.
+  value.filters.pop(); // Removes `outputEscape`, which would convert the value to text.
+  // A value that is only read from the scope is JSON already.
   const isPlainRead =
     value.filters.length === 0 && value.initial.postfix.every(TypeGuards.isPropertyAccessToken);
   const render = (scope: Scope): Json =>
-    evaluate(label, () => {
-      const result: Json | undefined = toValue(toValueSync(value.value(contextFor(scope))));
+    withTemplateErrors(label, () => {
+      const result: Json | undefined = toValue(toValueSync(value.value(createContext(scope))));
       return isPlainRead ? (result ?? null) : toJson(result);
     });
   return { result: { render }, references };
 }
 
 export function compileCondition(source: string, label: string, report: Reporter): Compiled<Condition> {
-  const unusable = { result: { source, holds: () => false }, references: [] };
+  const placeholder: Compiled<Condition> = { result: { source, holds: () => false }, references: [] };
   if (/^\s*\{[{%]/.test(source)) {
-    const bare = source
+    const expression = source
       .trim()
       .replace(/^\{[{%]/, '')
       .replace(/[%}]\}$/, '')
       .trim();
-    report(0, 'braced_condition', `${label} takes a bare expression, without braces: ${bare}`);
-    return unusable;
+    report(0, 'braced_condition', `${label} takes a bare expression, without braces: ${expression}`);
+    return placeholder;
   }
   try {
-    const tokenizer = tokenizerFor(source);
+    const tokenizer = createTokenizer(source);
     const value = new Value(tokenizer.readFilteredValue(), liquid);
     tokenizer.assert(tokenizer.end(), `unexpected ${tokenizer.snapshot()}`);
-    const inspection = new Inspection(report);
-    inspection.value(value);
-    const holds = (scope: Scope): boolean =>
-      evaluate(label, () => {
-        const result: unknown = toValue(toValueSync(value.value(contextFor(scope), true))) ?? null;
+    const inspector = new TemplateInspector(report);
+    inspector.visitValue(value);
+    const evaluate = (scope: Scope): boolean =>
+      withTemplateErrors(label, () => {
+        const allowMissingNames = true;
+        const result: unknown =
+          toValue(toValueSync(value.value(createContext(scope), allowMissingNames))) ?? null;
         if (typeof result === 'boolean') return result;
         const given = result === null ? 'nil' : JSON.stringify(asText(result).slice(0, 60));
         throw new Error(
           `${source} gave ${given}, not true or false; compare it with something, or add "| default: false"`,
         );
       });
-    return { result: { source, holds }, references: inspection.references };
+    return { result: { source, holds: evaluate }, references: inspector.references };
   } catch (error) {
-    reportSyntax(error, report);
-    return unusable;
+    reportSyntaxError(error, report);
+    return placeholder;
   }
 }

@@ -1,5 +1,5 @@
 /**
- * A problem with one of these codes is a warning: the file compiles, but probably does not do what its author
+ * A diagnostic with one of these codes is a warning: the file compiles, but probably does not do what its author
  * meant. A new check on files that compiled in an earlier release belongs here.
  */
 export const WARNING_CODES: ReadonlySet<string> = new Set([

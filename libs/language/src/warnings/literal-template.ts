@@ -1,27 +1,27 @@
-import type { Reporter } from '../source/problems.js';
-import type { Site } from '../source/site.js';
+import type { Reporter } from '../diagnostics/collector.js';
+import type { YamlValue } from '../yaml/yaml-value.js';
 
-/** Only with a name that templates know, since "{{" is also ordinary in code: a Python f-string, a nested object. */
+/** Requires a template variable, as "{{" alone is common in code: in a Python f-string, or in a nested object. */
 const TEMPLATE = /\{\{-?\s*(?:(?:inputs?|blocks|with|run|loop|args|secrets)\.\w|upstream\s*[.|}])/;
 
 /**
- * Warns of the first `{{ }}` in text that is not a template. `advice` says so, and what to do instead. `ownNames`
- * count as known too.
+ * Warns about the first `{{ }}` in text that is never rendered. `hint` tells the author what to do instead. A plain
+ * `{{ name }}` also counts if the name is in `extraNames`.
  */
-export function warnOfLiteralTemplate(
+export function warnAboutLiteralTemplate(
   text: string,
   report: Reporter,
-  advice: string,
-  ownNames: string[] = [],
+  hint: string,
+  extraNames: string[] = [],
 ): void {
-  const isOwn = ([, name = '']: RegExpExecArray): boolean => ownNames.includes(name);
-  const at = (TEMPLATE.exec(text) ?? [...text.matchAll(/\{\{ ([\w-]+) \}\}/g)].find(isOwn))?.index;
-  if (at !== undefined) report(at, 'literal_template', `this {{ }} stays as it is written: ${advice}`);
+  const hasExtraName = ([, name = '']: RegExpExecArray): boolean => extraNames.includes(name);
+  const offset = (TEMPLATE.exec(text) ?? [...text.matchAll(/\{\{ ([\w-]+) \}\}/g)].find(hasExtraName))?.index;
+  if (offset !== undefined) report(offset, 'literal_template', `this {{ }} stays as it is written: ${hint}`);
 }
 
-/** The same for every text in a YAML value. */
-export function warnOfLiteralTemplates(site: Site, advice: string): void {
-  if (typeof site.value === 'string') return warnOfLiteralTemplate(site.value, site.reportInside, advice);
-  for (const part of Array.isArray(site.value) ? site.items() : site.entries())
-    warnOfLiteralTemplates(part, advice);
+/** Calls `warnAboutLiteralTemplate` for every string in a YAML value. */
+export function warnAboutLiteralTemplates(yaml: YamlValue, hint: string): void {
+  if (typeof yaml.value === 'string') return warnAboutLiteralTemplate(yaml.value, yaml.reportAtOffset, hint);
+  for (const part of Array.isArray(yaml.value) ? yaml.items() : yaml.entries())
+    warnAboutLiteralTemplates(part, hint);
 }

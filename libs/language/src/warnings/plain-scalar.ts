@@ -1,17 +1,17 @@
-import { oddSpaceAdvice, oddSpaceInScalar } from '../source/odd-spaces.js';
-import type { SourceFile } from '../source/problems.js';
+import type { SourceFile } from '../diagnostics/collector.js';
+import { findSpecialSpaceInScalar, specialSpaceHint } from '../yaml/special-spaces.js';
 
-/** What is more likely the rest of a sentence than a comment: " #12", or " #word" before a template. */
-const NO_COMMENT = /^ #(\d|\w.*\{\{)/;
+/** Text that is more likely the rest of a sentence than a comment: " #12", or " #word" followed by a template. */
+const UNINTENDED_COMMENT = /^ #(\d|\w.*\{\{)/;
 
-/** Warns where YAML reads a key or a value without quotes otherwise than it looks. */
-export function warnOfPlainScalar(
-  { start, end, written = '' }: { start: number; end: number; written?: string },
+/** Warns if YAML reads an unquoted key or value differently from how it looks. */
+export function warnAboutPlainScalar(
+  { start, end, scalarText = '' }: { start: number; end: number; scalarText?: string },
   file: SourceFile,
 ): void {
-  const space = oddSpaceInScalar(written);
-  if (space) file.report(start + space.offset, 'no_break_space', `this is ${oddSpaceAdvice(space)}`);
-  if (written.includes(' ') && NO_COMMENT.test(file.text.slice(end, end + 200)))
+  const space = findSpecialSpaceInScalar(scalarText);
+  if (space) file.report(start + space.offset, 'no_break_space', `this is ${specialSpaceHint(space)}`);
+  if (scalarText.includes(' ') && UNINTENDED_COMMENT.test(file.text.slice(end, end + 200)))
     file.report(
       end + 1,
       'cut_by_comment',

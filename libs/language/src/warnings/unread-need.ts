@@ -1,20 +1,20 @@
 import { BLOCK_DEFINITIONS, type Block } from '../blocks/table.js';
+import { toolsOf } from '../graph/walk.js';
 import type { LlmCall } from '../plan.js';
-import type { Level } from '../references.js';
-import type { Site } from '../source/site.js';
-import { toolsOf } from '../walk.js';
+import type { BlockScope } from '../templates/references.js';
+import type { YamlValue } from '../yaml/yaml-value.js';
 
-// `needs` only orders blocks; a model sees no more than its prompt reads. But an edge may be meant to do no more
-// than order, so this warns only where nothing speaks for that.
+// `needs` only orders blocks: a model sees only what its prompt reads, which authors often forget. But an edge may be
+// meant only for ordering, so this file warns only if there is no sign of that.
 
-/** The model calls that are given only what their templates read. */
-function callsOf(block: Block): LlmCall[] {
-  if (block.type === 'dispatch') return [...block.graph.blocks.values()].flatMap(callsOf);
+/** Returns a block's model calls that do not get the upstream output automatically. */
+function callsWithoutUpstream(block: Block): LlmCall[] {
+  if (block.type === 'dispatch') return [...block.graph.blocks.values()].flatMap(callsWithoutUpstream);
   return 'call' in block && !block.call.includesUpstream ? [block.call] : [];
 }
 
-/** Whether its output is the only reason to come after it: it changes nothing, and decides nothing. */
-function onlyGivesOutput(block: Block): boolean {
+/** Whether a block's output is the only reason to need the block, as it changes nothing and decides nothing. */
+function onlyProducesOutput(block: Block): boolean {
   if (block.when || block.exits.length > 0) return false;
   // The traits are too cautious for a warning here: a GET seldom changes anything, and a dispatch only asks models.
   if (block.type === 'http') return block.request.method === 'GET';
@@ -24,28 +24,31 @@ function onlyGivesOutput(block: Block): boolean {
 }
 
 /**
- * Warns of each need whose output an LLM block seems to be about, and never reads. `namesRead` are the first parts
- * of all that its templates read, such as `inputs` and `upstream`.
+ * Warns about each needed block whose output an LLM block seems to want, but never reads. `referencedRoots` has the
+ * first part of each name that the block's templates read, such as `inputs` and `upstream`.
  */
-export function warnOfUnreadNeeds(
+export function warnAboutUnreadNeeds(
   block: Block,
-  site: Site,
-  namesRead: ReadonlySet<string>,
-  { topology, compiled }: Level,
+  yaml: YamlValue,
+  referencedRoots: ReadonlySet<string>,
+  { topology, compiled }: BlockScope,
 ): void {
-  const calls = callsOf(block);
-  if (calls.length === 0 || block.join === 'always' || namesRead.has('upstream')) return;
+  const calls = callsWithoutUpstream(block);
+  if (calls.length === 0 || block.join === 'always' || referencedRoots.has('upstream')) return;
   const hasNothingToWorkOn =
-    namesRead.size === 0 && !block.traits.usesWorkspace && calls.every(({ tools }) => tools.length === 0);
-  for (const edge of site.get('needs').items()) {
-    // An edge that names an exit routes, and is no block's id.
-    const need = compiled.get(edge.written ?? '');
+    referencedRoots.size === 0 &&
+    !block.traits.usesWorkspace &&
+    calls.every(({ tools }) => tools.length === 0);
+  for (const edge of yaml.get('needs').items()) {
+    // An edge with an exit, such as `review.pass`, is there for routing. It is not a block's id, so it is skipped here.
+    const need = compiled.get(edge.scalarText ?? '');
     if (!need || BLOCK_DEFINITIONS.get(need.type)?.controlsFlow) continue;
-    // To read a block before it makes it a check on the way; one after it has taken its output in.
-    const readsItsChain = [...block.reads].some(
+    // If the templates read a block upstream of the need, the need is probably a check in between. If they read a
+    // block downstream of it, that block has already used the need's output.
+    const readsRelatedBlock = [...block.referencedBlocks].some(
       (id) => id === need.id || topology.isUpstream(id, need.id) || topology.isUpstream(need.id, id),
     );
-    if (hasNothingToWorkOn || (onlyGivesOutput(need) && !readsItsChain))
+    if (hasNothingToWorkOn || (onlyProducesOutput(need) && !readsRelatedBlock))
       edge.report(
         'unread_need',
         `"${block.id}" needs "${need.id}", but its model never sees that output; put {{ blocks.${need.id}.output }} or {{ upstream }} in the ${block.type === 'gate' ? 'subject' : 'prompt'}`,
@@ -53,12 +56,16 @@ export function warnOfUnreadNeeds(
   }
 }
 
-/** Warns of an LLM block's `with` that none of its templates reads, as it does not go to the model by itself. */
-export function warnOfUnreadWith(block: Block, site: Site, namesRead: ReadonlySet<string>): void {
+/** Warns if no template of an LLM block reads its `with`, as those values are not sent to the model automatically. */
+export function warnAboutUnreadWith(
+  block: Block,
+  yaml: YamlValue,
+  referencedRoots: ReadonlySet<string>,
+): void {
   const [name] = block.with.names;
-  const isUsed = namesRead.has('with') || block.inputSchema !== undefined || block.undo !== undefined;
+  const isUsed = referencedRoots.has('with') || block.inputSchema !== undefined || block.undo !== undefined;
   if (name !== undefined && !isUsed && ('call' in block || block.type === 'dispatch'))
-    site
+    yaml
       .get('with')
-      .reportKey('unread_with', `the model sees only what the prompt reads; put {{ with.${name} }} in it`);
+      .reportAtKey('unread_with', `the model sees only what the prompt reads; put {{ with.${name} }} in it`);
 }

@@ -1,15 +1,15 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { compileText } from '../../../../test/support/memory-files.js';
-import { compile } from '../compile.js';
-import { overlay } from '../overlay.js';
-import { printWarnings } from '../print-diagnostics.js';
+import { compile } from '../compiler/compile.js';
+import { printWarnings } from '../diagnostics/format.js';
+import { overlay } from '../files/overlay-reader.js';
 
 const CASES = 'libs/language/warnings';
 const FILES = { 'empty.md': '\uFEFF \r\n', 'dollar.md': 'Dear\n${{ inputs.name }},' };
 
 test.each(readdirSync(CASES).filter((name) => name.endsWith('.yaml')))(
-  '%s compiles, with the warnings beside it',
+  '%s compiles, with the warnings in its .txt file',
   async (name) => {
     const compilation = await compileText(readFileSync(`${CASES}/${name}`), FILES);
     expect(compilation.diagnostics).toEqual([]);
@@ -20,7 +20,7 @@ test.each(readdirSync(CASES).filter((name) => name.endsWith('.yaml')))(
   },
 );
 
-test('no number of warnings crowds an error out', async () => {
+test('an error is still reported after the limit on warnings is reached', async () => {
   const blocks = Array.from({ length: 150 }, (_, n) => `  b${n}: { type: value, value: "\${{ run.id }}" }\n`);
   const { warnings, diagnostics } = await compileText(`blocks:\n${blocks.join('')}  last: { type: value }`);
   expect([warnings.length, diagnostics.length]).toEqual([100, 1]);
@@ -43,7 +43,7 @@ test.each([
   expect(diagnostics.map(({ message }) => message).join()).toContain('a no-break space (U+00A0)');
 });
 
-test('an LFS pointer is refused as a prompt, but a run that was stored with one still compiles', async () => {
+test('an LFS pointer is rejected as a prompt, but a run that was stored with one still compiles', async () => {
   const files = {
     'workflows/a.yaml': 'blocks: { a: { type: linear, prompt_file: p.md } }',
     'p.md': `version https://git-lfs.github.com/spec/v1\noid sha256:${'ab'.repeat(32)}\nsize 12\n`,

@@ -1,7 +1,7 @@
 import { type BlockResult, Failure, type Json, type JsonObject, jsonFault } from '#contracts';
-import type { Contract } from '../../contract.js';
 import type { Plan, ToolChoice } from '../../plan.js';
 import type { Scope } from '../../templates/template.js';
+import type { Contract } from '../../values/contract.js';
 import type { BoundTool } from './llm-task.js';
 
 /** What the engine gives a block's `prepare`: the values that this attempt may read. */
@@ -18,8 +18,9 @@ export interface AttemptContext {
   bindTool(choice: ToolChoice): BoundTool;
 }
 
+/** What a `wait` block waits for. `contract` is the schema that a signal's data must match. */
 export type WaitCondition =
-  { kind: 'time'; ms: number } | { kind: 'signal'; name: string; shape: Contract | undefined };
+  { kind: 'time'; ms: number } | { kind: 'signal'; name: string; contract: Contract | undefined };
 
 /**
  * What the engine does for one attempt at a block, once the block's templates are rendered.

@@ -1,5 +1,5 @@
 import type { BlockBase } from '../../plan.js';
-import { retryPolicy } from '../../policy.js';
+import { buildRetryPolicy } from '../../values/policy.js';
 
 /** The common part of a block that sets none of the common keys. */
 export function defaultBase(id: string): BlockBase {
@@ -9,7 +9,7 @@ export function defaultBase(id: string): BlockBase {
     canonicalSource: '',
     needs: [],
     neededBlocks: [],
-    reads: new Set(),
+    referencedBlocks: new Set(),
     join: 'all',
     onUpstreamFailure: 'skip',
     merge: 'concat',
@@ -20,7 +20,7 @@ export function defaultBase(id: string): BlockBase {
     assertions: [],
     moderate: undefined,
     timeoutMs: undefined,
-    retry: retryPolicy(undefined, 1),
+    retry: buildRetryPolicy(),
     onError: 'fail',
     onRestart: 'resume',
     budget: undefined,

@@ -1,32 +1,33 @@
 import type * as z from 'zod';
 import type { BlockResult } from '#contracts';
+import type { SourceFile } from '../../diagnostics/collector.js';
 import type { BlockBase, Graph, Plan, ToolChoice } from '../../plan.js';
-import type { Level, Visible } from '../../references.js';
-import { readFields } from '../../source/fields.js';
-import type { SourceFile } from '../../source/problems.js';
-import type { Site } from '../../source/site.js';
+import type { BlockScope, VisibleNames } from '../../templates/references.js';
 import type { TemplateCompiler } from '../../templates/template-compiler.js';
+import { readFields } from '../../yaml/read-fields.js';
+import type { YamlValue } from '../../yaml/yaml-value.js';
 import type { AttemptContext, BlockAction } from './action.js';
 import { type CommonFields, commonKeys } from './keys.js';
 import type { BlockTraits, TypeTraits } from './traits.js';
 
 /** What the blocks of one workflow share while they are compiled. */
 export interface WorkflowContext {
+  /** The model for blocks that name none. */
   model: string;
   /** The workflow's own tools, by name. A tool that did not compile is `undefined`. */
   tools: Map<string, ToolChoice | undefined>;
-  /** Reads the file whose path is written at `site`. If that fails, it reports why and returns undefined. */
-  file(site: Site): Promise<SourceFile | undefined>;
-  /** Compiles the workflow whose id is written at `site`. If that fails, it reports why and returns undefined. */
-  child(site: Site): Promise<Plan | undefined>;
-  /** Compiles the map of blocks at `site`, whose templates may also read what `outer` allows. */
-  graph(site: Site, outer: Visible): Promise<{ graph: Graph; level: Level }>;
+  /** Reads the file whose path is the value of `yaml`. If that fails, it reports why and returns undefined. */
+  loadFile(yaml: YamlValue): Promise<SourceFile | undefined>;
+  /** Compiles the workflow whose id is the value of `yaml`. If that fails, it reports why and returns undefined. */
+  compileChild(yaml: YamlValue): Promise<Plan | undefined>;
+  /** Compiles a map of blocks, whose templates may also read the names in `outer`. */
+  compileGraph(yaml: YamlValue, outer: VisibleNames): Promise<{ graph: Graph; blockScope: BlockScope }>;
 }
 
 /** What a type's `compile` gets besides its keys. */
 export interface CompileContext {
-  /** The block's place in the YAML file, for reading its keys and reporting errors. */
-  site: Site;
+  /** The block's YAML, for reading its keys and reporting errors. */
+  yaml: YamlValue;
   workflow: WorkflowContext;
   templates: TemplateCompiler;
   /** The block's common keys, already compiled, with its type's defaults. */
@@ -40,8 +41,8 @@ export interface BlockBehaviour<OwnTask> {
   prepare(context: AttemptContext): BlockAction<OwnTask>;
 }
 
-/** The part of a definition that other code reads as it was written. */
-interface TypeFacts extends TypeTraits {
+/** The options that `defineBlock` copies into the definition unchanged. */
+interface TypeMetadata extends TypeTraits {
   /** Defaults for the common keys. Without them a block has no timeout, one attempt and no exits. */
   defaults?: Partial<Pick<BlockBase, 'timeoutMs' | 'exits' | 'failureExit'>> & { attempts?: number };
   /** The common keys that this type does not take, each with the rest of the error message. */
@@ -54,7 +55,7 @@ interface TypeFacts extends TypeTraits {
 type Compiled<Spec> = (Spec & Partial<BlockBase>) | undefined;
 
 /** What the author of a block type writes. `Spec` is what `compile` returns, and `OwnTask` what an executor gets. */
-interface BlockOptions<Spec, OwnTask, Shape extends z.ZodRawShape> extends TypeFacts {
+interface BlockOptions<Spec, OwnTask, Shape extends z.ZodRawShape> extends TypeMetadata {
   /** The type's own YAML keys. They also make the editor's JSON Schema. */
   keys: z.ZodObject<Shape, z.core.$strict>;
   traits: (spec: Spec) => BlockTraits;
@@ -71,10 +72,10 @@ interface BlockOptions<Spec, OwnTask, Shape extends z.ZodRawShape> extends TypeF
 }
 
 /** A block type, as the compiler uses it. `OwnTask` is `never` for a type that needs no executor. */
-export interface BlockDefinition<Spec, OwnTask = never> extends TypeFacts {
+export interface BlockDefinition<Spec, OwnTask = never> extends TypeMetadata {
   keys: z.ZodObject;
   /** Checks a block's keys. The caller compiles the common ones, and then calls `compile` for the type's own. */
-  read(site: Site): {
+  read(yaml: YamlValue): {
     common: CommonFields;
     compile: (context: CompileContext) => Promise<(BlockBase & Spec & BlockBehaviour<OwnTask>) | undefined>;
   };
@@ -91,9 +92,9 @@ export function defineBlock<Spec extends { type: string }, OwnTask, Shape extend
   traits,
   compile,
   prepare,
-  ...facts
+  ...metadata
 }: BlockOptions<NoInfer<Spec>, NoInfer<OwnTask>, Shape>): BlockDefinition<Spec, OwnTask> {
-  const { unsupportedKeys = {} } = facts;
+  const { unsupportedKeys = {} } = metadata;
   const commonNames = Object.keys(commonKeys.shape).filter((key) => !Object.hasOwn(unsupportedKeys, key));
 
   function create(base: BlockBase, spec: Spec): BlockBase & Spec & BlockBehaviour<OwnTask> {
@@ -107,15 +108,12 @@ export function defineBlock<Spec extends { type: string }, OwnTask, Shape extend
   }
 
   return {
-    ...facts,
+    ...metadata,
     keys,
     create,
-    read(site) {
-      const common = readFields(site.only(commonNames), commonKeys);
-      const fields = readFields(site.without(commonNames), keys, {
-        refused: unsupportedKeys,
-        alsoKnown: commonNames,
-      });
+    read(yaml) {
+      const common = readFields(yaml.pick(commonNames), commonKeys);
+      const fields = readFields(yaml.omit(commonNames), keys, { unsupportedKeys, alsoKnown: commonNames });
       return {
         common,
         async compile(context) {

@@ -1,6 +1,6 @@
 import { type BlockResult, type Json, asText, isJsonObject } from '#contracts';
 
-/** The end of the error message for a failed gate or a rejected approval: the reason, if the output gives one. */
+/** The end of the error message for a failed gate or a rejected approval: the reason, if the output has one. */
 export function reasonSuffix(output: Json, exit: string): string {
   const reason = isJsonObject(output) ? output['reason'] : output;
   return reason === exit ? '' : `: ${asText(reason)}`;

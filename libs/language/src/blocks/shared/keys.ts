@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { jsonObjectSchema } from '#contracts';
-import { timeLimitSchema } from '../../duration.js';
-import { budgetSchema, onRestartSchema, retrySchema } from '../../policy.js';
-import { nameSchema } from '../../source/fields.js';
-import type { Site } from '../../source/site.js';
+import { timeLimitSchema } from '../../values/duration.js';
+import { budgetSchema, onRestartSchema, retrySchema } from '../../values/policy.js';
+import { nameSchema } from '../../yaml/read-fields.js';
+import type { YamlValue } from '../../yaml/yaml-value.js';
 
 const needSchema = z.union([z.string(), z.number()]);
 
@@ -44,18 +44,23 @@ export const commonKeys = z.strictObject({
 
 export type CommonFields = Partial<z.output<typeof commonKeys>>;
 
-/** For a pair of keys such as `prompt` and `prompt_file`: the one that is there. Both together are reported. */
-export function eitherKey(site: Site, first: string, second: string): Site | undefined {
-  const [one, other] = [site.get(first), site.get(second)].filter((key) => key.value !== undefined);
-  other?.reportKey('conflicting_keys', `give ${first} or ${second}, not both`);
-  return one;
-}
-
-export function requireEither(site: Site, first: string, second: string): Site | undefined {
-  const found = eitherKey(site, first, second);
-  if (!found) site.reportKey('missing_key', `"${site.key}" needs ${first} or ${second}`);
+/**
+ * Returns whichever of two alternative keys is present, such as `prompt` or `prompt_file`. Reports an error if both
+ * are.
+ */
+export function eitherKey(yaml: YamlValue, first: string, second: string): YamlValue | undefined {
+  const [found, conflicting] = [yaml.get(first), yaml.get(second)].filter((key) => key.value !== undefined);
+  conflicting?.reportAtKey('conflicting_keys', `give ${first} or ${second}, not both`);
   return found;
 }
 
+/** Like `eitherKey`, but it also reports an error if neither key is present. */
+export function requireEither(yaml: YamlValue, first: string, second: string): YamlValue | undefined {
+  const found = eitherKey(yaml, first, second);
+  if (!found) yaml.reportAtKey('missing_key', `"${yaml.key}" needs ${first} or ${second}`);
+  return found;
+}
+
+/** The `unsupportedKeys` message for `moderate`, for types that produce no text of their own. */
 export const NOTHING_TO_MODERATE =
   'does not apply to this type of block; moderate the block that makes the text, or pass the text through a value block';

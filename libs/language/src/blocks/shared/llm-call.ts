@@ -1,14 +1,15 @@
 import * as z from 'zod';
 import { LIMITS } from '#contracts';
+import { didYouMeanOrList } from '../../diagnostics/suggest.js';
 import type { LlmCall, ToolChoice } from '../../plan.js';
-import { modelSchema } from '../../policy.js';
-import type { Site } from '../../source/site.js';
-import { orOneOf } from '../../suggest.js';
 import type { Template } from '../../templates/template.js';
+import { modelSchema } from '../../values/policy.js';
+import type { YamlValue } from '../../yaml/yaml-value.js';
 import type { CompileContext } from './definition.js';
 import { eitherKey, requireEither } from './keys.js';
 import type { BlockTraits } from './traits.js';
 
+/** The keys that all blocks which call a model have in common. */
 export const llmKeys = z.strictObject({
   prompt: z.string().min(1).optional(),
   prompt_file: z.string().optional(),
@@ -25,43 +26,44 @@ export const LLM_DEFAULTS = { timeoutMs: 600_000, attempts: 3 };
 
 type LlmFields = Partial<z.output<typeof llmKeys>>;
 
-/** Compiles a key such as `prompt` or `prompt_file`, whichever it is. */
+/** Compiles a prompt. For a key that ends in `_file` the template is in that file, and otherwise it is the value. */
 export async function compilePrompt(
-  key: Site | undefined,
+  key: YamlValue | undefined,
   { workflow, templates }: CompileContext,
 ): Promise<Template | undefined> {
-  if (!key?.key.endsWith('_file')) return key && templates.text(key);
-  const file = await workflow.file(key);
+  if (!key) return undefined;
+  if (!key.key.endsWith('_file')) return templates.text(key);
+  const file = await workflow.loadFile(key);
   if (file?.text.trim() === '')
     key.report('empty_prompt', `${file.path} is empty, so the model gets no text from it`);
   return file && templates.file(file);
 }
 
-function chooseTool(site: Site, own: CompileContext['workflow']['tools']): ToolChoice[] {
-  const name = site.written ?? '';
+/** Looks up one name in a block's `tools`. Returns an empty list if the tool is unknown, or did not compile. */
+function resolveTool(yaml: YamlValue, workflowTools: CompileContext['workflow']['tools']): ToolChoice[] {
+  const name = yaml.scalarText ?? '';
   if (name === 'files' || name === 'http') return [{ kind: name }];
   const [, server, tool] = /^mcp:([\w.-]+)(?:\/(.+))?$/.exec(name) ?? [];
   if (server) return [{ kind: 'mcp', server, tool }];
-  if (!own.has(name))
-    site.report(
+  if (!workflowTools.has(name))
+    yaml.report(
       'unknown_tool',
-      `unknown tool "${name}"${orOneOf(name, [...own.keys(), 'files', 'http', 'mcp:<server>'])}`,
+      `unknown tool "${name}"${didYouMeanOrList(name, [...workflowTools.keys(), 'files', 'http', 'mcp:<server>'])}`,
     );
-  const choice = own.get(name);
+  const choice = workflowTools.get(name);
   return choice ? [choice] : [];
 }
 
-export function chooseTools(
+/** Returns undefined if the block has no valid `tools` key, so that a branch can inherit the tools of its dispatch. */
+export function resolveTools(
   { tools }: LlmFields,
-  { site, workflow }: CompileContext,
+  { yaml, workflow }: CompileContext,
 ): ToolChoice[] | undefined {
-  return (
-    tools &&
-    site
-      .get('tools')
-      .items()
-      .flatMap((item) => chooseTool(item, workflow.tools))
-  );
+  if (!tools) return undefined;
+  return yaml
+    .get('tools')
+    .items()
+    .flatMap((item) => resolveTool(item, workflow.tools));
 }
 
 /** The traits of a block that calls a model. Only its tools can give it side effects or the workspace. */
@@ -77,22 +79,25 @@ export function llmTraits({ call: { tools } }: { call: LlmCall }): BlockTraits {
   };
 }
 
-/** `inherited` holds what a dispatch gives its branches. */
-export async function compileCall(
+/** Compiles the keys in `llmKeys`. `inherited` supplies defaults, such as those of a dispatch for its branches. */
+export async function compileLlmCall(
   fields: LlmFields,
   context: CompileContext,
   inherited: Partial<LlmCall> = {},
 ): Promise<LlmCall> {
-  const { site, workflow, base } = context;
-  const promptKey = ('prompt' in inherited ? eitherKey : requireEither)(site, 'prompt', 'prompt_file');
+  const { yaml, workflow, base } = context;
+  const promptKey =
+    'prompt' in inherited
+      ? eitherKey(yaml, 'prompt', 'prompt_file')
+      : requireEither(yaml, 'prompt', 'prompt_file');
   return {
     prompt: (await compilePrompt(promptKey, context)) ?? inherited.prompt ?? { render: () => '' },
-    system: (await compilePrompt(eitherKey(site, 'system', 'system_file'), context)) ?? inherited.system,
+    system: (await compilePrompt(eitherKey(yaml, 'system', 'system_file'), context)) ?? inherited.system,
     model: fields.model ?? inherited.model ?? workflow.model,
     temperature: fields.temperature ?? inherited.temperature,
     maxTokens: fields.max_tokens ?? inherited.maxTokens,
-    shape: base.outputSchema?.schema,
-    tools: chooseTools(fields, context) ?? inherited.tools ?? [],
+    responseSchema: base.outputSchema?.schema,
+    tools: resolveTools(fields, context) ?? inherited.tools ?? [],
     maxSteps: fields.max_steps ?? inherited.maxSteps ?? 10,
     includesUpstream: false,
   };

@@ -1,6 +1,6 @@
 import type { JsonObject, LlmJob, LlmRequest } from '#contracts';
-import type { Contract } from '../../contract.js';
 import type { LlmCall, ToolChoice } from '../../plan.js';
+import type { Contract } from '../../values/contract.js';
 import type { Task } from '../table.js';
 import { type AttemptContext, withinJsonLimits } from './action.js';
 
@@ -37,7 +37,7 @@ export function buildLlmTask<Type extends 'llm' | 'agent'>(
   call: LlmCall,
   context: AttemptContext,
 ): LlmTask<Type> {
-  const { model, shape: schema, temperature, maxTokens, maxSteps } = call;
+  const { model, responseSchema: schema, temperature, maxTokens, maxSteps } = call;
   const prompt = call.prompt.render(context.scope);
   const system = call.system?.render(context.scope);
   withinJsonLimits([prompt, system, job], 'the prompt');

@@ -17,7 +17,9 @@ export interface BlockTraits {
   waitsFor: 'time' | 'signal' | 'approval' | false;
   /** The block does no work itself: it waits for the blocks or the child run inside it. */
   isContainer: boolean;
-  /** The block can read and write the workspace, itself or through a tool. Its hash then covers the workspace's files. */
+  /**
+   * The block can read and write the workspace, itself or through a tool. Its hash then covers the workspace's files.
+   */
   usesWorkspace: boolean;
 }
 

@@ -1,0 +1,51 @@
+/** If the bytes are not valid text, `error` says where, and `text` is as much as could be decoded. */
+export type DecodedText =
+  | { text: string; fault?: undefined }
+  | { text: string; fault: { offset: number; line: number; message: string } };
+
+function detectEncoding(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  if (first === 0xff && second === 0xfe) return 'utf-16le';
+  if (first === 0xfe && second === 0xff) return 'utf-16be';
+  // Without a byte-order mark, UTF-16 is recognised by the zero byte of a first character that is ASCII.
+  if (first !== 0 && second === 0) return 'utf-16le';
+  return first === 0 && second !== undefined && second !== 0 ? 'utf-16be' : 'utf-8';
+}
+
+/** Returns undefined if the bytes are invalid. With `stream`, they may end in the middle of a character. */
+function tryDecode(bytes: Uint8Array, encoding: string, options: { stream: boolean }): string | undefined {
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes, options).replaceAll(/\r\n?/g, '\n');
+  } catch {
+    return undefined;
+  }
+}
+
+/** Decodes the bytes before the first invalid one. `TextDecoder` does not say where that is, so this bisects. */
+function decodeValidPrefix(bytes: Uint8Array, encoding: string): string {
+  const decodePrefix = (length: number): string | undefined =>
+    tryDecode(bytes.subarray(0, length), encoding, { stream: true });
+  let validLength = 0;
+  let invalidLength = bytes.length + 1;
+  while (invalidLength - validLength > 1) {
+    const middle = (validLength + invalidLength) >>> 1;
+    if (decodePrefix(middle) === undefined) invalidLength = middle;
+    else validLength = middle;
+  }
+  return decodePrefix(validLength) ?? '';
+}
+
+/**
+ * Decodes UTF-8 or UTF-16, with or without a byte-order mark, and converts all line endings to `\n`. A NUL character
+ * counts as an error. This is the only place where a file's bytes become text.
+ */
+export function decodeText(bytes: Uint8Array): DecodedText {
+  const encoding = detectEncoding(bytes);
+  const fullText = tryDecode(bytes, encoding, { stream: false });
+  const text = fullText ?? decodeValidPrefix(bytes, encoding);
+  const nulOffset = text.indexOf('\0');
+  if (fullText !== undefined && nulOffset < 0) return { text };
+  const message = `this is not valid ${encoding.toUpperCase()} text; save the file as UTF-8`;
+  const offset = nulOffset < 0 ? text.length : nulOffset;
+  return { text, fault: { offset, line: text.slice(0, offset).split('\n').length, message } };
+}

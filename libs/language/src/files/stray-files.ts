@@ -1,0 +1,23 @@
+import type { Findings } from '../diagnostics/collector.js';
+import { WORKFLOW_DIRECTORY, workflowIdsIn } from './paths.js';
+
+function findStrayReason(fileName: string, workflowIds: ReadonlySet<string>): string | undefined {
+  if (fileName.startsWith('.')) return undefined;
+  if (/\.ya?ml$/i.test(fileName) && !/\.ya?ml$/.test(fileName))
+    return 'write its ending in lower case, or it is no workflow';
+  const testedId = /^(.*)\.test\.ya?ml$/.exec(fileName)?.[1];
+  if (testedId === undefined || workflowIds.has(testedId)) return undefined;
+  return 'there is no workflow of this name to test';
+}
+
+/** Reports the files in `workflows/` that look like a workflow or a test file, but would be silently ignored. */
+export function strayFiles(fileNames: string[]): Findings {
+  const workflowIds = new Set(workflowIdsIn(fileNames));
+  const diagnostics = fileNames.flatMap((name) => {
+    const message = findStrayReason(name, workflowIds);
+    return message
+      ? [{ file: `${WORKFLOW_DIRECTORY}/${name}`, line: 1, column: 1, code: 'stray_file', message }]
+      : [];
+  });
+  return { diagnostics, warnings: [], texts: new Map() };
+}

@@ -12,12 +12,24 @@ import { type Command, type Input, Machine, type Outcome, foldTree } from '#engi
 import { type Plan, type Task, printDiagnostics } from '#language';
 import { compileText } from './memory-files.js';
 
-type Execution = Extract<Command, { type: 'execute' }>;
+type ExecuteCommand = Extract<Command, { type: 'execute' }>;
 
+/** An attempt that the engine has ordered, and that has not ended yet. */
+interface PendingAttempt {
+  command: ExecuteCommand;
+  isStarted: boolean;
+  isAborted: boolean;
+}
+
+/** The id of every `World`'s root run. */
 export const ROOT = 'root';
 
-/** A gate passes if its prompt is `yes`, a prompt that starts with `fail` fails, and any other is the answer. */
-function perform(task: Task): Outcome {
+/**
+ * Takes the place of the executors. A prompt that starts with `fail` fails, and for `fail softly` the error is
+ * transient. A gate passes if its prompt is `yes`, and any other LLM block answers with its prompt. The output of any
+ * other task is its type.
+ */
+function fakeOutcome(task: Task): Outcome {
   if (task.type !== 'llm') return { output: task.type };
   const { job, prompt } = task.request;
   if (prompt.startsWith('fail'))
@@ -27,19 +39,26 @@ function perform(task: Task): Outcome {
     : { output: prompt };
 }
 
-/** The engine with a made-up clock and made-up executors, keeping all that a store would. */
+/**
+ * Drives a `Machine` for unit tests, with a fake clock and fake executors, and keeps everything that a store would. A
+ * test calls `settle` to run to the end, or `step` and `crash` to control the order in which things happen.
+ */
 export class World {
   now = 1_000_000;
   /** Every event of every run, in the order in which the engine handed them over. */
   readonly log: { runId: string; event: RunEvent }[] = [];
+  /** Every change that the engine asked to have stored, in order. */
   readonly changes: RunChange[] = [];
+  /** The latest record of each node in the tree, by `<run id>:<node id>`. */
   readonly nodeRecords = new Map<string, RunNode>();
-  /** The runs whose attempts were to be killed. */
+  /** The run id of each `kill` command. */
   readonly killed: string[] = [];
   private machine: Machine;
-  private work: { execution: Execution; began: boolean; aborted: boolean }[] = [];
-  private thinking = false;
+  private attempts: PendingAttempt[] = [];
+  /** True until `advance` has returned false. */
+  private hasAgenda = false;
 
+  /** Creates a run and starts it. With `resumed`, the run is a resume of that world's run. */
   constructor(
     readonly plan: Plan,
     inputs: JsonObject = {},
@@ -60,23 +79,25 @@ export class World {
       ROOT,
       plan,
       origin,
-      this.moment,
+      this.clock,
       resumed && foldTree(resumed.plan, resumed.journals),
     );
     this.feed({ type: 'start' });
   }
 
+  /** Compiles a workflow and starts it. `others` has the text of other files, such as child workflows, by path. */
   static async of(yaml: string, inputs?: JsonObject, others?: Record<string, string>): Promise<World> {
     const compilation = await compileText(yaml, others);
     if (!compilation.plan) throw new Error(printDiagnostics([compilation]).join(''));
     return new World(compilation.plan, inputs);
   }
 
+  /** The root run's record. */
   get run(): Run {
     return this.machine.record(ROOT);
   }
 
-  /** The root's. */
+  /** The records of the root run's nodes, by node id. */
   get nodes(): Record<string, RunNode> {
     return Object.fromEntries(
       [...this.nodeRecords.values()]
@@ -93,25 +114,25 @@ export class World {
     }));
   }
 
+  /** Gives the machine an input. The decisions that follow from it are made by later calls of `step`. */
   feed(input: Input): void {
-    this.machine.accept(input, this.moment);
-    this.thinking = true;
-    this.collect();
+    this.machine.accept(input, this.clock);
+    this.hasAgenda = true;
+    this.collectOutput();
   }
 
-  /** Does one thing, which `choice` picks among those that could happen next. False if nothing could. */
+  /**
+   * Does one thing: makes a decision, starts or ends an attempt, or else jumps to the next timer. `choice` picks among
+   * the decision and the attempts, so that a property test can try different orders. Returns false if nothing is left.
+   */
   step(choice = 0): boolean {
-    const item = this.work[choice % this.work.length];
+    const attempt = this.attempts[choice % this.attempts.length];
     const { wakeAt } = this.machine;
-    if (this.thinking && (!item || choice % 3 === 0)) {
-      this.thinking = this.machine.advance(this.moment);
-      this.collect();
-    } else if (item) {
-      const { ticket, task } = item.execution;
-      if (item.began || item.aborted) this.work = this.work.filter((other) => other !== item);
-      if (item.began) this.feed({ type: 'ended', ticket, outcome: perform(task) });
-      else if (!item.aborted) this.feed({ type: 'began', ticket });
-      item.began = true;
+    if (this.hasAgenda && (!attempt || choice % 3 === 0)) {
+      this.hasAgenda = this.machine.advance(this.clock);
+      this.collectOutput();
+    } else if (attempt) {
+      this.advanceAttempt(attempt);
     } else if (wakeAt === undefined) {
       return false;
     } else {
@@ -121,31 +142,53 @@ export class World {
     return true;
   }
 
+  /** Steps until the run has finished, or waits for an approval or a signal without a timeout. */
   settle(): this {
     for (let steps = 0; this.step(); steps++) if (steps > 1e6) throw new Error('the run does not end');
     return this;
   }
 
-  /** Forgets all but the journals, and goes on from them. */
+  /** Simulates a crash and a restart: drops everything except the journals, and recovers from them. */
   crash(): void {
-    this.work = [];
+    this.attempts = [];
     this.machine = Machine.restore(this.plan, JSON.parse(JSON.stringify(this.journals)));
     this.feed({ type: 'recover', restarted: true });
   }
 
-  private get moment(): { now: number; jitter: number } {
+  private get clock(): { now: number; jitter: number } {
     return { now: this.now, jitter: 0 };
   }
 
-  private collect(): void {
-    for (const command of this.machine.takeCommands()) {
-      if (command.type === 'execute') this.work.push({ execution: command, began: false, aborted: false });
-      else if (command.type === 'kill') this.killed.push(command.runId);
-      else
-        for (const item of this.work)
-          item.aborted ||=
-            item.execution.ticket.runId === command.runId && item.execution.ticket.nodeId === command.nodeId;
+  /** Ends an attempt that has started. One that has not is started, or dropped if it was aborted. */
+  private advanceAttempt(attempt: PendingAttempt): void {
+    const { ticket, task } = attempt.command;
+    if (attempt.isStarted || attempt.isAborted)
+      this.attempts = this.attempts.filter((other) => other !== attempt);
+    if (attempt.isStarted) this.feed({ type: 'ended', ticket, outcome: fakeOutcome(task) });
+    else if (!attempt.isAborted) this.feed({ type: 'began', ticket });
+    attempt.isStarted = true;
+  }
+
+  private execute(command: Command): void {
+    switch (command.type) {
+      case 'execute':
+        this.attempts.push({ command, isStarted: false, isAborted: false });
+        return;
+      case 'abort':
+        for (const attempt of this.attempts) {
+          const { runId, nodeId } = attempt.command.ticket;
+          if (runId === command.runId && nodeId === command.nodeId) attempt.isAborted = true;
+        }
+        return;
+      case 'kill':
+        this.killed.push(command.runId);
+        return;
     }
+  }
+
+  /** Takes the machine's commands and changes, as the driver would. */
+  private collectOutput(): void {
+    for (const command of this.machine.takeCommands()) this.execute(command);
     for (const change of this.machine.takeChanges()) {
       const { run, events, nodes } = change;
       this.changes.push(change);

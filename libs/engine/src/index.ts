@@ -1,20 +1,20 @@
-export { levelsOf } from './ancestry.js';
-export { budgetFault } from './budget.js';
+// The engine decides what a run does next. It has no I/O, clock or randomness. machine.ts explains how the parts fit.
+
 export { childRunId } from './blocks/workflow.js';
+export { budgetFault } from './decisions/budget.js';
+export { previousNode } from './decisions/reuse.js';
+export { blockView } from './decisions/template-scope.js';
 export { Machine } from './machine.js';
 export type * from './protocol.js';
-export { foldTree, stateAt } from './replay.js';
-export { nodeRecord, runRecord } from './records.js';
-export { previousNode } from './reuse.js';
-export { blockView } from './scope.js';
-export {
-  type NodeState,
-  type Place,
-  type RecordedAnswer,
-  type RunState,
-  type StandIn,
-  type TreeState,
-  type WorkspaceState,
-  isSettled,
-  rootOf,
-} from './state.js';
+export { nodeRecord, runRecord } from './state/records.js';
+export { foldTree, stateAt } from './state/replay.js';
+export { isSettled, levelsOf, rootOf } from './state/tree.js';
+export type {
+  NodeState,
+  Place,
+  RecordedAnswer,
+  RunState,
+  StandIn,
+  TreeState,
+  WorkspaceState,
+} from './state/types.js';

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ROOT, World } from '../../../test/support/world.js';
-import { stateAt } from './replay.js';
+import { stateAt } from './state/replay.js';
 
 const UNDO = { type: 'code', code: 'export default () => null' };
 const CHILDREN = {
@@ -74,9 +74,9 @@ const outcome = ({ run, nodes }) => [
     Object.values(nodes).map((node) => [node.node_id, [node.status, node.output, node.undone]]),
   ),
 ];
-const SETTLED = ['node.completed', 'node.failed', 'node.skipped', 'node.cancelled'];
+const FINAL_NODE_EVENTS = ['node.completed', 'node.failed', 'node.skipped', 'node.cancelled'];
 
-test('no block starts before its needs settle, every run ends, and its journal folds back to the same state', () =>
+test('no block starts before its needs finish, every run ends, and its journal folds back to the same state', () =>
   check(
     fc.asyncProperty(graphs(2), choices, async (blocks, picks) => {
       const world = await start(blocks);
@@ -84,16 +84,16 @@ test('no block starts before its needs settle, every run ends, and its journal f
       world.settle();
 
       const { events } = world.journals[0];
-      const settled = new Set();
+      const finished = new Set();
       for (const { type, payload } of events) {
-        if (SETTLED.includes(type)) settled.add(payload.node_id);
+        if (FINAL_NODE_EVENTS.includes(type)) finished.add(payload.node_id);
         const [, within, id] = (type === 'node.started' && /^(.*\.|)(b\d)$/.exec(payload.node_id)) || [];
         if (!id) continue;
         const level = (within.match(/b\d/g) ?? []).reduce((outer, loop) => outer[loop].blocks, blocks);
-        expect(level[id].needs.filter((need) => !settled.has(within + need.split('.')[0]))).toEqual([]);
+        expect(level[id].needs.filter((need) => !finished.has(within + need.split('.')[0]))).toEqual([]);
       }
       expect(['completed', 'failed']).toContain(world.run.status);
-      expect(Object.keys(blocks).filter((id) => !settled.has(id))).toEqual([]);
+      expect(Object.keys(blocks).filter((id) => !finished.has(id))).toEqual([]);
 
       const folded = stateAt(world.plan, JSON.parse(JSON.stringify(world.journals)), ROOT, events.length);
       expect(folded.run).toEqual(world.run);
@@ -113,13 +113,13 @@ test('a crash between any two decisions changes no result, and repeats no finish
       }
       expect(outcome(world.settle())).toEqual(outcome(new World(world.plan).settle()));
       const endings = world.log
-        .filter(({ event }) => SETTLED.includes(event.type))
+        .filter(({ event }) => FINAL_NODE_EVENTS.includes(event.type))
         .map(({ runId, event }) => `${runId} ${event.payload.node_id}`);
       expect(endings).toEqual([...new Set(endings)]);
     }),
   ));
 
-test('a cancel at any moment, with crashes, leaves nothing open and all that completed undone', () =>
+test('a cancel at any moment, with crashes, finishes every node and run, and undoes every completed node unless it is forced', () =>
   check(
     fc.asyncProperty(graphs(2), choices, choices, fc.boolean(), async (blocks, before, after, force) => {
       const world = await start(blocks);

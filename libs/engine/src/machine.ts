@@ -1,196 +1,257 @@
+// How the engine works:
+//
+//   input ──▶ decision ──▶ events ──▶ fold ──▶ state
+//              ▲  │  └───▶ commands
+//              │  ▼
+//             agenda
+//
+// 1. An input (protocol.ts) says that something has happened outside: an attempt ended, a timer is due, a person
+//    answered. `accept` hands it to a function in decisions/ or blocks/.
+// 2. That function reads the state and emits events. Each event is at once folded into the state (state/fold.ts), and
+//    kept for the journal. Reading a journal back uses the same fold, so it arrives at the same state.
+// 3. Whatever may follow, such as starting the next block, goes on the agenda (context.ts). Each call of `advance`
+//    makes the decision for one item of the agenda, which may emit more events and add more items.
+// 4. Work that needs the outside world, such as a model call, becomes a command. The driver carries it out, and reports
+//    the result as a new input.
+//
+// The agenda and the timers are not journalled. After a restart, decisions/recovery.ts rebuilds them from the state.
+
 import { type Payload, type Run, type RunChange, type RunJournal, noSuchRun } from '#contracts';
 import type { Plan } from '#language';
-import { consider } from './attempt.js';
 import { answerApproval } from './blocks/approval.js';
 import { receiveSignal } from './blocks/wait.js';
 import { startRun } from './blocks/workflow.js';
-import { conclude, endRun } from './ending.js';
-import { began, ended, nodeOf, observed } from './flight.js';
-import { placeOf } from './frames.js';
-import { isAtRest } from './node-status.js';
+import { EngineContext } from './context.js';
+import { advanceContainer } from './decisions/advance-container.js';
+import {
+  onAttemptEnded,
+  onAttemptObserved,
+  onAttemptStarted,
+  requireNode,
+} from './decisions/attempt-reports.js';
+import { failOrCancelRun, tryFinishRun } from './decisions/finish-run.js';
+import { recover } from './decisions/recovery.js';
+import { tryStartNode } from './decisions/start-node.js';
+import { fireTimer } from './decisions/timers.js';
 import type { Command, Input, Moment, Ticket } from './protocol.js';
-import { nodeChange, runRecord } from './records.js';
-import { recover } from './recovery.js';
-import { foldTree } from './replay.js';
-import { review } from './review.js';
-import { type NodeState, type RunState, type TreeState, lineage, rootOf, touch } from './state.js';
-import { Step } from './step.js';
-import { fire } from './timers.js';
-
-/** Longer than any delay of the default backoff. */
-const LONG_DELAY_MS = 10_000;
+import { locationOf } from './state/frames.js';
+import { isOnlyPaused } from './state/node-status.js';
+import { runRecord, toNodeChange } from './state/records.js';
+import { foldTree } from './state/replay.js';
+import { markUnsaved, rootOf, selfAndAncestors } from './state/tree.js';
+import type { NodeState, RunState, TreeState } from './state/types.js';
 
 /**
- * The state machine of one run tree. Give it an input, call `advance` until that returns false, and take the
- * changes to store and the commands to carry out. The journal may be cut between any two calls: `restore` and a
- * `recover` input go on from there.
+ * A tree gives up its slot for a retry that is further away than this. It exceeds every delay of the default backoff.
+ */
+const LONG_RETRY_DELAY_MS = 10_000;
+
+/**
+ * The state machine of one run tree. The orchestrator's `TreeDriver` gives it an input with `accept`, calls `advance`
+ * until that returns false, and then takes the changes to store and the commands to carry out. The process may crash
+ * between any two calls: `restore` and a `recover` input continue from whatever was stored.
  */
 export class Machine {
-  private readonly step: Step;
-  /** All that is left is a retry a long way off. That is no pause, but it needs no slot and no memory either. */
-  private isDozing = false;
+  private readonly context: EngineContext;
+  /**
+   * True if the tree only waits for a retry that is a long way off. Its status stays `running`, but like a paused tree
+   * it needs no slot, and may leave memory.
+   */
+  private isWaitingForRetry = false;
 
   private constructor(readonly tree: TreeState) {
-    this.step = new Step(tree);
+    this.context = new EngineContext(tree);
   }
 
+  /** Creates a tree whose root run is pending. `previous` is the tree that it resumes or backtests, if any. */
   static create(
     id: string,
     plan: Plan,
     origin: Payload<'run.created'>,
-    moment: Moment,
+    clock: Moment,
     previous?: TreeState,
   ): Machine {
     const machine = new Machine(foldTree(plan, [], previous));
-    machine.step.moment = moment;
-    machine.step.create(id, origin);
+    machine.context.clock = clock;
+    machine.context.createRun(id, origin);
     return machine;
   }
 
+  /** Rebuilds a tree from its journals. It needs a `recover` input before it can continue. */
   static restore(plan: Plan, journals: RunJournal[], previous?: TreeState): Machine {
     return new Machine(foldTree(plan, journals, previous));
   }
 
-  /** The root's. */
+  /** The root run's status. */
   get status(): Run['status'] {
     return rootOf(this.tree).status;
   }
 
+  /** True if the tree needs a slot. */
   get hasWork(): boolean {
-    return this.status === 'running' && !this.isDozing;
+    return this.status === 'running' && !this.isWaitingForRetry;
   }
 
-  /** When a `tick` is due next. */
+  /** The time of the next timer, at which the driver must send a `tick`. */
   get wakeAt(): number | undefined {
-    return this.step.nextTimer()?.at;
+    return this.context.nextTimer()?.at;
   }
 
+  /** True if `takeChanges` would return anything. */
   get hasChanges(): boolean {
     return this.tree.unsaved.size > 0;
   }
 
+  /** Returns a run of the tree in the form that the store and the API use. */
   record(runId: string): Run {
-    return runRecord(this.run(runId));
+    return runRecord(this.requireRun(runId));
   }
 
-  node(ticket: Ticket): NodeState {
-    return nodeOf(this.tree, ticket);
+  /** Returns the node that an attempt belongs to. */
+  node(attemptRef: Ticket): NodeState {
+    return requireNode(this.tree, attemptRef);
   }
 
-  /** Throws a `PinrunError` for an answer or a signal that it refuses. */
-  accept(input: Input, moment: Moment): void {
-    const { step } = this;
-    step.moment = moment;
-    // The root's row says whether it dozes.
-    if (this.isDozing || (input.type === 'recover' && this.status === 'running')) touch(rootOf(this.tree));
-    this.isDozing = false;
-    if (input.type === 'recover') recover(step, input.restarted);
-    // Timers go first, so that of an answer and a timeout the earlier one wins, whichever is noticed first.
-    for (let timer = step.takeDueTimer(); timer; timer = step.takeDueTimer()) fire(step, timer);
+  /** Handles one input. Throws a `PinrunError` if it rejects a control command, such as a second answer. */
+  accept(input: Input, clock: Moment): void {
+    const { context } = this;
+    context.clock = clock;
+    // The root's row has a `wakeAt` while the tree waits for a retry, so it must be written again when that may end.
+    const mayHaveStoredTimer =
+      this.isWaitingForRetry || (input.type === 'recover' && this.status === 'running');
+    if (mayHaveStoredTimer) markUnsaved(rootOf(this.tree));
+    this.isWaitingForRetry = false;
+    if (input.type === 'recover') recover(context, input);
+    // Due timers fire first. So an answer that arrives after its timeout loses, even if the `tick` is late.
+    for (let timer = context.takeDueTimer(); timer; timer = context.takeDueTimer()) fireTimer(context, timer);
 
     switch (input.type) {
       case 'recover':
       case 'tick':
         return;
       case 'start':
-        return this.start(input);
+        return this.startRoot(input);
       case 'heartbeat':
-        return this.beat(moment.now);
+        return this.updateHeartbeats(clock.now);
       case 'began':
-        return began(step, input.ticket);
+        return onAttemptStarted(context, input.ticket);
       case 'observed':
-        return observed(step, input.ticket, input.observation);
+        return onAttemptObserved(context, input.ticket, input.observation);
       case 'ended':
-        return ended(step, input.ticket, input.outcome);
+        return onAttemptEnded(context, input.ticket, input.outcome);
       case 'cancel':
-        return endRun(step, this.run(input.runId), {
+        return failOrCancelRun(context, this.requireRun(input.runId), {
           status: 'cancelled',
           force: input.force,
           cancelled_by: input.by,
         });
       case 'answer':
-        return answerApproval(step, this.run(input.runId), input);
+        return answerApproval(context, this.requireRun(input.runId), input);
       case 'signal':
-        return receiveSignal(step, this.run(input.runId), input);
+        return receiveSignal(context, this.requireRun(input.runId), input);
     }
   }
 
-  /** Makes one decision. Returns false once there is none left to make. */
-  advance(moment: Moment): boolean {
-    const { step } = this;
-    step.moment = moment;
-    const work = step.takeWork();
-    if (!work) this.pauseIdleRuns();
-    else if (work.do === 'consider') consider(step, placeOf(work.run, work.frame, work.block));
-    else if (work.do === 'review') review(step, work.holder);
-    else conclude(step, work.run);
-    return work !== undefined;
+  /** Handles the next item of the agenda. If there is none, it pauses the runs that only wait, and returns false. */
+  advance(clock: Moment): boolean {
+    const { context } = this;
+    context.clock = clock;
+    const item = context.takeAgendaItem();
+    if (!item) {
+      this.pauseIdleRuns();
+      this.updateWaitingForRetry();
+      return false;
+    }
+    switch (item.type) {
+      case 'startNode':
+        tryStartNode(context, locationOf(item.run, item.frame, item.block));
+        break;
+      case 'advanceContainer':
+        advanceContainer(context, item.container);
+        break;
+      case 'finishRun':
+        tryFinishRun(context, item.run);
+        break;
+    }
+    return true;
   }
 
+  /** Returns the commands since the last call, in the order in which they must be carried out. */
   takeCommands(): Command[] {
-    return this.step.commands.splice(0);
+    return this.context.commands.splice(0);
   }
 
+  /** Returns the events since the last call, with the current state of the runs and nodes that have changed. */
   takeChanges(): RunChange[] {
     const changes = [...this.tree.unsaved].map(([run, { events, nodes }]) => ({
       run: runRecord(run),
       events,
-      nodes: [...nodes].map(nodeChange),
+      nodes: [...nodes].map(toNodeChange),
       outputsEvent: run.outputs?.eventId ?? null,
-      awaitsAnswer: run.load.asking > 0,
-      wakeAt: !run.parent && (run.status === 'paused' || this.isDozing) ? (this.wakeAt ?? null) : null,
+      awaitsAnswer: run.activity.awaitingAnswer > 0,
+      wakeAt: this.wakeAtToStore(run),
     }));
     this.tree.unsaved.clear();
     return changes;
   }
 
-  private run(id: string): RunState {
+  /** A tree that may leave memory stores its next timer in the root's row. */
+  private wakeAtToStore(run: RunState): number | null {
+    if (run.parent) return null;
+    return run.status === 'paused' || this.isWaitingForRetry ? (this.wakeAt ?? null) : null;
+  }
+
+  private requireRun(id: string): RunState {
     const run = this.tree.runs.get(id);
     if (!run) throw noSuchRun(id);
     return run;
   }
 
-  private start({ fault }: Extract<Input, { type: 'start' }>): void {
+  private startRoot({ fault: failure }: Extract<Input, { type: 'start' }>): void {
     const root = rootOf(this.tree);
     if (root.status !== 'pending') return;
-    startRun(this.step, root);
-    if (fault)
-      endRun(this.step, root, {
+    startRun(this.context, root);
+    if (failure)
+      failOrCancelRun(this.context, root, {
         status: 'failed',
-        fail_reason: fault.code,
-        error: fault.message,
+        fail_reason: failure.code,
+        error: failure.message,
         failed_node_id: null,
       });
   }
 
-  private beat(now: number): void {
+  private updateHeartbeats(now: number): void {
     for (const run of this.tree.runs.values()) {
-      for (const node of run.inFlight > 0 ? run.nodes.values() : []) {
+      if (run.attemptsInFlight <= 0) continue;
+      for (const node of run.nodes.values()) {
         if (node.status !== 'running' || node.heartbeatAt === undefined) continue;
         node.heartbeatAt = now;
-        touch(run, node);
+        markUnsaved(run, node);
       }
     }
   }
 
+  /** Pauses each run in which only approvals and waits are left. A child is paused before its parent. */
   private pauseIdleRuns(): void {
-    const { step } = this;
-    const deepestFirst = [...step.stirred]
-      .flatMap(lineage)
-      .toSorted((a, b) => lineage(b).length - lineage(a).length);
+    const { context } = this;
+    const deepestFirst = [...context.pauseCandidates]
+      .flatMap(selfAndAncestors)
+      .toSorted((a, b) => selfAndAncestors(b).length - selfAndAncestors(a).length);
     for (const run of deepestFirst) {
-      if (run.status === 'running' && run.inFlight === 0 && isAtRest(run.load))
-        step.emit(run, { type: 'run.paused', payload: {} });
+      if (run.status === 'running' && run.attemptsInFlight === 0 && isOnlyPaused(run.activity))
+        context.emit(run, { type: 'run.paused', payload: {} });
     }
-    step.stirred.clear();
+    context.pauseCandidates.clear();
+  }
+
+  private updateWaitingForRetry(): void {
     const root = rootOf(this.tree);
-    const { busy, retrying } = root.load;
-    this.isDozing =
+    const { busy, retrying } = root.activity;
+    const hasOnlyRetries = root.attemptsInFlight === 0 && retrying > 0 && busy === retrying;
+    this.isWaitingForRetry =
       root.status === 'running' &&
-      root.inFlight === 0 &&
-      retrying > 0 &&
-      busy === retrying &&
-      (this.wakeAt ?? 0) > step.moment.now + LONG_DELAY_MS;
-    if (this.isDozing) touch(root);
+      hasOnlyRetries &&
+      (this.wakeAt ?? 0) > this.context.clock.now + LONG_RETRY_DELAY_MS;
+    if (this.isWaitingForRetry) markUnsaved(root);
   }
 }

@@ -1,49 +1,70 @@
+// The messages between the engine and its driver: inputs go in, and commands come out.
+
 import type { BlockResult, EventOf, Failure, Json } from '#contracts';
 import type { Block, Task } from '#language';
 
-/** The engine has no clock and no dice. `jitter` is in [0, 1). */
+/** The current time and a random number. The driver passes them to every call, so that the engine is deterministic. */
 export interface Moment {
+  /** Milliseconds since 1970. */
   now: number;
+  /** A random number in [0, 1), which spreads out retries. */
   jitter: number;
 }
 
-/** Names one attempt. What is said about an attempt that is no longer the node's current one changes nothing. */
+/**
+ * Identifies one attempt. It goes out with an `execute` command, and comes back with each report on that attempt. The
+ * engine ignores the outcome of an attempt that is no longer its node's current one.
+ */
 export interface Ticket {
   runId: string;
   nodeId: string;
+  /** The attempt's number, starting at 1. */
   attempt: number;
+  /** The node's hash, which is journalled when the attempt starts. */
   hash: string;
 }
 
+/** Something that the driver must do for the engine. */
 export type Command =
+  /** Hand a task to its executor. */
   | { type: 'execute'; ticket: Ticket; task: Task; moderate: Block['moderate'] }
+  /** Stop the node's attempt, if it has one. The attempt may take a moment to clean up. */
   | { type: 'abort'; runId: string; nodeId: string }
-  /** The run's aborted attempts get no time to tidy up. */
+  /** Give the run's aborted attempts no more time to clean up. */
   | { type: 'kill'; runId: string };
 
-type Unaddressed<Event> = Event extends { type: infer Type; payload: infer Payload }
+/** An event without the fields that the engine fills in. */
+type WithoutEngineFields<Event> = Event extends { type: infer Type; payload: infer Payload }
   ? { type: Type; payload: Omit<Payload, 'node_id' | 'attempt' | 'delta_index'> }
   : never;
 
-/** What happens during an attempt. */
-export type Observation = Unaddressed<
+/** An event that an executor reports while an attempt is running. */
+export type Observation = WithoutEngineFields<
   EventOf<'model.called' | 'tool.called' | 'node.log' | 'node.stream.delta' | 'moderation.flagged'>
 >;
 
+/** How an attempt ended. */
 export type Outcome = BlockResult | Failure;
 
+/** Something that has happened outside the engine. */
 export type Input =
-  /** The root may begin; or it fails at once, with `fault`. */
+  /** Start the root run. With `failure`, it fails at once. */
   | { type: 'start'; fault?: Failure }
-  /** The tree was read from its journal. `restarted`: by another process than the one that wrote it. */
+  /** The tree has been restored from its journals. `restarted` is true if the process that was running it is gone. */
   | { type: 'recover'; restarted: boolean }
+  /** The time in `Machine.wakeAt` has come. */
   | { type: 'tick' }
+  /** Update the heartbeat time of the nodes that an executor is working on. */
   | { type: 'heartbeat' }
+  /** An executor is about to run the task of an `execute` command. */
   | { type: 'began'; ticket: Ticket }
   | { type: 'observed'; ticket: Ticket; observation: Observation }
-  /** Every attempt that began must end, also one that was aborted: its run waits for that. */
+  /** Must be sent for every attempt that has started, even an aborted one, as its run cannot finish before that. */
   | { type: 'ended'; ticket: Ticket; outcome: Outcome }
+  // The rest are the control commands. Servers forward them to each other as JSON, so their keys must not change.
+  /** With `force`, the run's attempts are killed, and neither its finalizer nor its undos run. */
   | { type: 'cancel'; runId: string; force: boolean; by: string }
+  /** A person's answer to an approval. */
   | { type: 'answer'; runId: string; nodeId: string; approved: boolean; response: Json; by: string }
   | {
       type: 'signal';

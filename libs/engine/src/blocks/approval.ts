@@ -1,3 +1,5 @@
+// The `approval` block: it asks a person, and pauses until the answer arrives.
+
 import {
   type EventOf,
   type FieldFault,
@@ -9,21 +11,23 @@ import {
   isoTime,
 } from '#contracts';
 import type { BlockOf, Contract } from '#language';
+import type { EngineContext } from '../context.js';
+import { completeAttempt } from '../decisions/finish-node.js';
 import type { Input } from '../protocol.js';
-import { succeed } from '../settle.js';
-import { type NodeState, type RunState, rootOf } from '../state.js';
-import type { Step } from '../step.js';
+import { rootOf } from '../state/tree.js';
+import type { NodeState, RunState } from '../state/types.js';
 
-function announce(
-  step: Step,
+/** Approval events are copied to the root's journal, so that a client which follows only the root sees them. */
+function emitInRunAndRoot(
+  context: EngineContext,
   run: RunState,
   event: EventOf<'approval.requested' | 'approval.answered'>,
 ): void {
-  for (const each of new Set([run, rootOf(step.tree)])) step.emit(each, event);
+  for (const each of new Set([run, rootOf(context.tree)])) context.emit(each, event);
 }
 
 export function requestApproval(
-  step: Step,
+  context: EngineContext,
   node: NodeState,
   { message, form }: { message: string; form: Contract | undefined },
 ): void {
@@ -34,11 +38,11 @@ export function requestApproval(
     schema: form?.schema ?? null,
     expires_at: isoTime(node.dueAt),
   };
-  announce(step, node.run, { type: 'approval.requested', payload });
+  emitInRunAndRoot(context, node.run, { type: 'approval.requested', payload });
 }
 
-/** A form's defaults are filled in. Without a response it is empty, which will do if it requires nothing. */
-function filledIn({ form }: BlockOf<'approval'>, response: Json): Json {
+/** Fills in the form's defaults. A missing response counts as an empty form, which is valid if no field is required. */
+function applyFormDefaults({ form }: BlockOf<'approval'>, response: Json): Json {
   const given = response ?? {};
   if (!form || !isJsonObject(given)) return response;
   const { properties } = form.schema;
@@ -48,16 +52,19 @@ function filledIn({ form }: BlockOf<'approval'>, response: Json): Json {
   return { ...Object.fromEntries(defaults), ...given };
 }
 
-function responseFaults({ form }: BlockOf<'approval'>, approved: boolean, response: Json): FieldFault[] {
+function findResponseErrors({ form }: BlockOf<'approval'>, approved: boolean, response: Json): FieldFault[] {
   if (approved) return form?.faults(response, 'response') ?? [];
   return response === null || typeof response === 'string'
     ? []
     : [{ field: 'response', code: 'type', message: "a rejection's response must be text" }];
 }
 
-/** The first answer wins. The same one again changes nothing; any other is refused. */
+/**
+ * Completes an approval. The first answer wins: a repeat of it does nothing, and a different one throws a
+ * `PinrunError`.
+ */
 export function answerApproval(
-  step: Step,
+  context: EngineContext,
   run: RunState,
   { nodeId, approved, response, by }: Extract<Input, { type: 'answer' }>,
 ): void {
@@ -68,7 +75,7 @@ export function answerApproval(
       `Run ${run.id} has not asked for an approval "${nodeId}"; GET /api/approvals lists the open ones.`,
     );
   }
-  const { answer } = node;
+  const answer = node.approvalAnswer;
   if (answer) {
     if (answer.approved === approved && canonicalJson(answer.response) === canonicalJson(response)) return;
     const message = `"${nodeId}" was already ${answer.approved ? 'approved' : 'rejected'} by ${answer.answered_by}, and the first answer stands.`;
@@ -81,15 +88,15 @@ export function answerApproval(
       node.failure?.code === 'timeout' ? 'timed out' : `is ${node.reused ? 'reused' : node.status}`;
     throw new PinrunError('APPROVAL_CONFLICT', `"${nodeId}" ${reason} and takes no answer now.`);
   }
-  const output = approved ? filledIn(node.block, response) : response;
-  const faults = responseFaults(node.block, approved, output);
-  if (faults.length > 0) throw fieldsError('REQUEST_INVALID', faults);
+  const output = approved ? applyFormDefaults(node.block, response) : response;
+  const errors = findResponseErrors(node.block, approved, output);
+  if (errors.length > 0) throw fieldsError('REQUEST_INVALID', errors);
 
-  step.rouse(run);
-  announce(step, run, {
+  context.unpause(run);
+  emitInRunAndRoot(context, run, {
     type: 'approval.answered',
     payload: { run_id: run.id, node_id: nodeId, approved, response, answered_by: by },
   });
   const exit = approved ? 'approved' : 'rejected';
-  succeed(step, node, { output: output ?? exit, exit });
+  completeAttempt(context, node, { output: output ?? exit, exit });
 }

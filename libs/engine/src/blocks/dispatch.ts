@@ -1,16 +1,20 @@
 import { Failure } from '#contracts';
-import { unhandledFailure } from '../edges.js';
-import { frameAt, framesOf } from '../frames.js';
+import type { EngineContext } from '../context.js';
+import { findUnhandledFailure } from '../decisions/edges.js';
 import type { Outcome } from '../protocol.js';
-import type { NodeState } from '../state.js';
-import type { Step } from '../step.js';
+import { ensureFrame, framesOf } from '../state/frames.js';
+import type { NodeState } from '../state/types.js';
 
-export function reviewDispatch(step: Step, node: NodeState): Outcome | undefined {
+/** Starts a dispatch's branches on the first call. Returns its outcome once they have all finished. */
+export function advanceDispatch(context: EngineContext, node: NodeState): Outcome | undefined {
   const [branches] = framesOf(node);
-  if (!branches) step.enter(node.run, frameAt(node, 0));
-  if (!branches || branches.unsettled > 0) return undefined;
-  const fault = unhandledFailure(branches);
-  if (fault) return new Failure(fault.code, fault.message);
+  if (!branches) {
+    context.startFrame(node.run, ensureFrame(node, 0));
+    return undefined;
+  }
+  if (branches.unfinishedCount > 0) return undefined;
+  const unhandled = findUnhandledFailure(branches);
+  if (unhandled) return new Failure(unhandled.code, unhandled.message);
   return {
     output: Object.fromEntries(
       [...branches.graph.blocks.keys()].map((name) => [

@@ -14,7 +14,7 @@ test.each([
   ['each: [a, b, c]', '{{ loop.history | size }}', [0, 1, 2]],
   ['each: [a], output: { got: "{{ blocks.v.output }}" }', 'x', [{ got: 'x' }]],
   ['until: blocks.v.output == 2', '{{ loop.index }}', 2],
-])('%s over %s gives %j', async (keys, template, output) => {
+])('a loop with %s around the template %s returns %j', async (keys, template, output) => {
   expect((await loop(keys, value(template))).nodes.l.output).toEqual(output);
 });
 
@@ -30,7 +30,7 @@ test('a nested loop reads the loop around it', async () => {
   expect(world.nodes['l[1].m[0].v'].output).toBe('b1');
 });
 
-test('parallel bounds the passes under way, and the output keeps the order of the items', async () => {
+test('parallel limits how many iterations run at once, and the output keeps the order of the items', async () => {
   const world = await loop(
     'each: [1, 2, 3, 4, 5], parallel: 2',
     'w: { type: wait, for: 10, when: loop.item != 2 }, v: { type: value, needs: w, join: always, value: "{{ loop.item }}" }',
@@ -39,13 +39,13 @@ test('parallel bounds the passes under way, and the output keeps the order of th
   expect(Date.parse(world.run.finished_at) - Date.parse(world.run.started_at)).toBe(20_000);
 });
 
-test('a failed pass starts no more', async () => {
+test('no more iterations start after one has failed', async () => {
   const world = await loop('each: [ok, fail, never]', 'a: { type: linear, prompt: "{{ loop.item }}" }');
   expect(Object.keys(world.nodes)).toEqual(['l', 'l[0].a', 'l[1].a']);
   expect(world.run.error).toBe('l[1].a: fail');
 });
 
-test('text that is a JSON array is not taken for one item, and outputs that grow too large stop the loop at once', async () => {
+test('text that is a JSON array is not treated as one item, and outputs that grow too large stop the loop at once', async () => {
   expect((await loop('each: "[1, 2]"', value('x'))).run.error).toContain('parse_json');
   const world = await loop(
     'each: "{{ (1..30) }}"',
@@ -63,7 +63,7 @@ test('a list longer than max_iterations is an error', async () => {
   );
 });
 
-test('a gate that until reads may refuse; running out of passes fails the loop, unless a block needs that exit', async () => {
+test('a gate that until reads may take its fail exit; running out of iterations fails the loop, unless a block needs that exit', async () => {
   const parts = ["until: blocks.g.exit == 'pass', max_iterations: 2", 'g: { type: gate, prompt: "no" }'];
   const world = await loop(...parts);
   expect([world.nodes['l[1].g'].status, world.run.fail_reason]).toEqual(['completed', 'loop_exhausted']);

@@ -1,53 +1,64 @@
 import { Failure, LIMITS, asText, formatBytes, orFailure } from '#contracts';
 import type { BlockOf } from '#language';
-import { unhandledFailure } from '../edges.js';
-import { frameAt, insideOf } from '../frames.js';
+import type { EngineContext } from '../context.js';
+import { findUnhandledFailure } from '../decisions/edges.js';
+import { buildFrameScope, iterationOutput } from '../decisions/template-scope.js';
 import type { Outcome } from '../protocol.js';
-import { passOutput, scopeAfter } from '../scope.js';
-import type { Fault, Frame, NodeState } from '../state.js';
-import type { Step } from '../step.js';
+import { ensureContainerState, ensureFrame } from '../state/frames.js';
+import type { FailureInfo, Frame, NodeState } from '../state/types.js';
 
-function passFault(node: NodeState, pass: Frame): Fault | undefined {
-  const unhandled = unhandledFailure(pass);
+/** Returns the reason why a finished iteration fails the loop, if it does. It also adds to the loop's `outputSize`. */
+function checkIteration(node: NodeState, iteration: Frame): FailureInfo | undefined {
+  const unhandled = findUnhandledFailure(iteration);
   if (unhandled) return unhandled;
-  const output = orFailure(() => passOutput(node.run, pass));
+  const output = orFailure(() => iterationOutput(node.run, iteration));
   if (output instanceof Failure)
-    return { code: output.code, message: `${node.id}[${pass.index}]: ${output.message}` };
-  const inside = insideOf(node);
-  if (inside.items.length > 0) inside.outputSize += asText(output).length;
-  if (inside.outputSize <= LIMITS.outputBytes) return undefined;
+    return { code: output.code, message: `${node.id}[${iteration.index}]: ${output.message}` };
+  const state = ensureContainerState(node);
+  // Only a loop with `each` returns the outputs of all its iterations.
+  if (state.items.length > 0) state.outputSize += asText(output).length;
+  if (state.outputSize <= LIMITS.outputBytes) return undefined;
   return {
     code: 'limit_exceeded',
     message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
   };
 }
 
-/** Starts the passes that may start. Gives the loop's outcome once none is left. */
-export function reviewLoop(step: Step, node: NodeState, block: BlockOf<'loop'>): Outcome | undefined {
+/** Starts the iterations that may start now. Returns the loop's outcome once none is running or left to start. */
+export function advanceLoop(
+  context: EngineContext,
+  node: NodeState,
+  block: BlockOf<'loop'>,
+): Outcome | undefined {
   const { run } = node;
-  const inside = insideOf(node);
-  const { frames, items } = inside;
-  const startPass = (): void => step.enter(run, frameAt(node, frames.length));
+  const state = ensureContainerState(node);
+  const { frames, items } = state;
+  const startIteration = (): void => context.startFrame(run, ensureFrame(node, frames.length));
 
-  for (const pass of inside.unreviewed.splice(0)) inside.fault ??= passFault(node, pass);
-  if (inside.fault) return inside.open > 0 ? undefined : new Failure(inside.fault.code, inside.fault.message);
-
-  const { mode: passes } = block;
-  if (passes.kind === 'each') {
-    while (frames.length < items.length && inside.open < passes.parallel) startPass();
-    return inside.open > 0 ? undefined : { output: frames.map((pass) => passOutput(run, pass)) };
+  for (const iteration of state.uncheckedFrames.splice(0)) state.failure ??= checkIteration(node, iteration);
+  if (state.failure) {
+    // The iterations that are still running may finish first.
+    if (state.unfinishedFrameCount > 0) return undefined;
+    return new Failure(state.failure.code, state.failure.message);
   }
 
-  if (inside.open > 0) return undefined;
+  const { mode } = block;
+  if (mode.kind === 'each') {
+    while (frames.length < items.length && state.unfinishedFrameCount < mode.parallel) startIteration();
+    if (state.unfinishedFrameCount > 0) return undefined;
+    return { output: frames.map((iteration) => iterationOutput(run, iteration)) };
+  }
+
+  if (state.unfinishedFrameCount > 0) return undefined;
   const last = frames.at(-1);
   if (last) {
-    const done = orFailure(() =>
-      passes.condition.holds(scopeAfter(run, last, block.referencedAfterIteration)),
+    const isDone = orFailure(() =>
+      mode.condition.holds(buildFrameScope(run, last, block.referencedAfterIteration)),
     );
-    if (done instanceof Failure) return done;
-    if (done || frames.length >= block.maxIterations)
-      return { output: passOutput(run, last), exit: done ? 'done' : 'exhausted' };
+    if (isDone instanceof Failure) return isDone;
+    if (isDone || frames.length >= block.maxIterations)
+      return { output: iterationOutput(run, last), exit: isDone ? 'done' : 'exhausted' };
   }
-  startPass();
+  startIteration();
   return undefined;
 }

@@ -1,32 +1,39 @@
+// The `workflow` block, which runs another workflow as a child run in the same tree.
+
 import { Failure, type JsonObject, isFinished, uuidOf } from '#contracts';
 import type { Plan } from '#language';
-import { budgetFault } from '../budget.js';
+import type { EngineContext } from '../context.js';
+import { budgetFault } from '../decisions/budget.js';
+import { previousNode } from '../decisions/reuse.js';
 import type { Outcome } from '../protocol.js';
-import { previousNode } from '../reuse.js';
-import { type NodeState, type RunState, childOf } from '../state.js';
-import type { Step } from '../step.js';
+import { childRunOf } from '../state/tree.js';
+import type { NodeState, RunState } from '../state/types.js';
 
-/** As random as the root's id, from which it follows. */
-export function childRunId(place: { run: { id: string }; id: string }, attempt: number): string {
-  return uuidOf(`${place.run.id}:${place.id}:${attempt}`);
+/**
+ * Derives a child run's id from its parent's, as the engine has no randomness. It is as hard to guess as the root's id.
+ */
+export function childRunId(location: { run: { id: string }; id: string }, attempt: number): string {
+  return uuidOf(`${location.run.id}:${location.id}:${attempt}`);
 }
 
-export function startRun(step: Step, run: RunState): void {
-  step.emit(run, { type: 'run.started', payload: {} });
-  step.watchRun(run);
-  step.enter(run, run.frame);
+/** Starts a pending run, which may be the root or a child. */
+export function startRun(context: EngineContext, run: RunState): void {
+  context.emit(run, { type: 'run.started', payload: {} });
+  context.setRunTimer(run);
+  context.startFrame(run, run.frame);
 }
 
-export function startChild(
-  step: Step,
+/** Creates and starts the child run of a `workflow` node. In a resume, the child resumes the previous node's child. */
+export function startChildRun(
+  context: EngineContext,
   node: NodeState,
   { plan, inputs }: { plan: Plan; inputs: JsonObject },
 ): void {
   const { branch, source, commit_sha, correlation_id, isolation, started_by } = node.run.origin;
-  // A retry follows a child that failed, and may have undone what it reused, so only a first attempt resumes.
-  const old = node.attempt === 1 ? previousNode(node) : undefined;
-  const resumed = old && !old.undone ? childOf(old) : undefined;
-  const child = step.create(childRunId(node, node.attempt), {
+  // Only a first attempt resumes. A retry follows a child that failed, and that child may have undone what it reused.
+  const previous = node.attempt === 1 ? previousNode(node) : undefined;
+  const previousChild = previous && !previous.undone ? childRunOf(previous) : undefined;
+  const child = context.createRun(childRunId(node, node.attempt), {
     workflow_name: plan.name,
     branch,
     source,
@@ -37,22 +44,20 @@ export function startChild(
     started_by,
     parent_run_id: node.run.id,
     parent_node_id: node.id,
-    resumed_from: resumed?.plan.id === plan.id ? resumed.id : null,
+    resumed_from: previousChild?.plan.id === plan.id ? previousChild.id : null,
   });
-  startRun(step, child);
+  startRun(context, child);
 }
 
-export function reviewChild(node: NodeState): Outcome | undefined {
-  const child = childOf(node);
+/** Returns the outcome of a `workflow` node, or undefined if its child run has not finished. */
+export function childRunOutcome(node: NodeState): Outcome | undefined {
+  const child = childRunOf(node);
   if (!child || !isFinished(child)) return undefined;
   if (child.outputs) return { output: child.outputs.value };
-  // A budget that the parent shares is the parent's own trouble, and no retry can mend it.
-  const shared = child.failure?.fail_reason === 'budget_exceeded' ? budgetFault(node) : undefined;
-  return (
-    shared ??
-    new Failure(
-      'child_failed',
-      `workflow "${child.plan.id}" ${child.failure ? `failed: ${child.failure.error}` : 'was cancelled'}`,
-    )
-  );
+  // If the exhausted budget also covers this node, a retry cannot help. So that error is passed on, instead of the
+  // retryable `child_failed`.
+  const budgetError = child.failure?.fail_reason === 'budget_exceeded' ? budgetFault(node) : undefined;
+  if (budgetError) return budgetError;
+  const reason = child.failure ? `failed: ${child.failure.error}` : 'was cancelled';
+  return new Failure('child_failed', `workflow "${child.plan.id}" ${reason}`);
 }

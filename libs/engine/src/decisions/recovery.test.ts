@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { World } from '../../../test/support/world.js';
+import { World } from '../../../../test/support/world.js';
 
 const SEND = 'send: { type: http, url: "https://a.test" }';
 
 test.each([
   ['a loop', `type: loop, each: [1], blocks: { ${SEND} }`],
   ['a workflow block', 'type: workflow, workflow: child'],
-])('on_restart on %s holds for the work that a crash cuts off inside it', async (_what, keys) => {
+])('on_restart on %s applies to the work inside it that a crash interrupts', async (_what, keys) => {
   const afterCrash = async (policy) => {
     const yaml = `blocks: { all: { ${keys}, on_restart: ${policy} } }`;
     const world = await World.of(yaml, {}, { 'workflows/child.yaml': `blocks: { ${SEND} }` });

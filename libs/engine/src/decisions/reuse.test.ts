@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ROOT, World } from '../../../test/support/world.js';
+import { ROOT, World } from '../../../../test/support/world.js';
 
 const CHILD = { 'workflows/ask.yaml': 'blocks:\n  ok: { type: approval }' };
 
@@ -32,7 +32,7 @@ test.each([
     ['a', 'w'],
     (world) => world.feed({ type: 'signal', runId: ROOT, name: 'go', data: 1, by: 'me' }),
   ],
-])('%s is reused only if all that led to it is the same', async (_what, block, reused, answer) => {
+])('%s is reused only if everything upstream of it is the same', async (_what, block, reused, answer) => {
   const yaml = (version) => `blocks:\n  a: { type: value, value: ${version} }\n  w: ${block}`;
   expect([await reusedAfter(yaml(1), yaml(1), answer), await reusedAfter(yaml(1), yaml(2), answer)]).toEqual([
     reused,
@@ -40,7 +40,7 @@ test.each([
   ]);
 });
 
-test('after an undone node, what acts on the world runs again, and what only talks does not', async () => {
+test('after an undone node, blocks with side effects run again, but a plain model call is reused', async () => {
   const yaml = `blocks:
   create: { type: http, url: "https://a.test", undo: { type: http, url: "https://a.test" } }
   fill: { type: http, needs: create, url: "https://a.test" }

@@ -1,10 +1,13 @@
+// Converts the engine's state to the records that the store writes and the API returns.
+
 import { type NodeChange, type Run, type RunNode, isoTime } from '#contracts';
-import { shownStatus } from './node-status.js';
-import { type NodeState, type RunState, lineage, rootOf } from './state.js';
+import { displayStatus } from './node-status.js';
+import { rootOf, selfAndAncestors } from './tree.js';
+import type { NodeState, RunState } from './types.js';
 import { costOf } from './usage.js';
 
 export function runRecord(run: RunState): Run {
-  const { origin, spent, failure } = run;
+  const { origin, totalUsage, failure } = run;
   return {
     id: run.id,
     workflow_id: run.plan.id,
@@ -15,15 +18,15 @@ export function runRecord(run: RunState): Run {
     commit_sha: origin.commit_sha,
     inputs: origin.inputs,
     outputs: run.outputs?.value ?? null,
-    total_cost_usd: costOf(spent),
-    total_tokens: spent.prompt + spent.completion,
-    unpriced_calls: spent.unpriced,
+    total_cost_usd: costOf(totalUsage),
+    total_tokens: totalUsage.promptTokens + totalUsage.completionTokens,
+    unpriced_calls: totalUsage.unpriced,
     error: failure?.error ?? null,
     fail_reason: failure?.fail_reason ?? null,
     failed_node_id: failure?.failed_node_id ?? null,
     parent_run_id: origin.parent_run_id,
     root_run_id: run.parent ? rootOf(run.tree).id : null,
-    depth: lineage(run).length - 1,
+    depth: selfAndAncestors(run).length - 1,
     resumed_from: origin.resumed_from,
     correlation_id: origin.correlation_id,
     started_by: origin.started_by ?? null,
@@ -43,7 +46,7 @@ export function nodeRecord(node: NodeState): RunNode {
     id: `${node.run.id}:${node.id}`,
     node_id: node.id,
     block_type: node.block.type,
-    status: shownStatus(node),
+    status: displayStatus(node),
     attempt: node.attempt,
     output: node.output?.value ?? null,
     truncated: node.truncated,
@@ -53,10 +56,14 @@ export function nodeRecord(node: NodeState): RunNode {
     exit_code: node.failure?.process?.exit_code ?? (node.block.type === 'shell' && node.output ? 0 : null),
     model: node.model ?? null,
     cost_usd: costOf(usage),
-    tokens: { prompt: usage.prompt, completion: usage.completion, total: usage.prompt + usage.completion },
+    tokens: {
+      prompt: usage.promptTokens,
+      completion: usage.completionTokens,
+      total: usage.promptTokens + usage.completionTokens,
+    },
     eval_score: score,
     eval_passed: score === null ? null : score === 1,
-    child_run_id: node.childId ?? null,
+    child_run_id: node.childRunId ?? null,
     reused: node.reused,
     undone: node.undone,
     started_at: isoTime(node.startedAt),
@@ -65,11 +72,11 @@ export function nodeRecord(node: NodeState): RunNode {
   };
 }
 
-export function nodeChange(node: NodeState): NodeChange {
+export function toNodeChange(node: NodeState): NodeChange {
   return {
     node: nodeRecord(node),
     position: node.position,
     outputEvent: node.output?.eventId ?? null,
-    approvalEvent: node.approvalEvent ?? null,
+    approvalEvent: node.approvalEventId ?? null,
   };
 }

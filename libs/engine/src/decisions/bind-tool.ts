@@ -1,9 +1,9 @@
 import { type JsonObject, isJsonObject } from '#contracts';
 import type { Block, BoundTool, Task, ToolChoice } from '#language';
-import { scopeAfter } from './scope.js';
-import type { RunState } from './state.js';
+import type { RunState } from '../state/types.js';
+import { buildFrameScope } from './template-scope.js';
 
-/** As with a workflow's inputs, a parameter that the model leaves out reads as its default, or as null. */
+/** As with a workflow's inputs, a parameter that the model leaves out gets its default, or null. */
 function defaultArguments({ properties }: JsonObject): JsonObject {
   return Object.fromEntries(
     Object.entries(isJsonObject(properties) ? properties : {}).map(([name, schema]) => [
@@ -16,7 +16,7 @@ function defaultArguments({ properties }: JsonObject): JsonObject {
 /** Renders a tool's block for one call. A tool has no needs: it reads the run's inputs and its arguments. */
 function prepareToolCall(run: RunState, block: Block, args: JsonObject): Task {
   const action = block.prepare({
-    scope: Object.assign(scopeAfter(run, run.frame, []), { args }),
+    scope: Object.assign(buildFrameScope(run, run.frame, []), { args }),
     input: args,
     upstream: () => null,
     outputsOfNeeds: () => ({}),
@@ -38,7 +38,8 @@ export function bindTool(run: RunState, choice: ToolChoice): BoundTool {
     parameters,
     timeoutMs: block.timeoutMs,
     usesWorkspace: block.traits.usesWorkspace,
-    // A script may stand in a file of its own, and reads only its arguments. Templates may read the run's inputs.
+    // A script may be in a separate file, which `canonicalSource` does not cover, and it reads only its arguments.
+    // The other types have templates, which may read the run's inputs.
     fingerprint: [block.canonicalSource, 'script' in block ? block.script.text : run.origin.inputs],
     task: (args) => prepareToolCall(run, block, { ...defaultArguments(parameters.schema), ...args }),
   };

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { World } from '../../../test/support/world.js';
+import { World } from '../../../../test/support/world.js';
 
 const SOURCES = {
   ok: '{ type: linear, prompt: ok }',
@@ -8,12 +8,12 @@ const SOURCES = {
   tolerated: '{ type: linear, prompt: fail, on_error: continue }',
   unwanted: '{ type: value, value: 1, when: false }',
   route: '{ type: router, cases: { left: 1 > 2 }, default: right }',
-  refusing: '{ type: gate, prompt: "no" }',
-  softly: '{ type: gate, prompt: "no", on_error: continue }',
+  failingGate: '{ type: gate, prompt: "no" }',
+  toleratedGate: '{ type: gate, prompt: "no", on_error: continue }',
 };
 
-/** Runs a value block `z` behind those of the sources that its keys name. */
-async function behind(keys) {
+/** Runs a workflow with a value block `z` that has the given keys, and with each of the `SOURCES` that they name. */
+async function runWithSources(keys) {
   const sources = Object.entries(SOURCES).filter(([id]) => new RegExp(`\\b${id}\\b`).test(keys));
   const value = keys.includes('value:') ? '' : ', value: 1';
   return (
@@ -40,13 +40,13 @@ test.each([
   ['needs: broken, join: always', 'completed', 'failed'],
   ['needs: [ok, unwanted, route.left], join: none_failed', 'completed', 'completed'],
   ['needs: [ok, broken], join: none_failed', 'skipped', 'failed'],
-  ['needs: [ok, refusing], join: none_failed', 'skipped', 'failed'],
-  ['needs: refusing', 'skipped', 'failed'],
-  ['needs: refusing.fail', 'completed', 'completed'],
-  ['needs: softly', 'skipped', 'completed'],
+  ['needs: [ok, failingGate], join: none_failed', 'skipped', 'failed'],
+  ['needs: failingGate', 'skipped', 'failed'],
+  ['needs: failingGate.fail', 'completed', 'completed'],
+  ['needs: toleratedGate', 'skipped', 'completed'],
   ['needs: ok, when: blocks.ok.output', 'failed', 'failed'],
 ])('with %s the node is %s and the run %s', async (keys, node, run) => {
-  const world = await behind(keys);
+  const world = await runWithSources(keys);
   expect([world.nodes.z.status, world.run.status]).toEqual([node, run]);
 });
 
@@ -58,21 +58,21 @@ describe('upstream', () => {
     ['needs: [other, tolerated, ok], merge: array', [{ n: 1 }, 'ok']],
     ['needs: [other, ok], merge: object', { other: { n: 1 }, ok: 'ok' }],
   ])('with %s is %j', async (keys, expected) => {
-    expect((await behind(`${keys}, value: "{{ upstream }}"`)).nodes.z.output).toEqual(expected);
+    expect((await runWithSources(`${keys}, value: "{{ upstream }}"`)).nodes.z.output).toEqual(expected);
   });
 });
 
-test('a block on an error edge reads the error, and a refused gate keeps its output', async () => {
-  expect((await behind('needs: broken.error, value: "{{ blocks.broken.error.code }}"')).nodes.z.output).toBe(
-    'provider_rejected',
-  );
-  expect((await behind('needs: refusing')).nodes.refusing).toMatchObject({
+test('a block on an error edge reads the error, and a gate that did not pass keeps its output', async () => {
+  expect(
+    (await runWithSources('needs: broken.error, value: "{{ blocks.broken.error.code }}"')).nodes.z.output,
+  ).toBe('provider_rejected');
+  expect((await runWithSources('needs: failingGate')).nodes.failingGate).toMatchObject({
     error_code: 'gate_failed',
     output: { pass: false },
   });
 });
 
-test("nil gives a child's input its default, and a form's defaults fill an approval", async () => {
+test("a child's input gets its default if it is passed nil, and a form's defaults fill an approval", async () => {
   const child = {
     'workflows/c.yaml':
       'inputs: { y: { type: string, default: d } }\nblocks: { v: { type: value, value: 1 } }\noutputs: { y: "{{ inputs.y }}" }',
@@ -84,17 +84,20 @@ test("nil gives a child's input its default, and a form's defaults fill an appro
   expect([world.nodes.c.output, world.nodes.ok.output]).toEqual([{ y: 'd' }, { note: 'none' }]);
 });
 
-test('assertions score a node and fail nothing; contracts fail it', async () => {
-  expect((await behind('assert: [output == 1, output == 2]')).nodes.z).toMatchObject({
+test('assertions score a node without failing it, but a violated schema fails it', async () => {
+  expect((await runWithSources('assert: [output == 1, output == 2]')).nodes.z).toMatchObject({
     status: 'completed',
     eval_score: 0.5,
     eval_passed: false,
   });
   expect(
-    (await behind('with: { n: x }, input_schema: { properties: { n: { type: integer } } }')).run.fail_reason,
+    (await runWithSources('with: { n: x }, input_schema: { properties: { n: { type: integer } } }')).run
+      .fail_reason,
   ).toBe('input_contract_violation');
-  expect((await behind('output_schema: { type: string }')).run.fail_reason).toBe('output_contract_violation');
-  expect((await behind('output_schema: { type: array }, value: "[1]"')).nodes.z.output).toEqual([1]);
+  expect((await runWithSources('output_schema: { type: string }')).run.fail_reason).toBe(
+    'output_contract_violation',
+  );
+  expect((await runWithSources('output_schema: { type: array }, value: "[1]"')).nodes.z.output).toEqual([1]);
 });
 
 test.each([

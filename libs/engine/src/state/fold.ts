@@ -1,13 +1,18 @@
+// The fold: how each event changes the state. It makes no decisions and emits no events. Stored journals are folded
+// again by later releases, so the meaning of an event must not change.
+
 import type { EventOf, Payload, RunEvent } from '#contracts';
-import { insideOf, newFrame, nodeAt } from './frames.js';
+import { createFrame, ensureContainerState, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
-import { type NodeState, type RecordedAnswer, type RunState, type TreeState, touch } from './state.js';
-import { NO_USAGE, charge } from './usage.js';
-import { noteWorkspaceUse, workspaceFor } from './workspace.js';
+import { markUnsaved } from './tree.js';
+import type { NodeState, RecordedAnswer, RunState, TreeState } from './types.js';
+import { NO_USAGE, recordUsage } from './usage.js';
+import { initialWorkspace, trackWorkspaceUse } from './workspace.js';
 
 type NodeEvent = Extract<RunEvent, { payload: { node_id: string } }>;
 
-export function createRun(
+/** Adds a pending run to a tree. For a child run, the `workflow` node that starts it must already exist. */
+export function addRun(
   tree: TreeState,
   id: string,
   event: EventOf<'run.created'> & { at: number },
@@ -29,27 +34,27 @@ export function createRun(
     outputs: undefined,
     failure: undefined,
     ending: undefined,
-    frame: newFrame('run', plan.graph),
+    frame: createFrame('run', plan.graph),
     nodes: new Map(),
-    load: { busy: 0, retrying: 0, paused: 0, asking: 0 },
-    spent: NO_USAGE,
-    openChildren: 0,
-    undoTrail: [],
-    closing: undefined,
-    workspace: workspaceFor(tree, id, plan, parent),
-    signals: [],
-    signalKeys: new Map(),
-    inFlight: 0,
+    activity: { busy: 0, retrying: 0, paused: 0, awaitingAnswer: 0 },
+    totalUsage: NO_USAGE,
+    unfinishedChildCount: 0,
+    undoStack: [],
+    finalizerFrame: undefined,
+    workspace: initialWorkspace(tree, id, plan, parent),
+    bufferedSignals: [],
+    signalsByIdempotencyKey: new Map(),
+    attemptsInFlight: 0,
   };
   tree.runs.set(id, run);
-  if (parent) parent.run.openChildren++;
+  if (parent) parent.run.unfinishedChildCount++;
   return run;
 }
 
-function finish(run: RunState, status: RunState['status'], at: number): void {
+function markRunFinished(run: RunState, status: RunState['status'], at: number): void {
   run.status = status;
   run.finishedAt = at;
-  if (run.parent) run.parent.run.openChildren--;
+  if (run.parent) run.parent.run.unfinishedChildCount--;
 }
 
 function earliest(...times: (number | undefined)[]): number | undefined {
@@ -65,9 +70,9 @@ function applyStart(node: NodeState, started: Payload<'node.started'>, at: numbe
   node.startedAt ??= at;
   node.attemptStartedAt = at;
   node.dueAt = earliest(timeoutMs && at + timeoutMs, retry.deadlineMs && node.startedAt + retry.deadlineMs);
-  node.childId = started.child_run_id;
+  node.childRunId = started.child_run_id;
   node.failure = undefined;
-  if (started.items) insideOf(node).items = started.items;
+  if (started.items) ensureContainerState(node).items = started.items;
 }
 
 function applyCompletion(
@@ -79,13 +84,19 @@ function applyCompletion(
   node.output = { value: output, eventId: event.id };
   node.exit = exit;
   node.assertions = assertions;
-  if (reused)
-    Object.assign(node, { reused: true, model: reused.model ?? undefined, truncated: reused.truncated });
-  const addressee = signal && node.run.tree.runs.get(signal.run_id);
-  if (addressee) addressee.signals = addressee.signals.filter((kept) => kept.eventId !== signal.event_id);
+  if (reused) {
+    node.reused = true;
+    node.model = reused.model ?? undefined;
+    node.truncated = reused.truncated;
+  }
+  // A `wait` node has consumed a signal, which may have been sent to an ancestor of its run.
+  const receiver = signal && node.run.tree.runs.get(signal.run_id);
+  if (receiver)
+    receiver.bufferedSignals = receiver.bufferedSignals.filter(({ eventId }) => eventId !== signal.event_id);
 }
 
-function remember(
+/** Keeps the answer to a call of the current attempt. A late answer to an aborted attempt is ignored. */
+function recordAnswer(
   node: NodeState,
   call: { attempt: number; request_hash: string },
   answer: RecordedAnswer,
@@ -94,9 +105,10 @@ function remember(
     (node.answers ??= new Map()).set(call.request_hash, answer);
 }
 
+/** The cases that `return` do not change the node's stored record, so they do not mark it as unsaved. */
 function applyToNode(node: NodeState, event: NodeEvent): void {
   const { type, payload, at } = event;
-  if (node.block.traits.usesWorkspace) noteWorkspaceUse(node, event);
+  if (node.block.traits.usesWorkspace) trackWorkspaceUse(node, event);
   switch (type) {
     case 'node.queued':
       setStatus(node, 'pending', at);
@@ -109,8 +121,8 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       setStatus(node, 'retrying', at);
       node.dueAt = at + payload.delay_ms;
       node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
-      node.answer = undefined;
-      // A lost worker is no reason to pay for its answers again. Any other retry asks afresh.
+      node.approvalAnswer = undefined;
+      // After a lost worker, the retry reuses the answers that were already paid for. Any other retry asks again.
       if (payload.error_code !== 'worker_lost') node.answers = undefined;
       if (payload.error_code === 'output_contract_violation') node.correction = payload.error;
       break;
@@ -120,10 +132,10 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       break;
     case 'approval.requested':
       setStatus(node, 'paused', at);
-      node.approvalEvent = event.id;
+      node.approvalEventId = event.id;
       break;
     case 'approval.answered':
-      node.answer = payload;
+      node.approvalAnswer = payload;
       break;
     case 'node.completed':
       applyCompletion(node, payload, event);
@@ -145,13 +157,13 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.undone = payload.error === null;
       break;
     case 'model.called':
-      charge(node, payload);
+      recordUsage(node, payload);
       node.model = payload.model;
       node.truncated = payload.answer?.truncated ?? false;
-      if (payload.answer) remember(node, payload, { answer: payload.answer, wire: payload.wire });
+      if (payload.answer) recordAnswer(node, payload, { answer: payload.answer, wire: payload.wire });
       break;
     case 'tool.called':
-      return remember(node, payload, { answer: { text: payload.result, truncated: false } });
+      return recordAnswer(node, payload, { answer: { text: payload.result, truncated: false } });
     case 'node.stream.delta':
       node.deltaCount = payload.delta_index + 1;
       return;
@@ -162,20 +174,20 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'contract.violated':
       return;
   }
-  touch(node.run, node);
+  markUnsaved(node.run, node);
 }
 
 function isNodeEvent(event: RunEvent): event is NodeEvent {
   return 'node_id' in event.payload;
 }
 
-/** The only way in which journalled state changes, both as it happens and when a journal is read back. */
-export function apply(run: RunState, event: RunEvent): void {
+/** Applies one event to the state. It is used both when an event is emitted and when a journal is read back. */
+export function applyEvent(run: RunState, event: RunEvent): void {
   run.lastEventId = event.id;
   if (isNodeEvent(event)) {
-    // A root repeats its descendants' approvals, for those who follow only the root.
-    const repeated = 'run_id' in event.payload && event.payload.run_id !== run.id;
-    if (!repeated) applyToNode(nodeAt(run, event.payload.node_id), event);
+    // The root's journal has copies of its descendants' approval events, and those name nodes of other runs.
+    const isCopy = 'run_id' in event.payload && event.payload.run_id !== run.id;
+    if (!isCopy) applyToNode(ensureNode(run, event.payload.node_id), event);
     return;
   }
   const { type, payload, at } = event;
@@ -193,18 +205,19 @@ export function apply(run: RunState, event: RunEvent): void {
       break;
     case 'run.completed':
       run.outputs = { value: payload.outputs, eventId: event.id };
-      finish(run, 'completed', at);
+      markRunFinished(run, 'completed', at);
       break;
     case 'run.failed':
       run.failure = payload;
-      finish(run, 'failed', at);
+      markRunFinished(run, 'failed', at);
       break;
     case 'run.cancelled':
-      finish(run, 'cancelled', at);
+      markRunFinished(run, 'cancelled', at);
       break;
     case 'signal.received':
-      run.signals.push({ eventId: event.id, name: payload.name, data: payload.data });
-      if (payload.idempotency_key !== undefined) run.signalKeys.set(payload.idempotency_key, payload);
+      run.bufferedSignals.push({ eventId: event.id, name: payload.name, data: payload.data });
+      if (payload.idempotency_key !== undefined)
+        run.signalsByIdempotencyKey.set(payload.idempotency_key, payload);
       break;
     case 'run.created':
     case 'run.recovered':

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { ROOT, World } from '../../../test/support/world.js';
+import { ROOT, World } from '../../../../test/support/world.js';
 
-test('a forced cancel kills an undo that is under way inside a completed child', async () => {
+test('a forced cancel kills an undo that is running inside a completed child', async () => {
   const world = await World.of(
     'blocks: { c: { type: workflow, workflow: child }, last: { type: linear, needs: c, prompt: fail } }',
     {},

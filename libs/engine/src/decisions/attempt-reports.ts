@@ -1,0 +1,75 @@
+// Handles the inputs about an attempt that an executor carries out: it has started, it has something to record, and it
+// has ended. They can arrive after the engine has given up on the attempt, for example after a timeout or a cancel.
+
+import { Failure, isFinished } from '#contracts';
+import type { EngineContext } from '../context.js';
+import type { Observation, Outcome, Ticket } from '../protocol.js';
+import { selfAndAncestors } from '../state/tree.js';
+import type { NodeState, TreeState } from '../state/types.js';
+import { completeAttempt, failAttempt } from './finish-node.js';
+import { markStarted } from './start-node.js';
+
+export function requireNode(tree: TreeState, { runId, nodeId }: Ticket): NodeState {
+  const node = tree.runs.get(runId)?.nodes.get(nodeId);
+  if (!node) throw new Error(`there is no node ${runId}:${nodeId}`);
+  return node;
+}
+
+function isCurrentAttempt(
+  node: NodeState,
+  attemptRef: Ticket,
+  expectedStatus: 'pending' | 'running',
+): boolean {
+  return node.status === expectedStatus && node.attempt === attemptRef.attempt;
+}
+
+export function onAttemptStarted(context: EngineContext, attemptRef: Ticket): void {
+  const node = requireNode(context.tree, attemptRef);
+  for (const run of selfAndAncestors(node.run)) run.attemptsInFlight++;
+  if (!isCurrentAttempt(node, attemptRef, 'pending')) return;
+  markStarted(context, node, { attempt: attemptRef.attempt, hash: attemptRef.hash });
+  context.setNodeTimer(node);
+  node.heartbeatAt = context.clock.now;
+}
+
+/**
+ * Journals an observation. An aborted attempt's last calls and log lines are still recorded, but its streamed text is
+ * not.
+ */
+export function onAttemptObserved(
+  context: EngineContext,
+  attemptRef: Ticket,
+  { type, payload }: Observation,
+): void {
+  const node = requireNode(context.tree, attemptRef);
+  const ids = { node_id: node.id, attempt: attemptRef.attempt };
+  switch (type) {
+    case 'node.stream.delta':
+      if (isCurrentAttempt(node, attemptRef, 'running'))
+        context.emit(node.run, { type, payload: { ...ids, delta_index: node.deltaCount, ...payload } });
+      return;
+    // These cases are the same, but TypeScript can match `type` to `payload` only if they are separate.
+    case 'model.called':
+      return context.emit(node.run, { type, payload: { ...ids, ...payload } });
+    case 'tool.called':
+      return context.emit(node.run, { type, payload: { ...ids, ...payload } });
+    case 'node.log':
+      return context.emit(node.run, { type, payload: { ...ids, ...payload } });
+    case 'moderation.flagged':
+      return context.emit(node.run, { type, payload: { ...ids, ...payload } });
+  }
+}
+
+export function onAttemptEnded(context: EngineContext, attemptRef: Ticket, outcome: Outcome): void {
+  const node = requireNode(context.tree, attemptRef);
+  for (const run of selfAndAncestors(node.run)) run.attemptsInFlight--;
+  if (!isCurrentAttempt(node, attemptRef, 'running')) {
+    // The outcome no longer matters, but a run may have been waiting for this attempt in order to pause or finish.
+    for (const run of selfAndAncestors(node.run)) if (!isFinished(run)) context.pauseCandidates.add(run);
+    context.enqueueFinishWithAncestors(node.run);
+  } else if (outcome instanceof Failure) {
+    failAttempt(context, node, outcome, outcome.details);
+  } else {
+    completeAttempt(context, node, outcome);
+  }
+}

@@ -1,0 +1,181 @@
+// Ends an attempt: the node completes, fails or is retried. Skipping a node is here too. When a node has finished, this
+// enqueues whatever can happen next.
+
+import {
+  type BlockResult,
+  Failure,
+  type Json,
+  type Payload,
+  TRANSIENT_CODES,
+  describeFields,
+  jsonFault,
+  parseJson,
+} from '#contracts';
+import { type Block, formatDuration } from '#language';
+import type { EngineContext } from '../context.js';
+import { isReady } from '../state/frames.js';
+import type { NodeState, Place } from '../state/types.js';
+import { buildNodeScope } from './template-scope.js';
+
+const MAX_ERROR_LENGTH = 4000;
+
+/**
+ * Enqueues the blocks that a finished node has made ready. If it was its frame's last node, the frame's owner is next.
+ */
+function onNodeFinished(context: EngineContext, { run, frame, block }: Place): void {
+  for (const next of frame.graph.dependents.get(block.id) ?? []) {
+    if (isReady(frame, next)) context.enqueue({ type: 'startNode', run, frame, block: next });
+  }
+  if (frame.unfinishedCount > 0) return;
+  if (!frame.owner) return context.enqueue({ type: 'finishRun', run });
+  if (frame.kind !== 'undo') return context.enqueue({ type: 'advanceContainer', container: frame.owner });
+
+  const undo = frame.nodes.get(block.id);
+  if (undo?.status !== 'skipped')
+    context.emit(run, {
+      type: 'node.undone',
+      payload: { node_id: frame.owner.id, error: undo?.failure?.message ?? null },
+    });
+  // The run that is being undone may be an ancestor of this one.
+  context.enqueueFinishWithAncestors(run);
+}
+
+export function skipNode(
+  context: EngineContext,
+  location: Place,
+  reason: Omit<Payload<'node.skipped'>, 'node_id'>,
+): void {
+  context.emit(location.run, { type: 'node.skipped', payload: { node_id: location.id, ...reason } });
+  onNodeFinished(context, location);
+}
+
+function isTransient({ code, details }: Failure): boolean {
+  return TRANSIENT_CODES.some((transient) => transient === code) && !details.lasting;
+}
+
+/** Returns the delay before the node's next attempt, or undefined if it must not be retried. */
+function retryDelayMs(context: EngineContext, node: NodeState, failure: Failure): number | undefined {
+  const { on, attempts, backoffMs, maxBackoffMs, deadlineMs = Infinity } = node.block.retry;
+  const isRetryable = on ? on.includes(failure.code) : isTransient(failure);
+  if (node.startedAt === undefined || node.attempt >= attempts || !isRetryable) return undefined;
+  if (context.tree.standIn) return 0;
+
+  const { now, jitter } = context.clock;
+  const backoff = Math.min(maxBackoffMs, backoffMs * 2 ** (node.attempt - 1));
+  // The jitter picks a delay between half the backoff and all of it.
+  const delay = Math.ceil(failure.details.retryAfterMs ?? backoff * (0.5 + jitter / 2));
+  return now + delay < node.startedAt + deadlineMs ? delay : undefined;
+}
+
+/**
+ * Ends an attempt with a failure. The node is retried if its policy allows that. Otherwise it fails, and keeps the
+ * output and the exit in `partialResult`. The node need not exist yet, as a block can fail before its first attempt.
+ */
+export function failAttempt(
+  context: EngineContext,
+  location: Place,
+  failure: Failure,
+  partialResult?: { output?: Json; exit?: string },
+): void {
+  const { run, block, id: node_id } = location;
+  const node = run.nodes.get(node_id);
+  const attempt = node?.attempt ?? 0;
+  const error_code = failure.code;
+  const processExit = failure.details.process;
+  const error =
+    failure.message.length > MAX_ERROR_LENGTH
+      ? `${failure.message.slice(0, MAX_ERROR_LENGTH)}...`
+      : failure.message;
+  if (error_code === 'input_contract_violation' || error_code === 'output_contract_violation') {
+    const side = error_code === 'input_contract_violation' ? 'input' : 'output';
+    context.emit(run, { type: 'contract.violated', payload: { node_id, attempt, side, message: error } });
+  }
+
+  const delay_ms = node && retryDelayMs(context, node, failure);
+  if (node && delay_ms !== undefined) {
+    const message = `Attempt ${attempt} of ${block.retry.attempts} failed with ${error_code}; trying again in ${formatDuration(delay_ms)}.`;
+    context.emit(run, {
+      type: 'node.retried',
+      payload: { node_id, attempt, error_code, error, process: processExit, delay_ms, message },
+    });
+    context.setNodeTimer(node);
+    return;
+  }
+  context.emit(run, {
+    type: 'node.failed',
+    payload: {
+      node_id,
+      error_code,
+      error,
+      process: processExit,
+      output: partialResult?.output,
+      exit: partialResult?.exit,
+    },
+  });
+  onNodeFinished(context, location);
+}
+
+/**
+ * Validates an output against the block's `output_schema`. Text that does not match is parsed as JSON and tried again.
+ */
+function validateOutput({ outputSchema }: Block, output: Json): { output: Json; violation?: string } {
+  let errors = outputSchema?.faults(output, 'output') ?? [];
+  if (errors.length === 0) return { output };
+  try {
+    const parsed = typeof output === 'string' ? parseJson(output) : undefined;
+    if (parsed !== undefined && !jsonFault(parsed)) {
+      errors = outputSchema?.faults(parsed, 'output') ?? [];
+      if (errors.length === 0) return { output: parsed };
+    }
+  } catch {
+    // The text is not JSON, so the errors for the text itself are reported.
+  }
+  return { output, violation: describeFields(errors) };
+}
+
+/** Evaluates a block's `assert`. An assertion that cannot be evaluated counts as not passed. */
+function evaluateAssertions(node: NodeState, output: Json): Payload<'node.completed'>['assertions'] {
+  if (node.block.assertions.length === 0) return undefined;
+  const scope = buildNodeScope(node, { output });
+  return node.block.assertions.map((assertion) => {
+    try {
+      return { expression: assertion.source, passed: assertion.holds(scope) };
+    } catch {
+      return { expression: assertion.source, passed: false };
+    }
+  });
+}
+
+/**
+ * Ends an attempt with a result. The attempt still fails if the output is too large or violates `output_schema`, or if
+ * the block took a failure exit that nothing handles.
+ */
+export function completeAttempt(
+  context: EngineContext,
+  node: NodeState,
+  result: BlockResult,
+  extraFields: Pick<Payload<'node.completed'>, 'reused' | 'signal'> = {},
+): void {
+  const { run, block, frame } = node;
+  const { exit } = result;
+  const jsonError = jsonFault(result.output);
+  if (jsonError) return failAttempt(context, node, new Failure('limit_exceeded', `the output ${jsonError}`));
+
+  const failureExit = exit !== undefined && exit === block.failureExit?.exit ? block.failureExit : undefined;
+  const validated = failureExit?.skipsOutputSchema ? result : validateOutput(block, result.output);
+  const violation = result.violation ?? validated.violation;
+  const { output } = validated;
+  if (violation !== undefined) {
+    const failure = new Failure('output_contract_violation', violation);
+    return failAttempt(context, node, failure, { output: result.output });
+  }
+  if (failureExit && !frame.graph.handledFailureExits.has(block.id)) {
+    const failure = new Failure(failureExit.code, failureExit.describe(output));
+    return failAttempt(context, node, failure, { output, exit });
+  }
+  context.emit(run, {
+    type: 'node.completed',
+    payload: { node_id: node.id, output, exit, assertions: evaluateAssertions(node, output), ...extraFields },
+  });
+  onNodeFinished(context, node);
+}

@@ -1,0 +1,49 @@
+// Renders a block for one attempt, and computes the node's hash. Hashes are stored, and a resume compares them with new
+// ones, so the hashed values must keep their exact shape. hashes.test.ts checks that.
+
+import { Failure, describeFields, hashOf } from '#contracts';
+import type { BlockAction, Task } from '#language';
+import type { Place } from '../state/types.js';
+import { upstreamFingerprint } from '../state/upstream.js';
+import { dependsOnWorkspace } from '../state/workspace.js';
+import { bindTool } from './bind-tool.js';
+import { buildNodeScope, completedNeeds, mergeUpstream, renderWith } from './template-scope.js';
+
+/** The part of an action that a resume compares. A container has none: the nodes inside it are compared one by one. */
+function fingerprintOf(action: BlockAction<Task>, location: Place): unknown {
+  switch (action.kind) {
+    case 'result':
+      return action.result;
+    case 'task':
+      return action.fingerprint ?? action.task;
+    case 'approval':
+      return [action.message, upstreamFingerprint(location)];
+    case 'wait':
+      return action.until.kind === 'signal' ? upstreamFingerprint(location) : null;
+    case 'child':
+    case 'frames':
+      return null;
+  }
+}
+
+/**
+ * Asks a block what to do for an attempt, and hashes everything that the attempt depends on. Throws a `Failure` if
+ * a template fails, or if `with` violates the block's `input_schema`.
+ */
+export function prepareAttempt(location: Place): { action: BlockAction<Task>; hash: string } {
+  const { block, run } = location;
+  const input = renderWith(location);
+  const errors = block.inputSchema?.faults(input, 'with') ?? [];
+  if (errors.length > 0) throw new Failure('input_contract_violation', describeFields(errors));
+
+  const action = block.prepare({
+    scope: buildNodeScope(location, { with: input }),
+    input,
+    upstream: () => mergeUpstream(location),
+    outputsOfNeeds: () => Object.fromEntries(completedNeeds(location)),
+    bindTool: (choice) => bindTool(run, choice),
+  });
+  const { seed } = run.workspace;
+  const files = dependsOnWorkspace(block) ? [seed.checkout ? run.origin.commit_sha : seed.fingerprint] : [];
+  return { action, hash: hashOf([input, fingerprintOf(action, location), ...files]).slice(0, 16) };
+}

@@ -1,0 +1,182 @@
+// Builds the variables that templates read: `inputs`, `run`, `blocks`, `loop`, `upstream`, `with` and `output`. Most
+// are getters, so that only the variables which a template uses are computed. The compiler has already checked the
+// names, in the language library's references.ts.
+
+import { type Json, type JsonObject, asText, isoTime } from '#contracts';
+import { type Scope, withinJsonLimits } from '#language';
+import { framesOf } from '../state/frames.js';
+import type { Frame, NodeState, Place, RunState } from '../state/types.js';
+
+/** The variables whose value depends on which template is being rendered. */
+interface LocalVariables {
+  upstream(): Json;
+  with(): JsonObject;
+  output?: Json;
+}
+
+/** Returns the value of `blocks.<id>`. A block that has no node appears as skipped. */
+export function blockView(node: NodeState | undefined): JsonObject {
+  const failure = node?.status === 'failed' ? node.failure : undefined;
+  return {
+    output: node?.output?.value ?? null,
+    status: node?.status ?? 'skipped',
+    exit: node?.exit ?? null,
+    error: failure
+      ? { code: failure.code, message: failure.message, exit_code: null, stderr: null, ...failure.process }
+      : null,
+  };
+}
+
+/** Looks a block's id up in a frame, and then in the frames around it. Branches and undos do not hide outer blocks. */
+function findNode(frame: Frame, id: string): NodeState | undefined {
+  const isDeclaredHere = (frame.kind === 'run' || frame.kind === 'pass') && frame.graph.blocks.has(id);
+  return isDeclaredHere || !frame.owner ? frame.nodes.get(id) : findNode(frame.owner.frame, id);
+}
+
+function buildBlocksVariable(frame: Frame, ids: Iterable<string>): JsonObject {
+  return Object.fromEntries([...ids].map((id) => [id, blockView(findNode(frame, id))]));
+}
+
+/** Returns the outputs of a block's needs that have completed, in the order of `needs`. */
+export function completedNeeds({ block, frame }: Place): [id: string, output: Json][] {
+  return block.neededBlocks.flatMap((id): [string, Json][] => {
+    const node = frame.nodes.get(id);
+    return node?.status === 'completed' ? [[id, node.output?.value ?? null]] : [];
+  });
+}
+
+/**
+ * Returns the value of `upstream`: the outputs of a block's needs, combined as its `merge` says. A block without needs,
+ * in a loop, a dispatch or an undo, gets the upstream of the frame's owner.
+ */
+export function mergeUpstream(location: Place): Json {
+  const { block, frame } = location;
+  if (block.needs.length === 0 && frame.owner) return mergeUpstream(frame.owner);
+  const entries = completedNeeds(location);
+  const outputs = entries.map(([, output]) => output);
+  if (block.merge === 'array') return outputs;
+  if (block.merge === 'object') return Object.fromEntries(entries);
+  if (block.merge === 'last' || outputs.length < 2) return outputs.at(-1) ?? null;
+  return withinJsonLimits(outputs, 'upstream').map(asText).join('\n\n');
+}
+
+/**
+ * Returns a finished iteration's output, and caches it. Throws a `Failure` if the loop's `output` cannot be rendered.
+ */
+export function iterationOutput(run: RunState, iteration: Frame): Json {
+  const loop = iteration.owner?.block;
+  if (iteration.output === undefined && loop?.type === 'loop') {
+    const lastBlockId = [...iteration.graph.blocks.keys()].at(-1) ?? '';
+    iteration.output = loop.output
+      ? loop.output.render(buildFrameScope(run, iteration, loop.referencedAfterIteration))
+      : (iteration.nodes.get(lastBlockId)?.output?.value ?? null);
+  }
+  return iteration.output ?? null;
+}
+
+/** Returns the value of `loop` for the innermost loop around a frame, or null if there is none. */
+function buildLoopVariable(run: RunState, frame: Frame): object | null {
+  const { owner, index } = frame;
+  if (!owner) return null;
+  if (frame.kind !== 'pass' || owner.block.type !== 'loop') return buildLoopVariable(run, owner.frame);
+  const { mode, maxIterations } = owner.block;
+  const items = owner.containerState?.items ?? [];
+  // In a parallel loop, the earlier iterations may not have finished.
+  const readableIterations = mode.kind === 'each' && mode.parallel > 1 ? [] : framesOf(owner);
+  return {
+    item: items[index] ?? null,
+    index,
+    count: mode.kind === 'each' ? items.length : maxIterations,
+    get previous() {
+      const iteration = readableIterations[index - 1];
+      return iteration ? buildBlocksVariable(iteration, iteration.graph.blocks.keys()) : null;
+    },
+    get history() {
+      return readableIterations.slice(0, index).map((iteration) => iterationOutput(run, iteration));
+    },
+    get parent() {
+      return buildLoopVariable(run, owner.frame);
+    },
+  };
+}
+
+function buildScope(
+  run: RunState,
+  frame: Frame,
+  referencedBlocks: Iterable<string>,
+  local: LocalVariables,
+): Scope {
+  const { origin } = run;
+  let cachedBlocks: JsonObject | undefined;
+  let cachedWith: JsonObject | undefined;
+  let cachedUpstream: Json | undefined;
+  return {
+    get inputs() {
+      return { ...Object.fromEntries(run.plan.inputs.names.map((name) => [name, null])), ...origin.inputs };
+    },
+    get run() {
+      const { commit_sha, branch, source } = origin;
+      return {
+        id: run.id,
+        workflow_id: run.plan.id,
+        commit_sha,
+        branch,
+        source,
+        // A backtest has the id of the run that it replays, and must render the same start time as that run.
+        started_at: isoTime((run.tree.previous?.runs.get(run.id) ?? run).startedAt),
+      };
+    },
+    get blocks() {
+      return (cachedBlocks ??= buildBlocksVariable(frame, referencedBlocks));
+    },
+    get loop() {
+      return buildLoopVariable(run, frame);
+    },
+    get upstream() {
+      return (cachedUpstream ??= local.upstream());
+    },
+    get with() {
+      return (cachedWith ??= local.with());
+    },
+    // An assertion supplies the block's new output. In an undo, it is the output of the node that is being undone.
+    output: local.output === undefined ? (frame.owner?.output?.value ?? null) : local.output,
+  };
+}
+
+/** Returns the merged `with` of the nodes around a frame, within its run. An inner value hides an outer one. */
+function inheritedWith({ owner }: Frame): JsonObject {
+  return owner ? { ...inheritedWith(owner.frame), ...renderWith(owner) } : {};
+}
+
+/** Renders a block's own `with`. In these templates, the variable `with` has only the inherited values. */
+export function renderWith(location: Place): JsonObject {
+  const { run, frame, block } = location;
+  if (block.with.names.length === 0) return {};
+  const scope = buildScope(run, frame, block.referencedBlocks, {
+    upstream: () => mergeUpstream(location),
+    with: () => inheritedWith(frame),
+  });
+  return withinJsonLimits(block.with.render(scope), 'with');
+}
+
+/**
+ * Builds the scope of a block's own templates. `known` has its rendered `with` or its output, if the caller has them.
+ */
+export function buildNodeScope(location: Place, known: { with?: JsonObject; output?: Json } = {}): Scope {
+  const { run, frame, block } = location;
+  return buildScope(run, frame, block.referencedBlocks, {
+    upstream: () => mergeUpstream(location),
+    with: () => ({ ...inheritedWith(frame), ...(known.with ?? renderWith(location)) }),
+    output: known.output,
+  });
+}
+
+/**
+ * Builds the scope of templates that belong to no block of the frame: `outputs`, a loop's `output` and `until`, a tool.
+ */
+export function buildFrameScope(run: RunState, frame: Frame, referencedBlocks: Iterable<string>): Scope {
+  return buildScope(run, frame, referencedBlocks, {
+    upstream: () => (frame.owner ? mergeUpstream(frame.owner) : null),
+    with: () => inheritedWith(frame),
+  });
+}

@@ -25,7 +25,7 @@ export function shellOverhead(): Promise<Figure[]> {
     const {
       argv: [command = '', ...args],
       inputs,
-    } = await sandbox.confine({ argv: ['bash', '--norc', '-c', 'true'], env: {}, workspace });
+    } = await sandbox.prepareProgram({ argv: ['bash', '--norc', '-c', 'true'], env: {}, workspace });
     const stdio = Array.from({ length: Math.max(...inputs.keys()) + 1 }, (_, descriptor) =>
       [1, 2].includes(descriptor) || inputs.has(descriptor) ? 'pipe' : 'ignore',
     );

@@ -16,7 +16,7 @@ async function hostWithClock(files) {
     const opened = await Runtime.open(readSettings({ PINRUN_SANDBOX: 'off', PINRUN_LOG_LEVEL: 'warn' }), {
       repo: repo.path,
     });
-    opened.workAlone();
+    opened.serveOwnRunsOnly();
     return opened;
   };
   let runtime = await open();

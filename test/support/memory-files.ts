@@ -1,4 +1,4 @@
-import { type Compilation, compile, overlay } from '#language';
+import { type Compilation, compile, createOverlayReader } from '#language';
 
 /** Compiles a text as workflows/a.yaml, beside other files. */
 export async function compileText(
@@ -9,7 +9,7 @@ export async function compileText(
     path,
     content: Buffer.from(content),
   }));
-  const compilation = await compile('a', overlay(files));
+  const compilation = await compile('a', createOverlayReader(files));
   if (!compilation) throw new Error('the workflow was not found');
   return compilation;
 }

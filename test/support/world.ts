@@ -1,7 +1,7 @@
 import {
   Failure,
   type JsonObject,
-  type Payload,
+  type EventPayload,
   type Run,
   type RunChange,
   type RunEvent,
@@ -9,7 +9,7 @@ import {
   type RunNode,
 } from '#contracts';
 import { type Command, type Input, Machine, type Outcome, foldTree } from '#engine';
-import { type Plan, type Task, printDiagnostics } from '#language';
+import { type Plan, type Task, formatDiagnostics } from '#language';
 import { compileText } from './memory-files.js';
 
 type ExecuteCommand = Extract<Command, { type: 'execute' }>;
@@ -64,7 +64,7 @@ export class World {
     inputs: JsonObject = {},
     resumed?: World,
   ) {
-    const origin: Payload<'run.created'> = {
+    const origin: EventPayload<'run.created'> = {
       workflow_name: plan.name,
       branch: 'main',
       source: 'manual',
@@ -88,13 +88,13 @@ export class World {
   /** Compiles a workflow and starts it. `others` has the text of other files, such as child workflows, by path. */
   static async of(yaml: string, inputs?: JsonObject, others?: Record<string, string>): Promise<World> {
     const compilation = await compileText(yaml, others);
-    if (!compilation.plan) throw new Error(printDiagnostics([compilation]).join(''));
+    if (!compilation.plan) throw new Error(formatDiagnostics([compilation]).join(''));
     return new World(compilation.plan, inputs);
   }
 
   /** The root run's record. */
   get run(): Run {
-    return this.machine.record(ROOT);
+    return this.machine.runRecord(ROOT);
   }
 
   /** The records of the root run's nodes, by node id. */
@@ -161,11 +161,11 @@ export class World {
 
   /** Ends an attempt that has started. One that has not is started, or dropped if it was aborted. */
   private advanceAttempt(attempt: PendingAttempt): void {
-    const { ticket, task } = attempt.command;
+    const { attemptRef, task } = attempt.command;
     if (attempt.isStarted || attempt.isAborted)
       this.attempts = this.attempts.filter((other) => other !== attempt);
-    if (attempt.isStarted) this.feed({ type: 'ended', ticket, outcome: fakeOutcome(task) });
-    else if (!attempt.isAborted) this.feed({ type: 'began', ticket });
+    if (attempt.isStarted) this.feed({ type: 'attemptEnded', attemptRef, outcome: fakeOutcome(task) });
+    else if (!attempt.isAborted) this.feed({ type: 'attemptStarted', attemptRef });
     attempt.isStarted = true;
   }
 
@@ -176,7 +176,7 @@ export class World {
         return;
       case 'abort':
         for (const attempt of this.attempts) {
-          const { runId, nodeId } = attempt.command.ticket;
+          const { runId, nodeId } = attempt.command.attemptRef;
           if (runId === command.runId && nodeId === command.nodeId) attempt.isAborted = true;
         }
         return;

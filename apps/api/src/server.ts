@@ -24,7 +24,7 @@ const IDLE_CLOSE_INTERVAL_MS = 20;
 export interface Server {
   url: string;
   /** Resolves when no request is in progress. */
-  quiet(): Promise<void>;
+  waitUntilIdle(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -109,7 +109,7 @@ export async function listen(runtime: Runtime): Promise<Server> {
   const urlHost = host.includes(':') ? `[${host}]` : host;
   return {
     url: `http://${urlHost}:${boundPort}`,
-    async quiet() {
+    async waitUntilIdle() {
       while (openResponses.size > 0)
         await Promise.all(Array.from(openResponses, (response) => once(response, 'close')));
     },

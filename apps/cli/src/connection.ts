@@ -3,7 +3,7 @@ import { PinrunError, type Run, asText, messageOf } from '#contracts';
 import { type ServerAddress, type LocationOptions, findServer } from './discovery.js';
 import { fetchWithNodeHttp } from './http-transport.js';
 import { formatLogLine } from './log-format.js';
-import { harmless } from './terminal.js';
+import { sanitize } from './terminal.js';
 
 export interface ConnectOptions extends LocationOptions {
   json?: boolean;
@@ -19,10 +19,10 @@ function toCommandError(error: Error, url: string): PinrunError {
     );
   if (error instanceof ConnectionError) return noAnswer(messageOf(error.cause));
   if (!(error instanceof UnexpectedResponseError))
-    return new PinrunError('REQUEST_INVALID', harmless(error.message));
+    return new PinrunError('REQUEST_INVALID', sanitize(error.message));
   if (error.body === undefined) return noAnswer(`it is no Pinrun server, and said ${error.status}`);
   const { error: message = `The server at ${url} answered with an error.` } = Object(error.body);
-  return new PinrunError('REQUEST_INVALID', harmless(asText(message)));
+  return new PinrunError('REQUEST_INVALID', sanitize(asText(message)));
 }
 
 /** The API of a server, for the commands that call it. They get one from `withConnection`. */
@@ -78,7 +78,7 @@ async function connect(
     options,
   );
   const { warning } = server.runtime.execution.sandbox;
-  if (executesRuns) server.runtime.workAlone();
+  if (executesRuns) server.runtime.serveOwnRunsOnly();
   if (executesRuns && warning) console.error(`Warning: ${warning}`);
   try {
     await command(new Connection(server, { isInProcess: true }));

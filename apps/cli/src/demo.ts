@@ -2,12 +2,12 @@ import { readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageFile } from '#contracts/package-file';
 import { seedRepository } from '#git';
-import { makeUntracked } from '#host';
+import { createGitIgnoredDirectory } from '#host';
 import { WORKFLOW_DIRECTORY } from '#language';
 
 /** Returns the path of the demo's repository. It is created only once, so that pushes to it survive a restart. */
 export async function prepareDemo(directory: string, branch: string): Promise<string> {
-  makeUntracked(directory);
+  createGitIgnoredDirectory(directory);
   const files = readdirSync(packageFile(WORKFLOW_DIRECTORY), { recursive: true, encoding: 'utf8' })
     .map((name) => `${WORKFLOW_DIRECTORY}/${name}`)
     .filter((path) => statSync(packageFile(path)).isFile())

@@ -49,7 +49,7 @@ function readServerFile(directory: string): ServerAddress | undefined {
 /** Returns the directories that may hold the data for these options, the most likely first. */
 export async function candidateDataDirectories({ repo, data }: LocationOptions): Promise<string[]> {
   if (data !== undefined) return [data];
-  const gitDir = await Repository.locate(repo ?? '.');
+  const gitDir = await Repository.findGitDir(repo ?? '.');
   const nearby =
     repo !== undefined && existsSync(repo) ? [] : [DATA_DIRECTORIES.remote, DATA_DIRECTORIES.demo];
   return [...(gitDir ? [join(gitDir, DATA_DIRECTORIES.inGitDirectory)] : []), ...nearby];
@@ -62,7 +62,7 @@ async function requireSameRoot(
 ): Promise<void> {
   const findNearestRoot = async (): Promise<string | undefined> => {
     if (options.data !== undefined) return undefined;
-    return (await WorkingTree.around(options.repo ?? '.'))?.root || undefined;
+    return (await WorkingTree.findContaining(options.repo ?? '.'))?.root || undefined;
   };
   const wanted = explicitRoot(options) ?? (await findNearestRoot());
   if (served === undefined || wanted === undefined || wanted === served) return;
@@ -83,7 +83,7 @@ export async function findServer(options: LocationOptions): Promise<ServerAddres
   const running = (await candidateDataDirectories({ repo, data })).map(readServerFile).find(Boolean);
   if (running) await requireSameRoot(running, options);
   if (running || data !== undefined) return running;
-  const origin = await new WorkingTree(repo ?? '.').origin();
+  const origin = await new WorkingTree(repo ?? '.').originUrl();
   const [, scheme, authority] = /^(https?:\/\/)(?:[^/]*@)?([^/]+)\/git\/?$/.exec(origin ?? '') ?? [];
   return authority === undefined ? undefined : { url: `${scheme}${authority}` };
 }

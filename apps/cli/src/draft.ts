@@ -10,7 +10,9 @@ import { buildDraft, findWorkingTree } from './working-tree.js';
 async function findTreeToCompare({ root }: GitStatus, options: ConnectOptions): Promise<WorkingTree> {
   const { repo } = options;
   const tree = await findWorkingTree(options, repo !== undefined && existsSync(repo) ? repo : undefined);
-  return explicitRoot(options) === undefined && tree.root === '' ? new WorkingTree(tree.top, root) : tree;
+  return explicitRoot(options) === undefined && tree.root === ''
+    ? new WorkingTree(tree.topLevel, root)
+    : tree;
 }
 
 /** Creates a sim branch from the working tree's edits to a workflow, and returns the branch's name. */

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { type Json, type JsonObject, PinrunError, isJsonObject, messageOf, parseJson } from '#contracts';
 import { decodeText } from '#language';
-import { harmless } from './terminal.js';
+import { sanitize } from './terminal.js';
 
 /** Resolves an argument to its text: `@file` reads a file, `@-` reads stdin, and `@@x` is "@x". */
 export async function readArgument(argument: string): Promise<string> {
@@ -15,7 +15,7 @@ export async function readArgument(argument: string): Promise<string> {
       { cause },
     );
   });
-  const { text, fault } = decodeText(bytes);
+  const { text, error: fault } = decodeText(bytes);
   if (fault) throw new PinrunError('REQUEST_INVALID', `${path}:${fault.line}: ${fault.message}.`);
   return text;
 }
@@ -60,7 +60,7 @@ export async function readValue(argument: string, schema: Json | undefined, name
     const source = /^@[^@]/.test(argument) ? argument.slice(1).replace(/^-$/, 'stdin') : 'its value';
     throw new PinrunError(
       'REQUEST_INVALID',
-      harmless(
+      sanitize(
         `${name} must be ${structure}, but ${source} is not valid JSON: ${describeJsonError(text, cause)}.`,
       ),
       { cause },

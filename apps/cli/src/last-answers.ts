@@ -2,7 +2,7 @@ import { listAll } from '#client';
 import { type Run, asText } from '#contracts';
 import { BLOCK_DEFINITIONS } from '#language';
 import type { Connection } from './connection.js';
-import { harmless, paint } from './terminal.js';
+import { sanitize, paint } from './terminal.js';
 
 /**
  * For a run without outputs, prints what its last blocks gave. It goes to stderr, as stdout is for the outputs,
@@ -22,5 +22,5 @@ export async function printLastAnswers(connection: Connection, run: Run): Promis
 
   console.error('The workflow has no "outputs". Its last blocks gave:');
   for (const { node_id, output } of answers.filter((node) => !upstream.has(node.node_id)))
-    console.error(`\n${paint('bold', `${node_id}:`, process.stderr)}\n${harmless(asText(output))}`);
+    console.error(`\n${paint('bold', `${node_id}:`, process.stderr)}\n${sanitize(asText(output))}`);
 }

@@ -31,8 +31,8 @@ export async function addLocationSettings(
   settings: Settings,
   { repo = '.' }: LocationOptions,
 ): Promise<Settings> {
-  const tree = isRemoteAddress(repo) ? undefined : await WorkingTree.around(repo, settings.root);
-  const nearby = ['.', ...(tree ? [tree.directory, tree.top, dirname(tree.top)] : [])];
+  const tree = isRemoteAddress(repo) ? undefined : await WorkingTree.findContaining(repo, settings.root);
+  const nearby = ['.', ...(tree ? [tree.directory, tree.topLevel, dirname(tree.topLevel)] : [])];
   return {
     ...settings,
     root: tree?.root ?? settings.root,
@@ -53,7 +53,7 @@ export async function startLocalServer(
     const server = await listen(runtime);
     const address = {
       url: server.url.replace('//0.0.0.0:', '//127.0.0.1:').replace('//[::]:', '//[::1]:'),
-      token: runtime.services.tokens.ownersSecret,
+      token: runtime.services.tokens.ownerToken,
       root: located.root ?? '',
     };
     const removeServerFile = writeServerFile(runtime.dataDirectory, address);
@@ -63,7 +63,7 @@ export async function startLocalServer(
       await server.close();
       await runtime.close();
     };
-    return { runtime, ...address, whenIdle: () => server.quiet(), close };
+    return { runtime, ...address, whenIdle: () => server.waitUntilIdle(), close };
   } catch (error) {
     await runtime.close();
     throw error;

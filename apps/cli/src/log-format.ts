@@ -1,5 +1,5 @@
 import { type JsonObject, asText } from '#contracts';
-import { harmless, paint } from './terminal.js';
+import { sanitize, paint } from './terminal.js';
 
 const COLOURS = new Map<string, 'red' | 'yellow'>([
   ['error', 'red'],
@@ -18,8 +18,8 @@ export function formatLogLine(json: string): string {
   const line = [
     paint('dim', new Date(asText(time)).toTimeString().slice(0, 8), process.stderr),
     paint(COLOURS.get(asText(level)) ?? 'dim', asText(level).padEnd(5), process.stderr),
-    harmless(asText(msg)),
-    paint('dim', harmless(details.join(' ')), process.stderr),
+    sanitize(asText(msg)),
+    paint('dim', sanitize(details.join(' ')), process.stderr),
   ].join(' ');
-  return stack ? `${line}\n${harmless(asText(stack))}\n` : `${line}\n`;
+  return stack ? `${line}\n${sanitize(asText(stack))}\n` : `${line}\n`;
 }

@@ -1,6 +1,6 @@
 import type { Diagnostic } from '#contracts';
-import { fromTop } from '#git';
-import { type Findings, printDiagnostics, printWarnings } from '#language';
+import { toRepositoryPath } from '#git';
+import { type DiagnosticReport, formatDiagnostics, formatWarnings } from '#language';
 import { plural, printJson } from './terminal.js';
 
 export interface ReportOptions {
@@ -10,7 +10,7 @@ export interface ReportOptions {
 }
 
 /** The diagnostics and warnings for the files below one root. */
-export type RootFindings = Findings & { root: string };
+export type RootFindings = DiagnosticReport & { root: string };
 
 /** Formats a GitHub Actions workflow command, escaping the characters that would end a value or the command. */
 function formatGithubAnnotation(level: string, { file, line, column, code, message }: Diagnostic): string {
@@ -37,7 +37,7 @@ export function reportProblems(
     distinct(
       results.flatMap(({ root, [kind]: problems }) =>
         problems.map((problem) =>
-          format === 'github' ? { ...problem, file: fromTop(root, problem.file) } : problem,
+          format === 'github' ? { ...problem, file: toRepositoryPath(root, problem.file) } : problem,
         ),
       ),
     );
@@ -51,7 +51,7 @@ export function reportProblems(
           ...warnings.map((each) => formatGithubAnnotation('warning', each)),
           ...diagnostics.map((each) => formatGithubAnnotation('error', each)),
         ]
-      : [...printWarnings(results), ...printDiagnostics(results)];
+      : [...formatWarnings(results), ...formatDiagnostics(results)];
   const summary = [
     checked,
     diagnostics.length === 0 ? 'no problems' : plural(diagnostics.length, 'problem'),

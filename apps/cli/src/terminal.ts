@@ -29,14 +29,14 @@ export function statusMark(status: string, stream?: NodeJS.WriteStream): string 
 }
 
 /** Replaces control characters, so that text from a model or a script cannot control the user's terminal. */
-export function harmless(text: string): string {
+export function sanitize(text: string): string {
   return text.replaceAll(/(?![\n\t])[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, '?');
 }
 
 /** Formats a value as one sanitized line of at most `width` characters. */
 export function oneLine(value: unknown, width: number): string {
   const characters = Array.from(
-    harmless(
+    sanitize(
       asText(value)
         .slice(0, 4 * width)
         .replaceAll(/\s+/g, ' '),

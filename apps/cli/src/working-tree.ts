@@ -7,14 +7,14 @@ import {
   allPlans,
   compile,
   didYouMean,
-  printDiagnostics,
+  formatDiagnostics,
 } from '#language';
 import { type RootOption, explicitRoot } from './root.js';
 import { oneLine } from './terminal.js';
 
 export async function findWorkingTree(options: RootOption, directory = process.cwd()): Promise<WorkingTree> {
   const root = explicitRoot(options);
-  return (await WorkingTree.around(directory, root)) ?? new WorkingTree(directory, root);
+  return (await WorkingTree.findContaining(directory, root)) ?? new WorkingTree(directory, root);
 }
 
 export async function requireWorkflowIds(tree: WorkingTree): Promise<string[]> {
@@ -47,7 +47,7 @@ function decodeUtf8(path: string, content: Uint8Array): string {
   }
 }
 
-async function warnOfEditsOutsideRoot({ top, root }: WorkingTree, mainSha: string): Promise<void> {
+async function warnOfEditsOutsideRoot({ topLevel: top, root }: WorkingTree, mainSha: string): Promise<void> {
   if (root === '') return;
   const { edited = [] } = (await new WorkingTree(top).changedSince(mainSha)) ?? {};
   const outside = edited.filter((path) => !path.startsWith(`${root}/`));
@@ -64,7 +64,7 @@ export async function buildDraft(tree: WorkingTree, id: string, mainSha: string)
   if (!plan)
     throw new PinrunError(
       'WORKFLOW_INVALID',
-      `The draft does not compile:\n${printDiagnostics([compilation]).join('').trimEnd()}`,
+      `The draft does not compile:\n${formatDiagnostics([compilation]).join('').trimEnd()}`,
     );
   const changes = await tree.changedSince(mainSha);
   const changed = changes && new Set([...changes.edited, ...changes.untracked]);

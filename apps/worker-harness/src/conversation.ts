@@ -5,7 +5,7 @@ import {
   type ModelAnswer,
   type ModelRequest,
   isJsonObject,
-  jsonFault,
+  findJsonError,
   parseJson,
 } from '#contracts';
 import { buildObjectSchema } from './object-schema.js';
@@ -45,7 +45,7 @@ function parseObject({ text, truncated }: ModelAnswer): JsonObject {
       text,
     );
   }
-  const jsonError = jsonFault(value);
+  const jsonError = findJsonError(value);
   if (!jsonError && isJsonObject(value)) return value;
   throw new InvalidAnswerError(`the answer ${jsonError ?? 'must be a JSON object'}`, text);
 }

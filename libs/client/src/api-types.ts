@@ -27,7 +27,7 @@ export type Page<Item> = contracts.Page<Item>;
 export type Diagnostic = contracts.Diagnostic;
 export type ErrorCode = contracts.ErrorCode;
 export type FailureCode = contracts.FailureCode;
-export type FieldError = contracts.FieldFault;
+export type FieldError = contracts.FieldError;
 
 // Query parameters
 
@@ -42,7 +42,7 @@ export type EventsQuery = PageQuery & Partial<Omit<contracts.EventsQuery, 'curso
 
 // Request bodies
 
-export type ApprovalAnswerBody = Body<typeof contracts.answerBodySchema>;
+export type ApprovalAnswerBody = Body<typeof contracts.approvalAnswerBodySchema>;
 export type BacktestBody = Body<typeof contracts.backtestBodySchema>;
 export type CancelBody = Body<typeof contracts.cancelBodySchema>;
 export type DeleteBody = Body<typeof contracts.deleteBodySchema>;
@@ -62,7 +62,7 @@ export type TokenBody = Body<typeof contracts.tokenBodySchema>;
 export type Approval = contracts.Approval;
 export type Artifact = contracts.Artifact;
 export type Backtest = contracts.Backtest;
-export type CommitResult = contracts.Committed;
+export type CommitResult = contracts.CommitResult;
 export type DoctorReport = contracts.DoctorReport;
 /** One event of a run. A check of `type` narrows `payload`. */
 export type EventFrame = FrameOf<contracts.EventBody>;
@@ -72,14 +72,14 @@ export type Health = contracts.Health;
 export type NewToken = contracts.NewToken;
 export type Revision = contracts.Revision;
 export type Run = contracts.Run;
-export type RunDefinition = contracts.Definition;
+export type RunDefinition = contracts.RunDefinition;
 export type RunNode = contracts.RunNode;
-export type RunReport = contracts.Report;
+export type RunReport = contracts.RunReport;
 export type RunStateView = contracts.RunStateView;
 export type RunTree = contracts.RunTree;
 export type Session = contracts.Session;
 export type SimBranch = contracts.SimBranch;
 export type Token = contracts.Token;
-export type ValidationResult = contracts.Validation;
+export type ValidationResult = contracts.ValidationResult;
 export type WorkflowSummary = contracts.WorkflowSummary;
 export type WorkflowView = contracts.WorkflowView;

@@ -11,5 +11,5 @@ const doctorCheckSchema = z.object({
 
 export const doctorReportSchema = z.object({ checks: z.array(doctorCheckSchema) });
 
-export type Check = z.infer<typeof doctorCheckSchema>;
+export type DoctorCheck = z.infer<typeof doctorCheckSchema>;
 export type DoctorReport = z.infer<typeof doctorReportSchema>;

@@ -51,10 +51,10 @@ export class PinrunError extends Error {
 }
 
 /** A validation error in one field of a request or of a run's inputs. */
-export type FieldFault = { field: string; code: string; message: string };
+export type FieldError = { field: string; code: string; message: string };
 
 /** Joins the messages of the first five field errors, and counts the rest. */
-export function describeFields(fields: FieldFault[]): string {
+export function describeFieldErrors(fields: FieldError[]): string {
   const shown = fields.slice(0, 5).map((field) => field.message);
   return (
     shown.join('; ') + (fields.length > shown.length ? `; and ${fields.length - shown.length} more` : '')
@@ -62,8 +62,8 @@ export function describeFields(fields: FieldFault[]): string {
 }
 
 /** Builds the error for a request with invalid fields. Its details list the first 100 of them. */
-export function fieldsError(code: ErrorCode, fields: FieldFault[]): PinrunError {
-  return new PinrunError(code, `Correct the request: ${describeFields(fields)}.`, {
+export function invalidFieldsError(code: ErrorCode, fields: FieldError[]): PinrunError {
+  return new PinrunError(code, `Correct the request: ${describeFieldErrors(fields)}.`, {
     details: { fields: fields.slice(0, 100) },
   });
 }
@@ -77,6 +77,6 @@ export function systemCodeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
-export function noSuchRun(id: string): PinrunError {
+export function runNotFoundError(id: string): PinrunError {
   return new PinrunError('RUN_NOT_FOUND', `There is no run ${id}; GET /api/runs lists them.`);
 }

@@ -7,7 +7,7 @@ import {
   isoTime,
   runSchema,
   timeSchema,
-  tokensSchema,
+  tokenUsageSchema,
 } from './records.js';
 
 function defineEvent<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
@@ -135,7 +135,7 @@ export const eventSchema = z.discriminatedUnion('type', [
     withheld: z.literal(true).optional(),
     /** Only for an agent, which needs the answer in the provider's own format: that answer, gzipped, in base64. */
     wire: z.string().optional(),
-    tokens: tokensSchema,
+    tokens: tokenUsageSchema,
     /** Set if the call may be billed but its usage never arrived: an estimate from its length, for budgets. */
     estimate: z.object({ tokens: z.int(), cost_usd: z.number() }).optional(),
     cached_tokens: z.int(),
@@ -174,8 +174,8 @@ export const eventFrameSchema = z.object({
 
 export type EventBody = z.infer<typeof eventSchema>;
 export type EventOf<Type extends EventBody['type']> = Extract<EventBody, { type: Type }>;
-export type Payload<Type extends EventBody['type']> = EventOf<Type>['payload'];
-export type Ending = z.infer<typeof runEndingSchema>;
+export type EventPayload<Type extends EventBody['type']> = EventOf<Type>['payload'];
+export type RunEnding = z.infer<typeof runEndingSchema>;
 export type EventFrame = z.infer<typeof eventFrameSchema>;
 
 /** A journalled event: `id` is its number in the run's journal, and `at` its time in milliseconds since 1970. */
@@ -193,7 +193,7 @@ function publicPayload({ type, payload }: RunEvent): EventFrame['payload'] {
 }
 
 /** Converts a journalled event to a frame, which is the only form in which an event leaves the host. */
-export function toFrame(run: { id: string; workflow_id: string }, stored: RunEvent): EventFrame {
+export function toEventFrame(run: { id: string; workflow_id: string }, stored: RunEvent): EventFrame {
   return {
     event_id: stored.id,
     type: stored.type,
@@ -205,4 +205,8 @@ export function toFrame(run: { id: string; workflow_id: string }, stored: RunEve
 }
 
 /** The events that give a run its final status. */
-export const RUN_ENDINGS: ReadonlySet<string> = new Set(['run.completed', 'run.failed', 'run.cancelled']);
+export const TERMINAL_RUN_EVENTS: ReadonlySet<string> = new Set([
+  'run.completed',
+  'run.failed',
+  'run.cancelled',
+]);

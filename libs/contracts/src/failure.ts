@@ -51,7 +51,7 @@ interface FailureDetails {
   /** The delay that the other server asked for before a retry, as in a `Retry-After` header. */
   retryAfterMs?: number;
   /** Set if the code is in `TRANSIENT_CODES` but this failure is permanent, such as an `http_error` for a 404. */
-  lasting?: boolean;
+  permanent?: boolean;
   process?: { exit_code: number; stderr: string };
   /** The output that the attempt produced, although it failed. */
   output?: Json;
@@ -72,7 +72,7 @@ export class Failure extends Error {
 }
 
 /** Returns the result of `work`, or the `Failure` that it throws. Any other error is a bug, and is rethrown. */
-export function orFailure<T>(work: () => T): T | Failure {
+export function catchFailure<T>(work: () => T): T | Failure {
   try {
     return work();
   } catch (error) {

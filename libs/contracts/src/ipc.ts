@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { jsonObjectSchema, jsonSchema } from './json-schema.js';
-import { type Json, type JsonObject, jsonFault, parseJson } from './json.js';
+import { type Json, type JsonObject, findJsonError, parseJson } from './json.js';
 
 // The messages between the host and a worker, and the model requests and answers that they carry.
 
@@ -90,7 +90,7 @@ export function decodeWorkerMessage(line: string): WorkerMessage {
   const value = parseJson(line);
   const message = workerMessageSchema.parse(value);
   // Only the inner value is checked: it may use the full nesting limit, and the message around it adds more levels.
-  const error = jsonFault(freeFormValueOf(message), Infinity);
+  const error = findJsonError(freeFormValueOf(message), Infinity);
   if (error) throw new Error(`a value ${error}`);
   return message;
 }

@@ -48,7 +48,7 @@ export function canonicalJson(value: unknown): string {
  * The traversal stops at the size limit, so a value that repeats one part a billion times is rejected as quickly as
  * any other.
  */
-export function jsonFault(value: unknown, maxBytes: number = LIMITS.outputBytes): string | undefined {
+export function findJsonError(value: unknown, maxBytes: number = LIMITS.outputBytes): string | undefined {
   let remainingBytes = maxBytes;
   const visit = (item: unknown, depth: number): string | undefined => {
     remainingBytes -= typeof item === 'string' ? Buffer.byteLength(item) + 2 : 2;

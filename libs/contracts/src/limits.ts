@@ -37,9 +37,9 @@ export const LIMITS = {
   testCases: 200,
   testCaseMs: 60_000,
   backtestRuns: 100,
-  backtestsAtOnce: 5,
+  concurrentBacktests: 5,
   /** Signals that a run has received and that no block has consumed yet. */
-  keptSignals: 1000,
+  bufferedSignals: 1000,
   /** The highest `?wait=` of a request. */
   waitSeconds: 300,
   pageSize: 500,

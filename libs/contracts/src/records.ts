@@ -11,7 +11,7 @@ export const runStatusSchema = z.enum(['pending', 'running', 'paused', 'complete
 export const runSourceSchema = z.enum(['api', 'manual', 'simulation', 'schedule', 'webhook', 'mcp']);
 export const isolationSchema = z.enum(['sandbox', 'process']);
 /** Counts of model tokens. */
-export const tokensSchema = z.object({ prompt: z.int(), completion: z.int(), total: z.int() });
+export const tokenUsageSchema = z.object({ prompt: z.int(), completion: z.int(), total: z.int() });
 
 const costSchema = z
   .number()
@@ -63,7 +63,7 @@ export const nodeSchema = z.object({
     .describe("A shell block's; also that of Python or an agent that failed. Else null."),
   model: z.string().nullable(),
   cost_usd: costSchema,
-  tokens: tokensSchema,
+  tokens: tokenUsageSchema,
   eval_score: z.number().nullable(),
   eval_passed: z.boolean().nullable(),
   child_run_id: z.string().nullable(),
@@ -85,7 +85,7 @@ export const approvalSchema = z.object({
 export type Run = z.infer<typeof runSchema>;
 export type RunNode = z.infer<typeof nodeSchema>;
 export type Approval = z.infer<typeof approvalSchema>;
-export type Tokens = z.infer<typeof tokensSchema>;
+export type TokenUsage = z.infer<typeof tokenUsageSchema>;
 export type Isolation = Run['isolation'];
 
 export function isFinished(run: Pick<Run, 'status'>): boolean {

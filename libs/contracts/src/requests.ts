@@ -72,7 +72,10 @@ export const rerunBodySchema = z.strictObject({ branch: nameSchema.optional() })
 export const resumeBodySchema = z
   .strictObject({ branch: nameSchema.optional(), from: z.string().max(2000).optional() })
   .default({});
-export const answerBodySchema = z.strictObject({ approved: z.boolean(), response: jsonSchema.optional() });
+export const approvalAnswerBodySchema = z.strictObject({
+  approved: z.boolean(),
+  response: jsonSchema.optional(),
+});
 export const signalBodySchema = z.strictObject({ data: jsonSchema.optional() }).default({});
 
 export const waitQuerySchema = z.strictObject({
@@ -109,7 +112,7 @@ export const refQuerySchema = z.strictObject({
 
 export const workflowListQuerySchema = pageQuerySchema.extend(refQuerySchema.shape);
 /** The `Last-Event-ID` header, with which a client resumes an event stream. */
-export const resumePointSchema = countSchema;
+export const lastEventIdSchema = countSchema;
 export const eventsQuerySchema = pageQuerySchema.extend({
   cursor: countSchema.optional(),
   after_event_id: countSchema.optional(),
@@ -132,7 +135,7 @@ export type BacktestBody = z.infer<typeof backtestBodySchema>;
 export type CancelBody = z.infer<typeof cancelBodySchema>;
 export type RerunBody = z.infer<typeof rerunBodySchema>;
 export type ResumeBody = z.infer<typeof resumeBodySchema>;
-export type AnswerBody = z.infer<typeof answerBodySchema>;
+export type ApprovalAnswerBody = z.infer<typeof approvalAnswerBodySchema>;
 export type SignalBody = z.infer<typeof signalBodySchema>;
 export type WaitQuery = z.infer<typeof waitQuerySchema>;
 export type PageQuery = z.infer<typeof pageQuerySchema>;

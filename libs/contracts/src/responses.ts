@@ -75,7 +75,7 @@ export const workflowSchema = workflowSummarySchema.extend({
   graph: graphSchema.nullable(),
 });
 
-export const validationSchema = z.object({
+export const validationResultSchema = z.object({
   diagnostics: z.array(diagnosticSchema),
   warnings: warningsSchema,
   graph: graphSchema.nullable(),
@@ -83,7 +83,7 @@ export const validationSchema = z.object({
 export const simBranchSchema = z.object({ branch: z.string(), commit_sha: z.string() });
 
 /** The result of saving, deleting or rolling back a workflow. */
-export const committedSchema = z.object({
+export const commitResultSchema = z.object({
   commit_sha: z.string(),
   changed: z.array(z.string()).describe('The paths. If there are none, no commit was made.'),
 });
@@ -119,7 +119,7 @@ export const gitStatusSchema = z.object({
 });
 
 /** The workflow as a run executed it, read from the run's snapshot. */
-export const definitionSchema = z.object({
+export const runDefinitionSchema = z.object({
   workflow_id: z.string(),
   commit_sha: z.string(),
   path: z.string(),
@@ -136,9 +136,9 @@ export const runTreeSchema = runSchema.extend({
 export const runStateSchema = z.object({ event_id: z.int(), run: runSchema, nodes: z.array(nodeSchema) });
 
 /** Everything that is recorded about a run and its children, in one document. */
-export const reportSchema = z.object({
+export const runReportSchema = z.object({
   run: runSchema,
-  definition: definitionSchema,
+  definition: runDefinitionSchema,
   nodes: z.array(nodeSchema),
   logs: z.record(z.string(), z.array(z.string())).describe('Node id -> lines.'),
   model_calls: z.array(z.looseObject({})).describe('The payloads of the `model.called` events.'),
@@ -159,14 +159,14 @@ export type ErrorBody = z.infer<typeof errorBodySchema>;
 export type GraphView = z.infer<typeof graphSchema>;
 export type WorkflowSummary = z.infer<typeof workflowSummarySchema>;
 export type WorkflowView = z.infer<typeof workflowSchema>;
-export type Validation = z.infer<typeof validationSchema>;
+export type ValidationResult = z.infer<typeof validationResultSchema>;
 export type SimBranch = z.infer<typeof simBranchSchema>;
-export type Committed = z.infer<typeof committedSchema>;
+export type CommitResult = z.infer<typeof commitResultSchema>;
 export type Revision = z.infer<typeof revisionSchema>;
 export type GitStatus = z.infer<typeof gitStatusSchema>;
-export type Definition = z.infer<typeof definitionSchema>;
+export type RunDefinition = z.infer<typeof runDefinitionSchema>;
 export type RunTree = z.infer<typeof runSchema> & { children: RunTree[] };
 export type RunStateView = z.infer<typeof runStateSchema>;
-export type Report = Omit<z.infer<typeof reportSchema>, 'children'> & { children: Report[] };
+export type RunReport = Omit<z.infer<typeof runReportSchema>, 'children'> & { children: RunReport[] };
 export type Artifact = z.infer<typeof artifactSchema>;
 export type Health = z.infer<typeof healthSchema>;

@@ -1,7 +1,7 @@
 import TinyQueue from 'tinyqueue';
-import { type EventBody, type Payload, isFinished } from '#contracts';
+import { type EventBody, type EventPayload, isFinished } from '#contracts';
 import type { Block } from '#language';
-import type { Command, Moment } from './protocol.js';
+import type { Command, ClockReading } from './protocol.js';
 import { addRun, applyEvent } from './state/fold.js';
 import { markUnsaved, selfAndAncestors } from './state/tree.js';
 import type { Frame, NodeState, RunState, TreeState } from './state/types.js';
@@ -28,7 +28,7 @@ function isTimerCurrent(timer: Timer): boolean {
  */
 export class EngineContext {
   /** Set by the `Machine` at the start of each call. */
-  clock: Moment = { now: 0, jitter: 0 };
+  clock: ClockReading = { now: 0, jitter: 0 };
   /** The commands that the driver has not taken yet. */
   readonly commands: Command[] = [];
   /** The runs that have changed since the agenda was last empty. Only they and their ancestors can need pausing. */
@@ -49,7 +49,7 @@ export class EngineContext {
   }
 
   /** Adds a pending run to the tree, and emits its first event. */
-  createRun(id: string, payload: Payload<'run.created'>): RunState {
+  createRun(id: string, payload: EventPayload<'run.created'>): RunState {
     const run = addRun(this.tree, id, { type: 'run.created', payload, at: this.clock.now });
     this.emit(run, { type: 'run.created', payload });
     return run;

@@ -1,20 +1,20 @@
 // The engine decides what a run does next. It has no I/O, clock or randomness. machine.ts explains how the parts fit.
 
 export { childRunId } from './blocks/workflow.js';
-export { budgetFault } from './decisions/budget.js';
-export { previousNode } from './decisions/reuse.js';
-export { blockView } from './decisions/template-scope.js';
+export { findBudgetError } from './decisions/budget.js';
+export { nodeInPreviousRun } from './decisions/reuse.js';
+export { buildBlockVariable } from './decisions/template-scope.js';
 export { Machine } from './machine.js';
 export type * from './protocol.js';
-export { nodeRecord, runRecord } from './state/records.js';
+export { toNodeRecord, toRunRecord } from './state/records.js';
 export { foldTree, stateAt } from './state/replay.js';
-export { isSettled, levelsOf, rootOf } from './state/tree.js';
+export { isNodeFinished, selfAndContainers, rootOf } from './state/tree.js';
 export type {
   NodeState,
-  Place,
+  NodeLocation,
   RecordedAnswer,
   RunState,
-  StandIn,
+  Stub,
   TreeState,
   WorkspaceState,
 } from './state/types.js';

@@ -16,7 +16,7 @@
 //
 // The agenda and the timers are not journalled. After a restart, decisions/recovery.ts rebuilds them from the state.
 
-import { type Payload, type Run, type RunChange, type RunJournal, noSuchRun } from '#contracts';
+import { type EventPayload, type Run, type RunChange, type RunJournal, runNotFoundError } from '#contracts';
 import type { Plan } from '#language';
 import { answerApproval } from './blocks/approval.js';
 import { receiveSignal } from './blocks/wait.js';
@@ -33,10 +33,10 @@ import { failOrCancelRun, tryFinishRun } from './decisions/finish-run.js';
 import { recover } from './decisions/recovery.js';
 import { tryStartNode } from './decisions/start-node.js';
 import { fireTimer } from './decisions/timers.js';
-import type { Command, Input, Moment, Ticket } from './protocol.js';
+import type { Command, Input, ClockReading, AttemptRef } from './protocol.js';
 import { locationOf } from './state/frames.js';
 import { isOnlyPaused } from './state/node-status.js';
-import { runRecord, toNodeChange } from './state/records.js';
+import { toRunRecord, toNodeChange } from './state/records.js';
 import { foldTree } from './state/replay.js';
 import { markUnsaved, rootOf, selfAndAncestors } from './state/tree.js';
 import type { NodeState, RunState, TreeState } from './state/types.js';
@@ -67,8 +67,8 @@ export class Machine {
   static create(
     id: string,
     plan: Plan,
-    origin: Payload<'run.created'>,
-    clock: Moment,
+    origin: EventPayload<'run.created'>,
+    clock: ClockReading,
     previous?: TreeState,
   ): Machine {
     const machine = new Machine(foldTree(plan, [], previous));
@@ -103,17 +103,17 @@ export class Machine {
   }
 
   /** Returns a run of the tree in the form that the store and the API use. */
-  record(runId: string): Run {
-    return runRecord(this.requireRun(runId));
+  runRecord(runId: string): Run {
+    return toRunRecord(this.requireRun(runId));
   }
 
   /** Returns the node that an attempt belongs to. */
-  node(attemptRef: Ticket): NodeState {
+  node(attemptRef: AttemptRef): NodeState {
     return requireNode(this.tree, attemptRef);
   }
 
   /** Handles one input. Throws a `PinrunError` if it rejects a control command, such as a second answer. */
-  accept(input: Input, clock: Moment): void {
+  accept(input: Input, clock: ClockReading): void {
     const { context } = this;
     context.clock = clock;
     // The root's row has a `wakeAt` while the tree waits for a retry, so it must be written again when that may end.
@@ -133,12 +133,12 @@ export class Machine {
         return this.startRoot(input);
       case 'heartbeat':
         return this.updateHeartbeats(clock.now);
-      case 'began':
-        return onAttemptStarted(context, input.ticket);
-      case 'observed':
-        return onAttemptObserved(context, input.ticket, input.observation);
-      case 'ended':
-        return onAttemptEnded(context, input.ticket, input.outcome);
+      case 'attemptStarted':
+        return onAttemptStarted(context, input.attemptRef);
+      case 'attemptObserved':
+        return onAttemptObserved(context, input.attemptRef, input.observation);
+      case 'attemptEnded':
+        return onAttemptEnded(context, input.attemptRef, input.outcome);
       case 'cancel':
         return failOrCancelRun(context, this.requireRun(input.runId), {
           status: 'cancelled',
@@ -153,7 +153,7 @@ export class Machine {
   }
 
   /** Handles the next item of the agenda. If there is none, it pauses the runs that only wait, and returns false. */
-  advance(clock: Moment): boolean {
+  advance(clock: ClockReading): boolean {
     const { context } = this;
     context.clock = clock;
     const item = context.takeAgendaItem();
@@ -184,7 +184,7 @@ export class Machine {
   /** Returns the events since the last call, with the current state of the runs and nodes that have changed. */
   takeChanges(): RunChange[] {
     const changes = [...this.tree.unsaved].map(([run, { events, nodes }]) => ({
-      run: runRecord(run),
+      run: toRunRecord(run),
       events,
       nodes: [...nodes].map(toNodeChange),
       outputsEvent: run.outputs?.eventId ?? null,
@@ -203,11 +203,11 @@ export class Machine {
 
   private requireRun(id: string): RunState {
     const run = this.tree.runs.get(id);
-    if (!run) throw noSuchRun(id);
+    if (!run) throw runNotFoundError(id);
     return run;
   }
 
-  private startRoot({ fault: failure }: Extract<Input, { type: 'start' }>): void {
+  private startRoot({ failure }: Extract<Input, { type: 'start' }>): void {
     const root = rootOf(this.tree);
     if (root.status !== 'pending') return;
     startRun(this.context, root);

@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import { configNameSchema, configUrlSchema } from '#contracts';
-import { variableSchema } from '#language';
+import { variableNameSchema } from '#language';
 import { modelConfigSchema } from '#models';
-import { HOST_ADVICE, isHostEntry } from './outbound/host-list.js';
+import { HOST_ENTRY_HINT, isHostEntry } from './outbound/host-list.js';
 
 const secretSchema = z.strictObject({
-  hosts: z.array(z.string().refine(isHostEntry, HOST_ADVICE)).optional(),
+  hosts: z.array(z.string().refine(isHostEntry, HOST_ENTRY_HINT)).optional(),
   simulations: z.boolean().optional(),
   shell: z.boolean().optional(),
   after_model_writes: z.boolean().optional(),
@@ -14,12 +14,12 @@ const secretSchema = z.strictObject({
 const mcpServerSchema = z
   .strictObject({
     url: configUrlSchema.optional(),
-    api_key_env: variableSchema.optional(),
+    api_key_env: variableNameSchema.optional(),
     command: z.string().min(1).optional(),
     args: z.array(z.coerce.string()).optional(),
     env: z
       .union(
-        [z.array(variableSchema), z.record(z.string(), z.coerce.string())],
+        [z.array(variableNameSchema), z.record(z.string(), z.coerce.string())],
         "must be a map of values, or a list of the server's variables to pass on",
       )
       .optional(),

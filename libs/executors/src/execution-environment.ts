@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { packageFile } from '#contracts/package-file';
-import { type Sandbox, UnixLocalHarness, type Workspaces, openSandbox } from '#sandbox';
+import { type Sandbox, UnixLocalHarness, type WorkspaceManager, openSandbox } from '#sandbox';
 import type { ArtifactStorage } from './blocks/artifacts.js';
 import { JavaScriptExecutor } from './blocks/javascript.js';
 import { type GatewayOptions, Gateways } from './gateways.js';
@@ -41,7 +41,7 @@ export class ExecutionEnvironment {
   }
 
   /** The server creates one runner for all stored runs. Each dry run creates its own, with temporary workspaces. */
-  createTaskRunner(workspaces: Workspaces, artifacts: ArtifactStorage): TaskRunner {
+  createTaskRunner(workspaces: WorkspaceManager, artifacts: ArtifactStorage): TaskRunner {
     const { settings, sandbox, gateways, harness, javascript, log } = this;
     const table = createExecutorTable({
       settings,

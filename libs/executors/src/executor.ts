@@ -28,9 +28,9 @@ export interface Attempt {
   /** Resolves when the attempt's start, and everything observed so far, is on disk. */
   durable(): Promise<void>;
   /** The recorded answer to a model or tool call, if this attempt made that call before a crash. */
-  recorded(requestHash: string): RecordedAnswer | undefined;
+  findRecordedAnswer(requestHash: string): RecordedAnswer | undefined;
   /** The failure to throw if a budget allows no further model call. Pass the model's name if it has no price. */
-  budgetFault(unpricedModel: string | undefined): Failure | undefined;
+  findBudgetError(unpricedModel: string | undefined): Failure | undefined;
 }
 
 /** Carries out one type of task. `table.ts` must list one for every type of task that a block can prepare. */

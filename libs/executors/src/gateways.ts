@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
-import { type ConfigSource, Failure, orFailure } from '#contracts';
+import { type ConfigSource, Failure, catchFailure } from '#contracts';
 import { type Plan, allBlocks, allPlans } from '#language';
-import { ModelDirectory, ModelGateway, ModerationGateway } from '#models';
+import { ModelResolver, ModelGateway, ModerationGateway } from '#models';
 import type { ExecutionConfig } from './config.js';
 import { OutboundGateway } from './outbound/outbound-gateway.js';
 import { Secrets } from './secrets/secrets.js';
@@ -48,7 +48,7 @@ export interface GatewayOptions {
  * through these. Each `ExecutionEnvironment` has one set.
  */
 export class Gateways {
-  readonly directory: ModelDirectory;
+  readonly modelResolver: ModelResolver;
   readonly models: ModelGateway;
   readonly moderation: ModerationGateway;
   readonly secrets: Secrets;
@@ -60,9 +60,9 @@ export class Gateways {
   constructor({ settings, config, log, addSetupHint }: GatewayOptions) {
     this.configPath = config.path;
     this.addSetupHint = addSetupHint;
-    this.directory = new ModelDirectory(settings, config);
-    this.models = new ModelGateway(this.directory);
-    this.moderation = new ModerationGateway(config, this.directory);
+    this.modelResolver = new ModelResolver(settings, config);
+    this.models = new ModelGateway(this.modelResolver);
+    this.moderation = new ModerationGateway(config, this.modelResolver);
     this.secrets = new Secrets(settings.environment, config, log);
     this.outbound = new OutboundGateway(settings.allowlist, this.secrets);
     this.mcp = new McpGateway(settings.environment, config, this.secrets);
@@ -75,10 +75,10 @@ export class Gateways {
   preflight(plan: Plan): Failure | undefined {
     const { models, secrets, mcpServers, moderation } = collectRequirements(plan);
     const results = [
-      ...Array.from(models, (name) => orFailure(() => this.directory.resolve(name))),
-      ...Array.from(secrets, (name) => orFailure(() => this.secrets.resolve(name))),
-      ...Array.from(mcpServers, (name) => orFailure(() => this.mcp.resolveServer(name))),
-      moderation && orFailure(() => this.moderation.rules()),
+      ...Array.from(models, (name) => catchFailure(() => this.modelResolver.resolve(name))),
+      ...Array.from(secrets, (name) => catchFailure(() => this.secrets.resolve(name))),
+      ...Array.from(mcpServers, (name) => catchFailure(() => this.mcp.resolveServer(name))),
+      moderation && catchFailure(() => this.moderation.resolveRules()),
     ];
     const messages = new Set(
       results.flatMap((result) => (result instanceof Failure ? [this.addSetupHint(result.message)] : [])),

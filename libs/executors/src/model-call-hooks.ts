@@ -1,9 +1,9 @@
-import type { ModelAnswer, Payload } from '#contracts';
-import type { CallHooks } from '#models';
+import type { ModelAnswer, EventPayload } from '#contracts';
+import type { ModelCallHooks } from '#models';
 import type { Attempt } from './executor.js';
 
 /** The fields of a `model.called` event that the executor supplies. `ModelGateway` supplies the rest. */
-type ExecutorFields = Pick<Payload<'model.called'>, 'request' | 'request_hash' | 'wire'>;
+type ExecutorFields = Pick<EventPayload<'model.called'>, 'request' | 'request_hash' | 'wire'>;
 
 /**
  * Connects a model call to its attempt's budget and journal. `prompt` is used only for its length, to estimate tokens.
@@ -13,13 +13,13 @@ export function createModelCallHooks(
   attempt: Attempt,
   prompt: object,
   getExecutorFields: (answer: ModelAnswer | null) => ExecutorFields,
-): CallHooks {
+): ModelCallHooks {
   return {
     signal: attempt.signal,
     promptLength: () => JSON.stringify(prompt).length,
-    budgetFault: (unpricedModel) => attempt.budgetFault(unpricedModel),
-    delta: (text) => attempt.observe({ type: 'node.stream.delta', payload: { text } }),
-    record: (call) =>
+    findBudgetError: (unpricedModel) => attempt.findBudgetError(unpricedModel),
+    onDelta: (text) => attempt.observe({ type: 'node.stream.delta', payload: { text } }),
+    recordCall: (call) =>
       attempt.observe({ type: 'model.called', payload: { ...call, ...getExecutorFields(call.answer) } }),
   };
 }

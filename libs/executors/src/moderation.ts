@@ -1,6 +1,6 @@
 import { type BlockResult, Failure, type Json, type LlmRequest, parseJson } from '#contracts';
 import type { Observation } from '#engine';
-import { type Block, Pieces, type Task } from '#language';
+import { type Block, SegmentedText, type Task } from '#language';
 import type { ModerationGateway } from '#models';
 import type { Attempt, Executor } from './executor.js';
 
@@ -17,7 +17,9 @@ function collectTexts(value: Json | undefined): string[] {
 /** Converts rendered templates to JSON for an executor's `inputToModerate`, with each secret's name in its place. */
 export function toJsonWithSecretNames(rendered: unknown[]): Json {
   return parseJson(
-    JSON.stringify(rendered, (_key, value) => (value instanceof Pieces ? value.join((name) => name) : value)),
+    JSON.stringify(rendered, (_key, value) =>
+      value instanceof SegmentedText ? value.join((name) => name) : value,
+    ),
   );
 }
 

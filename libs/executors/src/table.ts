@@ -35,7 +35,7 @@ export function createExecutorTable({
     (task, attempt) => executorFor(table, task.type).run(task, attempt),
   );
   const table: ExecutorTable = {
-    agent: new AgentExecutor(programDependencies, gateways.directory, gateways.models, toolboxFactory),
+    agent: new AgentExecutor(programDependencies, gateways.modelResolver, gateways.models, toolboxFactory),
     artifacts: new ArtifactsExecutor(programDependencies, artifacts),
     http: new HttpExecutor(gateways.outbound),
     javascript,

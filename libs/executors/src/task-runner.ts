@@ -61,7 +61,7 @@ export class TaskRunner {
 
   /** Runs one attempt. A failure of the task is returned, not thrown. */
   async run(command: ExecuteCommand, attempt: Attempt): Promise<Outcome> {
-    const { task, moderate, ticket } = command;
+    const { task, moderate, attemptRef } = command;
     // No side effect may begin before the attempt's start is on disk.
     if (!isSelfContained(command) && !isPlainModelCall(command)) await attempt.durable();
     const batcher = new ObservationBatcher((observation) => attempt.observe(observation));
@@ -76,7 +76,10 @@ export class TaskRunner {
     } catch (error) {
       if (error instanceof Failure) return error;
       if (attempt.signal.aborted) return new Failure('interrupted', 'the attempt was aborted');
-      this.log.error({ err: error, run_id: ticket.runId, node_id: ticket.nodeId }, 'An executor failed');
+      this.log.error(
+        { err: error, run_id: attemptRef.runId, node_id: attemptRef.nodeId },
+        'An executor failed',
+      );
       return new Failure('internal_error', "Pinrun itself failed; the server's log has the details");
     } finally {
       batcher.close();

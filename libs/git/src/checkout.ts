@@ -20,7 +20,7 @@ async function findMainCheckout({ gitDir, mainBranch, workTree }: Repository): P
  * if main is no longer at `from`.
  */
 export async function moveMain(repository: Repository, from: string, to: string): Promise<boolean> {
-  if ((await repository.main()).sha !== from) return false;
+  if ((await repository.readMain()).sha !== from) return false;
   const conflict = await findCheckoutConflict(repository, to);
   if (conflict !== undefined) throw new PinrunError('CHECKOUT_DIRTY', conflict);
   const checkout = await findMainCheckout(repository);
@@ -32,7 +32,7 @@ export async function moveMain(repository: Repository, from: string, to: string)
     return true;
   } catch (error) {
     await switchFiles(to, from);
-    if ((await repository.main()).sha === from) throw error;
+    if ((await repository.readMain()).sha === from) throw error;
     return false;
   }
 }

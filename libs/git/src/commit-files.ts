@@ -3,14 +3,14 @@ import { LIMITS, PinrunError } from '#contracts';
 import {
   type FileReader,
   type ListedFile,
-  type Unreadable,
+  type UnreadableReason,
   WORKFLOW_DIRECTORY,
   workflowIdsIn,
 } from '#language';
 import { copyCommit } from './copy-commit.js';
 import type { ObjectReader } from './object-reader.js';
 import { missingObjectError } from './partial-clone.js';
-import { fromTop } from './root.js';
+import { toRepositoryPath } from './root.js';
 
 interface TreeEntry {
   kind: 'file' | 'executable' | 'link' | 'directory' | 'submodule';
@@ -101,7 +101,7 @@ export class CommitFiles implements FileReader {
     return kind === 'file' || kind === 'executable' ? id : 'missing';
   }
 
-  async read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
+  async read(path: string, maxBytes: number): Promise<Uint8Array | UnreadableReason> {
     const version = await this.version(path);
     if (version === 'link' || version === 'submodule' || version === 'missing') return version;
     return (await this.readObject(version, path, maxBytes)) ?? 'too_large';
@@ -131,7 +131,7 @@ export class CommitFiles implements FileReader {
   }
 
   /** Lists the names of the files directly in `workflows/`. */
-  async names(): Promise<string[]> {
+  async workflowFileNames(): Promise<string[]> {
     const entries = [...(await this.readTree(await this.entry(WORKFLOW_DIRECTORY)))];
     return entries
       .filter(([, { kind }]) => kind !== 'directory' && kind !== 'submodule')
@@ -139,19 +139,19 @@ export class CommitFiles implements FileReader {
   }
 
   async workflowIds(): Promise<string[]> {
-    return workflowIdsIn(await this.names());
+    return workflowIdsIn(await this.workflowFileNames());
   }
 
   /** Looks up the entry at a path. If the path leads into a submodule, returns the submodule and its path instead. */
   private async find(path: string): Promise<{ path: string; entry: TreeEntry } | undefined> {
-    const names = fromTop(this.root, path).split('/').filter(Boolean);
+    const workflowFileNames = toRepositoryPath(this.root, path).split('/').filter(Boolean);
     let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
-    for (const [depth, name] of names.entries()) {
+    for (const [depth, name] of workflowFileNames.entries()) {
       if (entry?.kind === 'submodule')
         return {
           path: path
             .split('/')
-            .slice(0, depth - names.length)
+            .slice(0, depth - workflowFileNames.length)
             .join('/'),
           entry,
         };

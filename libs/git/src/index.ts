@@ -1,13 +1,13 @@
 export { moveMain } from './checkout.js';
 export { CommitFiles } from './commit-files.js';
-export { commitsTouching, mainLine } from './log.js';
+export { listCommitsTouching, listFirstParentHistory } from './log.js';
 export { Remote } from './remote.js';
 export { isRemoteAddress } from './remote-address.js';
 export { Repository } from './repository.js';
-export { fromTop, parseRoot } from './root.js';
+export { toRepositoryPath, parseRoot } from './root.js';
 export { seedRepository } from './seed-repository.js';
 export {
-  SIM_BRANCH_LIFE_MS,
+  SIM_BRANCH_TTL_MS,
   type SimCommit,
   createSimBranch,
   expireSimBranches,
@@ -17,7 +17,7 @@ export {
 export {
   type GitRequest,
   type GitResponse,
-  type PushJudge,
+  type PushValidator,
   type PushVerdict,
   SmartHttp,
 } from './smart-http.js';

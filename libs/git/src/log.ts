@@ -1,14 +1,14 @@
 import type { Revision } from '#contracts';
 import type { Repository } from './repository.js';
-import { fromTop } from './root.js';
+import { toRepositoryPath } from './root.js';
 
 /** Lists a commit and its first-parent ancestors, newest first. For main's tip, this is main's own history. */
-export async function mainLine(repository: Repository, sha: string): Promise<string[]> {
+export async function listFirstParentHistory(repository: Repository, sha: string): Promise<string[]> {
   return (await repository.git(['rev-list', '--first-parent', sha, '--'])).split('\n');
 }
 
 /** Lists the commits in the first-parent history of `sha` that changed any of the paths, newest first. */
-export async function commitsTouching(
+export async function listCommitsTouching(
   repository: Repository,
   sha: string,
   paths: string[],
@@ -21,7 +21,7 @@ export async function commitsTouching(
     '--format=%H%x00%an%x00%ct%x00%s',
     '--stdin',
   ];
-  const lines = [sha, '--', ...paths.map((path) => fromTop(repository.root, path)), ''];
+  const lines = [sha, '--', ...paths.map((path) => toRepositoryPath(repository.root, path)), ''];
   const listing = await repository.git(args, { input: Buffer.from(lines.join('\n')) });
   return listing
     .split('\n')

@@ -46,7 +46,7 @@ export class Remote {
 
   constructor(
     address: string,
-    readonly mirror: string,
+    readonly mirrorPath: string,
     private readonly branch: string,
     environment: Environment,
   ) {
@@ -68,7 +68,7 @@ export class Remote {
    * because there is no earlier commit to serve.
    */
   async prepare(root = ''): Promise<void> {
-    if (!existsSync(this.mirror)) await this.createMirror('sha1');
+    if (!existsSync(this.mirrorPath)) await this.createMirror('sha1');
     // If the mirror was made from another URL, its main must not be served for this one.
     const mirrorsSameUrl =
       (await this.git(['config', '--local', '--default=', '--get', 'pinrun.remote'])) === this.url;
@@ -121,14 +121,14 @@ export class Remote {
   }
 
   private async createMirror(format: string): Promise<void> {
-    await rm(this.mirror, { recursive: true, force: true });
+    await rm(this.mirrorPath, { recursive: true, force: true });
     await git([
       'init',
       '--quiet',
       '--bare',
       `--initial-branch=${this.branch}`,
       `--object-format=${format}`,
-      this.mirror,
+      this.mirrorPath,
     ]);
   }
 
@@ -160,7 +160,7 @@ export class Remote {
   }
 
   private git(args: string[], env = this.environments[0]): Promise<string> {
-    return git(['--git-dir', this.mirror, ...args], {
+    return git(['--git-dir', this.mirrorPath, ...args], {
       env,
       timeout: TRANSFER_TIMEOUT_MS,
       signal: this.abortOnClose.signal,

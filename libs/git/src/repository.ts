@@ -57,7 +57,7 @@ export class Repository {
    * Called when a branch or a commit is not found, before the read is tried once more. In a cluster, it brings in the
    * sim branches and commits that only another server has.
    */
-  supplier: { supply(name: string): Promise<void> } | undefined;
+  fallbackSource: { fetchMissing(name: string): Promise<void> } | undefined;
   private readonly objects: ObjectReader;
 
   private constructor(
@@ -73,7 +73,7 @@ export class Repository {
   }
 
   /** Returns the git directory of the repository that contains a path, or undefined if there is none. */
-  static locate(path: string): Promise<string | undefined> {
+  static findGitDir(path: string): Promise<string | undefined> {
     return git(['-C', path, 'rev-parse', '--path-format=absolute', '--git-common-dir']).catch(
       () => undefined,
     );
@@ -92,7 +92,7 @@ export class Repository {
       },
     );
     const repository = new Repository(gitDir, mainBranch, root, await findMainWorkTree(path, gitDir));
-    const tip = await repository.branch(mainBranch);
+    const tip = await repository.readBranch(mainBranch);
     // A root that is missing but is in main's history is not a typo: its last workflow may have been deleted.
     const everHadRoot = async (sha: string): Promise<boolean> =>
       (await repository.git(['--literal-pathspecs', 'rev-list', '--max-count=1', sha, '--', `${root}/`])) !==
@@ -108,13 +108,13 @@ export class Repository {
   }
 
   /** Reads the current tip of a branch. Returns undefined if there is no such branch. */
-  async branch(name: string): Promise<CommitFiles | undefined> {
+  async readBranch(name: string): Promise<CommitFiles | undefined> {
     return isBranchName(name) ? this.read(name, `refs/heads/${name}`) : undefined;
   }
 
   /** Reads the current tip of main. Throws if the branch has been deleted. */
-  async main(): Promise<CommitFiles> {
-    const files = await this.branch(this.mainBranch);
+  async readMain(): Promise<CommitFiles> {
+    const files = await this.readBranch(this.mainBranch);
     if (!files)
       throw new PinrunError(
         'RUNTIME_UNAVAILABLE',
@@ -124,13 +124,13 @@ export class Repository {
   }
 
   /** Reads a commit by its full or abbreviated SHA. Returns undefined if there is no such commit. */
-  async commit(sha: string): Promise<CommitFiles | undefined> {
+  async readCommit(sha: string): Promise<CommitFiles | undefined> {
     return /^[\da-f]{7,64}$/.test(sha) ? this.read(sha, sha) : undefined;
   }
 
   /** Checks a commit out into a directory, as a repository of its own. Returns the root's path inside it. */
-  async copy(sha: string, directory: string): Promise<string> {
-    const files = await this.commit(sha);
+  async copyCommitTo(sha: string, directory: string): Promise<string> {
+    const files = await this.readCommit(sha);
     if (!files) throw new Error('it is no longer in the repository');
     return files.copyTo(directory);
   }
@@ -150,6 +150,6 @@ export class Repository {
    */
   private async read(name: string, object: string): Promise<CommitFiles | undefined> {
     const open = (): Promise<CommitFiles | undefined> => CommitFiles.open(this.objects, object, this.root);
-    return (await open()) ?? this.supplier?.supply(name).then(open);
+    return (await open()) ?? this.fallbackSource?.fetchMissing(name).then(open);
   }
 }

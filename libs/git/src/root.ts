@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { PinrunError } from '#contracts';
-import { WORKFLOW_DIRECTORY, decodeText, pathFault, workflowIdOf } from '#language';
+import { WORKFLOW_DIRECTORY, decodeText, findPathError, workflowIdOf } from '#language';
 
 // The root is the folder of a repository that holds `workflows/`, as a path from the repository's top. It is empty
 // for the top itself. All paths in workflows, drafts and the API start there.
@@ -12,7 +12,7 @@ const CI_FOLDERS = ['.github', '.gitea', '.forgejo'];
 /** Normalises and validates the value of `--root` or `PINRUN_ROOT`. */
 export function parseRoot(written: string): string {
   const root = written.replace(/^\.(\/|$)/, '').replace(/(?<=.)\/+$/, '');
-  if (root === '' || !pathFault(root)) return root;
+  if (root === '' || !findPathError(root)) return root;
   throw new PinrunError(
     'SETUP_INVALID',
     `The root "${written}" must be a folder's path from the top of the repository, as in services/ai, without "/" in front or "..".`,
@@ -20,7 +20,7 @@ export function parseRoot(written: string): string {
 }
 
 /** Converts a path from the root into a path from the repository's top. */
-export function fromTop(root: string, path: string): string {
+export function toRepositoryPath(root: string, path: string): string {
   return [root, path].filter(Boolean).join('/');
 }
 

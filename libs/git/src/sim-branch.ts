@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Repository } from './repository.js';
 import { type NewFile, writeCommit } from './write-commit.js';
 
-export const SIM_BRANCH_LIFE_MS = 7 * 86_400_000;
+export const SIM_BRANCH_TTL_MS = 7 * 86_400_000;
 
 export function isSimBranch(name: string): boolean {
   return name.startsWith('sim/');
@@ -26,7 +26,7 @@ export async function expireSimBranches(repository: Repository, now: number): Pr
     .map((line) => line.split(' '))
     .filter(
       ([ref = '', , seconds, checkout]) =>
-        !checkout && GENERATED_SUFFIX.test(ref) && Number(seconds) * 1000 < now - SIM_BRANCH_LIFE_MS,
+        !checkout && GENERATED_SUFFIX.test(ref) && Number(seconds) * 1000 < now - SIM_BRANCH_TTL_MS,
     );
   if (expired.length > 0)
     await repository.git(['update-ref', '--stdin'], {
@@ -69,11 +69,11 @@ export async function createSimBranch(
       branch: `sim/${workflowId}/${day}/${randomBytes(3).toString('hex').slice(1)}`,
     };
     // Five random hex digits can collide. If the name is taken, now or during the write, try another.
-    if (await repository.branch(commit.branch)) continue;
+    if (await repository.readBranch(commit.branch)) continue;
     try {
       return { commit, sha: await writeSimBranch(repository, commit) };
     } catch (error) {
-      if (!(await repository.branch(commit.branch))) throw error;
+      if (!(await repository.readBranch(commit.branch))) throw error;
     }
   }
 }

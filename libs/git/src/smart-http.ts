@@ -36,7 +36,7 @@ export interface PushVerdict {
 }
 
 /** Decides whether a push may move main from `before` to `after`. */
-export type PushJudge = (before: CommitFiles | undefined, after: CommitFiles) => Promise<PushVerdict>;
+export type PushValidator = (before: CommitFiles | undefined, after: CommitFiles) => Promise<PushVerdict>;
 
 function rejectPush(reason: string): PushVerdict {
   return { accepted: false, text: `${reason}\n` };
@@ -80,7 +80,7 @@ export class SmartHttp {
   constructor(
     private readonly repository: Repository,
     hooksDirectory: string,
-    private readonly validatePush: PushJudge,
+    private readonly validatePush: PushValidator,
   ) {
     installHooks(hooksDirectory);
     this.config = {
@@ -163,7 +163,7 @@ export class SmartHttp {
       try {
         const after = await CommitFiles.open(objects, newId, root);
         if (!after) return rejectPush(`${mainBranch} must point to a commit.`);
-        verdict = await this.validatePush(await this.repository.commit(oldId), after);
+        verdict = await this.validatePush(await this.repository.readCommit(oldId), after);
         if (!verdict.accepted) return verdict;
         // Git would also reject a push that conflicts with the checkout, but without telling the pusher why.
         const conflict = await findCheckoutConflict(this.repository, newId, quarantine);

@@ -5,7 +5,7 @@ import { PinrunError, systemCodeOf } from '#contracts';
 import {
   type FileReader,
   type ListedFile,
-  type Unreadable,
+  type UnreadableReason,
   WORKFLOW_DIRECTORY,
   workflowIdsIn,
 } from '#language';
@@ -19,7 +19,7 @@ function ignoreMissingFile(error: unknown): undefined {
 }
 
 /** Reads a file as if from a commit: a path through a symbolic link or a submodule is not followed. */
-function readFileUnder(root: string, path: string, maxBytes: number): Uint8Array | Unreadable {
+function readFileUnder(root: string, path: string, maxBytes: number): Uint8Array | UnreadableReason {
   let current = root;
   let stats = statSync(root, { throwIfNoEntry: false });
   for (const name of path.split('/')) {
@@ -52,29 +52,29 @@ export class WorkingTree implements FileReader {
 
   constructor(
     /** The top directory of the checkout. */
-    readonly top: string,
+    readonly topLevel: string,
     readonly root = '',
   ) {
-    this.directory = join(top, root);
+    this.directory = join(topLevel, root);
   }
 
   /**
    * Finds the checkout that contains a directory, if there is one. The root defaults to the nearest folder with
    * workflows at or above the directory, or else to the checkout's top.
    */
-  static async around(directory: string, root?: string): Promise<WorkingTree | undefined> {
-    const top = await findTopLevel(directory);
-    if (top === undefined) return undefined;
+  static async findContaining(directory: string, root?: string): Promise<WorkingTree | undefined> {
+    const topLevel = await findTopLevel(directory);
+    if (topLevel === undefined) return undefined;
     return new WorkingTree(
-      top,
-      root ?? relative(top, findNearestWorkflowRoot(realpathSync(directory), top) ?? top),
+      topLevel,
+      root ?? relative(topLevel, findNearestWorkflowRoot(realpathSync(directory), topLevel) ?? topLevel),
     );
   }
 
   /** Returns the working tree whose root is exactly this directory, which need not be in a checkout. */
-  static at(directory: string): WorkingTree {
-    for (let top = directory; top !== dirname(top); top = dirname(top))
-      if (existsSync(join(top, '.git'))) return new WorkingTree(top, relative(top, directory));
+  static rootedAt(directory: string): WorkingTree {
+    for (let topLevel = directory; topLevel !== dirname(topLevel); topLevel = dirname(topLevel))
+      if (existsSync(join(topLevel, '.git'))) return new WorkingTree(topLevel, relative(topLevel, directory));
     return new WorkingTree(directory);
   }
 
@@ -83,13 +83,13 @@ export class WorkingTree implements FileReader {
     return new WorkingTree(directory, root);
   }
 
-  read(path: string, maxBytes: number): Promise<Uint8Array | Unreadable> {
+  read(path: string, maxBytes: number): Promise<Uint8Array | UnreadableReason> {
     return Promise.resolve(readFileUnder(this.directory, path, maxBytes));
   }
 
   /** Lists the files at or below a path. Files that git ignores are left out, because no commit would have them. */
   async list(path: string): Promise<ListedFile[]> {
-    const names = await git([
+    const workflowFileNames = await git([
       '-C',
       this.directory,
       '--literal-pathspecs',
@@ -108,7 +108,7 @@ export class WorkingTree implements FileReader {
       );
     });
     const files: ListedFile[] = [];
-    for (const name of new Set(names.split('\0').filter(Boolean))) {
+    for (const name of new Set(workflowFileNames.split('\0').filter(Boolean))) {
       const stats = await lstat(join(this.directory, name)).catch(ignoreMissingFile);
       // Git lists a directory only if it is another repository.
       if (stats)
@@ -127,10 +127,10 @@ export class WorkingTree implements FileReader {
       await git(['-C', this.directory, 'rev-parse', '--path-format=absolute', '--git-common-dir', 'HEAD'])
     ).split('\n');
     await copyCommit(gitDir ?? '', head ?? '', directory);
-    const changes = await new WorkingTree(this.top).changedSince('HEAD');
+    const changes = await new WorkingTree(this.topLevel).changedSince('HEAD');
     for (const path of changes ? [...changes.edited, ...changes.untracked] : []) {
       await rm(join(directory, path), { recursive: true, force: true });
-      await cp(join(this.top, path), join(directory, path), {
+      await cp(join(this.topLevel, path), join(directory, path), {
         recursive: true,
         verbatimSymlinks: true,
       }).catch(ignoreMissingFile);
@@ -139,7 +139,7 @@ export class WorkingTree implements FileReader {
   }
 
   /** Returns the URL of the remote `origin`, if there is one. */
-  origin(): Promise<string | undefined> {
+  originUrl(): Promise<string | undefined> {
     return git(['-C', this.directory, 'config', '--get', 'remote.origin.url']).catch(() => undefined);
   }
 
@@ -154,7 +154,7 @@ export class WorkingTree implements FileReader {
   }
 
   /** Lists the names of the files directly in `workflows/`. */
-  async names(): Promise<string[]> {
+  async workflowFileNames(): Promise<string[]> {
     const entries = await readdir(join(this.directory, WORKFLOW_DIRECTORY), { withFileTypes: true }).catch(
       ignoreMissingFile,
     );
@@ -162,6 +162,6 @@ export class WorkingTree implements FileReader {
   }
 
   async workflowIds(): Promise<string[]> {
-    return workflowIdsIn(await this.names());
+    return workflowIdsIn(await this.workflowFileNames());
   }
 }

@@ -1,5 +1,5 @@
 import { git } from './git-process.js';
-import { fromTop } from './root.js';
+import { toRepositoryPath } from './root.js';
 
 /** A file that a new commit adds, replaces or deletes. */
 export interface NewFile {
@@ -46,7 +46,7 @@ export async function writeCommit(
     ...dataCommand(Buffer.from(message)),
     Buffer.from(parent ? `from ${parent}\n` : ''),
     ...files.flatMap(({ path, content, executable }) => {
-      const quoted = `"${fromTop(root, path).replaceAll('"', '\\"')}"\n`;
+      const quoted = `"${toRepositoryPath(root, path).replaceAll('"', '\\"')}"\n`;
       return content
         ? [Buffer.from(`M ${executable ? '100755' : '100644'} inline ${quoted}`), ...dataCommand(content)]
         : [Buffer.from(`D ${quoted}`)];

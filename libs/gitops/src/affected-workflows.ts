@@ -1,6 +1,6 @@
 import type { CommitFiles } from '#git';
 import { testPaths, workflowPaths } from '#language';
-import { surveyAll } from './workflow-scans.js';
+import { scanAllWorkflows } from './workflow-scans.js';
 
 /**
  * Lists the workflows in `after` that a change may affect: those whose files changed, those that call a changed or
@@ -14,7 +14,7 @@ export async function findAffectedWorkflows(
     for (const path of paths) if ((await before?.version(path)) !== (await after.version(path))) return true;
     return false;
   };
-  const scansById = await surveyAll(after);
+  const scansById = await scanAllWorkflows(after);
   const callersById = new Map<string, string[]>();
   const deleted = (await before?.workflowIds())?.filter((id) => !scansById.has(id));
   const changed = new Set(deleted);

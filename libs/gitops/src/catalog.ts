@@ -6,14 +6,14 @@ import {
   type Plan,
   compile,
   didYouMean,
-  overlay,
-  workflowIdFault,
+  createOverlayReader,
+  findWorkflowIdError,
   workflowPaths,
 } from '#language';
 import type { Store } from '#store';
 
 /** A workflow that compiles, with the exact files that it was compiled from. A run is created from one of these. */
-export interface Pinned {
+export interface PinnedWorkflow {
   plan: Plan;
   snapshot: Snapshot;
   /** The text of each source file, by path. */
@@ -35,7 +35,7 @@ const CACHE_ENTRY_OVERHEAD_BYTES = 32_000;
 /** A plan takes many times the memory of its source, so a source file weighs more than any other file. */
 const SOURCE_FILE_WEIGHT = 16;
 
-function createCache<Value extends Pick<Pinned, 'snapshot' | 'texts'>>(): LRUCache<string, Value> {
+function createCache<Value extends Pick<PinnedWorkflow, 'snapshot' | 'texts'>>(): LRUCache<string, Value> {
   return new LRUCache({
     maxSize: CACHE_MAX_BYTES,
     sizeCalculation: ({ snapshot, texts }) =>
@@ -82,13 +82,13 @@ async function compileFromCommit(commit: CommitFiles, id: string): Promise<Compi
 export class Catalog {
   /** Keyed by a workflow's id and the version of its own file. A hit must still be checked against its other files. */
   private readonly byContent = createCache<CompiledWorkflow>();
-  private readonly bySnapshotId = createCache<Pinned>();
+  private readonly bySnapshotId = createCache<PinnedWorkflow>();
   private readonly inProgress = new Map<string, Promise<CompiledWorkflow | undefined>>();
 
   constructor(private readonly store: Store) {}
 
   /** Compiles a workflow as it is at a commit. Returns undefined if the commit has no such workflow. */
-  async at(commit: CommitFiles, id: string): Promise<CompiledWorkflow | undefined> {
+  async findWorkflow(commit: CommitFiles, id: string): Promise<CompiledWorkflow | undefined> {
     const ownVersions = await Promise.all(workflowPaths(id).map((path) => commit.version(path)));
     const contentKey = [id, ...ownVersions].join(' ');
     const cached = this.byContent.get(contentKey);
@@ -106,21 +106,21 @@ export class Catalog {
   }
 
   /** Like `findWorkflow`, but throws if there is no such workflow. `refLabel` names the commit in the error message. */
-  async require(commit: CommitFiles, id: string, refLabel: string): Promise<CompiledWorkflow> {
-    const compiled = await this.at(commit, id);
+  async requireWorkflow(commit: CommitFiles, id: string, refLabel: string): Promise<CompiledWorkflow> {
+    const compiled = await this.findWorkflow(commit, id);
     if (compiled) return compiled;
     const ids = await commit.workflowIds();
     const rootHint = ids.length === 0 ? ', or name the folder that holds workflows/ with --root' : '';
     const hint =
       didYouMean(id, ids) ||
-      (workflowIdFault(id)
+      (findWorkflowIdError(id)
         ? "; an id is the file's name alone, without its folder and .yaml."
         : `; commit it there as workflows/${id}.yaml${rootHint}.`);
     throw new PinrunError('WORKFLOW_NOT_FOUND', `Workflow "${id}" is not on ${refLabel}${hint}`);
   }
 
   /** Readies a workflow to be run, and caches it for `loadFromSnapshot`. Throws if it did not compile. */
-  pin({ plan, snapshot, texts, diagnostics }: CompiledWorkflow): Pinned {
+  pinForRun({ plan, snapshot, texts, diagnostics }: CompiledWorkflow): PinnedWorkflow {
     if (!plan) throw invalidWorkflowError(diagnostics);
     const pinned = { plan, snapshot, texts };
     this.bySnapshotId.set(snapshot.id, pinned);
@@ -128,13 +128,15 @@ export class Catalog {
   }
 
   /** Returns the workflow that a stored root run was created from. It uses the run's snapshot, not the repository. */
-  async stored(root: { workflow_id: string; snapshot_id: string }): Promise<Pinned> {
+  async loadFromSnapshot(root: { workflow_id: string; snapshot_id: string }): Promise<PinnedWorkflow> {
     const cached = this.bySnapshotId.get(root.snapshot_id);
     if (cached) return cached;
-    const snapshot = await this.store.snapshot(root.snapshot_id);
-    const compilation = await compile(root.workflow_id, overlay(snapshot.files), { isStored: true });
+    const snapshot = await this.store.readSnapshot(root.snapshot_id);
+    const compilation = await compile(root.workflow_id, createOverlayReader(snapshot.files), {
+      isStored: true,
+    });
     if (!compilation) throw new Error(`the store lacks snapshot ${root.snapshot_id}`);
-    return this.pin({ ...compilation, snapshot, versions: new Map() });
+    return this.pinForRun({ ...compilation, snapshot, versions: new Map() });
   }
 }
 

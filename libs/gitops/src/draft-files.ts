@@ -1,6 +1,6 @@
-import { type Draft, type FieldFault, fieldsError } from '#contracts';
+import { type Draft, type FieldError, invalidFieldsError } from '#contracts';
 import type { CommitFiles } from '#git';
-import { pathFault, workflowIdFault, workflowPaths } from '#language';
+import { findPathError, findWorkflowIdError, workflowPaths } from '#language';
 
 export interface DraftFile {
   path: string;
@@ -42,21 +42,21 @@ export async function buildDraftFiles(
   const [yamlPath, ymlPath] = workflowPaths(id);
   const workflowPath = (await main.version(ymlPath)) === 'missing' ? yamlPath : ymlPath;
   const draftPaths = [workflowPath, ...Object.keys(files)];
-  const errors: FieldFault[] = [];
+  const errors: FieldError[] = [];
   const reportIfInvalid = (field: string, error: string | undefined): void => {
     if (error) errors.push({ field, code: 'invalid', message: `${field} ${error}` });
   };
 
-  reportIfInvalid('workflow_id', workflowIdFault(id) ?? (await findPathConflict(workflowPath, main, [])));
+  reportIfInvalid('workflow_id', findWorkflowIdError(id) ?? (await findPathConflict(workflowPath, main, [])));
   reportIfInvalid('yaml_content', findUnicodeError(yaml_content));
   for (const [path, text] of Object.entries(files)) {
     const error =
       path === workflowPath
         ? 'is the draft itself; send it as yaml_content alone'
-        : (pathFault(path) ?? findUnicodeError(text) ?? (await findPathConflict(path, main, draftPaths)));
+        : (findPathError(path) ?? findUnicodeError(text) ?? (await findPathConflict(path, main, draftPaths)));
     reportIfInvalid(`files.${path}`, error);
   }
-  if (errors.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
+  if (errors.length > 0) throw invalidFieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
   return Promise.all(
     Object.entries({ [workflowPath]: yaml_content, ...files }).map(async ([path, text]) => ({
       path,

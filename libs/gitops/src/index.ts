@@ -1,4 +1,4 @@
-export { Catalog, type Pinned } from './catalog.js';
+export { Catalog, type PinnedWorkflow } from './catalog.js';
 export { Drafts } from './drafts.js';
 export { MainBranch } from './main-branch.js';
 export { PushGate } from './push-gate.js';
@@ -6,4 +6,4 @@ export { SharedDrafts } from './shared-drafts.js';
 export { WorkflowEditor } from './workflow-editor.js';
 export { WorkflowHistory } from './workflow-history.js';
 export { WorkflowReader } from './workflow-reader.js';
-export { surveyAll } from './workflow-scans.js';
+export { scanAllWorkflows } from './workflow-scans.js';

@@ -3,7 +3,7 @@ import { type GitStatus, PinrunError, isoTime, messageOf } from '#contracts';
 import {
   type CommitFiles,
   type NewFile,
-  type PushJudge,
+  type PushValidator,
   type Remote,
   type Repository,
   moveMain,
@@ -48,7 +48,7 @@ export class MainBranch {
   }
 
   /** Decides whether `SmartHttp` accepts a push to main. A server that follows a remote accepts none. */
-  readonly judgePush: PushJudge = async (before, after) => {
+  readonly validatePush: PushValidator = async (before, after) => {
     if (this.remote)
       return { accepted: false, text: `This server follows ${this.remote.url}; push there.\n` };
     const { rejection, warnings } = await this.gate.check(before, after);
@@ -59,12 +59,12 @@ export class MainBranch {
     };
   };
 
-  async status(): Promise<GitStatus> {
+  async readStatus(): Promise<GitStatus> {
     const { repository, remote } = this;
     return {
       branch: repository.mainBranch,
       root: repository.root,
-      commit_sha: (await repository.main()).sha,
+      commit_sha: (await repository.readMain()).sha,
       remote: remote ? { ...this.remoteStatus } : null,
     };
   }
@@ -73,10 +73,10 @@ export class MainBranch {
    * Fetches the remote, and moves main to the remote's commit if that passes the push gate. A commit that was rejected
    * before is checked again only if `recheckRejected` is true.
    */
-  async sync(recheckRejected: boolean): Promise<GitStatus> {
+  async syncWithRemote(recheckRejected: boolean): Promise<GitStatus> {
     if (recheckRejected) this.rejectedCommit = undefined;
     await this.queue.add(() => this.followRemote());
-    return this.status();
+    return this.readStatus();
   }
 
   /**
@@ -99,9 +99,9 @@ export class MainBranch {
     await this.followRemote();
     if (remote && remoteStatus.state === 'unreachable')
       throw new PinrunError('REMOTE_REFUSED', `Nothing was saved. ${remoteStatus.reason}`);
-    const main = await repository.main();
+    const main = await repository.readMain();
     // Build on the remote's commit even if the push gate rejected it, because this change may be the one that fixes it.
-    const remoteTip = remote && (await repository.commit(remoteStatus.commit_sha ?? ''));
+    const remoteTip = remote && (await repository.readCommit(remoteStatus.commit_sha ?? ''));
     const parent = remoteTip ?? main;
     const change = await prepare(parent);
     if (change.files.length === 0) return parent.sha;
@@ -132,7 +132,7 @@ export class MainBranch {
       return undefined;
     });
     if (sha === undefined) return;
-    const main = await repository.main();
+    const main = await repository.readMain();
     // While the server is in sync, the notice of a force-push stays in the status until the remote moves again.
     let forcePushNotice = remoteStatus.state === 'in_sync' ? remoteStatus.reason : null;
     if (sha !== main.sha && sha !== this.rejectedCommit?.sha) {
@@ -163,7 +163,7 @@ export class MainBranch {
   }
 
   private async requireCommit(sha: string): Promise<CommitFiles> {
-    const files = await this.repository.commit(sha);
+    const files = await this.repository.readCommit(sha);
     if (!files) throw new Error(`commit ${sha} cannot be read`);
     return files;
   }

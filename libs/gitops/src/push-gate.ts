@@ -1,13 +1,19 @@
 import { type Diagnostic, PinrunError } from '#contracts';
 import type { CommitFiles } from '#git';
-import { type Findings, type Plan, printDiagnostics, printWarnings, strayFiles } from '#language';
+import {
+  type DiagnosticReport,
+  type Plan,
+  formatDiagnostics,
+  formatWarnings,
+  findStrayFiles,
+} from '#language';
 import { findAffectedWorkflows } from './affected-workflows.js';
 import type { Catalog, CompiledWorkflow } from './catalog.js';
 
 const MAX_MESSAGES_SHOWN = 50;
 
 /** Runs a workflow's test file. Resolves to undefined if it has none. `libs/evals` has the implementation. */
-type TestRunner = (plan: Plan, files: CommitFiles) => Promise<Findings | undefined>;
+type TestRunner = (plan: Plan, files: CommitFiles) => Promise<DiagnosticReport | undefined>;
 
 export interface PushGateResult {
   /** Undefined if the change is accepted. */
@@ -33,11 +39,11 @@ async function hasChangedSources(
 
 /** The compile errors and failed tests for which `PushGate` rejected a change. `MainBranch` reports them. */
 class PushGateRejection {
-  constructor(private readonly findings: Findings[]) {}
+  constructor(private readonly findings: DiagnosticReport[]) {}
 
   /** Formats the errors for a terminal, such as that of a `git push`. */
   toText(): string {
-    return joinAndTruncate(printDiagnostics(this.findings));
+    return joinAndTruncate(formatDiagnostics(this.findings));
   }
 
   /** Builds the error for an API request that saves, deletes or rolls back a workflow. */
@@ -66,14 +72,14 @@ export class PushGate {
   /** Checks a move of main from `before` to `after`. `before` is undefined if main does not exist yet. */
   async check(before: CommitFiles | undefined, after: CommitFiles): Promise<PushGateResult> {
     // A stray file, such as a test file without a workflow, is an error only in the change that makes it one.
-    const straysBefore = strayFiles((await before?.names()) ?? []);
+    const straysBefore = findStrayFiles((await before?.workflowFileNames()) ?? []);
     const alreadyStray = new Set(straysBefore.diagnostics.map(({ file }) => file));
-    const straysAfter = strayFiles(await after.names());
-    const findings: Findings[] = [
+    const straysAfter = findStrayFiles(await after.workflowFileNames());
+    const findings: DiagnosticReport[] = [
       { ...straysAfter, diagnostics: straysAfter.diagnostics.filter(({ file }) => !alreadyStray.has(file)) },
     ];
     for (const id of await findAffectedWorkflows(before, after)) {
-      const compiled = await this.catalog.at(after, id);
+      const compiled = await this.catalog.findWorkflow(after, id);
       if (compiled && (await hasChangedSources(compiled, before))) findings.push(compiled);
       const testFindings = compiled?.plan && (await this.runTests(compiled.plan, after));
       if (testFindings) findings.push(testFindings);
@@ -86,7 +92,7 @@ export class PushGate {
     const hasErrors = findings.some(({ diagnostics }) => diagnostics.length > 0);
     return {
       rejection: hasErrors ? new PushGateRejection(findings) : undefined,
-      warnings: joinAndTruncate(printWarnings(findings)) + noWorkflowsWarning,
+      warnings: joinAndTruncate(formatWarnings(findings)) + noWorkflowsWarning,
     };
   }
 }

@@ -1,5 +1,5 @@
 import { type Remote, type Repository, type SimCommit, writeSimBranch } from '#git';
-import type { Exchange } from '#store';
+import type { ClusterChannel } from '#store';
 
 /** A `SimCommit` as the column `recipe` holds it, with each file's content in base64. */
 type StoredSimCommit = Omit<SimCommit, 'files'> & { files: { path: string; content: string }[] };
@@ -15,7 +15,7 @@ export class SharedDrafts {
   constructor(
     private readonly repository: Repository,
     private readonly remote: Remote | undefined,
-    private readonly cluster: Exchange,
+    private readonly cluster: ClusterChannel,
   ) {}
 
   /** Saves everything that another server needs to recreate the commit. */
@@ -27,15 +27,15 @@ export class SharedDrafts {
         content: Buffer.from(file.content ?? []).toString('base64'),
       })),
     });
-    return this.cluster.keepDraft({ branch: commit.branch, commit_sha: sha, created_at: commit.at, recipe });
+    return this.cluster.saveDraft({ branch: commit.branch, commit_sha: sha, created_at: commit.at, recipe });
   }
 
   /**
    * Tries to add a sim branch or a commit that this server lacks to its repository, from the store or from the remote.
    * It does nothing if neither of them has it.
    */
-  async supply(branchOrSha: string): Promise<void> {
-    const draft = await this.cluster.draft(branchOrSha);
+  async fetchMissing(branchOrSha: string): Promise<void> {
+    const draft = await this.cluster.findDraft(branchOrSha);
     if (!draft) return this.fetchIfCommitIsMissing(branchOrSha);
     const commit: StoredSimCommit = JSON.parse(draft.recipe);
     await this.fetchIfCommitIsMissing(commit.parent);

@@ -1,6 +1,6 @@
-import { type Committed, type DeleteBody, LIMITS, PinrunError, type SaveBody } from '#contracts';
+import { type CommitResult, type DeleteBody, LIMITS, PinrunError, type SaveBody } from '#contracts';
 import type { CommitFiles, NewFile, Repository } from '#git';
-import { allPlans, pathFault, testPaths, workflowPaths } from '#language';
+import { allPlans, findPathError, testPaths, workflowPaths } from '#language';
 import type { Catalog } from './catalog.js';
 import { buildDraftFiles } from './draft-files.js';
 import type { MainBranch } from './main-branch.js';
@@ -47,7 +47,7 @@ export class WorkflowEditor {
     id: string,
     { message, base_sha, ...draft }: SaveBody,
     author: string | undefined,
-  ): Promise<Committed> {
+  ): Promise<CommitResult> {
     return this.commitEdit({
       message: message ?? `${base_sha ? 'Update' : 'Add'} ${id}`,
       author,
@@ -57,13 +57,13 @@ export class WorkflowEditor {
   }
 
   /** Deletes a workflow and its test file. */
-  delete(id: string, { message, base_sha }: DeleteBody, author: string | undefined): Promise<Committed> {
+  delete(id: string, { message, base_sha }: DeleteBody, author: string | undefined): Promise<CommitResult> {
     return this.commitEdit({
       message: message ?? `Delete ${id}`,
       author,
       base: { sha: base_sha },
       buildFiles: async (main) => {
-        await this.catalog.require(main, id, this.repository.mainBranch);
+        await this.catalog.requireWorkflow(main, id, this.repository.mainBranch);
         return [...workflowPaths(id), ...testPaths(id)].map((path) => ({ path, content: undefined }));
       },
     });
@@ -73,17 +73,17 @@ export class WorkflowEditor {
    * Restores every file that the workflow was compiled from at an earlier commit. The test files are restored too,
    * because the newer tests could make the push gate reject the old workflow.
    */
-  async rollback(id: string, sha: string, author: string | undefined): Promise<Committed> {
+  async rollback(id: string, sha: string, author: string | undefined): Promise<CommitResult> {
     const oldCommit = await this.requireCommit(sha);
-    const compiled = await this.catalog.require(oldCommit, id, `commit ${sha}`);
-    const plans = allPlans(this.catalog.pin(compiled).plan);
+    const compiled = await this.catalog.requireWorkflow(oldCommit, id, `commit ${sha}`);
+    const plans = allPlans(this.catalog.pinForRun(compiled).plan);
     const buildFiles = async (main: CommitFiles): Promise<NewFile[]> => {
       const paths = new Set([...compiled.reads.keys(), ...plans.flatMap((plan) => testPaths(plan.id))]);
       // A file that was added later and matches a `files` glob would change what the workflow reads. It is listed too,
       // and is deleted because the old commit lacks it.
       for (const glob of plans.flatMap(({ seed }) => seed.globs))
         for (const { path, isSubmodule } of await main.list(glob.base))
-          if (!isSubmodule && glob.matches(path) && !pathFault(path)) paths.add(path);
+          if (!isSubmodule && glob.matches(path) && !findPathError(path)) paths.add(path);
       return Promise.all([...paths].map((path) => readFileAt(oldCommit, path)));
     };
     return this.commitEdit({
@@ -94,7 +94,7 @@ export class WorkflowEditor {
   }
 
   /** Commits those of an edit's files that differ from main. */
-  private async commitEdit({ message, author, base, buildFiles }: Edit): Promise<Committed> {
+  private async commitEdit({ message, author, base, buildFiles }: Edit): Promise<CommitResult> {
     const files: NewFile[] = [];
     const commit_sha = await this.mainBranch.commit(async (main) => {
       const baseCommit = base?.sha === undefined ? undefined : await this.requireCommit(base.sha);
@@ -121,7 +121,7 @@ export class WorkflowEditor {
   }
 
   private async requireCommit(sha: string): Promise<CommitFiles> {
-    const commit = await this.repository.commit(sha);
+    const commit = await this.repository.readCommit(sha);
     if (!commit)
       throw new PinrunError('BRANCH_NOT_FOUND', `There is no commit ${sha} in the served repository.`);
     return commit;

@@ -1,6 +1,6 @@
 import { type Page, type PageQuery, type Revision, toPage, roundUsd } from '#contracts';
-import { type Repository, commitsTouching, mainLine } from '#git';
-import { workflowIdFault, workflowPaths } from '#language';
+import { type Repository, listCommitsTouching, listFirstParentHistory } from '#git';
+import { findWorkflowIdError, workflowPaths } from '#language';
 import type { CommitTotals, Store } from '#store';
 import type { Catalog } from './catalog.js';
 
@@ -33,11 +33,11 @@ export class WorkflowHistory {
   /** Lists revisions, newest first. It also works for a deleted workflow, so that a rollback can restore it. */
   async list(id: string, { limit, cursor }: PageQuery): Promise<Page<Revision>> {
     const { repository, catalog } = this;
-    const main = await repository.main();
-    const paths = [...((await catalog.at(main, id))?.reads.keys() ?? workflowPaths(id))];
-    const commits = workflowIdFault(id) ? [] : await commitsTouching(repository, main.sha, paths);
+    const main = await repository.readMain();
+    const paths = [...((await catalog.findWorkflow(main, id))?.reads.keys() ?? workflowPaths(id))];
+    const commits = findWorkflowIdError(id) ? [] : await listCommitsTouching(repository, main.sha, paths);
     // Throws WORKFLOW_NOT_FOUND if the workflow has no history and is not on main either.
-    if (commits.length === 0) await catalog.require(main, id, repository.mainBranch);
+    if (commits.length === 0) await catalog.requireWorkflow(main, id, repository.mainBranch);
 
     const totalsByCommit = new Map(
       (await this.store.runs.totalsByCommit(id)).map((totals) => [totals.commit_sha, totals]),
@@ -48,7 +48,7 @@ export class WorkflowHistory {
       commits.map(({ commit_sha }): [string, CommitTotals[]] => [commit_sha, []]),
     );
     const unassigned: CommitTotals[] = [];
-    for (const sha of await mainLine(repository, main.sha)) {
+    for (const sha of await listFirstParentHistory(repository, main.sha)) {
       const totals = totalsByCommit.get(sha);
       if (totals) unassigned.push(totals);
       if (totalsByRevision.has(sha)) totalsByRevision.set(sha, unassigned.splice(0));

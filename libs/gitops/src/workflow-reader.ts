@@ -8,7 +8,7 @@ import {
   toPage,
 } from '#contracts';
 import type { CommitFiles, Repository } from '#git';
-import { graphView } from '#language';
+import { toGraphView } from '#language';
 import type { Catalog, CompiledWorkflow } from './catalog.js';
 
 function toWorkflowSummary(
@@ -52,7 +52,7 @@ export class WorkflowReader {
     );
     const items: WorkflowSummary[] = [];
     for (const id of page.items) {
-      const compiled = await this.catalog.at(commit, id);
+      const compiled = await this.catalog.findWorkflow(commit, id);
       if (compiled) items.push(toWorkflowSummary(id, commit, compiled));
     }
     return { items, next_cursor: page.next_cursor };
@@ -60,12 +60,12 @@ export class WorkflowReader {
 
   async get(id: string, ref: string | undefined): Promise<WorkflowView> {
     const commit = await this.resolveRef(ref);
-    const compiled = await this.catalog.require(commit, id, ref ?? this.repository.mainBranch);
+    const compiled = await this.catalog.requireWorkflow(commit, id, ref ?? this.repository.mainBranch);
     const { texts, path, plan } = compiled;
     return {
       ...toWorkflowSummary(id, commit, compiled),
       yaml_content: texts.get(path) ?? null,
-      graph: plan ? graphView(plan.graph) : null,
+      graph: plan ? toGraphView(plan.graph) : null,
     };
   }
 
@@ -73,8 +73,8 @@ export class WorkflowReader {
   private async resolveRef(ref: string | undefined): Promise<CommitFiles> {
     const { repository } = this;
     const commit = await (ref === undefined
-      ? repository.main()
-      : ((await repository.branch(ref)) ?? repository.commit(ref)));
+      ? repository.readMain()
+      : ((await repository.readBranch(ref)) ?? repository.readCommit(ref)));
     if (!commit)
       throw new PinrunError('BRANCH_NOT_FOUND', `"${ref}" is neither a branch nor the SHA of a commit.`);
     return commit;

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PinrunError } from '#contracts';
 import type { ExecutionEnvironment } from '#executors';
-import { SIM_BRANCH_LIFE_MS, expireSimBranches } from '#git';
+import { SIM_BRANCH_TTL_MS, expireSimBranches } from '#git';
 import { type RunQueue, openRunQueue } from '#orchestrator';
 import { noWorkflowsWarning } from './doctor/checks.js';
 import { openExecutionEnvironment } from './execution.js';
@@ -40,10 +40,10 @@ export class Runtime {
     this.services = services;
     this.internals = internals;
     this.periodicTasks = new PeriodicTasks(execution.log);
-    storage.store.exchange?.bus.on('notice', ({ type }) => {
+    storage.store.cluster?.bus.on('notice', ({ type }) => {
       // An error can be ignored here, because periodic tasks repeat both of these calls.
       if (type === 'tokens') this.services.tokens.refresh().catch(() => undefined);
-      if (type === 'main') this.services.main.sync(false).catch(() => undefined);
+      if (type === 'main') this.services.main.syncWithRemote(false).catch(() => undefined);
     });
   }
 
@@ -80,7 +80,7 @@ export class Runtime {
   get unavailableError(): PinrunError | undefined {
     return this.isStopping
       ? new PinrunError('RUNTIME_UNAVAILABLE', 'The server is shutting down; try again when it is back.')
-      : this.storage.store.stalled;
+      : this.storage.store.stallError;
   }
 
   /** Returns the warnings to show when a server starts. */
@@ -91,7 +91,7 @@ export class Runtime {
 
   /** Warms up the workers, and queues the runs that the last server left unfinished. They continue after `serve`. */
   async recover(): Promise<void> {
-    await Promise.all([this.execution.harness.warm(), this.internals.scheduler.recover()]);
+    await Promise.all([this.execution.harness.warmUp(), this.internals.scheduler.recover()]);
   }
 
   /** Begins to work on runs, and starts the periodic tasks. */
@@ -105,15 +105,16 @@ export class Runtime {
     periodicTasks.repeat('Expiring sim branches', HOUR_MS, () =>
       Promise.all([
         expireSimBranches(repository, Date.now()),
-        store.exchange?.expire(Date.now() - SIM_BRANCH_LIFE_MS),
+        store.cluster?.deleteExpired(Date.now() - SIM_BRANCH_TTL_MS),
       ]),
     );
-    if (remote) periodicTasks.repeat('Following the remote', pollMs, () => services.main.sync(false));
+    if (remote)
+      periodicTasks.repeat('Following the remote', pollMs, () => services.main.syncWithRemote(false));
     if (retentionMs)
       periodicTasks.repeat('Deleting old runs', Math.min(retentionMs, HOUR_MS), () =>
-        store.forget(Date.now() - retentionMs),
+        store.deleteFinishedBefore(Date.now() - retentionMs),
       );
-    if (store.exchange)
+    if (store.cluster)
       periodicTasks.repeat('Looking after the cluster', CLUSTER_SWEEP_INTERVAL_MS, () =>
         Promise.all([internals.scheduler.sweep(), services.tokens.refresh()]),
       );
@@ -123,7 +124,7 @@ export class Runtime {
    * Like `serve`, for a command that runs without a server. The process works only on the runs that it starts or
    * answers, and starts no periodic tasks.
    */
-  workAlone(): void {
+  serveOwnRunsOnly(): void {
     this.execution.gateways.secrets.logWarnings();
     this.internals.scheduler.startOwnRunsOnly();
   }

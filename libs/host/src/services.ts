@@ -25,7 +25,7 @@ import {
   Webhooks,
   startWorkspaceCleaner,
 } from '#orchestrator';
-import { Workspaces } from '#sandbox';
+import { WorkspaceManager } from '#sandbox';
 import { Doctor } from './doctor/doctor.js';
 import type { Settings } from './settings/environment.js';
 import type { Storage } from './storage.js';
@@ -45,11 +45,11 @@ export function createServices(
 ) {
   const { repository, remote, store, dataDirectory } = storage;
   const { gateways, sandbox, log } = execution;
-  const sharedDrafts = store.exchange && new SharedDrafts(repository, remote, store.exchange);
-  repository.supplier = sharedDrafts;
-  const workspaces = new Workspaces(
+  const sharedDrafts = store.cluster && new SharedDrafts(repository, remote, store.cluster);
+  repository.fallbackSource = sharedDrafts;
+  const workspaces = new WorkspaceManager(
     settings.workspaces ?? join(dataDirectory, 'workspaces'),
-    (sha, directory) => repository.copy(sha, directory),
+    (sha, directory) => repository.copyCommitTo(sha, directory),
   );
   const runner = execution.createTaskRunner(workspaces, store.artifacts);
   startWorkspaceCleaner(workspaces, store, log);
@@ -86,7 +86,7 @@ export function createServices(
     isolation: sandbox.isolation,
   });
   const broadcastMainMoved = (): void => {
-    store.exchange?.announce({ type: 'main' }).catch(() => undefined);
+    store.cluster?.broadcast({ type: 'main' }).catch(() => undefined);
   };
   const main = new MainBranch(
     repository,
@@ -102,12 +102,12 @@ export function createServices(
       control: new RunControl(store, trees, feed, authorizer),
       reader: new RunReader(store, catalog),
       main,
-      git: new SmartHttp(repository, join(dataDirectory, 'hooks'), main.judgePush),
+      git: new SmartHttp(repository, join(dataDirectory, 'hooks'), main.validatePush),
       workflows: new WorkflowReader(repository, catalog),
       history: new WorkflowHistory(repository, catalog, store),
       editor: new WorkflowEditor(repository, catalog, main),
       drafts: new Drafts(repository, sharedDrafts),
-      backtester: new Backtester({ repository, catalog, store, trees, execution }),
+      backtester: new Backtester({ repository, catalog, store, trees, environment: execution }),
       schedules: new Schedules({ repository, catalog, store, starter, log }),
       webhooks: new Webhooks(repository, catalog, starter, settings.environment),
       tokens: new Tokens(store),

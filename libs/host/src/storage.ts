@@ -27,7 +27,7 @@ export function configLocationOf({ config }: StoragePaths, dataDirectory: string
 }
 
 /** Creates a directory with a `.gitignore` that hides all of it from git. An existing directory is left as it is. */
-export function makeUntracked(directory: string): void {
+export function createGitIgnoredDirectory(directory: string): void {
   const created = mkdirSync(directory, { recursive: true, mode: 0o700 });
   if (created) writeFileSync(join(directory, '.gitignore'), '*\n');
 }
@@ -49,11 +49,11 @@ export async function openStorage(settings: Settings, paths: StoragePaths): Prom
     return { repository, remote: undefined, dataDirectory, store };
   }
   const dataDirectory = dataDirectoryOf(paths, undefined);
-  makeUntracked(dataDirectory);
+  createGitIgnoredDirectory(dataDirectory);
   const store = await Store.open(dataDirectory, settings.databaseUrl);
   const mirrorPath = join(dataDirectory, 'remote.git');
   const remote = new Remote(paths.repo, mirrorPath, settings.branch, settings.environment);
   await remote.prepare(settings.root);
-  const repository = await Repository.open(remote.mirror, settings.branch, settings.root);
+  const repository = await Repository.open(remote.mirrorPath, settings.branch, settings.root);
   return { repository, remote, dataDirectory, store };
 }

@@ -40,7 +40,7 @@ export class Tokens {
    * A token with every scope, valid only as long as this process runs. The command line passes it to local commands
    * through the data directory: whoever can read that directory already has access to all its data.
    */
-  readonly ownersSecret = generateSecret();
+  readonly ownerToken = generateSecret();
   private readonly owner = createIdentity(undefined, SCOPES);
   /** The identity of a caller without a valid token. It is revoked for good once any token has been created. */
   private readonly anonymous = createIdentity(undefined, SCOPES);
@@ -57,7 +57,7 @@ export class Tokens {
   /** Returns the identity that a secret belongs to. Returns undefined if a login is required and the secret is not valid. */
   identify(secret: string | undefined): Identity | undefined {
     const hash = secret && hashSecret(secret);
-    if (hash === hashSecret(this.ownersSecret)) return this.owner;
+    if (hash === hashSecret(this.ownerToken)) return this.owner;
     const identity = hash ? this.byHash.get(hash) : undefined;
     if (identity) return identity;
     return this.isLoginRequired ? undefined : this.anonymous;

@@ -12,7 +12,7 @@
 //   warnings/     the checks for files that compile, but are probably wrong
 
 export type { Script } from './blocks/code.js';
-export { headerNameSchema, methodSchema } from './blocks/http.js';
+export { headerNameSchema, httpMethodSchema } from './blocks/http.js';
 export { type BlockAction, type WaitCondition, withinJsonLimits } from './blocks/shared/action.js';
 export type { BoundTool, WorkflowTool } from './blocks/shared/llm-task.js';
 export {
@@ -23,36 +23,36 @@ export {
   type Task,
   type TaskOf,
 } from './blocks/table.js';
-export { type Mock, type TestCase, type TestSuite, compileSuite } from './compiler/compile-test-suite.js';
+export { type Mock, type TestCase, type TestSuite, compileTestSuite } from './compiler/compile-test-suite.js';
 export { type Compilation, compile } from './compiler/compile.js';
-export { type Findings, Problems } from './diagnostics/collector.js';
-export { printDiagnostics, printWarnings } from './diagnostics/format.js';
+export { type DiagnosticReport, DiagnosticCollector } from './diagnostics/collector.js';
+export { formatDiagnostics, formatWarnings } from './diagnostics/format.js';
 export { didYouMean } from './diagnostics/suggest.js';
 export { editorSchemas } from './editor-schemas.js';
 export { decodeText } from './files/decode-text.js';
-export type { FileReader, ListedFile, Unreadable } from './files/file-reader.js';
+export type { FileReader, ListedFile, UnreadableReason } from './files/file-reader.js';
 export { Glob } from './files/glob.js';
-export { overlay } from './files/overlay-reader.js';
+export { createOverlayReader } from './files/overlay-reader.js';
 export {
   WORKFLOW_DIRECTORY,
-  pathFault,
+  findPathError,
   testPaths,
-  workflowIdFault,
+  findWorkflowIdError,
   workflowIdOf,
   workflowIdsIn,
   workflowPaths,
 } from './files/paths.js';
-export { type Survey, survey } from './files/scan-workflow.js';
-export { strayFiles } from './files/stray-files.js';
-export { graphView } from './graph/graph-view.js';
+export { type WorkflowScan, scanWorkflow } from './files/scan-workflow.js';
+export { findStrayFiles } from './files/stray-files.js';
+export { toGraphView } from './graph/graph-view.js';
 export { allBlocks, allPlans, toolsOf } from './graph/walk.js';
 export type * from './plan.js';
-export { Pieces, type Sealed } from './templates/segmented-text.js';
+export { SegmentedText, type JsonWithSecrets } from './templates/segmented-text.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
 export { type Contract, typeName } from './values/contract.js';
 export { durationSchema, formatDuration } from './values/duration.js';
-export { linearPattern } from './values/pattern.js';
+export { compileUserPattern } from './values/pattern.js';
 export type { Budget } from './values/policy.js';
-export { readFields, variableSchema } from './yaml/read-fields.js';
+export { readFields, variableNameSchema } from './yaml/read-fields.js';
 export { readYaml } from './yaml/read-yaml.js';
 export type { YamlValue } from './yaml/yaml-value.js';

@@ -1,8 +1,8 @@
-export { anthropicProvider, callAnthropic, confineRequest } from './clients/anthropic-proxy.js';
+export { requireAnthropicProvider, callAnthropic, sanitizeAgentRequest } from './clients/anthropic-proxy.js';
 export type { ToolDescription } from './completion/completion.js';
 export { modelConfigSchema } from './settings/config.js';
-export { ModelDirectory, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';
-export { type CallHooks, ModelGateway } from './gateways/model-gateway.js';
+export { ModelResolver, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';
+export { type ModelCallHooks, ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
-export { retryAfterMs } from './http/provider-errors.js';
-export { patientFetch } from './http/transport.js';
+export { parseRetryAfterMs } from './http/provider-errors.js';
+export { fetchWithoutIdleTimeout } from './http/transport.js';

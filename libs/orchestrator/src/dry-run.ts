@@ -1,23 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Payload } from '#contracts';
-import { Machine, type StandIn, type TreeState } from '#engine';
+import type { EventPayload } from '#contracts';
+import { Machine, type Stub, type TreeState } from '#engine';
 import type { ExecutionEnvironment } from '#executors';
 import type { Plan } from '#language';
-import { Workspaces, removeTree } from '#sandbox';
+import { WorkspaceManager, removeDirectory } from '#sandbox';
 import type { AttemptRunner } from './runs/attempts.js';
-import { currentMoment } from './runs/clock.js';
+import { readClock } from './runs/clock.js';
 import { TreeDriver } from './runs/tree-driver.js';
 
 interface DryRunOptions {
   id: string;
   plan: Plan;
-  origin: Payload<'run.created'>;
+  origin: EventPayload<'run.created'>;
   /** In a backtest, the tree of the run that is replayed. */
   previous?: TreeState;
   /** Decides for each attempt whether to supply its outcome, leave it blocked (`'hold'`), or really run it. */
-  standIn: StandIn;
+  stub: Stub;
   /** Fills a workspace for `checkout: true`. */
   files: { copyTo(directory: string): Promise<string> };
   /** Aborting this signal cancels the run by force. */
@@ -27,7 +27,7 @@ interface DryRunOptions {
 const NULL_ARTIFACT_STORE = {
   list: () => Promise.resolve({ items: [], next_cursor: null }),
   read: () => Promise.resolve(undefined),
-  keep: () => Promise.resolve(),
+  save: () => Promise.resolve(),
 };
 
 /**
@@ -36,14 +36,14 @@ const NULL_ARTIFACT_STORE = {
  */
 export async function dryRun(
   environment: ExecutionEnvironment,
-  { id, plan, origin, previous, standIn, files, signal }: DryRunOptions,
+  { id, plan, origin, previous, stub, files, signal }: DryRunOptions,
 ): Promise<TreeState> {
-  const machine = Machine.create(id, plan, origin, currentMoment(), previous);
-  machine.tree.standIn = standIn;
+  const machine = Machine.create(id, plan, origin, readClock(), previous);
+  machine.tree.stub = stub;
   const uniqueId = randomUUID();
   const tempDirectory = join(tmpdir(), `pinrun-${uniqueId}`);
   const taskRunner = environment.createTaskRunner(
-    new Workspaces(tempDirectory, (_sha, directory) => files.copyTo(directory)),
+    new WorkspaceManager(tempDirectory, (_sha, directory) => files.copyTo(directory)),
     NULL_ARTIFACT_STORE,
   );
   // Moderation calls an outside service, so a dry run keeps it only for the tasks that call a real model anyway.
@@ -75,6 +75,6 @@ export async function dryRun(
     return machine.tree;
   } finally {
     signal.removeEventListener('abort', cancel);
-    await removeTree(tempDirectory);
+    await removeDirectory(tempDirectory);
   }
 }

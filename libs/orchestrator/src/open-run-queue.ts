@@ -19,6 +19,6 @@ export async function openRunQueue(settings: QueueSettings, store: Store, log: L
     log,
     limits: { cluster: maxConcurrentRuns, server: Math.min(maxConcurrentRuns, maxConcurrentNodes) },
     needsSlot: (id) =>
-      store.runs.head(id).then((root) => root?.status === 'running' && root.wake_at === null),
+      store.runs.findSummary(id).then((root) => root?.status === 'running' && root.wake_at === null),
   });
 }

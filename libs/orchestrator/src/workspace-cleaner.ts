@@ -1,12 +1,12 @@
 import type { Logger } from 'pino';
-import type { Workspaces } from '#sandbox';
+import type { WorkspaceManager } from '#sandbox';
 import type { Store } from '#store';
 
 /**
  * Removes a tree's workspaces when its root completes or is deleted, and once at the start removes those that an
  * earlier process left behind. The workspaces of a failed or cancelled run are kept, so that it can be resumed.
  */
-export function startWorkspaceCleaner(workspaces: Workspaces, store: Store, log: Logger): void {
+export function startWorkspaceCleaner(workspaces: WorkspaceManager, store: Store, log: Logger): void {
   const logError = (error: unknown): void => log.warn({ err: error }, 'A workspace could not be removed');
   store.on('deleted', (rootId) => void workspaces.remove(rootId).catch(logError));
   store.on('committed', ({ run }) => {
@@ -14,8 +14,8 @@ export function startWorkspaceCleaner(workspaces: Workspaces, store: Store, log:
   });
 
   const removeLeftovers = async (): Promise<void> => {
-    for (const rootId of await workspaces.trees()) {
-      const root = await store.runs.head(rootId);
+    for (const rootId of await workspaces.listRootIds()) {
+      const root = await store.runs.findSummary(rootId);
       if (!root || root.status === 'completed') await workspaces.remove(rootId);
     }
   };

@@ -34,7 +34,7 @@ export class ArtifactStore {
   }
 
   /** Saves a run's artifacts. They replace any that an earlier, interrupted attempt saved. */
-  keep(runId: string, files: { path: string; content: Buffer }[]): Promise<void> {
+  save(runId: string, files: { path: string; content: Buffer }[]): Promise<void> {
     return this.commits.submitWithRetry(async (transaction) => {
       await transaction.query(`DELETE FROM artifacts WHERE run_seq = ${RUN_SEQ}`, [runId]);
       for (const { path, content } of files)

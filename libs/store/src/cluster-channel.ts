@@ -11,7 +11,7 @@ const COMMAND_TTL_MS = 60_000;
  * Carries data between the servers of a cluster, through PostgreSQL: notices, control commands for the server that
  * owns a tree (the table `messages`, used by `CommandForwarder`), and sim branches (the table `drafts`).
  */
-export class Exchange {
+export class ClusterChannel {
   constructor(
     readonly bus: Bus,
     private readonly database: Database,
@@ -19,12 +19,12 @@ export class Exchange {
   ) {}
 
   /** Sends a notice to every server. */
-  announce(notice: Notice): Promise<void> {
+  broadcast(notice: Notice): Promise<void> {
     return this.commits.submit((transaction) => Promise.resolve(transaction.notify(notice)));
   }
 
   /** Stores a control command for a tree, and notifies the tree's owner. */
-  post(id: string, rootId: string, input: string): Promise<void> {
+  sendCommand(id: string, rootId: string, input: string): Promise<void> {
     return this.commits.submit(async (transaction) => {
       await insert(transaction, 'messages', [{ id, root_id: rootId, created_at: Date.now(), input }]);
       transaction.notify({ type: 'message', rootId });
@@ -32,7 +32,7 @@ export class Exchange {
   }
 
   /** Lists a tree's commands that have no result yet, oldest first. */
-  unanswered(rootId: string): Promise<MessageRow[]> {
+  listPendingCommands(rootId: string): Promise<MessageRow[]> {
     return this.database.query(
       'SELECT * FROM messages WHERE root_id = ? AND verdict IS NULL ORDER BY created_at',
       [rootId],
@@ -40,7 +40,7 @@ export class Exchange {
   }
 
   /** Stores a command's result, unless it already has one, and notifies the sender. */
-  answer(id: string, verdict: string): Promise<void> {
+  saveCommandResult(id: string, verdict: string): Promise<void> {
     return this.commits.submit(async (transaction) => {
       await transaction.query('UPDATE messages SET verdict = ? WHERE id = ? AND verdict IS NULL', [
         verdict,
@@ -51,19 +51,19 @@ export class Exchange {
   }
 
   /** Deletes a command. Resolves to its result, or to undefined if no server stored one. */
-  async withdraw(id: string): Promise<string | undefined> {
+  async removeCommand(id: string): Promise<string | undefined> {
     const [row] = await this.commits.submit((transaction) =>
       transaction.query<MessageRow>('DELETE FROM messages WHERE id = ? RETURNING verdict', [id]),
     );
     return row?.verdict ?? undefined;
   }
 
-  async keepDraft(row: DraftRow): Promise<void> {
+  async saveDraft(row: DraftRow): Promise<void> {
     await this.commits.submit((transaction) => insert(transaction, 'drafts', [row]));
   }
 
   /** Finds a draft by its branch name or its commit SHA. */
-  async draft(name: string): Promise<DraftRow | undefined> {
+  async findDraft(name: string): Promise<DraftRow | undefined> {
     const [row] = await this.database.query<DraftRow>(
       'SELECT * FROM drafts WHERE branch = ? OR commit_sha = ?',
       [name, name],
@@ -72,7 +72,7 @@ export class Exchange {
   }
 
   /** Deletes the drafts from before a time, and the commands that were left behind by a sender that died. */
-  expire(draftsBefore: number): Promise<void> {
+  deleteExpired(draftsBefore: number): Promise<void> {
     return this.commits.submit(async (transaction) => {
       await transaction.query('DELETE FROM drafts WHERE created_at < ?', [draftsBefore]);
       await transaction.query('DELETE FROM messages WHERE created_at < ?', [Date.now() - COMMAND_TTL_MS]);

@@ -15,7 +15,7 @@ export class ConcurrencyLimiter {
   ) {}
 
   /** Lists the ids of the workflows that have a held-back run. */
-  async workflows(): Promise<string[]> {
+  async listWorkflowsWithHeldBackRuns(): Promise<string[]> {
     const rows = await this.database.query<{ workflow_id: string }>(
       'SELECT DISTINCT workflow_id FROM runs WHERE kept_back IS NOT NULL',
     );

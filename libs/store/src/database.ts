@@ -34,7 +34,7 @@ export interface Database extends Sql {
 }
 
 /** Whether the same query may succeed later, as when the disk is full or PostgreSQL is restarting. */
-export function isPassingFault(error: unknown): boolean {
+export function isTransientError(error: unknown): boolean {
   const cause: unknown = error instanceof QueryFailedError ? error.driverError : error;
   const code = systemCodeOf(cause);
   if (code === undefined)

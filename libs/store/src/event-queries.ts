@@ -8,7 +8,7 @@ export class EventQueries {
   constructor(private readonly database: Sql) {}
 
   /** Lists the events whose id is greater than `eventId`, in order. Ids start at 1, so 0 lists the whole journal. */
-  async after(runSeq: number, eventId: number, limit = Number.MAX_SAFE_INTEGER): Promise<RunEvent[]> {
+  async listAfter(runSeq: number, eventId: number, limit = Number.MAX_SAFE_INTEGER): Promise<RunEvent[]> {
     const rows: EventRow[] = await this.database.query(
       'SELECT * FROM events WHERE run_seq = ? AND event_id > ? ORDER BY event_id LIMIT ?',
       [runSeq, eventId, limit],
@@ -17,6 +17,6 @@ export class EventQueries {
   }
 
   async get(runSeq: number, eventId: number | null): Promise<RunEvent | undefined> {
-    return eventId === null ? undefined : (await this.after(runSeq, eventId - 1, 1))[0];
+    return eventId === null ? undefined : (await this.listAfter(runSeq, eventId - 1, 1))[0];
   }
 }

@@ -1,5 +1,5 @@
 import { PinrunError, messageOf } from '#contracts';
-import { type Database, type Transaction, isPassingFault } from './database.js';
+import { type Database, type Transaction, isTransientError } from './database.js';
 
 const RETRY_MS = 200;
 
@@ -102,7 +102,7 @@ export class GroupCommit {
         for (const job of group) await job.write(transaction);
       });
     } catch (error) {
-      if (isPassingFault(error)) return this.stall(group, error);
+      if (isTransientError(error)) return this.stall(group, error);
       if (group.length === 1) {
         group[0]?.reject(error);
         return [];

@@ -5,7 +5,7 @@ import type { Database } from './database.js';
 import { nodeEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
 import { toNode } from './rows.js';
-import type { RunHead } from './run-queries.js';
+import type { RunSummary } from './run-queries.js';
 
 /** Reads nodes and open approvals, for the API. Outputs and approvals come from the events that the rows refer to. */
 export class NodeQueries {
@@ -15,7 +15,7 @@ export class NodeQueries {
   ) {}
 
   /** Lists a run's nodes, in the order in which the run reached them. */
-  async list(run: RunHead, { limit, cursor }: PageQuery): Promise<Page<RunNode>> {
+  async list(run: RunSummary, { limit, cursor }: PageQuery): Promise<Page<RunNode>> {
     const [after = -1] = parseCursor(cursor);
     const rows = await this.database.source.getRepository(nodeEntity).find({
       where: { run_seq: run.seq, position: MoreThan(after) },
@@ -37,7 +37,7 @@ export class NodeQueries {
   }
 
   /** Lists the unanswered approvals of all runs, oldest run first. */
-  async openApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
+  async listOpenApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
     const [seq = 0, position = 0] = parseCursor(cursor);
     const rows: { run_seq: number; position: number; approval_event: number }[] = await this.database.query(
       `SELECT run_seq, position, approval_event FROM nodes

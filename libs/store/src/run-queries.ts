@@ -1,5 +1,5 @@
 import { In, type SelectQueryBuilder } from 'typeorm';
-import { type Page, type PageQuery, type Run, type RunListQuery, noSuchRun, toPage } from '#contracts';
+import { type Page, type PageQuery, type Run, type RunListQuery, runNotFoundError, toPage } from '#contracts';
 import { parseCursor } from './cursor.js';
 import type { Database } from './database.js';
 import { type RunRow, runEntity } from './entities.js';
@@ -10,7 +10,7 @@ import { toRun } from './rows.js';
  * The columns that are needed to schedule a run, and to find its tree and its journal. It is cheaper to read than a
  * `Run`, whose inputs and outputs come from events. SQLite returns the two booleans as 0 or 1.
  */
-export type RunHead = Pick<
+export type RunSummary = Pick<
   RunRow,
   | 'seq'
   | 'id'
@@ -47,20 +47,20 @@ export class RunQueries {
     private readonly events: EventQueries,
   ) {}
 
-  async head(id: string): Promise<RunHead | undefined> {
-    const [summary]: RunHead[] = await this.database.query(`${SELECT_SUMMARY} WHERE id = ?`, [id]);
+  async findSummary(id: string): Promise<RunSummary | undefined> {
+    const [summary]: RunSummary[] = await this.database.query(`${SELECT_SUMMARY} WHERE id = ?`, [id]);
     return summary;
   }
 
   /** Like `findSummary`, but throws RUN_NOT_FOUND if there is no such run. */
-  async require(id: string): Promise<RunHead> {
-    const summary = await this.head(id);
-    if (!summary) throw noSuchRun(id);
+  async requireSummary(id: string): Promise<RunSummary> {
+    const summary = await this.findSummary(id);
+    if (!summary) throw runNotFoundError(id);
     return summary;
   }
 
   /** Lists a tree's runs, oldest first, so that parents come before their children. */
-  listTreeSummaries(rootId: string): Promise<RunHead[]> {
+  listTreeSummaries(rootId: string): Promise<RunSummary[]> {
     return this.database.query(`${SELECT_SUMMARY} WHERE id = ? OR root_run_id = ? ORDER BY seq`, [
       rootId,
       rootId,
@@ -68,7 +68,7 @@ export class RunQueries {
   }
 
   /** Lists the roots that have a status, oldest first. */
-  roots(status: Run['status']): Promise<RunHead[]> {
+  listRoots(status: Run['status']): Promise<RunSummary[]> {
     return this.database.query(`${SELECT_SUMMARY} WHERE status = ? AND depth = 0 ORDER BY created_at, seq`, [
       status,
     ]);
@@ -83,7 +83,7 @@ export class RunQueries {
   }
 
   /** Lists the oldest pending roots that only wait for a slot, and are not held back by a `concurrency` limit. */
-  oldestAdmitted(limit: number): Promise<RunHead[]> {
+  listRootsWaitingForSlot(limit: number): Promise<RunSummary[]> {
     return this.database.query(
       `${SELECT_SUMMARY} WHERE status = 'pending' AND kept_back IS NULL ORDER BY created_at, seq LIMIT ?`,
       [limit],
@@ -91,14 +91,14 @@ export class RunQueries {
   }
 
   /** Lists the roots that are waiting for a stored timer, the earliest timer first. */
-  sleepers(limit: number): Promise<{ id: string; wake_at: number }[]> {
+  listRunsWithTimers(limit: number): Promise<{ id: string; wake_at: number }[]> {
     return this.database.query(
       'SELECT id, wake_at FROM runs WHERE wake_at IS NOT NULL ORDER BY wake_at LIMIT ?',
       [limit],
     );
   }
 
-  async byIdempotencyKey(
+  async findByIdempotencyKey(
     workflowId: string,
     key: string,
   ): Promise<Pick<RunRow, 'id' | 'request_hash'> | undefined> {
@@ -110,7 +110,7 @@ export class RunQueries {
   }
 
   /** Lists a workflow's newest production roots that completed or failed. */
-  recent(workflowId: string, count: number): Promise<RunHead[]> {
+  listRecentProductionRoots(workflowId: string, count: number): Promise<RunSummary[]> {
     return this.database.query(
       `${SELECT_SUMMARY} WHERE workflow_id = ? AND ${IS_PRODUCTION_RESULT} AND depth = 0 ORDER BY created_at DESC, seq DESC LIMIT ?`,
       [workflowId, count],
@@ -128,7 +128,7 @@ export class RunQueries {
   }
 
   /** Returns the id of an unfinished run that resumes the given run, if there is one. */
-  async unfinishedResumeOf(id: string): Promise<string | undefined> {
+  async findUnfinishedResume(id: string): Promise<string | undefined> {
     const row = await this.database.source
       .getRepository(runEntity)
       .findOneBy({ resumed_from: id, status: In(UNFINISHED) });
@@ -167,7 +167,7 @@ export class RunQueries {
   }
 
   /** Lists a run's direct children, oldest first. */
-  children(id: string, { limit, cursor }: PageQuery): Promise<Page<Run>> {
+  listChildren(id: string, { limit, cursor }: PageQuery): Promise<Page<Run>> {
     const [, after = 0] = parseCursor(cursor);
     return this.readPage(
       this.select().where('run.parent_run_id = :id AND run.seq > :after', { id, after }).orderBy('run.seq'),
@@ -176,7 +176,7 @@ export class RunQueries {
   }
 
   /** Lists a root and all its descendants, oldest first. */
-  async tree(rootId: string): Promise<Run[]> {
+  async listTree(rootId: string): Promise<Run[]> {
     return this.toRuns(
       await this.select()
         .where('run.id = :rootId OR run.root_run_id = :rootId', { rootId })

@@ -19,7 +19,7 @@ export class ScheduleStore {
   }
 
   /** Adds and removes schedules by id. An added schedule starts at `now`, with no earlier firings to catch up on. */
-  change(added: string[], removed: string[], now: number): Promise<void> {
+  addAndRemove(added: string[], removed: string[], now: number): Promise<void> {
     return this.commits.submit(async (transaction) => {
       for (const id of added)
         await transaction.query(

@@ -30,7 +30,7 @@ describe.each([
     onTestFinished(() => store.close());
     const world = (await World.of(YAML, {}, CHILD)).settle();
     const write = (epoch) => ({ rootId: ROOT, epoch, held: true, changes: [world.changes[epoch]], snapshot });
-    await store.create(write(0), rootColumns, 9);
+    await store.createRoot(write(0), rootColumns, 9);
     let epoch = 1;
     const appendUpTo = async (end = world.changes.length) => {
       for (; epoch < end; epoch++) await store.append(() => write(epoch));
@@ -41,15 +41,15 @@ describe.each([
   test('journals, runs, nodes and snapshots are read back as they were written', async () => {
     const { store, world, appendUpTo } = await openWithPendingRun();
     await appendUpTo();
-    expect(await store.journals(ROOT)).toEqual(JSON.parse(JSON.stringify(world.journals)));
+    expect(await store.readJournals(ROOT)).toEqual(JSON.parse(JSON.stringify(world.journals)));
     expect([
       await store.runs.get(ROOT),
       ...(await store.runs.list({ limit: 9, root: 'true' })).items,
     ]).toEqual([world.run, world.run]);
-    expect((await store.nodes.list(await store.runs.head(ROOT), { limit: 9 })).items).toEqual(
+    expect((await store.nodes.list(await store.runs.findSummary(ROOT), { limit: 9 })).items).toEqual(
       Object.values(world.nodes),
     );
-    expect(await store.snapshot('snap')).toEqual(snapshot);
+    expect(await store.readSnapshot('snap')).toEqual(snapshot);
     expect(await store.runs.totalsByCommit('a')).toEqual([
       { commit_sha: 'c0ffee', runs: 1, completed: 1, priced: 1, cost: 0, duration: 3_600_000 },
     ]);
@@ -58,8 +58,8 @@ describe.each([
   test('the approval and the timer of a paused tree are listed', async () => {
     const { store, world, appendUpTo } = await openWithPendingRun();
     await appendUpTo(world.changes.findIndex(({ wakeAt }) => wakeAt !== null) + 1);
-    expect((await store.nodes.openApprovals({ limit: 9 })).items).toMatchObject([{ node_id: 'ok' }]);
-    expect(await store.runs.sleepers(9)).toEqual([{ id: ROOT, wake_at: 4_600_000 }]);
+    expect((await store.nodes.listOpenApprovals({ limit: 9 })).items).toMatchObject([{ node_id: 'ok' }]);
+    expect(await store.runs.listRunsWithTimers(9)).toEqual([{ id: ROOT, wake_at: 4_600_000 }]);
   });
 
   test('a write with a stale epoch is rejected, and stores nothing', async () => {
@@ -67,7 +67,7 @@ describe.each([
     expect(
       await Promise.all([store.append(() => write(1)), store.append(() => ({ ...write(2), epoch: 1 }))]),
     ).toEqual([true, false]);
-    expect((await store.journals(ROOT))[0].events).toHaveLength(
+    expect((await store.readJournals(ROOT))[0].events).toHaveLength(
       write(0).changes[0].events.length + write(1).changes[0].events.length,
     );
   });
@@ -75,23 +75,22 @@ describe.each([
   test('a root is not created if its idempotency key is taken, or if too many runs are pending', async () => {
     const keyed = { ...NO_KEY, idempotency_key: 'k' };
     const { store, write } = await openWithPendingRun(keyed);
-    expect([await store.create(write(0), keyed, 9), await store.create(write(0), NO_KEY, 0)]).toEqual([
-      'repeated',
-      'saturated',
-    ]);
+    expect([await store.createRoot(write(0), keyed, 9), await store.createRoot(write(0), NO_KEY, 0)]).toEqual(
+      ['repeated', 'saturated'],
+    );
   });
 
   test('only finished trees are deleted, each with all its runs, artifacts and snapshots', async () => {
     const { store, appendUpTo } = await openWithPendingRun();
-    await store.artifacts.keep(ROOT, [{ path: 'b', content: Buffer.from('x') }]);
-    await store.forget(Date.now());
+    await store.artifacts.save(ROOT, [{ path: 'b', content: Buffer.from('x') }]);
+    await store.deleteFinishedBefore(Date.now());
     await appendUpTo();
-    await store.forget(4_600_000);
+    await store.deleteFinishedBefore(4_600_000);
     expect([
-      (await store.runs.tree(ROOT)).length,
+      (await store.runs.listTree(ROOT)).length,
       (await store.artifacts.list(ROOT, { limit: 9 })).items,
     ]).toEqual([2, [{ path: 'b', bytes: 1 }]]);
-    await store.forget(4_600_001);
-    expect([await store.runs.tree(ROOT), (await store.snapshot('snap')).files]).toEqual([[], []]);
+    await store.deleteFinishedBefore(4_600_001);
+    expect([await store.runs.listTree(ROOT), (await store.readSnapshot('snap')).files]).toEqual([[], []]);
   });
 });

@@ -6,7 +6,7 @@ import { PinrunError, type RunChange, type RunJournal, type Snapshot } from '#co
 import { type AdmissionResult, admitRoot } from './admit-root.js';
 import { ArtifactStore } from './artifacts.js';
 import { BacktestStore } from './backtests.js';
-import { Exchange } from './cluster-channel.js';
+import { ClusterChannel } from './cluster-channel.js';
 import { ConcurrencyLimiter } from './concurrency-limiter.js';
 import { copyRows } from './copy-rows.js';
 import type { Database } from './database.js';
@@ -45,13 +45,13 @@ export class Store extends EventEmitter<StoreEvents> {
   readonly events: EventQueries;
   readonly runs: RunQueries;
   readonly nodes: NodeQueries;
-  readonly keptBack: ConcurrencyLimiter;
+  readonly concurrencyLimiter: ConcurrencyLimiter;
   readonly artifacts: ArtifactStore;
   readonly schedules: ScheduleStore;
   readonly backtests: BacktestStore;
   readonly tokens: TokenStore;
   /** Set only on PostgreSQL, where there can be other servers. */
-  readonly exchange: Exchange | undefined;
+  readonly cluster: ClusterChannel | undefined;
   private readonly commits: GroupCommit;
 
   private constructor(
@@ -67,12 +67,12 @@ export class Store extends EventEmitter<StoreEvents> {
     this.events = new EventQueries(database);
     this.runs = new RunQueries(database, this.events);
     this.nodes = new NodeQueries(database, this.events);
-    this.keptBack = new ConcurrencyLimiter(database, commits);
+    this.concurrencyLimiter = new ConcurrencyLimiter(database, commits);
     this.artifacts = new ArtifactStore(database, commits);
     this.schedules = new ScheduleStore(database, commits);
     this.backtests = new BacktestStore(database, commits);
     this.tokens = new TokenStore(database, commits);
-    this.exchange = database.bus && new Exchange(database.bus, database, commits);
+    this.cluster = database.bus && new ClusterChannel(database.bus, database, commits);
   }
 
   /**
@@ -91,7 +91,7 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** Copies a directory's SQLite store into PostgreSQL. Resolves to the number of runs. */
-  static async copy(directory: string, url: string): Promise<number> {
+  static async copyToPostgres(directory: string, url: string): Promise<number> {
     if (!existsSync(join(directory, SQLITE_FILE)))
       throw new PinrunError(
         'SETUP_INVALID',
@@ -107,8 +107,8 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** The reason why the store cannot write at the moment, or undefined if it can. */
-  get stalled(): PinrunError | undefined {
-    if (this.exchange?.bus.isConnected === false)
+  get stallError(): PinrunError | undefined {
+    if (this.cluster?.bus.isConnected === false)
       return new PinrunError(
         'RUNTIME_UNAVAILABLE',
         'PostgreSQL does not answer; work goes on by itself when it does.',
@@ -117,7 +117,11 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** Stores a new root, unless `admitRoot` turns it away. Unlike `append`, it rejects if the store cannot write. */
-  async create(write: JournalWrite, rootColumns: RootColumns, maxPending: number): Promise<AdmissionResult> {
+  async createRoot(
+    write: JournalWrite,
+    rootColumns: RootColumns,
+    maxPending: number,
+  ): Promise<AdmissionResult> {
     const result = await this.commits.submit((transaction) =>
       admitRoot(transaction, write, rootColumns, maxPending),
     );
@@ -145,7 +149,7 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** Deletes the trees and backtests that finished before a time, in small transactions, and frees their space. */
-  async forget(before: number): Promise<void> {
+  async deleteFinishedBefore(before: number): Promise<void> {
     await this.commits.submit((transaction) =>
       transaction.query('DELETE FROM backtests WHERE updated_at < ?', [before]),
     );
@@ -162,14 +166,14 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** Reads the journals of a tree's runs, parents before their children. The list is empty if there is no such root. */
-  async journals(rootId: string): Promise<RunJournal[]> {
+  async readJournals(rootId: string): Promise<RunJournal[]> {
     const result: RunJournal[] = [];
     for (const run of await this.runs.listTreeSummaries(rootId))
-      result.push({ runId: run.id, events: await this.events.after(run.seq, 0) });
+      result.push({ runId: run.id, events: await this.events.listAfter(run.seq, 0) });
     return result;
   }
 
-  async snapshot(id: string): Promise<Snapshot> {
+  async readSnapshot(id: string): Promise<Snapshot> {
     const rows = await this.database.query<
       Omit<Snapshot['files'][number], 'executable'> & { executable: number | boolean }
     >(

@@ -1,12 +1,12 @@
 import { Body, Controller, Get, Param, Post, Query, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
-  type AnswerBody,
+  type ApprovalAnswerBody,
   type Approval,
   type Page,
   type PageQuery,
   type Run,
-  answerBodySchema,
+  approvalAnswerBodySchema,
   approvalSchema,
   pageQuerySchema,
   pageSchema,
@@ -41,7 +41,7 @@ export class ApprovalsController {
   answerApproval(
     @Param('id') id: string,
     @Param('node_id') nodeId: string,
-    @Body({ schema: answerBodySchema }) body: AnswerBody,
+    @Body({ schema: approvalAnswerBodySchema }) body: ApprovalAnswerBody,
     @CurrentCaller() caller: Caller,
   ): Promise<Run> {
     return this.control.answer(id, nodeId, body, caller.identity);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { RunFeed } from '#orchestrator';
-import { isPassingFault } from '#store';
+import { isTransientError } from '#store';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
 
 const HEADERS = {
@@ -45,7 +45,7 @@ export async function streamEvents(
     }
   } catch (error) {
     // After a transient error the stream just ends, and the client reconnects for the remaining events.
-    if (!stopped.signal.aborted && !isPassingFault(error)) throw error;
+    if (!stopped.signal.aborted && !isTransientError(error)) throw error;
   } finally {
     clearInterval(heartbeat);
     for (const signal of stopSignals) signal.removeEventListener('abort', stop);

@@ -6,7 +6,7 @@ import {
   eventFrameSchema,
   eventsQuerySchema,
   pageSchema,
-  resumePointSchema,
+  lastEventIdSchema,
 } from '#contracts';
 import { RunFeed, RunReader } from '#orchestrator';
 import { SHUTDOWN_SIGNAL } from '../shutdown-signal.js';
@@ -20,8 +20,8 @@ import { streamEvents } from './event-stream.js';
  * `Last-Event-ID` header, so if both the query and the header name an event, the later event wins.
  */
 function resolveLastEventId(fromQuery: number | undefined, fromHeader: unknown): number {
-  if (fromQuery === undefined) return parseRequest(resumePointSchema, fromHeader, 'Last-Event-ID');
-  return Math.max(fromQuery, resumePointSchema.safeParse(fromHeader).data ?? 0);
+  if (fromQuery === undefined) return parseRequest(lastEventIdSchema, fromHeader, 'Last-Event-ID');
+  return Math.max(fromQuery, lastEventIdSchema.safeParse(fromHeader).data ?? 0);
 }
 
 /** Serves one run's events, as a stream or as a page of JSON. */

@@ -15,13 +15,13 @@ export class GitStatusController {
   @RequiresScope('read', 'simulate', 'push')
   @JsonEndpoint("Main's SHA, and how following the remote stands", gitStatusSchema)
   getGitStatus(): Promise<GitStatus> {
-    return this.main.status();
+    return this.main.readStatus();
   }
 
   @Post('sync')
   @RequiresScope('push')
   @JsonEndpoint('Fetch the remote now', gitStatusSchema)
   syncGit(): Promise<GitStatus> {
-    return this.main.sync(true);
+    return this.main.syncWithRemote(true);
   }
 }

@@ -22,6 +22,6 @@ export class SimBranchController {
     @Body({ schema: draftBodySchema }) draft: Draft,
     @CurrentCaller() caller: Caller,
   ): Promise<SimBranch> {
-    return this.drafts.commit(draft, caller.identity.name);
+    return this.drafts.commitToSimBranch(draft, caller.identity.name);
   }
 }

@@ -22,7 +22,7 @@ export class HealthController {
       status: 'ok',
       version: VERSION,
       isolation: sandbox.isolation,
-      default_model: gateways.directory.defaultModel ?? null,
+      default_model: gateways.modelResolver.defaultModel ?? null,
     };
   }
 }

@@ -8,7 +8,7 @@ export class MalformedBody {
 }
 
 function parseBody(bytes: Uint8Array): Json | MalformedBody | undefined {
-  const { text, fault: decodeError } = decodeText(bytes);
+  const { text, error: decodeError } = decodeText(bytes);
   if (decodeError)
     return new MalformedBody(`the body is not valid Unicode text, in line ${decodeError.line}`);
   try {

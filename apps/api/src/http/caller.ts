@@ -1,7 +1,7 @@
 import { type ExecutionContext, createParamDecorator } from '@nestjs/common';
 import { ApiHeader } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
-import { fieldsError } from '#contracts';
+import { invalidFieldsError } from '#contracts';
 import type { Caller } from '#orchestrator';
 import { identityOf } from './access.js';
 
@@ -10,7 +10,7 @@ const MAX_HEADER_LENGTH = 255;
 function readHeader(request: FastifyRequest, name: string): string | undefined {
   const value = request.headers[name.toLowerCase()]?.toString() || undefined;
   if (value === undefined || value.length <= MAX_HEADER_LENGTH) return value;
-  throw fieldsError('REQUEST_INVALID', [
+  throw invalidFieldsError('REQUEST_INVALID', [
     { field: name, code: 'invalid', message: `${name} may be at most ${MAX_HEADER_LENGTH} characters long` },
   ]);
 }

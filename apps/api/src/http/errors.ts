@@ -2,7 +2,7 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '
 import type { FastifyReply } from 'fastify';
 import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } from '#contracts';
 import type { Runtime } from '#host';
-import { isPassingFault } from '#store';
+import { isTransientError } from '#store';
 
 const HTTP_STATUS_BY_CODE: Record<ErrorCode, number> = {
   WEBHOOK_SIGNATURE_INVALID: 401,
@@ -52,7 +52,7 @@ function toPinrunError(error: unknown, runtime: Runtime): PinrunError {
   }
   if (status >= 400 && status < 500)
     return new PinrunError('REQUEST_INVALID', `Correct the request: ${messageOf(error)}.`);
-  if (isPassingFault(error))
+  if (isTransientError(error))
     return new PinrunError('RUNTIME_UNAVAILABLE', 'The store does not answer; try again shortly.');
   runtime.execution.log.error({ err: error }, 'A request failed');
   return (

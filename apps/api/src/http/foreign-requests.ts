@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP, isIPv4 } from 'node:net';
 import { PinrunError } from '#contracts';
-import { isListed } from '#executors';
+import { isHostListed } from '#executors';
 import type { Settings } from '#host';
 
 type HostSettings = Pick<Settings, 'host' | 'allowedHosts'>;
@@ -29,7 +29,7 @@ function isAllowedHost(target: URL, settings: HostSettings): boolean {
   if (isLoopback(hostname)) return true;
   const listensOnNetwork = !isLoopback(settings.host);
   if (listensOnNetwork && (isIpAddress(hostname) || hostname === settings.host)) return true;
-  return isListed(settings.allowedHosts, target);
+  return isHostListed(settings.allowedHosts, target);
 }
 
 /** Whether the page that sent a request was served by this server. */
@@ -37,7 +37,7 @@ function isOwnPage(page: URL, target: URL, settings: HostSettings): boolean {
   if (page.host === target.host) return true;
   // A proxy on this machine may have replaced the page's host with a loopback name in the `Host` header.
   if (!isLoopback(target.hostname)) return false;
-  return isLoopback(page.hostname) ? page.port === target.port : isListed(settings.allowedHosts, page);
+  return isLoopback(page.hostname) ? page.port === target.port : isHostListed(settings.allowedHosts, page);
 }
 
 /**

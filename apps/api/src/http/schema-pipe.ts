@@ -2,11 +2,11 @@ import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import * as z from 'zod';
 import {
   type ErrorCode,
-  type FieldFault,
+  type FieldError,
   directRunBodySchema,
   draftBodySchema,
-  fieldsError,
-  jsonFault,
+  invalidFieldsError,
+  findJsonError,
   runBodySchema,
 } from '#contracts';
 import { MalformedBody } from './bodies.js';
@@ -14,7 +14,7 @@ import { MalformedBody } from './bodies.js';
 /** An invalid body of one of these kinds is a WORKFLOW_INPUT_VALIDATION_ERROR, and not a REQUEST_INVALID. */
 const WORKFLOW_BODY_SCHEMAS = new Set<z.ZodType>([directRunBodySchema, runBodySchema, draftBodySchema]);
 
-function toFieldErrors(issue: z.core.$ZodIssue, partName: string): FieldFault[] {
+function toFieldErrors(issue: z.core.$ZodIssue, partName: string): FieldError[] {
   if (issue.code === 'unrecognized_keys')
     return issue.keys.map((key) => ({
       field: key,
@@ -44,13 +44,15 @@ export function parseRequest<Schema extends z.ZodType>(
     ? 'WORKFLOW_INPUT_VALIDATION_ERROR'
     : 'REQUEST_INVALID';
   if (value instanceof MalformedBody)
-    throw fieldsError(code, [{ field: partName, code: 'malformed', message: value.reason }]);
-  const problem = jsonFault(value, Infinity);
+    throw invalidFieldsError(code, [{ field: partName, code: 'malformed', message: value.reason }]);
+  const problem = findJsonError(value, Infinity);
   if (problem)
-    throw fieldsError(code, [{ field: partName, code: 'limit', message: `the ${partName} ${problem}` }]);
+    throw invalidFieldsError(code, [
+      { field: partName, code: 'limit', message: `the ${partName} ${problem}` },
+    ]);
   const parsed = schema.safeParse(value, { reportInput: true });
   if (parsed.success) return parsed.data;
-  throw fieldsError(
+  throw invalidFieldsError(
     code,
     parsed.error.issues.flatMap((issue) => toFieldErrors(issue, partName)),
   );

@@ -3,7 +3,7 @@ import {
   type AccessScope,
   LIMITS,
   type Run,
-  answerBodySchema,
+  approvalAnswerBodySchema,
   deleteBodySchema,
   draftBodySchema,
   jsonObjectSchema,
@@ -97,7 +97,7 @@ export const MCP_TOOLS: Record<string, McpTool> = {
     'Run a draft on a new sim branch. Main is not touched.',
     { ...draftBodySchema.shape, inputs, wait },
     async ({ inputs: runInputs, wait: seconds, ...draft }, services, caller) => {
-      const simBranch = await services.drafts.commit(draft, caller.identity.name);
+      const simBranch = await services.drafts.commitToSimBranch(draft, caller.identity.name);
       return waitForRun(
         services,
         services.starter.startManual(
@@ -192,7 +192,7 @@ export const MCP_TOOLS: Record<string, McpTool> = {
     'destroys',
     ['approve'],
     'Approve or reject. The first answer stands.',
-    { run_id, node_id: z.string(), ...answerBodySchema.shape },
+    { run_id, node_id: z.string(), ...approvalAnswerBodySchema.shape },
     (args, { control }, caller) => control.answer(args.run_id, args.node_id, args, caller.identity),
   ),
 };

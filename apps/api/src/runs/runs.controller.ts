@@ -1,10 +1,10 @@
 import { Controller, Get, Param, Query } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
-  type Definition,
+  type RunDefinition,
   type Page,
   type PageQuery,
-  type Report,
+  type RunReport,
   type Run,
   type RunListQuery,
   type RunNode,
@@ -12,11 +12,11 @@ import {
   type RunTree,
   type StateQuery,
   type WaitQuery,
-  definitionSchema,
+  runDefinitionSchema,
   nodeSchema,
   pageQuerySchema,
   pageSchema,
-  reportSchema,
+  runReportSchema,
   runListQuerySchema,
   runSchema,
   runStateSchema,
@@ -75,8 +75,8 @@ export class RunsController {
   }
 
   @Get(':id/definition')
-  @JsonEndpoint('Get the YAML and the graph that ran', definitionSchema)
-  getDefinition(@Param('id') id: string): Promise<Definition> {
+  @JsonEndpoint('Get the YAML and the graph that ran', runDefinitionSchema)
+  getDefinition(@Param('id') id: string): Promise<RunDefinition> {
     return this.reader.getDefinition(id);
   }
 
@@ -90,8 +90,8 @@ export class RunsController {
   }
 
   @Get(':id/report')
-  @JsonEndpoint('Export a run whole, with its logs, model calls and children', reportSchema)
-  getReport(@Param('id') id: string): Promise<Report> {
+  @JsonEndpoint('Export a run whole, with its logs, model calls and children', runReportSchema)
+  getReport(@Param('id') id: string): Promise<RunReport> {
     return this.reader.getReport(id);
   }
 }

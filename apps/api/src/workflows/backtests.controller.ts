@@ -33,7 +33,7 @@ export class BacktestsController {
   ): Promise<Backtest> {
     requireScope(caller.identity, ['read'], 'A backtest shows production runs, and so also');
     const backtest = await this.backtester.start(id, body);
-    return this.backtester.wait(backtest.id, query.wait);
+    return this.backtester.waitForResult(backtest.id, query.wait);
   }
 
   @Get('backtests/:id')
@@ -43,6 +43,6 @@ export class BacktestsController {
     @Param('id') id: string,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
   ): Promise<Backtest> {
-    return this.backtester.wait(id, query.wait);
+    return this.backtester.waitForResult(id, query.wait);
   }
 }

@@ -1,11 +1,11 @@
 import { Body, Controller, Delete, Param, Post, Put, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
-  type Committed,
+  type CommitResult,
   type DeleteBody,
   type RollbackBody,
   type SaveBody,
-  committedSchema,
+  commitResultSchema,
   deleteBodySchema,
   rollbackBodySchema,
   saveBodySchema,
@@ -26,32 +26,32 @@ export class WorkflowEditsController {
   constructor(private readonly editor: WorkflowEditor) {}
 
   @Put()
-  @JsonEndpoint('Save a workflow, as a commit on main', committedSchema)
+  @JsonEndpoint('Save a workflow, as a commit on main', commitResultSchema)
   saveWorkflow(
     @Param('id') id: string,
     @Body({ schema: saveBodySchema }) body: SaveBody,
     @CurrentCaller() caller: Caller,
-  ): Promise<Committed> {
+  ): Promise<CommitResult> {
     return this.editor.save(id, body, caller.identity.name);
   }
 
   @Delete()
-  @JsonEndpoint('Delete a workflow and its tests, as a commit on main', committedSchema)
+  @JsonEndpoint('Delete a workflow and its tests, as a commit on main', commitResultSchema)
   deleteWorkflow(
     @Param('id') id: string,
     @Body({ schema: deleteBodySchema }) body: DeleteBody,
     @CurrentCaller() caller: Caller,
-  ): Promise<Committed> {
+  ): Promise<CommitResult> {
     return this.editor.delete(id, body, caller.identity.name);
   }
 
   @Post('rollback')
-  @JsonEndpoint('Restore a workflow and the files that it refers to, as a new commit', committedSchema)
+  @JsonEndpoint('Restore a workflow and the files that it refers to, as a new commit', commitResultSchema)
   rollBackWorkflow(
     @Param('id') id: string,
     @Body({ schema: rollbackBodySchema }) body: RollbackBody,
     @CurrentCaller() caller: Caller,
-  ): Promise<Committed> {
+  ): Promise<CommitResult> {
     return this.editor.rollback(id, body.commit_sha, caller.identity.name);
   }
 }

@@ -6,7 +6,7 @@ import {
   type PageQuery,
   type RefQuery,
   type Revision,
-  type Validation,
+  type ValidationResult,
   type WorkflowListQuery,
   type WorkflowSummary,
   type WorkflowView,
@@ -15,7 +15,7 @@ import {
   pageSchema,
   refQuerySchema,
   revisionSchema,
-  validationSchema,
+  validationResultSchema,
   workflowListQuerySchema,
   workflowSchema,
   workflowSummarySchema,
@@ -66,8 +66,8 @@ export class WorkflowsController {
 
   @Post('validate')
   @RequiresScope('read', 'simulate', 'push')
-  @JsonEndpoint('Compile a draft as if it were on main', validationSchema)
-  validateWorkflow(@Body({ schema: draftBodySchema }) draft: Draft): Promise<Validation> {
+  @JsonEndpoint('Compile a draft as if it were on main', validationResultSchema)
+  validateWorkflow(@Body({ schema: draftBodySchema }) draft: Draft): Promise<ValidationResult> {
     return this.drafts.validate(draft);
   }
 }

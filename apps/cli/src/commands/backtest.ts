@@ -1,7 +1,7 @@
 import { type BacktestCase, type NodeOutcome, asText } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { createDraftBranch } from '../draft.js';
-import { harmless, formatCost, oneLine, paint, plural, printJson } from '../terminal.js';
+import { sanitize, formatCost, oneLine, paint, plural, printJson } from '../terminal.js';
 
 const MAX_DIFF_LINES = 12;
 
@@ -19,7 +19,7 @@ function formatOutcome(outcome: NodeOutcome | null, width: number): string[] {
     exit && `exit ${exit}`,
     ...assertions.map(({ expression, passed }) => `${passed ? '✓' : '✗'} ${expression}`),
   ];
-  const text = harmless([...heading, asText(output)].filter(Boolean).join('\n')).replaceAll('\t', '  ');
+  const text = sanitize([...heading, asText(output)].filter(Boolean).join('\n')).replaceAll('\t', '  ');
   return text.split('\n').flatMap((line) => wrapLine(line, width));
 }
 
@@ -64,7 +64,7 @@ function formatCase(
       ...formatSideBySide(before, after, width).map((line) => `  ${line}`.trimEnd()),
     ]),
     ...stopped.map(({ node_id, reason }) =>
-      paint('yellow', `  stopped${node_id === null ? '' : ` at ${node_id}`}: ${harmless(reason)}`),
+      paint('yellow', `  stopped${node_id === null ? '' : ` at ${node_id}`}: ${sanitize(reason)}`),
     ),
   ];
 }

@@ -1,12 +1,12 @@
-import { type Check, messageOf } from '#contracts';
-import { examineWithoutServer } from '#host';
+import { type DoctorCheck, messageOf } from '#contracts';
+import { runChecksWithoutServer } from '#host';
 import { Connection } from '../connection.js';
 import { type ServerAddress, type LocationOptions, findServer } from '../discovery.js';
 import { addLocationSettings, loadSettings } from '../local-server.js';
-import { harmless, statusMark } from '../terminal.js';
+import { sanitize, statusMark } from '../terminal.js';
 
 const NAME_WIDTH = 12;
-const MARK_OF_CHECK: Record<Check['status'], string> = {
+const MARK_OF_CHECK: Record<DoctorCheck['status'], string> = {
   ok: 'completed',
   note: 'skipped',
   warning: 'warning',
@@ -14,10 +14,10 @@ const MARK_OF_CHECK: Record<Check['status'], string> = {
 };
 
 /** Gets a running server's own checks. Without the scope `admin`, only the public facts of `/health` are available. */
-async function checkServer(address: ServerAddress): Promise<Check[]> {
+async function checkServer(address: ServerAddress): Promise<DoctorCheck[]> {
   const connection = new Connection(address);
   const { version, default_model: model, isolation } = await connection.api.getHealth();
-  const server: Check = { name: 'Server', status: 'ok', text: `${address.url}, version ${version}` };
+  const server: DoctorCheck = { name: 'Server', status: 'ok', text: `${address.url}, version ${version}` };
   try {
     return [server, ...(await connection.api.getDoctorReport()).checks];
   } catch (error) {
@@ -35,7 +35,7 @@ async function checkServer(address: ServerAddress): Promise<Check[]> {
   }
 }
 
-async function checkWithoutServer(options: LocationOptions, whyNoServer: string): Promise<Check[]> {
+async function checkWithoutServer(options: LocationOptions, whyNoServer: string): Promise<DoctorCheck[]> {
   const settings = await addLocationSettings(loadSettings(options), options);
   return [
     {
@@ -43,7 +43,7 @@ async function checkWithoutServer(options: LocationOptions, whyNoServer: string)
       status: 'note',
       text: `${whyNoServer}\nThe checks below go by this shell's variables.`,
     },
-    ...(await examineWithoutServer(settings, { ...options, repo: options.repo ?? process.cwd() })),
+    ...(await runChecksWithoutServer(settings, { ...options, repo: options.repo ?? process.cwd() })),
   ];
 }
 
@@ -53,8 +53,8 @@ export async function doctor(options: LocationOptions): Promise<void> {
     ? await checkServer(address).catch((error: unknown) => checkWithoutServer(options, messageOf(error)))
     : await checkWithoutServer(options, 'None is up.');
   for (const { name, status, text } of checks) {
-    const indented = harmless(text).replaceAll('\n', `\n${' '.repeat(NAME_WIDTH + 2)}`);
-    console.log(`${statusMark(MARK_OF_CHECK[status])} ${harmless(name).padEnd(NAME_WIDTH)}${indented}`);
+    const indented = sanitize(text).replaceAll('\n', `\n${' '.repeat(NAME_WIDTH + 2)}`);
+    console.log(`${statusMark(MARK_OF_CHECK[status])} ${sanitize(name).padEnd(NAME_WIDTH)}${indented}`);
   }
   process.exitCode = checks.some(({ status }) => status === 'fault') ? 1 : 0;
 }

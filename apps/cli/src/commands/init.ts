@@ -10,7 +10,7 @@ const SCHEMAS = '.schemas';
 
 export async function init(options: RootOption): Promise<void> {
   const here = process.cwd();
-  let tree = await WorkingTree.around(here, explicitRoot(options));
+  let tree = await WorkingTree.findContaining(here, explicitRoot(options));
   if (!tree) {
     tree = await WorkingTree.init(here, process.env['PINRUN_BRANCH'] || 'main', explicitRoot(options));
     console.log(`Made a git repository in ${here}`);

@@ -1,16 +1,16 @@
-import { PinrunError, type Report, type RunNode, asText, eventSchema } from '#contracts';
+import { PinrunError, type RunReport, type RunNode, asText, eventSchema } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { harmless, paint, printJson } from '../terminal.js';
+import { sanitize, paint, printJson } from '../terminal.js';
 
 /** A node, with the report of its run. In a child run, `name` starts with the calling nodes, as in `publish/check`. */
 interface NamedNode {
   name: string;
   node: RunNode;
-  report: Report;
+  report: RunReport;
 }
 
-function flattenNodes(report: Report, prefix = ''): NamedNode[] {
-  const callerOf = (child: Report): string =>
+function flattenNodes(report: RunReport, prefix = ''): NamedNode[] {
+  const callerOf = (child: RunReport): string =>
     report.nodes.find((node) => node.child_run_id === child.run.id)?.node_id ?? child.run.workflow_id;
   return [
     ...report.nodes.map((node) => ({ name: prefix + node.node_id, node, report })),
@@ -64,7 +64,7 @@ export function logs(prefix: string, name: string | undefined, options: ConnectO
     if (options.json) return printJson(Object.fromEntries(chosen.map((each) => [each.name, each.lines])));
     for (const each of chosen)
       for (const line of each.lines)
-        console.log(`${named ? '' : paint('dim', `${each.name} | `)}${harmless(line)}`);
+        console.log(`${named ? '' : paint('dim', `${each.name} | `)}${sanitize(line)}`);
     if (chosen.length === 0)
       console.error(
         'No node printed anything. "pinrun logs RUN NODE" shows the prompt and answer of an LLM node.',

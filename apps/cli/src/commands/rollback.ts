@@ -1,6 +1,6 @@
 import type { Revision } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
-import { formatDuration, harmless, formatCost, oneLine, printJson, printTable } from '../terminal.js';
+import { formatDuration, sanitize, formatCost, oneLine, printJson, printTable } from '../terminal.js';
 
 function formatRevision({
   commit_sha,
@@ -46,7 +46,7 @@ export function rollback(id: string, sha: string | undefined, options: ConnectOp
     console.log(
       result.changed.length === 0
         ? `${id} is already as it was at ${sha}.`
-        : `Commit ${result.commit_sha.slice(0, 7)} restores ${harmless(result.changed.join(', '))}.`,
+        : `Commit ${result.commit_sha.slice(0, 7)} restores ${sanitize(result.changed.join(', '))}.`,
     );
   });
 }

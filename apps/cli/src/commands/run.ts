@@ -1,5 +1,5 @@
 import type { Run, WorkflowView } from '#contracts';
-import { printWarnings } from '#language';
+import { formatWarnings } from '#language';
 import {
   type ConnectOptions,
   type Connection,
@@ -10,7 +10,7 @@ import { describeDifferenceFromMain, createDraftBranch } from '../draft.js';
 import { readInputs } from '../inputs.js';
 import { printLastAnswers } from '../last-answers.js';
 import { follow } from '../live/follow.js';
-import { harmless, isTerminal, printJson } from '../terminal.js';
+import { sanitize, isTerminal, printJson } from '../terminal.js';
 
 interface StartOptions extends ConnectOptions {
   detach?: boolean;
@@ -36,12 +36,12 @@ async function findWorkflow(
   const difference =
     branch === undefined &&
     (await describeDifferenceFromMain(connection, id, workflow?.yaml_content, options));
-  if (difference) console.error(`Warning: ${harmless(difference)}`);
+  if (difference) console.error(`Warning: ${sanitize(difference)}`);
   if (workflow) {
     const texts = new Map([[workflow.path, workflow.yaml_content ?? '']]);
     // A server of an earlier release sends no warnings.
     const warnings = 'warnings' in workflow ? workflow.warnings : [];
-    process.stderr.write(printWarnings([{ diagnostics: [], warnings, texts }]).join(''));
+    process.stderr.write(formatWarnings([{ diagnostics: [], warnings, texts }]).join(''));
   }
   return request;
 }

@@ -9,7 +9,7 @@ import { formatLogLine } from '../log-format.js';
 import { isTerminal } from '../terminal.js';
 
 function describeDefaultModel(runtime: Runtime): string {
-  const model = runtime.execution.gateways.directory.defaultModel;
+  const model = runtime.execution.gateways.modelResolver.defaultModel;
   const hint = withEnvFileHint(
     'for a real one, set PINRUN_MODEL (such as openai/gpt-4.1-mini) and its key',
     runtime.settings,
@@ -68,7 +68,7 @@ export async function serve({
   const server = await startLocalServer(
     {
       ...settings,
-      ...(demo && { root: '', lastResortModel: OFFLINE_MODEL }),
+      ...(demo && { root: '', fallbackDefaultModel: OFFLINE_MODEL }),
       formatLogLine: isTerminal(process.stderr) ? formatLogLine : undefined,
     },
     { ...options, repo, data },

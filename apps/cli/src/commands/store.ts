@@ -44,6 +44,6 @@ export async function copyStore(options: LocationOptions): Promise<void> {
       'Set PINRUN_DATABASE_URL to the PostgreSQL database to copy into.',
     );
   console.log(
-    `Copied ${plural(await Store.copy(await findStoreDirectory(options), databaseUrl), 'run')} into PostgreSQL.`,
+    `Copied ${plural(await Store.copyToPostgres(await findStoreDirectory(options), databaseUrl), 'run')} into PostgreSQL.`,
   );
 }

@@ -1,21 +1,21 @@
 import { testWorkflow } from '#evals';
 import { openExecutionEnvironment, readSettings } from '#host';
-import { strayFiles } from '#language';
+import { findStrayFiles } from '#language';
 import { SANDBOX_VARIABLES } from '#sandbox';
 import { type ReportOptions, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
-import { harmless, statusMark, plural } from '../terminal.js';
+import { sanitize, statusMark, plural } from '../terminal.js';
 import { compileWorkflow, requireWorkflowIds, findWorkingTree } from '../working-tree.js';
 
 export async function test(only: string | undefined, options: RootOption & ReportOptions): Promise<void> {
   const tree = await findWorkingTree(options);
   const ids = only === undefined ? await requireWorkflowIds(tree) : [only];
-  const results = only === undefined ? [strayFiles(await tree.names())] : [];
+  const results = only === undefined ? [findStrayFiles(await tree.workflowFileNames())] : [];
   const cases: { workflow_id: string; name: string; passed: boolean }[] = [];
   // Tests get no API key and no settings file, so that they behave here as they do in the push gate.
   const variables = Object.fromEntries(SANDBOX_VARIABLES.map((name) => [name, process.env[name]]));
   const execution = await openExecutionEnvironment(readSettings(variables), { path: '', mustExist: false }, [
-    tree.top,
+    tree.topLevel,
   ]);
   try {
     for (const workflow_id of ids) {
@@ -26,7 +26,7 @@ export async function test(only: string | undefined, options: RootOption & Repor
         cases.push({ workflow_id, ...each });
         if (options.format !== 'json')
           console.log(
-            `${statusMark(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${harmless(each.name).replaceAll('\n', ' ')}`,
+            `${statusMark(each.passed ? 'completed' : 'failed')} ${workflow_id}: ${sanitize(each.name).replaceAll('\n', ' ')}`,
           );
       }
     }

@@ -3,7 +3,7 @@ import { basename, dirname } from 'node:path';
 import * as z from 'zod';
 import { PinrunError } from '#contracts';
 import { WorkingTree } from '#git';
-import { WORKFLOW_DIRECTORY, compileSuite, strayFiles, workflowIdOf } from '#language';
+import { WORKFLOW_DIRECTORY, compileTestSuite, findStrayFiles, workflowIdOf } from '#language';
 import { type ReportOptions, type RootFindings, reportProblems } from '../problems.js';
 import type { RootOption } from '../root.js';
 import { plural } from '../terminal.js';
@@ -25,7 +25,7 @@ function targetOf(file: string): Target {
   const directory = realpathSync(dirname(file));
   const id = workflowIdOf(basename(file).replace(/\.test(?=\.ya?ml$)/, ''));
   if (id !== undefined && basename(directory) === WORKFLOW_DIRECTORY)
-    return { tree: WorkingTree.at(dirname(directory)), id };
+    return { tree: WorkingTree.rootedAt(dirname(directory)), id };
   throw new PinrunError(
     'SETUP_INVALID',
     `${file} is not a workflow; those are ${WORKFLOW_DIRECTORY}/<id>.yaml.`,
@@ -45,10 +45,12 @@ export async function validate(files: string[], options: RootOption & ReportOpti
   const targets = files.length > 0 ? distinctTargetsOf(files) : await findAllTargets(options);
   const [first] = targets;
   const results: RootFindings[] =
-    first && files.length === 0 ? [{ ...strayFiles(await first.tree.names()), root: first.tree.root }] : [];
+    first && files.length === 0
+      ? [{ ...findStrayFiles(await first.tree.workflowFileNames()), root: first.tree.root }]
+      : [];
   for (const { tree, id } of targets) {
     const compilation = await compileWorkflow(tree, id);
-    const suite = compilation.plan && (await compileSuite(compilation.plan, tree));
+    const suite = compilation.plan && (await compileTestSuite(compilation.plan, tree));
     for (const findings of suite ? [compilation, suite] : [compilation])
       results.push({ ...findings, root: tree.root });
   }

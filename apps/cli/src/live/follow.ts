@@ -3,13 +3,13 @@ import {
   type Approval,
   type EventBody,
   PinrunError,
-  RUN_ENDINGS,
+  TERMINAL_RUN_EVENTS,
   type Run,
   eventSchema,
   messageOf,
 } from '#contracts';
 import type { Connection } from '../connection.js';
-import { formatElapsed, harmless, isTerminal, statusMark, formatCost, oneLine } from '../terminal.js';
+import { formatElapsed, sanitize, isTerminal, statusMark, formatCost, oneLine } from '../terminal.js';
 import { promptForApproval } from './approval-prompt.js';
 import { ProgressDisplay } from './progress-display.js';
 
@@ -66,7 +66,7 @@ class RunFollower {
       for await (const frame of this.connection.api.followEvents(runId, { signal })) {
         const event = eventSchema.safeParse(frame).data;
         if (event) this.onEvent(runId, prefix, event, Date.parse(frame.timestamp));
-        if (RUN_ENDINGS.has(frame.type)) return;
+        if (TERMINAL_RUN_EVENTS.has(frame.type)) return;
       }
     } catch (error) {
       // Every failure of the stream is reported by the one message below.
@@ -120,7 +120,7 @@ export function formatRunSummary(run: Run): string {
     run.total_tokens > 0 ? `, ${run.total_tokens} tokens, ${formatCost(run.total_cost_usd)}` : '';
   const time = run.started_at === null ? '' : ` in ${formatElapsed(run)}`;
   const status = run.finished_at === null ? `is ${run.status}` : `${run.status}${time}`;
-  const error = run.error === null ? '' : `: ${harmless(run.error)}`;
+  const error = run.error === null ? '' : `: ${sanitize(run.error)}`;
   return `Run ${run.id.slice(0, 8)} ${status}${tokens}${error}`;
 }
 

@@ -1,5 +1,5 @@
 import type { EventBody } from '#contracts';
-import { formatDuration, harmless, isTerminal, statusMark, formatCost, oneLine, paint } from '../terminal.js';
+import { formatDuration, sanitize, isTerminal, statusMark, formatCost, oneLine, paint } from '../terminal.js';
 
 const REDRAW_MS = 100;
 const stderr = process.stderr;
@@ -100,7 +100,7 @@ export class ProgressDisplay {
     { isFinal }: { isFinal: boolean },
   ): string {
     const time = startedAt === undefined ? '' : formatDuration(Math.max(0, at - startedAt));
-    const text = `${harmless(name).padEnd(24)} ${status.padEnd(9)} ${time.padStart(6)} ${(cost === undefined ? '' : formatCost(cost)).padStart(9)}`;
+    const text = `${sanitize(name).padEnd(24)} ${status.padEnd(9)} ${time.padStart(6)} ${(cost === undefined ? '' : formatCost(cost)).padStart(9)}`;
     if (!this.isLive) return `${text}  ${oneLine(note, 200)}`.trimEnd();
     // A line that wraps could not be erased again, and a character outside ASCII may take two columns.
     const columns = stderr.columns || 80;

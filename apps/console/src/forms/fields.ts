@@ -1,4 +1,4 @@
-import type { FieldFault, Json, JsonObject } from '#contracts';
+import type { FieldError, Json, JsonObject } from '#contracts';
 import { isJsonObject, parseJson } from '#contracts/json';
 
 /** One field of a form. The form holds its value as text, whatever its kind. */
@@ -68,7 +68,7 @@ export function singleField(name: string, schema: JsonObject): Field {
 
 /** Thrown by `parseFormValues` for text that is not valid JSON. The server does all other validation. */
 export class FormParseError extends Error {
-  constructor(readonly fieldErrors: FieldFault[]) {
+  constructor(readonly fieldErrors: FieldError[]) {
     super('Correct the marked fields.');
   }
 }
@@ -76,7 +76,7 @@ export class FormParseError extends Error {
 /** Parses the form's text into JSON values. Empty fields are left out. */
 export function parseFormValues(fields: Field[], formValues: FormValues): JsonObject {
   const values = new Map<string, Json>();
-  const fieldErrors: FieldFault[] = [];
+  const fieldErrors: FieldError[] = [];
   for (const { name, kind, type, initial } of fields) {
     const text = formValues.get(name) ?? initial;
     if (text === '') continue;

@@ -1,5 +1,5 @@
 import { useId } from 'react';
-import type { FieldFault } from '#contracts';
+import type { FieldError } from '#contracts';
 import { asText } from '#contracts/json';
 import { errorDetailsOf } from '../api/client.js';
 import { ActionError } from '../ui/states.js';
@@ -10,7 +10,7 @@ const PLACEHOLDERS: Record<string, string> = { array: '["one", "two"]', object: 
 interface FieldProps {
   field: Field;
   text: string;
-  fieldErrors: FieldFault[];
+  fieldErrors: FieldError[];
   onChange: (text: string) => void;
 }
 
@@ -92,7 +92,7 @@ interface Props {
 export function SchemaFields({ fields, formValues, onChange, error, prefix = '' }: Props) {
   const fieldErrors =
     (error instanceof FormParseError ? error.fieldErrors : errorDetailsOf(error).fields) ?? [];
-  const errorsOf = ({ name }: Field): FieldFault[] =>
+  const errorsOf = ({ name }: Field): FieldError[] =>
     fieldErrors.filter(({ field }) =>
       [name, prefix + name].some((start) => `${field}.`.startsWith(`${start}.`)),
     );

@@ -1,6 +1,6 @@
 import { ChevronRight } from 'lucide-react';
 import type { EventFrame } from '#client';
-import type { Payload } from '#contracts';
+import type { EventPayload } from '#contracts';
 import { formatDuration } from '../format.js';
 import { Section } from '../ui/page.js';
 import { Notice } from '../ui/states.js';
@@ -10,7 +10,7 @@ import type { Attempt } from './trace.js';
 
 const WITHHELD = 'This block is moderated, so only its output is shown.';
 
-function modelCalls({ calls }: Attempt): Payload<'model.called'>[] {
+function modelCalls({ calls }: Attempt): EventPayload<'model.called'>[] {
   return calls.flatMap((call) => (call.type === 'model.called' ? [call.payload] : []));
 }
 

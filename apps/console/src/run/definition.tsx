@@ -1,13 +1,13 @@
 import { Suspense, lazy } from 'react';
 import { Link, useSearchParams } from 'wouter';
-import type { Definition } from '#contracts';
+import type { RunDefinition } from '#contracts';
 import { Commit } from '../ui/commit.js';
 import { Loading } from '../ui/states.js';
 
 const CodeView = lazy(async () => ({ default: (await import('../editor/code-view.js')).CodeView }));
 
 /** Shows a run's files as they were when it ran. */
-export function DefinitionView({ definition }: { definition: Definition }) {
+export function DefinitionView({ definition }: { definition: RunDefinition }) {
   const [search, setSearch] = useSearchParams();
   const files = new Map([[definition.path, definition.yaml_content], ...Object.entries(definition.files)]);
   const asked = search.get('file') ?? '';

@@ -1,5 +1,5 @@
 import type { EventFrame } from '#client';
-import type { Approval, Json, Payload, Run, RunNode } from '#contracts';
+import type { Approval, Json, EventPayload, Run, RunNode } from '#contracts';
 
 type NodeFrame = Extract<EventFrame, { payload: { node_id: string } }>;
 
@@ -26,9 +26,9 @@ export interface NodeTrace {
   notes: string[];
   output?: Json;
   exit?: string;
-  failure?: Pick<Payload<'node.failed'>, 'error' | 'error_code' | 'process'>;
-  assertions?: Payload<'node.completed'>['assertions'];
-  waitingFor?: Payload<'node.blocked'>;
+  failure?: Pick<EventPayload<'node.failed'>, 'error' | 'error_code' | 'process'>;
+  assertions?: EventPayload<'node.completed'>['assertions'];
+  waitingFor?: EventPayload<'node.blocked'>;
   model?: string;
   usd: number;
   tokens: number;
@@ -37,7 +37,7 @@ export interface NodeTrace {
   mark?: 'reused' | 'undone';
 }
 
-function startAttempt(node: NodeTrace, started: Payload<'node.started'>, at: number): void {
+function startAttempt(node: NodeTrace, started: EventPayload<'node.started'>, at: number): void {
   node.status = 'running';
   node.type = started.block_type;
   node.startedAt ??= at;

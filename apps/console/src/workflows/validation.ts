@@ -1,6 +1,6 @@
 import { keepPreviousData, useQuery } from '@tanstack/react-query';
 import { useEffect, useState } from 'react';
-import type { Diagnostic, GraphView, Validation } from '#contracts';
+import type { Diagnostic, GraphView, ValidationResult } from '#contracts';
 import { api } from '../api/client.js';
 import type { WorkflowState } from './workflow-state.js';
 
@@ -8,7 +8,7 @@ const DEBOUNCE_MS = 250;
 const NO_DIAGNOSTICS: Diagnostic[] = [];
 
 /** The compiler's result, with the YAML that it is for. */
-type ValidatedYaml = Validation & { yaml: string };
+type ValidatedYaml = ValidationResult & { yaml: string };
 
 /** Has the server compile the draft whenever typing pauses. The graph is that of the last text that compiled. */
 export function useValidation({ id, main, draft }: WorkflowState) {

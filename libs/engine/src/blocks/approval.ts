@@ -2,11 +2,11 @@
 
 import {
   type EventOf,
-  type FieldFault,
+  type FieldError,
   type Json,
   PinrunError,
   canonicalJson,
-  fieldsError,
+  invalidFieldsError,
   isJsonObject,
   isoTime,
 } from '#contracts';
@@ -52,8 +52,8 @@ function applyFormDefaults({ form }: BlockOf<'approval'>, response: Json): Json 
   return { ...Object.fromEntries(defaults), ...given };
 }
 
-function findResponseErrors({ form }: BlockOf<'approval'>, approved: boolean, response: Json): FieldFault[] {
-  if (approved) return form?.faults(response, 'response') ?? [];
+function findResponseErrors({ form }: BlockOf<'approval'>, approved: boolean, response: Json): FieldError[] {
+  if (approved) return form?.findErrors(response, 'response') ?? [];
   return response === null || typeof response === 'string'
     ? []
     : [{ field: 'response', code: 'type', message: "a rejection's response must be text" }];
@@ -90,7 +90,7 @@ export function answerApproval(
   }
   const output = approved ? applyFormDefaults(node.block, response) : response;
   const errors = findResponseErrors(node.block, approved, output);
-  if (errors.length > 0) throw fieldsError('REQUEST_INVALID', errors);
+  if (errors.length > 0) throw invalidFieldsError('REQUEST_INVALID', errors);
 
   context.unpause(run);
   emitInRunAndRoot(context, run, {

@@ -1,4 +1,4 @@
-import { Failure, LIMITS, asText, formatBytes, orFailure } from '#contracts';
+import { Failure, LIMITS, asText, formatBytes, catchFailure } from '#contracts';
 import type { BlockOf } from '#language';
 import type { EngineContext } from '../context.js';
 import { findUnhandledFailure } from '../decisions/edges.js';
@@ -11,7 +11,7 @@ import type { FailureInfo, Frame, NodeState } from '../state/types.js';
 function checkIteration(node: NodeState, iteration: Frame): FailureInfo | undefined {
   const unhandled = findUnhandledFailure(iteration);
   if (unhandled) return unhandled;
-  const output = orFailure(() => iterationOutput(node.run, iteration));
+  const output = catchFailure(() => iterationOutput(node.run, iteration));
   if (output instanceof Failure)
     return { code: output.code, message: `${node.id}[${iteration.index}]: ${output.message}` };
   const state = ensureContainerState(node);
@@ -52,8 +52,8 @@ export function advanceLoop(
   if (state.unfinishedFrameCount > 0) return undefined;
   const last = frames.at(-1);
   if (last) {
-    const isDone = orFailure(() =>
-      mode.condition.holds(buildFrameScope(run, last, block.referencedAfterIteration)),
+    const isDone = catchFailure(() =>
+      mode.condition.evaluate(buildFrameScope(run, last, block.referencedAfterIteration)),
     );
     if (isDone instanceof Failure) return isDone;
     if (isDone || frames.length >= block.maxIterations)

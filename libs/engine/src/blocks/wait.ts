@@ -1,7 +1,15 @@
 // The `wait` block, and the signals that it can wait for. A signal may arrive before its block has started, so each run
 // buffers its signals until a node consumes them.
 
-import { type Json, LIMITS, PinrunError, canonicalJson, fieldsError, isFinished, isoTime } from '#contracts';
+import {
+  type Json,
+  LIMITS,
+  PinrunError,
+  canonicalJson,
+  invalidFieldsError,
+  isFinished,
+  isoTime,
+} from '#contracts';
 import { type Block, type WaitCondition, allBlocks, allPlans, didYouMean } from '#language';
 import type { EngineContext } from '../context.js';
 import { completeAttempt } from '../decisions/finish-node.js';
@@ -22,7 +30,7 @@ function tryConsumeSignal(context: EngineContext, node: NodeState): boolean {
   if (!awaited) return false;
   for (const run of selfAndAncestors(node.run)) {
     const signal = run.bufferedSignals.find(
-      ({ name, data }) => name === awaited.name && !awaited.contract?.faults(data, 'data').length,
+      ({ name, data }) => name === awaited.name && !awaited.contract?.findErrors(data, 'data').length,
     );
     if (!signal) continue;
     context.unpause(node.run);
@@ -62,7 +70,7 @@ function validateSignal(run: RunState, name: string, data: Json): void {
   // Several blocks may wait for this name, each with its own schema. One match is enough.
   const [fewestErrors] = waits
     .filter((wait) => wait.name === name)
-    .map((wait) => wait.contract?.faults(data, 'data') ?? [])
+    .map((wait) => wait.contract?.findErrors(data, 'data') ?? [])
     .toSorted((a, b) => a.length - b.length);
   if (!fewestErrors) {
     const knownNames = waits.map((wait) => wait.name);
@@ -71,7 +79,7 @@ function validateSignal(run: RunState, name: string, data: Json): void {
       `No block of workflow "${run.plan.id}" waits for a signal "${name}"${didYouMean(name, knownNames) || '.'}`,
     );
   }
-  if (fewestErrors.length > 0) throw fieldsError('REQUEST_INVALID', fewestErrors);
+  if (fewestErrors.length > 0) throw invalidFieldsError('REQUEST_INVALID', fewestErrors);
 }
 
 /** Buffers a signal, and passes it to at most one waiting node. Throws a `PinrunError` if the signal is rejected. */
@@ -91,10 +99,10 @@ export function receiveSignal(
   if (isFinished(run) || run.ending)
     throw new PinrunError('RUN_CONFLICT', `Run ${run.id} has ended and takes no more signals.`);
   validateSignal(run, name, data);
-  if (run.bufferedSignals.length >= LIMITS.keptSignals) {
+  if (run.bufferedSignals.length >= LIMITS.bufferedSignals) {
     throw new PinrunError(
       'RUN_CONFLICT',
-      `Run ${run.id} already keeps ${LIMITS.keptSignals} signals that no block has taken; send more later.`,
+      `Run ${run.id} already keeps ${LIMITS.bufferedSignals} signals that no block has taken; send more later.`,
     );
   }
   context.emit(run, {

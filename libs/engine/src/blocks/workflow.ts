@@ -1,10 +1,10 @@
 // The `workflow` block, which runs another workflow as a child run in the same tree.
 
-import { Failure, type JsonObject, isFinished, uuidOf } from '#contracts';
+import { Failure, type JsonObject, isFinished, uuidFromName } from '#contracts';
 import type { Plan } from '#language';
 import type { EngineContext } from '../context.js';
-import { budgetFault } from '../decisions/budget.js';
-import { previousNode } from '../decisions/reuse.js';
+import { findBudgetError } from '../decisions/budget.js';
+import { nodeInPreviousRun } from '../decisions/reuse.js';
 import type { Outcome } from '../protocol.js';
 import { childRunOf } from '../state/tree.js';
 import type { NodeState, RunState } from '../state/types.js';
@@ -13,7 +13,7 @@ import type { NodeState, RunState } from '../state/types.js';
  * Derives a child run's id from its parent's, as the engine has no randomness. It is as hard to guess as the root's id.
  */
 export function childRunId(location: { run: { id: string }; id: string }, attempt: number): string {
-  return uuidOf(`${location.run.id}:${location.id}:${attempt}`);
+  return uuidFromName(`${location.run.id}:${location.id}:${attempt}`);
 }
 
 /** Starts a pending run, which may be the root or a child. */
@@ -31,7 +31,7 @@ export function startChildRun(
 ): void {
   const { branch, source, commit_sha, correlation_id, isolation, started_by } = node.run.origin;
   // Only a first attempt resumes. A retry follows a child that failed, and that child may have undone what it reused.
-  const previous = node.attempt === 1 ? previousNode(node) : undefined;
+  const previous = node.attempt === 1 ? nodeInPreviousRun(node) : undefined;
   const previousChild = previous && !previous.undone ? childRunOf(previous) : undefined;
   const child = context.createRun(childRunId(node, node.attempt), {
     workflow_name: plan.name,
@@ -56,7 +56,7 @@ export function childRunOutcome(node: NodeState): Outcome | undefined {
   if (child.outputs) return { output: child.outputs.value };
   // If the exhausted budget also covers this node, a retry cannot help. So that error is passed on, instead of the
   // retryable `child_failed`.
-  const budgetError = child.failure?.fail_reason === 'budget_exceeded' ? budgetFault(node) : undefined;
+  const budgetError = child.failure?.fail_reason === 'budget_exceeded' ? findBudgetError(node) : undefined;
   if (budgetError) return budgetError;
   const reason = child.failure ? `failed: ${child.failure.error}` : 'was cancelled';
   return new Failure('child_failed', `workflow "${child.plan.id}" ${reason}`);

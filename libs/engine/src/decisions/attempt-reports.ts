@@ -3,13 +3,13 @@
 
 import { Failure, isFinished } from '#contracts';
 import type { EngineContext } from '../context.js';
-import type { Observation, Outcome, Ticket } from '../protocol.js';
+import type { Observation, Outcome, AttemptRef } from '../protocol.js';
 import { selfAndAncestors } from '../state/tree.js';
 import type { NodeState, TreeState } from '../state/types.js';
 import { completeAttempt, failAttempt } from './finish-node.js';
 import { markStarted } from './start-node.js';
 
-export function requireNode(tree: TreeState, { runId, nodeId }: Ticket): NodeState {
+export function requireNode(tree: TreeState, { runId, nodeId }: AttemptRef): NodeState {
   const node = tree.runs.get(runId)?.nodes.get(nodeId);
   if (!node) throw new Error(`there is no node ${runId}:${nodeId}`);
   return node;
@@ -17,13 +17,13 @@ export function requireNode(tree: TreeState, { runId, nodeId }: Ticket): NodeSta
 
 function isCurrentAttempt(
   node: NodeState,
-  attemptRef: Ticket,
+  attemptRef: AttemptRef,
   expectedStatus: 'pending' | 'running',
 ): boolean {
   return node.status === expectedStatus && node.attempt === attemptRef.attempt;
 }
 
-export function onAttemptStarted(context: EngineContext, attemptRef: Ticket): void {
+export function onAttemptStarted(context: EngineContext, attemptRef: AttemptRef): void {
   const node = requireNode(context.tree, attemptRef);
   for (const run of selfAndAncestors(node.run)) run.attemptsInFlight++;
   if (!isCurrentAttempt(node, attemptRef, 'pending')) return;
@@ -38,7 +38,7 @@ export function onAttemptStarted(context: EngineContext, attemptRef: Ticket): vo
  */
 export function onAttemptObserved(
   context: EngineContext,
-  attemptRef: Ticket,
+  attemptRef: AttemptRef,
   { type, payload }: Observation,
 ): void {
   const node = requireNode(context.tree, attemptRef);
@@ -60,7 +60,7 @@ export function onAttemptObserved(
   }
 }
 
-export function onAttemptEnded(context: EngineContext, attemptRef: Ticket, outcome: Outcome): void {
+export function onAttemptEnded(context: EngineContext, attemptRef: AttemptRef, outcome: Outcome): void {
   const node = requireNode(context.tree, attemptRef);
   for (const run of selfAndAncestors(node.run)) run.attemptsInFlight--;
   if (!isCurrentAttempt(node, attemptRef, 'running')) {

@@ -21,7 +21,7 @@ function* applicableBudgets(caller: NodeState): Generator<{ owner: string; budge
  * Returns the failure to throw if a budget allows a node no further model call. Pass the model's name as
  * `unpricedModel` if it has no price: a budget in dollars then cannot be enforced, which is a failure too.
  */
-export function budgetFault(node: NodeState, unpricedModel?: string): Failure | undefined {
+export function findBudgetError(node: NodeState, unpricedModel?: string): Failure | undefined {
   for (const { owner, budget, spent } of applicableBudgets(node)) {
     const tokens = spent.promptTokens + spent.completionTokens + spent.estimatedTokens;
     const usd = roundUsd(spent.usd + spent.estimatedUsd);

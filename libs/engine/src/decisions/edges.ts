@@ -1,11 +1,11 @@
 // The rules of `needs` and `join`: whether a block runs once its needs have finished, and whether a failure is handled.
 
-import type { Payload } from '#contracts';
+import type { EventPayload } from '#contracts';
 import type { Edge } from '#language';
-import type { FailureInfo, Frame, NodeState, Place } from '../state/types.js';
+import type { FailureInfo, Frame, NodeState, NodeLocation } from '../state/types.js';
 
 /** Why an edge is not satisfied. These values are journalled. `refusal` means that a block took its failure exit. */
-type SkipCause = Payload<'node.skipped'>['cause'];
+type SkipCause = EventPayload<'node.skipped'>['cause'];
 
 const CAUSES_WORST_FIRST: SkipCause[] = ['failure', 'refusal', 'passed_over'];
 const CAUSE_DESCRIPTIONS: Record<SkipCause, string> = {
@@ -35,7 +35,10 @@ function findUnmetCause(edge: Edge, source: NodeState | undefined): SkipCause | 
  * For a block whose needs have finished: returns the reason why it must not run, or undefined if its `join` is
  * satisfied.
  */
-export function findUnmetNeed({ block, frame }: Place): { cause: SkipCause; message: string } | undefined {
+export function findUnmetNeed({
+  block,
+  frame,
+}: NodeLocation): { cause: SkipCause; message: string } | undefined {
   const causes = block.needs.map((edge) => findUnmetCause(edge, frame.nodes.get(edge.from)));
   const cause = CAUSES_WORST_FIRST.find((candidate) => causes.includes(candidate));
   const edge = block.needs[causes.indexOf(cause)];

@@ -5,16 +5,16 @@ import {
   type BlockResult,
   Failure,
   type Json,
-  type Payload,
+  type EventPayload,
   TRANSIENT_CODES,
-  describeFields,
-  jsonFault,
+  describeFieldErrors,
+  findJsonError,
   parseJson,
 } from '#contracts';
 import { type Block, formatDuration } from '#language';
 import type { EngineContext } from '../context.js';
 import { isReady } from '../state/frames.js';
-import type { NodeState, Place } from '../state/types.js';
+import type { NodeState, NodeLocation } from '../state/types.js';
 import { buildNodeScope } from './template-scope.js';
 
 const MAX_ERROR_LENGTH = 4000;
@@ -22,7 +22,7 @@ const MAX_ERROR_LENGTH = 4000;
 /**
  * Enqueues the blocks that a finished node has made ready. If it was its frame's last node, the frame's owner is next.
  */
-function onNodeFinished(context: EngineContext, { run, frame, block }: Place): void {
+function onNodeFinished(context: EngineContext, { run, frame, block }: NodeLocation): void {
   for (const next of frame.graph.dependents.get(block.id) ?? []) {
     if (isReady(frame, next)) context.enqueue({ type: 'startNode', run, frame, block: next });
   }
@@ -42,15 +42,15 @@ function onNodeFinished(context: EngineContext, { run, frame, block }: Place): v
 
 export function skipNode(
   context: EngineContext,
-  location: Place,
-  reason: Omit<Payload<'node.skipped'>, 'node_id'>,
+  location: NodeLocation,
+  reason: Omit<EventPayload<'node.skipped'>, 'node_id'>,
 ): void {
   context.emit(location.run, { type: 'node.skipped', payload: { node_id: location.id, ...reason } });
   onNodeFinished(context, location);
 }
 
 function isTransient({ code, details }: Failure): boolean {
-  return TRANSIENT_CODES.some((transient) => transient === code) && !details.lasting;
+  return TRANSIENT_CODES.some((transient) => transient === code) && !details.permanent;
 }
 
 /** Returns the delay before the node's next attempt, or undefined if it must not be retried. */
@@ -58,7 +58,7 @@ function retryDelayMs(context: EngineContext, node: NodeState, failure: Failure)
   const { on, attempts, backoffMs, maxBackoffMs, deadlineMs = Infinity } = node.block.retry;
   const isRetryable = on ? on.includes(failure.code) : isTransient(failure);
   if (node.startedAt === undefined || node.attempt >= attempts || !isRetryable) return undefined;
-  if (context.tree.standIn) return 0;
+  if (context.tree.stub) return 0;
 
   const { now, jitter } = context.clock;
   const backoff = Math.min(maxBackoffMs, backoffMs * 2 ** (node.attempt - 1));
@@ -73,7 +73,7 @@ function retryDelayMs(context: EngineContext, node: NodeState, failure: Failure)
  */
 export function failAttempt(
   context: EngineContext,
-  location: Place,
+  location: NodeLocation,
   failure: Failure,
   partialResult?: { output?: Json; exit?: string },
 ): void {
@@ -119,27 +119,27 @@ export function failAttempt(
  * Validates an output against the block's `output_schema`. Text that does not match is parsed as JSON and tried again.
  */
 function validateOutput({ outputSchema }: Block, output: Json): { output: Json; violation?: string } {
-  let errors = outputSchema?.faults(output, 'output') ?? [];
+  let errors = outputSchema?.findErrors(output, 'output') ?? [];
   if (errors.length === 0) return { output };
   try {
     const parsed = typeof output === 'string' ? parseJson(output) : undefined;
-    if (parsed !== undefined && !jsonFault(parsed)) {
-      errors = outputSchema?.faults(parsed, 'output') ?? [];
+    if (parsed !== undefined && !findJsonError(parsed)) {
+      errors = outputSchema?.findErrors(parsed, 'output') ?? [];
       if (errors.length === 0) return { output: parsed };
     }
   } catch {
     // The text is not JSON, so the errors for the text itself are reported.
   }
-  return { output, violation: describeFields(errors) };
+  return { output, violation: describeFieldErrors(errors) };
 }
 
 /** Evaluates a block's `assert`. An assertion that cannot be evaluated counts as not passed. */
-function evaluateAssertions(node: NodeState, output: Json): Payload<'node.completed'>['assertions'] {
+function evaluateAssertions(node: NodeState, output: Json): EventPayload<'node.completed'>['assertions'] {
   if (node.block.assertions.length === 0) return undefined;
   const scope = buildNodeScope(node, { output });
   return node.block.assertions.map((assertion) => {
     try {
-      return { expression: assertion.source, passed: assertion.holds(scope) };
+      return { expression: assertion.source, passed: assertion.evaluate(scope) };
     } catch {
       return { expression: assertion.source, passed: false };
     }
@@ -154,11 +154,11 @@ export function completeAttempt(
   context: EngineContext,
   node: NodeState,
   result: BlockResult,
-  extraFields: Pick<Payload<'node.completed'>, 'reused' | 'signal'> = {},
+  extraFields: Pick<EventPayload<'node.completed'>, 'reused' | 'signal'> = {},
 ): void {
   const { run, block, frame } = node;
   const { exit } = result;
-  const jsonError = jsonFault(result.output);
+  const jsonError = findJsonError(result.output);
   if (jsonError) return failAttempt(context, node, new Failure('limit_exceeded', `the output ${jsonError}`));
 
   const failureExit = exit !== undefined && exit === block.failureExit?.exit ? block.failureExit : undefined;

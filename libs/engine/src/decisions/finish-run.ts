@@ -8,11 +8,11 @@
 //
 // A forced cancel skips steps 3 and 4, and interrupts them if they have begun.
 
-import { type Ending, Failure, isFinished, orFailure } from '#contracts';
+import { type RunEnding, Failure, isFinished, catchFailure } from '#contracts';
 import { withinJsonLimits } from '#language';
 import type { EngineContext } from '../context.js';
 import { ensureFinalizerFrame, ensureUndoFrame, framesOf } from '../state/frames.js';
-import { childRunOf, isSettled } from '../state/tree.js';
+import { childRunOf, isNodeFinished } from '../state/tree.js';
 import type { FailureInfo, Frame, NodeState, RunState } from '../state/types.js';
 import { findUnhandledFailure } from './edges.js';
 import { buildFrameScope } from './template-scope.js';
@@ -45,17 +45,17 @@ function hasNodesToUndo(run: RunState): boolean {
 
 /** Returns the finalizer's frame, if the run needs a finalizer and it has not finished. */
 function pendingFinalizer(run: RunState): Frame | undefined {
-  const frame = run.workspace.entered ? ensureFinalizerFrame(run) : undefined;
+  const frame = run.workspace.writerStarted ? ensureFinalizerFrame(run) : undefined;
   return frame?.unfinishedCount === 0 ? undefined : frame;
 }
 
-function isForcedCancel(ending: Ending | undefined): boolean {
+function isForcedCancel(ending: RunEnding | undefined): boolean {
   return ending?.status === 'cancelled' && ending.force;
 }
 
 function cancelFrame(context: EngineContext, frame: Frame | undefined, options: { force: boolean }): void {
   for (const node of frame?.nodes.values() ?? []) {
-    if (isSettled(node)) continue;
+    if (isNodeFinished(node)) continue;
     abortAttempt(context, node, options);
     context.emit(node.run, { type: 'node.cancelled', payload: { node_id: node.id } });
   }
@@ -71,7 +71,7 @@ export function abortAttempt(context: EngineContext, node: NodeState, options: {
 }
 
 /** For a forced cancel: stops the work that an ordinary cancel would wait for. */
-function killRemainingWork(context: EngineContext, run: RunState, ending: Ending): void {
+function killRemainingWork(context: EngineContext, run: RunState, ending: RunEnding): void {
   cancelFrame(context, run.finalizerFrame, { force: true });
   context.commands.push({ type: 'kill', runId: run.id });
   // An undo can be in progress only if the run was already ending.
@@ -93,7 +93,7 @@ function notifyParent(context: EngineContext, run: RunState): void {
   context.enqueue({ type: 'finishRun', run: run.parent.run });
 }
 
-function emitEnding(context: EngineContext, run: RunState, ending: Ending): void {
+function emitEnding(context: EngineContext, run: RunState, ending: RunEnding): void {
   if (ending.status === 'cancelled')
     context.emit(run, { type: 'run.cancelled', payload: { cancelled_by: ending.cancelled_by } });
   else
@@ -112,7 +112,7 @@ function emitEnding(context: EngineContext, run: RunState, ending: Ending): void
  * Fails or cancels a run. If the run has to wait for something first, `ending` is journalled so that it survives a
  * crash, and `tryFinishRun` does the rest. The first ending wins, except that a forced cancel replaces any other.
  */
-export function failOrCancelRun(context: EngineContext, run: RunState, ending: Ending): void {
+export function failOrCancelRun(context: EngineContext, run: RunState, ending: RunEnding): void {
   if (isFinished(run)) return;
   const force = isForcedCancel(ending);
   const replacesEarlierEnding = force && !isForcedCancel(run.ending);
@@ -154,7 +154,7 @@ function completeOrFailRun(context: EngineContext, run: RunState): void {
   if (unhandled) return fail(unhandled, unhandled.nodeId);
 
   const scope = buildFrameScope(run, run.frame, run.plan.referencedBlocks);
-  const outputs = orFailure(() => withinJsonLimits(run.plan.outputs.render(scope), 'outputs'));
+  const outputs = catchFailure(() => withinJsonLimits(run.plan.outputs.render(scope), 'outputs'));
   if (outputs instanceof Failure) return fail(outputs, null);
   context.emit(run, { type: 'run.completed', payload: { outputs } });
   notifyParent(context, run);

@@ -1,16 +1,16 @@
 // Renders a block for one attempt, and computes the node's hash. Hashes are stored, and a resume compares them with new
 // ones, so the hashed values must keep their exact shape. hashes.test.ts checks that.
 
-import { Failure, describeFields, hashOf } from '#contracts';
+import { Failure, describeFieldErrors, hashOf } from '#contracts';
 import type { BlockAction, Task } from '#language';
-import type { Place } from '../state/types.js';
+import type { NodeLocation } from '../state/types.js';
 import { upstreamFingerprint } from '../state/upstream.js';
 import { dependsOnWorkspace } from '../state/workspace.js';
 import { bindTool } from './bind-tool.js';
 import { buildNodeScope, completedNeeds, mergeUpstream, renderWith } from './template-scope.js';
 
 /** The part of an action that a resume compares. A container has none: the nodes inside it are compared one by one. */
-function fingerprintOf(action: BlockAction<Task>, location: Place): unknown {
+function fingerprintOf(action: BlockAction<Task>, location: NodeLocation): unknown {
   switch (action.kind) {
     case 'result':
       return action.result;
@@ -30,11 +30,11 @@ function fingerprintOf(action: BlockAction<Task>, location: Place): unknown {
  * Asks a block what to do for an attempt, and hashes everything that the attempt depends on. Throws a `Failure` if
  * a template fails, or if `with` violates the block's `input_schema`.
  */
-export function prepareAttempt(location: Place): { action: BlockAction<Task>; hash: string } {
+export function prepareAttempt(location: NodeLocation): { action: BlockAction<Task>; hash: string } {
   const { block, run } = location;
   const input = renderWith(location);
-  const errors = block.inputSchema?.faults(input, 'with') ?? [];
-  if (errors.length > 0) throw new Failure('input_contract_violation', describeFields(errors));
+  const errors = block.inputSchema?.findErrors(input, 'with') ?? [];
+  if (errors.length > 0) throw new Failure('input_contract_violation', describeFieldErrors(errors));
 
   const action = block.prepare({
     scope: buildNodeScope(location, { with: input }),

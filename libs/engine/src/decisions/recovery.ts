@@ -3,7 +3,7 @@
 import { Failure, isFinished } from '#contracts';
 import type { EngineContext } from '../context.js';
 import { framesOf, isCleanupFrame, isReady } from '../state/frames.js';
-import { isSettled, levelsOf } from '../state/tree.js';
+import { isNodeFinished, selfAndContainers } from '../state/tree.js';
 import type { Frame, NodeState, RunState } from '../state/types.js';
 import { failAttempt } from './finish-node.js';
 import { failOrCancelRun } from './finish-run.js';
@@ -20,7 +20,7 @@ function enqueueReadyBlocks(context: EngineContext, run: RunState, frame: Frame)
 
 /** Whether `on_restart: fail` applies. On a container, it applies to every node inside, except undos and finalizers. */
 function mustNotRepeat(node: NodeState): boolean {
-  const nodes = isCleanupFrame(node.frame) ? [node] : levelsOf(node);
+  const nodes = isCleanupFrame(node.frame) ? [node] : selfAndContainers(node);
   return nodes.some(({ block }) => block.onRestart === 'fail');
 }
 
@@ -59,7 +59,7 @@ export function recover(context: EngineContext, { restarted }: { restarted: bool
   if (restarted) for (const run of runs) handleRestart(context, run);
   for (const run of runs) {
     // Even a finished run can have an unfinished node: an undo that one of its ancestors has started.
-    for (const node of run.nodes.values()) if (!isSettled(node)) recoverNode(context, node);
+    for (const node of run.nodes.values()) if (!isNodeFinished(node)) recoverNode(context, node);
     if (isFinished(run) || run.status === 'pending') continue;
     context.setRunTimer(run);
     enqueueReadyBlocks(context, run, run.frame);

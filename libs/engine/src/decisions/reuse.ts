@@ -1,22 +1,22 @@
 // Decides which nodes a resume may take from the previous run, instead of running them again.
 
-import type { Payload } from '#contracts';
+import type { EventPayload } from '#contracts';
 import { type Block, type Graph, toolsOf } from '#language';
 import { framesOf, isCleanupFrame } from '../state/frames.js';
-import { childRunOf, levelsOf, selfAndAncestors } from '../state/tree.js';
-import type { Frame, NodeState, Place, RunState } from '../state/types.js';
+import { childRunOf, selfAndContainers, selfAndAncestors } from '../state/tree.js';
+import type { Frame, NodeState, NodeLocation, RunState } from '../state/types.js';
 import { hasUndoneUpstream } from '../state/upstream.js';
 import { dependsOnWorkspace } from '../state/workspace.js';
 
 /** Why a node that completed in the previous run must run again. */
-type Invalidation = Omit<Payload<'node.invalidated'>, 'node_id'>;
+type Invalidation = Omit<EventPayload<'node.invalidated'>, 'node_id'>;
 
 function previousRun(run: RunState): RunState | undefined {
   return run.tree.previous?.runs.get(run.origin.resumed_from ?? '');
 }
 
 /** Returns the node with the same id in the run that is being resumed or backtested. */
-export function previousNode(location: Place): NodeState | undefined {
+export function nodeInPreviousRun(location: NodeLocation): NodeState | undefined {
   return previousRun(location.run)?.nodes.get(location.id);
 }
 
@@ -36,12 +36,12 @@ function selfAndDownstream(graph: Graph, blockId: string): Set<string> {
 }
 
 /** Returns a location's containers within its own run, outermost first, and then the location itself. */
-function pathWithinRun(location: Place): Place[] {
+function pathWithinRun(location: NodeLocation): NodeLocation[] {
   return location.frame.owner ? [...pathWithinRun(location.frame.owner), location] : [location];
 }
 
 /** Whether a node is the one that the resume's `from` names, is inside that node, or comes after it. */
-function isAtOrAfterResumePoint(location: Place): boolean {
+function isAtOrAfterResumePoint(location: NodeLocation): boolean {
   const { run } = location;
   if (run.parent) return isAtOrAfterResumePoint(run.parent);
   const from = run.origin.resume_from_node;
@@ -70,12 +70,13 @@ function mayHaveSideEffects(block: Block): boolean {
 }
 
 /** Checks every reason against reuse, except for a changed hash. */
-function findInvalidation(location: Place, previous: NodeState): Invalidation | undefined {
+function findInvalidation(location: NodeLocation, previous: NodeState): Invalidation | undefined {
   if ((previous.run.origin.source === 'simulation') !== (location.run.origin.source === 'simulation')) {
     return { reason: 'other_source', message: 'results do not cross between production and simulation' };
   }
   // The undo of a container reverts everything that was done inside it.
-  if (levelsOf(previous).some(({ undone }) => undone)) return { reason: 'undone', message: 'it was undone' };
+  if (selfAndContainers(previous).some(({ undone }) => undone))
+    return { reason: 'undone', message: 'it was undone' };
   // An undo may also have destroyed what later nodes built on the undone work.
   if (mayHaveSideEffects(previous.block) && hasUndoneUpstream(previous))
     return { reason: 'undone', message: 'a node before it was undone' };
@@ -84,7 +85,7 @@ function findInvalidation(location: Place, previous: NodeState): Invalidation | 
   // Data also flows through the files that nodes write, and no hash covers those.
   if (
     dependsOnWorkspace(location.block) &&
-    selfAndAncestors(location.run).some((run) => run.workspace.reworked)
+    selfAndAncestors(location.run).some((run) => run.workspace.writerExecuted)
   ) {
     return { reason: 'workspace', message: 'a node that can write the workspace ran again before it' };
   }
@@ -97,8 +98,8 @@ function findInvalidation(location: Place, previous: NodeState): Invalidation | 
  * Returns the previous run's node if its result can be reused, or else the reason why not. Returns undefined if there
  * is no result to reuse: the node did not complete in the previous run, or it is an undo or a finalizer.
  */
-export function findReusable(location: Place, hash: string): NodeState | Invalidation | undefined {
-  const previous = previousNode(location);
+export function findReusable(location: NodeLocation, hash: string): NodeState | Invalidation | undefined {
+  const previous = nodeInPreviousRun(location);
   if (previous?.status !== 'completed' || isCleanupFrame(location.frame)) return undefined;
   const invalidation = findInvalidation(location, previous);
   if (invalidation) return invalidation;
@@ -107,7 +108,7 @@ export function findReusable(location: Place, hash: string): NodeState | Invalid
 
 /** A container counts as reused if it is unchanged, and every node inside it was reused or skipped. */
 export function isFullyReused(container: NodeState): boolean {
-  const previous = previousNode(container);
+  const previous = nodeInPreviousRun(container);
   if (previous?.status !== 'completed' || findInvalidation(container, previous)) return false;
   const child = childRunOf(container);
   const frames: Frame[] = child ? [child.frame] : framesOf(container);

@@ -1,13 +1,13 @@
 // Decides whether a block runs, and starts its attempts.
 
-import { Failure, LIMITS, type Payload, orFailure } from '#contracts';
+import { Failure, LIMITS, type EventPayload, catchFailure } from '#contracts';
 import { requestApproval } from '../blocks/approval.js';
 import { startWait } from '../blocks/wait.js';
 import { childRunId, startChildRun } from '../blocks/workflow.js';
 import type { EngineContext } from '../context.js';
 import { acceptsNewNodes, ensureNode, isCleanupFrame, isReady } from '../state/frames.js';
 import { rootOf } from '../state/tree.js';
-import type { NodeState, Place } from '../state/types.js';
+import type { NodeState, NodeLocation } from '../state/types.js';
 import { workspaceKeyWithFilesOf } from '../state/workspace.js';
 import { findUnmetNeed } from './edges.js';
 import { completeAttempt, failAttempt, skipNode } from './finish-node.js';
@@ -19,8 +19,8 @@ import { buildNodeScope } from './template-scope.js';
 /** Emits `node.started`, and returns the node. */
 export function markStarted(
   context: EngineContext,
-  location: Place,
-  fields: Omit<Payload<'node.started'>, 'node_id' | 'block_type'>,
+  location: NodeLocation,
+  fields: Omit<EventPayload<'node.started'>, 'node_id' | 'block_type'>,
 ): NodeState {
   context.emit(location.run, {
     type: 'node.started',
@@ -30,7 +30,7 @@ export function markStarted(
 }
 
 /** In a resume, completes the node with its result from the previous run. Returns false if the node must run. */
-function tryReuse(context: EngineContext, location: Place, hash: string): boolean {
+function tryReuse(context: EngineContext, location: NodeLocation, hash: string): boolean {
   // A container always runs, and the nodes inside it are reused one by one. If the node exists, this is a retry or a
   // recovery, and reuse has already been decided against.
   if (location.block.traits.isContainer || location.run.nodes.has(location.id)) return false;
@@ -51,11 +51,11 @@ function tryReuse(context: EngineContext, location: Place, hash: string): boolea
 }
 
 /** In a dry run, lets the stub decide the attempt. Returns false if the block must really run. */
-function tryStub(context: EngineContext, location: Place, attempt: number, hash: string): boolean {
-  const outcome = context.tree.standIn?.(location, attempt, hash);
+function tryStub(context: EngineContext, location: NodeLocation, attempt: number, hash: string): boolean {
+  const outcome = context.tree.stub?.(location, attempt, hash);
   if (!outcome) return false;
   const node = markStarted(context, location, { attempt, hash });
-  if (outcome === 'hold')
+  if (outcome === 'pause')
     context.emit(location.run, { type: 'node.blocked', payload: { node_id: node.id, until: null } });
   else if (outcome instanceof Failure) failAttempt(context, node, outcome, outcome.details);
   else completeAttempt(context, node, outcome);
@@ -63,11 +63,11 @@ function tryStub(context: EngineContext, location: Place, attempt: number, hash:
 }
 
 /** Renders a block's templates, and does what the block's `prepare` asks for. */
-export function startAttempt(context: EngineContext, location: Place, attempt: number): void {
-  const prepared = orFailure(() => prepareAttempt(location));
+export function startAttempt(context: EngineContext, location: NodeLocation, attempt: number): void {
+  const prepared = catchFailure(() => prepareAttempt(location));
   if (prepared instanceof Failure) return failAttempt(context, location, prepared);
   const { action, hash } = prepared;
-  const isHandled = context.tree.standIn
+  const isHandled = context.tree.stub
     ? tryStub(context, location, attempt, hash)
     : tryReuse(context, location, hash);
   if (isHandled) return;
@@ -84,7 +84,7 @@ export function startAttempt(context: EngineContext, location: Place, attempt: n
       if ('request' in task) task.request.correction = ensureNode(run, id).correction;
       context.commands.push({
         type: 'execute',
-        ticket: { runId: run.id, nodeId: id, attempt, hash },
+        attemptRef: { runId: run.id, nodeId: id, attempt, hash },
         task,
         moderate: location.block.moderate,
       });
@@ -111,7 +111,7 @@ export function startAttempt(context: EngineContext, location: Place, attempt: n
 }
 
 /** If a block's needs have finished, this checks its edges and its `when`, and then skips, fails or starts it. */
-export function tryStartNode(context: EngineContext, location: Place): void {
+export function tryStartNode(context: EngineContext, location: NodeLocation): void {
   const { run, frame, block } = location;
   if (!isReady(frame, block) || !acceptsNewNodes(run, frame)) return;
   if (context.tree.nodeCount >= LIMITS.nodesInTree && !isCleanupFrame(frame)) {
@@ -129,7 +129,7 @@ export function tryStartNode(context: EngineContext, location: Place): void {
     return failAttempt(context, location, new Failure('upstream_failure', unmet.message));
   if (unmet) return skipNode(context, location, unmet);
 
-  const shouldRun = orFailure(() => block.when?.holds(buildNodeScope(location)) ?? true);
+  const shouldRun = catchFailure(() => block.when?.evaluate(buildNodeScope(location)) ?? true);
   if (shouldRun instanceof Failure) failAttempt(context, location, shouldRun);
   else if (shouldRun) startAttempt(context, location, 1);
   else skipNode(context, location, { cause: 'passed_over', message: `when is false: ${block.when?.source}` });

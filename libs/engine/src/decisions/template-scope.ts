@@ -5,7 +5,7 @@
 import { type Json, type JsonObject, asText, isoTime } from '#contracts';
 import { type Scope, withinJsonLimits } from '#language';
 import { framesOf } from '../state/frames.js';
-import type { Frame, NodeState, Place, RunState } from '../state/types.js';
+import type { Frame, NodeState, NodeLocation, RunState } from '../state/types.js';
 
 /** The variables whose value depends on which template is being rendered. */
 interface LocalVariables {
@@ -15,7 +15,7 @@ interface LocalVariables {
 }
 
 /** Returns the value of `blocks.<id>`. A block that has no node appears as skipped. */
-export function blockView(node: NodeState | undefined): JsonObject {
+export function buildBlockVariable(node: NodeState | undefined): JsonObject {
   const failure = node?.status === 'failed' ? node.failure : undefined;
   return {
     output: node?.output?.value ?? null,
@@ -29,16 +29,16 @@ export function blockView(node: NodeState | undefined): JsonObject {
 
 /** Looks a block's id up in a frame, and then in the frames around it. Branches and undos do not hide outer blocks. */
 function findNode(frame: Frame, id: string): NodeState | undefined {
-  const isDeclaredHere = (frame.kind === 'run' || frame.kind === 'pass') && frame.graph.blocks.has(id);
+  const isDeclaredHere = (frame.kind === 'run' || frame.kind === 'iteration') && frame.graph.blocks.has(id);
   return isDeclaredHere || !frame.owner ? frame.nodes.get(id) : findNode(frame.owner.frame, id);
 }
 
 function buildBlocksVariable(frame: Frame, ids: Iterable<string>): JsonObject {
-  return Object.fromEntries([...ids].map((id) => [id, blockView(findNode(frame, id))]));
+  return Object.fromEntries([...ids].map((id) => [id, buildBlockVariable(findNode(frame, id))]));
 }
 
 /** Returns the outputs of a block's needs that have completed, in the order of `needs`. */
-export function completedNeeds({ block, frame }: Place): [id: string, output: Json][] {
+export function completedNeeds({ block, frame }: NodeLocation): [id: string, output: Json][] {
   return block.neededBlocks.flatMap((id): [string, Json][] => {
     const node = frame.nodes.get(id);
     return node?.status === 'completed' ? [[id, node.output?.value ?? null]] : [];
@@ -49,7 +49,7 @@ export function completedNeeds({ block, frame }: Place): [id: string, output: Js
  * Returns the value of `upstream`: the outputs of a block's needs, combined as its `merge` says. A block without needs,
  * in a loop, a dispatch or an undo, gets the upstream of the frame's owner.
  */
-export function mergeUpstream(location: Place): Json {
+export function mergeUpstream(location: NodeLocation): Json {
   const { block, frame } = location;
   if (block.needs.length === 0 && frame.owner) return mergeUpstream(frame.owner);
   const entries = completedNeeds(location);
@@ -78,7 +78,7 @@ export function iterationOutput(run: RunState, iteration: Frame): Json {
 function buildLoopVariable(run: RunState, frame: Frame): object | null {
   const { owner, index } = frame;
   if (!owner) return null;
-  if (frame.kind !== 'pass' || owner.block.type !== 'loop') return buildLoopVariable(run, owner.frame);
+  if (frame.kind !== 'iteration' || owner.block.type !== 'loop') return buildLoopVariable(run, owner.frame);
   const { mode, maxIterations } = owner.block;
   const items = owner.containerState?.items ?? [];
   // In a parallel loop, the earlier iterations may not have finished.
@@ -149,7 +149,7 @@ function inheritedWith({ owner }: Frame): JsonObject {
 }
 
 /** Renders a block's own `with`. In these templates, the variable `with` has only the inherited values. */
-export function renderWith(location: Place): JsonObject {
+export function renderWith(location: NodeLocation): JsonObject {
   const { run, frame, block } = location;
   if (block.with.names.length === 0) return {};
   const scope = buildScope(run, frame, block.referencedBlocks, {
@@ -162,7 +162,10 @@ export function renderWith(location: Place): JsonObject {
 /**
  * Builds the scope of a block's own templates. `known` has its rendered `with` or its output, if the caller has them.
  */
-export function buildNodeScope(location: Place, known: { with?: JsonObject; output?: Json } = {}): Scope {
+export function buildNodeScope(
+  location: NodeLocation,
+  known: { with?: JsonObject; output?: Json } = {},
+): Scope {
   const { run, frame, block } = location;
   return buildScope(run, frame, block.referencedBlocks, {
     upstream: () => mergeUpstream(location),

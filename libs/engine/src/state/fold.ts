@@ -1,7 +1,7 @@
 // The fold: how each event changes the state. It makes no decisions and emits no events. Stored journals are folded
 // again by later releases, so the meaning of an event must not change.
 
-import type { EventOf, Payload, RunEvent } from '#contracts';
+import type { EventOf, EventPayload, RunEvent } from '#contracts';
 import { createFrame, ensureContainerState, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
 import { markUnsaved } from './tree.js';
@@ -62,7 +62,7 @@ function earliest(...times: (number | undefined)[]): number | undefined {
   return known.length > 0 ? Math.min(...known) : undefined;
 }
 
-function applyStart(node: NodeState, started: Payload<'node.started'>, at: number): void {
+function applyStart(node: NodeState, started: EventPayload<'node.started'>, at: number): void {
   const { timeoutMs, retry } = node.block;
   setStatus(node, 'running', at);
   node.attempt = started.attempt;
@@ -77,7 +77,7 @@ function applyStart(node: NodeState, started: Payload<'node.started'>, at: numbe
 
 function applyCompletion(
   node: NodeState,
-  { output, exit, assertions, reused, signal }: Payload<'node.completed'>,
+  { output, exit, assertions, reused, signal }: EventPayload<'node.completed'>,
   event: RunEvent,
 ): void {
   setStatus(node, 'completed', event.at);
@@ -102,7 +102,7 @@ function recordAnswer(
   answer: RecordedAnswer,
 ): void {
   if (node.status === 'running' && call.attempt === node.attempt)
-    (node.answers ??= new Map()).set(call.request_hash, answer);
+    (node.recordedAnswers ??= new Map()).set(call.request_hash, answer);
 }
 
 /** The cases that `return` do not change the node's stored record, so they do not mark it as unsaved. */
@@ -123,7 +123,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
       node.approvalAnswer = undefined;
       // After a lost worker, the retry reuses the answers that were already paid for. Any other retry asks again.
-      if (payload.error_code !== 'worker_lost') node.answers = undefined;
+      if (payload.error_code !== 'worker_lost') node.recordedAnswers = undefined;
       if (payload.error_code === 'output_contract_violation') node.correction = payload.error;
       break;
     case 'node.blocked':

@@ -8,7 +8,7 @@
 
 import { isFinished } from '#contracts';
 import type { Block, Graph } from '#language';
-import type { ContainerState, Frame, NodeState, Place, RunState } from './types.js';
+import type { ContainerState, Frame, NodeState, NodeLocation, RunState } from './types.js';
 import { NO_USAGE } from './usage.js';
 
 const UNDO_SUFFIX = '~undo';
@@ -54,7 +54,7 @@ export function ensureFrame(container: NodeState, index: number): Frame {
   const { block } = container;
   if (!('graph' in block)) throw new Error(`node ${container.id} holds no blocks`);
   const state = ensureContainerState(container);
-  const kind = block.type === 'loop' ? 'pass' : 'branches';
+  const kind = block.type === 'loop' ? 'iteration' : 'branches';
   for (;;) {
     const frame = state.frames[index];
     if (frame) return frame;
@@ -70,7 +70,7 @@ export function framesOf(container: NodeState): Frame[] {
 
 function formatNodeId({ owner, kind, index }: Frame, blockId: string): string {
   if (!owner) return blockId;
-  if (kind === 'pass') return `${owner.id}[${index}].${blockId}`;
+  if (kind === 'iteration') return `${owner.id}[${index}].${blockId}`;
   if (kind === 'branches') return `${owner.id}[${blockId}]`;
   return owner.id + UNDO_SUFFIX;
 }
@@ -92,7 +92,7 @@ function resolveNodeId(run: RunState, id: string): { frame: Frame; blockId: stri
     : { frame: ensureFrame(container, 0), blockId: inBrackets };
 }
 
-export function locationOf(run: RunState, frame: Frame, block: Block): Place {
+export function locationOf(run: RunState, frame: Frame, block: Block): NodeLocation {
   return { run, frame, block, id: formatNodeId(frame, block.id) };
 }
 
@@ -128,7 +128,7 @@ export function ensureNode(run: RunState, id: string): NodeState {
     truncated: false,
     usage: NO_USAGE,
     totalUsage: NO_USAGE,
-    answers: undefined,
+    recordedAnswers: undefined,
     correction: undefined,
     deltaCount: 0,
     approvalEventId: undefined,

@@ -2,7 +2,7 @@
 // has to scan a run's nodes to see whether a block is ready, a frame is finished or a run can pause.
 
 import type { RunNode } from '#contracts';
-import { containerOf, isSettled, markUnsaved, selfAndAncestors } from './tree.js';
+import { containerOf, isNodeFinished, markUnsaved, selfAndAncestors } from './tree.js';
 import type { ActivityCounts, NodeState } from './types.js';
 
 // What one node adds to the counts above it. These objects are compared by identity.
@@ -81,10 +81,10 @@ export function setStatus(node: NodeState, status: RunNode['status'], at: number
     node.dueAt = undefined;
     node.approvalEventId = undefined;
   }
-  if (!isSettled(node)) return;
+  if (!isNodeFinished(node)) return;
 
   node.finishedAt = at;
-  node.answers = undefined;
+  node.recordedAnswers = undefined;
   if (status === 'completed' && block.undo) run.undoStack.push(node);
   countFinishedNode(node);
 }

@@ -6,7 +6,7 @@ import { rootOf, selfAndAncestors } from './tree.js';
 import type { NodeState, RunState } from './types.js';
 import { costOf } from './usage.js';
 
-export function runRecord(run: RunState): Run {
+export function toRunRecord(run: RunState): Run {
   const { origin, totalUsage, failure } = run;
   return {
     id: run.id,
@@ -20,7 +20,7 @@ export function runRecord(run: RunState): Run {
     outputs: run.outputs?.value ?? null,
     total_cost_usd: costOf(totalUsage),
     total_tokens: totalUsage.promptTokens + totalUsage.completionTokens,
-    unpriced_calls: totalUsage.unpriced,
+    unpriced_calls: totalUsage.unpricedCalls,
     error: failure?.error ?? null,
     fail_reason: failure?.fail_reason ?? null,
     failed_node_id: failure?.failed_node_id ?? null,
@@ -37,7 +37,7 @@ export function runRecord(run: RunState): Run {
   };
 }
 
-export function nodeRecord(node: NodeState): RunNode {
+export function toNodeRecord(node: NodeState): RunNode {
   const { usage, assertions } = node;
   const score = assertions
     ? assertions.filter((assertion) => assertion.passed).length / assertions.length
@@ -74,7 +74,7 @@ export function nodeRecord(node: NodeState): RunNode {
 
 export function toNodeChange(node: NodeState): NodeChange {
   return {
-    node: nodeRecord(node),
+    node: toNodeRecord(node),
     position: node.position,
     outputEvent: node.output?.eventId ?? null,
     approvalEvent: node.approvalEventId ?? null,

@@ -3,7 +3,7 @@
 import type { RunJournal, RunStateView } from '#contracts';
 import type { Plan } from '#language';
 import { addRun, applyEvent } from './fold.js';
-import { nodeRecord, runRecord } from './records.js';
+import { toNodeRecord, toRunRecord } from './records.js';
 import type { TreeState } from './types.js';
 
 /** Rebuilds a tree from its runs' journals. A parent's journal must come before those of its children. */
@@ -14,7 +14,7 @@ export function foldTree(plan: Plan, journals: RunJournal[], previous?: TreeStat
     nodeCount: 0,
     signalWaits: new Set(),
     previous,
-    standIn: undefined,
+    stub: undefined,
     unsaved: new Map(),
   };
   for (const { runId, events } of journals) {
@@ -51,5 +51,7 @@ export function stateAt(
     if (events.length > 0) truncatedJournals.push({ ...journal, events });
   }
   const run = foldTree(plan, truncatedJournals).runs.get(runId);
-  return run && { event_id: eventId, run: runRecord(run), nodes: [...run.nodes.values()].map(nodeRecord) };
+  return (
+    run && { event_id: eventId, run: toRunRecord(run), nodes: [...run.nodes.values()].map(toNodeRecord) }
+  );
 }

@@ -1,9 +1,9 @@
 // Small helpers to navigate a tree's state.
 
-import type { NodeState, Place, RunState, TreeState, UnsavedChanges } from './types.js';
+import type { NodeState, NodeLocation, RunState, TreeState, UnsavedChanges } from './types.js';
 
 /** Whether a node has its final status. */
-export function isSettled({ status }: NodeState): boolean {
+export function isNodeFinished({ status }: NodeState): boolean {
   return status === 'completed' || status === 'failed' || status === 'skipped' || status === 'cancelled';
 }
 
@@ -27,14 +27,16 @@ export function selfAndAncestors(run: RunState): RunState[] {
  * Returns the node that directly contains a location: its loop or dispatch, or else the `workflow` node that started
  * its run. An undo counts as contained in the node that it undoes.
  */
-export function containerOf(location: Place): NodeState | undefined {
+export function containerOf(location: NodeLocation): NodeState | undefined {
   return location.frame.owner ?? location.run.parent;
 }
 
 /** Returns a location, its container, and so on up to a top-level node of the root run. */
-export function levelsOf<Location extends Place>(location: Location): (Location | NodeState)[] {
+export function selfAndContainers<Location extends NodeLocation>(
+  location: Location,
+): (Location | NodeState)[] {
   const container = containerOf(location);
-  return container ? [location, ...levelsOf(container)] : [location];
+  return container ? [location, ...selfAndContainers(container)] : [location];
 }
 
 /** Marks a run, and optionally one of its nodes, to be included in the next `Machine.takeChanges`. */

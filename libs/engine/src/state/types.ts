@@ -5,12 +5,12 @@
 // it directly, and it starts afresh when the tree is restored. All times are in milliseconds since 1970.
 
 import type {
-  Ending,
+  RunEnding,
   FailureCode,
   Json,
   JsonObject,
   ModelAnswer,
-  Payload,
+  EventPayload,
   Run,
   RunEvent,
   RunNode,
@@ -31,7 +31,7 @@ export interface TreeState {
   /** The tree that this one resumes or backtests, folded from its own journals. */
   previous: TreeState | undefined;
   /** Transient. Set in a dry run, which reuses no nodes by itself, and retries without a delay. */
-  standIn: StandIn | undefined;
+  stub: Stub | undefined;
   /** Transient. The changes that the driver has not taken yet. */
   unsaved: Map<RunState, UnsavedChanges>;
 }
@@ -46,14 +46,14 @@ export interface UnsavedChanges {
  * In a dry run (a workflow test or a backtest), this is called before each attempt. It returns an outcome to use
  * instead of running the block, `'pause'` to pause the node without running it, or undefined to let the block run.
  */
-export type StandIn = (location: Place, attempt: number, hash: string) => Outcome | 'hold' | undefined;
+export type Stub = (location: NodeLocation, attempt: number, hash: string) => Outcome | 'pause' | undefined;
 
 export interface RunState {
   tree: TreeState;
   id: string;
   plan: Plan;
   /** The payload of the run's first event: its inputs, its commit, and what started it. */
-  origin: Payload<'run.created'>;
+  origin: EventPayload<'run.created'>;
   /** The `workflow` node that started this run. Undefined for the root. */
   parent: NodeState | undefined;
   status: Run['status'];
@@ -65,11 +65,11 @@ export interface RunState {
   /** Set once the run has completed. `eventId` is the event that contains the value. */
   outputs: { value: JsonObject; eventId: number } | undefined;
   /** Set once the run has failed. */
-  failure: Payload<'run.failed'> | undefined;
+  failure: EventPayload<'run.failed'> | undefined;
   /**
    * Set if the run is going to fail or be cancelled, but first waits for attempts, children, its finalizer or undos.
    */
-  ending: Ending | undefined;
+  ending: RunEnding | undefined;
   /** The frame of the workflow's top-level blocks. */
   frame: Frame;
   /** The nodes of all the run's frames, by node id. */
@@ -92,7 +92,7 @@ export interface RunState {
   /** The signals that have been received, and that no `wait` node has consumed yet. Oldest first. */
   bufferedSignals: { eventId: number; name: string; data: Json }[];
   /** Every signal that was sent with an idempotency key, so that a repeat can be recognised. */
-  signalsByIdempotencyKey: Map<string, Payload<'signal.received'>>;
+  signalsByIdempotencyKey: Map<string, EventPayload<'signal.received'>>;
   /** Transient. The attempts, in this run and its descendants, that an executor has started and not yet ended. */
   attemptsInFlight: number;
 }
@@ -104,9 +104,9 @@ export interface WorkspaceState {
   /** The initial content. */
   seed: Plan['seed'];
   /** A writer has started, or has been reused. Without one, there are no artifacts to store. */
-  entered: boolean;
+  writerStarted: boolean;
   /** An executor has started a writer. From then on, a resume reuses no node that depends on the files. */
-  reworked: boolean;
+  writerExecuted: boolean;
   /** A writer has done work in the directory. If the directory is missing after that, the files are lost. */
   written: boolean;
   /**
@@ -118,7 +118,7 @@ export interface WorkspaceState {
 /** One execution of a graph of blocks. */
 export interface Frame {
   /** A run's top level, a dispatch's branches, one iteration of a loop, a node's undo, or a run's finalizer. */
-  kind: 'run' | 'branches' | 'pass' | 'undo' | 'finalizer';
+  kind: 'run' | 'branches' | 'iteration' | 'undo' | 'finalizer';
   graph: Graph;
   /** The dispatch or loop node, or the node that is being undone. Undefined for the other kinds. */
   owner: NodeState | undefined;
@@ -139,7 +139,7 @@ export interface Frame {
 }
 
 /** A block in one particular frame. This identifies a node, even before the node exists. */
-export interface Place {
+export interface NodeLocation {
   run: RunState;
   frame: Frame;
   block: Block;
@@ -147,7 +147,7 @@ export interface Place {
   id: string;
 }
 
-export interface NodeState extends Place {
+export interface NodeState extends NodeLocation {
   /** The node's index in its run, in the order of creation. */
   position: number;
   /** It is `new` until an event sets a status. For a container, `displayStatus` may differ from this. */
@@ -168,11 +168,11 @@ export interface NodeState extends Place {
   /** The exit that the node took, such as a gate's `pass`. */
   exit: string | undefined;
   /** Why the node failed, or why it is being retried. `process` has a script's exit code and stderr. */
-  failure: (FailureInfo & Pick<Payload<'node.failed'>, 'process'>) | undefined;
+  failure: (FailureInfo & Pick<EventPayload<'node.failed'>, 'process'>) | undefined;
   /** Why the node was skipped. The blocks that need it inherit this cause. */
-  skipCause: Payload<'node.skipped'>['cause'] | undefined;
+  skipCause: EventPayload<'node.skipped'>['cause'] | undefined;
   /** The results of the block's `assert`. */
-  assertions: Payload<'node.completed'>['assertions'];
+  assertions: EventPayload<'node.completed'>['assertions'];
   /** A resume took the node's result from the previous run. */
   reused: boolean;
   /** The node's `undo` has succeeded. */
@@ -187,7 +187,7 @@ export interface NodeState extends Place {
   /** The usage that counts against the block's `budget`: `usage`, plus that of all nodes inside this one. */
   totalUsage: Usage;
   /** The answers to the attempt's calls, by request hash. If it is interrupted, it need not make those calls again. */
-  answers: Map<string, RecordedAnswer> | undefined;
+  recordedAnswers: Map<string, RecordedAnswer> | undefined;
   /** How an earlier attempt's output violated `output_schema`. A retry sends this to the model. */
   correction: string | undefined;
   /** The number of streamed text deltas so far, over all attempts. */
@@ -196,7 +196,7 @@ export interface NodeState extends Place {
   /** For an approval that is open: the id of its `approval.requested` event. */
   approvalEventId: number | undefined;
   /** For an approval: the answer that it got. */
-  approvalAnswer: Payload<'approval.answered'> | undefined;
+  approvalAnswer: EventPayload<'approval.answered'> | undefined;
   /** For a `workflow` node: the id of the current attempt's child run. */
   childRunId: string | undefined;
   /** For a loop or a dispatch. It is created on first use. */
@@ -243,7 +243,7 @@ export interface Usage {
   promptTokens: number;
   completionTokens: number;
   /** The number of calls whose cost is unknown. */
-  unpriced: number;
+  unpricedCalls: number;
   /** Estimates for the calls whose usage never arrived. Only budgets count these two. */
   estimatedUsd: number;
   estimatedTokens: number;

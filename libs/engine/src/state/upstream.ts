@@ -1,11 +1,11 @@
 // Looks at the nodes that came before a node, to decide whether a resume may reuse it.
 
 import { framesOf } from './frames.js';
-import { childRunOf, levelsOf } from './tree.js';
-import type { NodeState, Place } from './types.js';
+import { childRunOf, selfAndContainers } from './tree.js';
+import type { NodeState, NodeLocation } from './types.js';
 
 /** Returns the nodes of the same frame that a block needs, directly or indirectly. */
-function transitiveNeeds({ block, frame }: Place): NodeState[] {
+function transitiveNeeds({ block, frame }: NodeLocation): NodeState[] {
   const ids = new Set(block.neededBlocks);
   // Iterating a set also visits the entries that are added on the way.
   for (const id of ids)
@@ -18,8 +18,8 @@ function transitiveNeeds({ block, frame }: Place): NodeState[] {
  * nodes, for the node and for each of its containers. An approval or a signal is an answer to all of that, even if the
  * block's templates read none of it. The hash is stored, so the shape of this value must never change.
  */
-export function upstreamFingerprint(location: Place): unknown {
-  return levelsOf(location).map((level) => {
+export function upstreamFingerprint(location: NodeLocation): unknown {
+  return selfAndContainers(location).map((level) => {
     const { owner, index } = level.frame;
     return [
       owner ? owner.containerState?.items[index] : level.run.origin.inputs,
@@ -38,5 +38,5 @@ function isOrContainsUndone(node: NodeState): boolean {
 
 /** Whether anything upstream of a node, or upstream of one of its containers, was undone. */
 export function hasUndoneUpstream(node: NodeState): boolean {
-  return levelsOf(node).some((level) => transitiveNeeds(level).some(isOrContainsUndone));
+  return selfAndContainers(node).some((level) => transitiveNeeds(level).some(isOrContainsUndone));
 }

@@ -22,8 +22,8 @@ export function initialWorkspace(
   return {
     key: `${rootId}/${runId}`,
     seed: plan.seed,
-    entered: false,
-    reworked: false,
+    writerStarted: false,
+    writerExecuted: false,
     written: false,
     inherited: undefined,
   };
@@ -35,9 +35,9 @@ export function initialWorkspace(
 export function trackWorkspaceUse(node: NodeState, { type, payload }: RunEvent): void {
   const { workspace } = node.run;
   if (type === 'node.started') {
-    workspace.entered = true;
+    workspace.writerStarted = true;
     // A node is `pending` only if it was queued for an executor. A reused node starts without that.
-    workspace.reworked ||= node.status === 'pending';
+    workspace.writerExecuted ||= node.status === 'pending';
   } else if (type === 'node.completed' && payload.reused) {
     workspace.inherited = payload.reused.workspace;
   } else {

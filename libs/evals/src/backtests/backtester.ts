@@ -5,7 +5,7 @@ import type { ExecutionEnvironment } from '#executors';
 import { type Repository, isSimBranch } from '#git';
 import type { Catalog } from '#gitops';
 import type { Trees } from '#orchestrator';
-import type { RunHead, Store } from '#store';
+import type { RunSummary, Store } from '#store';
 import { type BacktestedDraft, replayRun } from './replay-run.js';
 
 /** How often a running backtest saves its report. The time of the last save also shows that its server is alive. */
@@ -19,7 +19,7 @@ interface BacktesterDependencies {
   catalog: Catalog;
   store: Store;
   trees: Trees;
-  execution: ExecutionEnvironment;
+  environment: ExecutionEnvironment;
 }
 
 /**
@@ -36,18 +36,18 @@ export class Backtester {
   /** Starts a backtest of the draft on a sim branch. Resolves once it is stored, without waiting for its results. */
   async start(workflowId: string, { branch, last, live }: BacktestBody): Promise<Backtest> {
     const { repository, catalog, store } = this.dependencies;
-    const files = isSimBranch(branch) ? await repository.branch(branch) : undefined;
+    const files = isSimBranch(branch) ? await repository.readBranch(branch) : undefined;
     if (!files)
       throw new PinrunError(
         'BRANCH_NOT_FOUND',
         `There is no sim branch ${branch}; make one with POST /api/git/sim-branch.`,
       );
-    const { plan } = catalog.pin(await catalog.require(files, workflowId, branch));
-    const roots = await store.runs.recent(workflowId, last);
-    if (this.running.size >= LIMITS.backtestsAtOnce)
+    const { plan } = catalog.pinForRun(await catalog.requireWorkflow(files, workflowId, branch));
+    const roots = await store.runs.listRecentProductionRoots(workflowId, last);
+    if (this.running.size >= LIMITS.concurrentBacktests)
       throw new PinrunError(
         'ADMISSION_SATURATED',
-        `${LIMITS.backtestsAtOnce} backtests are under way; try again shortly.`,
+        `${LIMITS.concurrentBacktests} backtests are under way; try again shortly.`,
       );
     const backtest: Backtest = {
       id: randomUUID(),
@@ -64,7 +64,7 @@ export class Backtester {
     const ended = saved
       .then(() => this.replayAll(backtest, roots, { plan, files, live }))
       .catch((error: unknown) =>
-        this.dependencies.execution.log.error(
+        this.dependencies.environment.log.error(
           { err: error, backtest_id: backtest.id },
           'A backtest broke off',
         ),
@@ -76,7 +76,7 @@ export class Backtester {
   }
 
   /** Returns a backtest as soon as it has ended. At the timeout, or at shutdown, it returns the report so far. */
-  async wait(id: string, timeoutSeconds: number): Promise<Backtest> {
+  async waitForResult(id: string, timeoutSeconds: number): Promise<Backtest> {
     const deadline = Date.now() + timeoutSeconds * 1000;
     for (;;) {
       const stored = await this.dependencies.store.backtests.get(id);
@@ -101,7 +101,7 @@ export class Backtester {
   }
 
   /** Replays the runs one at a time, and adds a case to the report for each. */
-  private async replayAll(backtest: Backtest, roots: RunHead[], draft: BacktestedDraft): Promise<void> {
+  private async replayAll(backtest: Backtest, roots: RunSummary[], draft: BacktestedDraft): Promise<void> {
     const { store, trees } = this.dependencies;
     const { signal } = this.shutdown;
     const heartbeat = setInterval(
@@ -112,7 +112,7 @@ export class Backtester {
       for (const root of roots) {
         if (signal.aborted) break;
         const result = await replayRun(
-          this.dependencies.execution,
+          this.dependencies.environment,
           await trees.readState(root),
           draft,
           signal,

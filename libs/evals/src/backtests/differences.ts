@@ -1,5 +1,5 @@
 import { type BacktestCase, type NodeOutcome, canonicalJson } from '#contracts';
-import { type NodeState, type TreeState, isSettled, rootOf, runRecord } from '#engine';
+import { type NodeState, type TreeState, isNodeFinished, rootOf, toRunRecord } from '#engine';
 import { isUndoOrFinalizer, qualifiedNodeId } from './node-names.js';
 
 /** The name under which a report lists the result of the run itself. */
@@ -19,7 +19,7 @@ function isRedundantContainer({ block, status, assertions, exit }: NodeState): b
 function collectNodeOutcomes(tree: TreeState): Map<string, NodeOutcome> {
   const nodes = [...tree.runs.values()].flatMap((run) => [...run.nodes.values()]);
   const compared = nodes.filter(
-    (node) => isSettled(node) && !isUndoOrFinalizer(node) && !isRedundantContainer(node),
+    (node) => isNodeFinished(node) && !isUndoOrFinalizer(node) && !isRedundantContainer(node),
   );
   return new Map(
     compared.map((node) => [
@@ -35,7 +35,7 @@ function collectNodeOutcomes(tree: TreeState): Map<string, NodeOutcome> {
 }
 
 function rootRunOutcome(tree: TreeState): NodeOutcome {
-  const { status, outputs, error } = runRecord(rootOf(tree));
+  const { status, outputs, error } = toRunRecord(rootOf(tree));
   return { status, output: outputs ?? error, exit: null, assertions: [] };
 }
 

@@ -1,12 +1,12 @@
-import { type BacktestCase, Failure, describeFields, roundUsd } from '#contracts';
+import { type BacktestCase, Failure, describeFieldErrors, roundUsd } from '#contracts';
 import {
   type NodeState,
   type Outcome,
-  type StandIn,
+  type Stub,
   type TreeState,
-  previousNode,
+  nodeInPreviousRun,
   rootOf,
-  runRecord,
+  toRunRecord,
 } from '#engine';
 import type { ExecutionEnvironment } from '#executors';
 import type { CommitFiles } from '#git';
@@ -48,12 +48,12 @@ function recordedOutcomeOf({ block, status, output, exit, failure }: NodeState):
  * Creates the stub that decides each node of a replay. A node with the same hash as in the past run gets its recorded
  * outcome, and is added to `reused`. Any other node runs if that is safe. If not, it is held and added to `stopped`.
  */
-function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: BacktestCase['stopped']): StandIn {
+function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: BacktestCase['stopped']): Stub {
   return (place, _attempt, hash) => {
     const { block } = place;
     if (isUndoOrFinalizer(place) || block.traits.waitsFor === 'time') return { output: null };
     if (block.traits.isContainer) return undefined;
-    const pastNode = previousNode(place);
+    const pastNode = nodeInPreviousRun(place);
     if (pastNode?.hash === hash && pastNode.block.type === block.type) {
       const recorded = recordedOutcomeOf(pastNode);
       if (recorded) {
@@ -67,7 +67,7 @@ function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: Backte
       node_id: qualifiedNodeId(place),
       reason: `${pastNode ? 'it changed' : 'the run never reached it'}, and ${reason}`,
     });
-    return 'hold';
+    return 'pause';
   };
 }
 
@@ -79,7 +79,7 @@ export async function replayRun(
   signal: AbortSignal,
 ): Promise<BacktestCase> {
   const originalRoot = rootOf(original);
-  const { id, inputs, status, total_cost_usd } = runRecord(originalRoot);
+  const { id, inputs, status, total_cost_usd } = toRunRecord(originalRoot);
   const result: BacktestCase = {
     run_id: id,
     inputs,
@@ -92,8 +92,8 @@ export async function replayRun(
     spent_usd: 0,
   };
   const resolvedInputs = draft.plan.inputs.resolve(inputs);
-  if (resolvedInputs.faults.length > 0) {
-    const reason = `its inputs do not fit the draft: ${describeFields(resolvedInputs.faults)}`;
+  if (resolvedInputs.errors.length > 0) {
+    const reason = `its inputs do not fit the draft: ${describeFieldErrors(resolvedInputs.errors)}`;
     return { ...result, stopped: [{ node_id: null, reason }] };
   }
 
@@ -110,15 +110,15 @@ export async function replayRun(
     id,
     origin,
     previous: original,
-    standIn: createReplayStub(draft.live, reused, result.stopped),
+    stub: createReplayStub(draft.live, reused, result.stopped),
     signal,
   });
 
-  const replayedRoot = runRecord(rootOf(replayed));
+  const replayedRoot = toRunRecord(rootOf(replayed));
   const ranToEnd = result.stopped.length === 0;
   // The draft's cost is what the replay spent, plus what the reused nodes cost in the past run.
   const isCostKnown =
-    replayedRoot.unpriced_calls === 0 && [...reused].every(({ usage }) => usage.unpriced === 0);
+    replayedRoot.unpriced_calls === 0 && [...reused].every(({ usage }) => usage.unpricedCalls === 0);
   const cost = [...reused].reduce((sum, { usage }) => sum + usage.usd, replayedRoot.total_cost_usd ?? 0);
   return {
     ...result,

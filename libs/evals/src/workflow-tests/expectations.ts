@@ -1,5 +1,5 @@
-import { Failure, orFailure } from '#contracts';
-import { type RunState, blockView, nodeRecord, runRecord } from '#engine';
+import { Failure, catchFailure } from '#contracts';
+import { type RunState, buildBlockVariable, toNodeRecord, toRunRecord } from '#engine';
 import { type TestCase, allBlocks } from '#language';
 
 type Expectation = TestCase['expectations'][number];
@@ -11,15 +11,17 @@ const OUTCOME_FIELDS = ['status', 'error', 'exit'];
 /** Builds the variables that an expectation can read. For a block inside a loop, they are from its last iteration. */
 export function buildExpectationScope(run: RunState): object {
   const lastIterationNodes = new Map(
-    [...run.nodes.values()].filter(({ frame }) => frame.kind === 'pass').map((node) => [node.block.id, node]),
+    [...run.nodes.values()]
+      .filter(({ frame }) => frame.kind === 'iteration')
+      .map((node) => [node.block.id, node]),
   );
   const blocks = Array.from(allBlocks(run.plan.graph), ({ id }) => {
     const isTopLevel = run.plan.graph.blocks.has(id);
     const node = isTopLevel ? run.frame.nodes.get(id) : lastIterationNodes.get(id);
-    const { eval_score = null, eval_passed = null } = node ? nodeRecord(node) : {};
-    return [id, { ...blockView(node), eval_score, eval_passed }];
+    const { eval_score = null, eval_passed = null } = node ? toNodeRecord(node) : {};
+    return [id, { ...buildBlockVariable(node), eval_score, eval_passed }];
   });
-  const record = runRecord(run);
+  const record = toRunRecord(run);
   return { run: record, inputs: record.inputs, outputs: record.outputs, blocks: Object.fromEntries(blocks) };
 }
 
@@ -37,7 +39,7 @@ export function describeUnmetExpectation(
   scope: object,
   run: RunState,
 ): string | undefined {
-  const holds = orFailure(() => condition.holds(scope));
+  const holds = catchFailure(() => condition.evaluate(scope));
   if (holds instanceof Failure) return holds.message;
   if (holds) return undefined;
   const actualValues = reads.map((path) => {

@@ -1,10 +1,10 @@
 import { Failure } from '#contracts';
-import { type Outcome, type Place, levelsOf } from '#engine';
+import { type Outcome, type NodeLocation, selfAndContainers } from '#engine';
 import { BLOCK_DEFINITIONS, type Block, type Mock, type TestCase } from '#language';
 
 /** Returns the full key for a block's mock: the ids of the enclosing blocks and its own, as in `publish.page`. */
-export function mockKeyOf(place: Place): string {
-  return levelsOf(place)
+export function mockKeyOf(place: NodeLocation): string {
+  return selfAndContainers(place)
     .toReversed()
     .map(({ block }) => block.id)
     .join('.');
@@ -33,13 +33,17 @@ function mockToOutcome(mock: Mock, { type, exits }: Block): Outcome {
  * Returns the outcome that a test case mocks for a node, if there is one. From a list of mocks, each iteration of the
  * innermost loop takes the next one. Outside a loop, each attempt does. The last mock repeats.
  */
-export function findMockedOutcome({ mocks }: TestCase, place: Place, attempt: number): Outcome | undefined {
-  const levelsFromRoot = levelsOf(place).toReversed();
+export function findMockedOutcome(
+  { mocks }: TestCase,
+  place: NodeLocation,
+  attempt: number,
+): Outcome | undefined {
+  const levelsFromRoot = selfAndContainers(place).toReversed();
   const ids = levelsFromRoot.map(({ block }) => block.id);
   // The most specific key wins: `a.b.c`, then `b.c`, then `c`.
   const keys = ids.map((_id, start) => ids.slice(start).join('.'));
   const blockMocks = keys.map((key) => mocks.get(key)).find(Boolean) ?? [];
-  const iteration = levelsFromRoot.findLast(({ frame }) => frame.kind === 'pass')?.frame.index;
+  const iteration = levelsFromRoot.findLast(({ frame }) => frame.kind === 'iteration')?.frame.index;
   const mock = blockMocks[iteration ?? attempt - 1] ?? blockMocks.at(-1);
   return mock && mockToOutcome(mock, place.block);
 }

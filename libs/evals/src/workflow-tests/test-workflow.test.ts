@@ -1,10 +1,10 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openExecutionEnvironment, readSettings } from '#host';
-import { compile, overlay } from '#language';
+import { compile, createOverlayReader } from '#language';
 import { testWorkflow } from './test-workflow.js';
 
 test('a case that is still running after a minute is cancelled, and fails', async () => {
-  const files = overlay(
+  const files = createOverlayReader(
     Object.entries({
       'workflows/a.yaml': 'blocks: { s: { type: shell, run: sleep infinity } }',
       'workflows/a.test.yaml': 'cases: { endless: { expect: "true" } }',

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { type Diagnostic, LIMITS } from '#contracts';
-import { type StandIn, rootOf } from '#engine';
+import { type Stub, rootOf } from '#engine';
 import type { ExecutionEnvironment } from '#executors';
 import {
   type FileReader,
-  type Findings,
+  type DiagnosticReport,
   type Plan,
   type TestCase,
-  compileSuite,
+  compileTestSuite,
   formatDuration,
 } from '#language';
 import { dryRun } from '#orchestrator';
@@ -18,7 +18,7 @@ import { findMockedOutcome, findReasonToMock, mockKeyOf } from './mocks.js';
 export type TestedFiles = FileReader & { sha?: string; copyTo(directory: string): Promise<string> };
 
 /** The result of one test file. `diagnostics` has both the errors in the file itself and the failures of its cases. */
-export interface SuiteResult extends Findings {
+export interface SuiteResult extends DiagnosticReport {
   cases: { name: string; passed: boolean }[];
 }
 
@@ -26,14 +26,14 @@ export interface SuiteResult extends Findings {
  * Creates the stub that decides each node of a test case. A mocked block gets its mock, and a timed wait ends at once.
  * A block that needs a mock and has none is held, and a message is added to `errors`. Any other block really runs.
  */
-function createMockStub(testCase: TestCase, errors: Set<string>): StandIn {
+function createMockStub(testCase: TestCase, errors: Set<string>): Stub {
   return (place, attempt) => {
     const mocked = findMockedOutcome(testCase, place, attempt);
     if (mocked) return mocked;
     const reason = findReasonToMock(place.block);
     if (!reason) return place.block.traits.waitsFor === 'time' ? { output: null } : undefined;
     errors.add(`block "${mockKeyOf(place)}" ${reason}; add it to mock`);
-    return 'hold';
+    return 'pause';
   };
 }
 
@@ -63,7 +63,7 @@ async function runCase(
     id: randomUUID(),
     plan,
     origin,
-    standIn: createMockStub(testCase, errors),
+    stub: createMockStub(testCase, errors),
     files,
     signal,
   });
@@ -101,7 +101,7 @@ export async function testWorkflow(
   plan: Plan,
   files: TestedFiles,
 ): Promise<SuiteResult | undefined> {
-  const suite = await compileSuite(plan, files);
+  const suite = await compileTestSuite(plan, files);
   if (!suite) return undefined;
   const result: SuiteResult = { ...suite, cases: [], diagnostics: [...suite.diagnostics] };
   for (const testCase of suite.cases) {

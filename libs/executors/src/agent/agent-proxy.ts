@@ -14,7 +14,7 @@ import {
   messageOf,
 } from '#contracts';
 import type { TaskOf } from '#language';
-import { type ModelGateway, callAnthropic, confineRequest } from '#models';
+import { type ModelGateway, callAnthropic, sanitizeAgentRequest } from '#models';
 import type { Attempt } from '../executor.js';
 import { createModelCallHooks } from '../model-call-hooks.js';
 import type { Mask } from '../secrets/mask.js';
@@ -127,7 +127,7 @@ export class AgentProxy {
 
   private async handleModelRequest(incoming: IncomingMessage, response: ServerResponse): Promise<void> {
     const { task, attempt, mask } = this.options;
-    const request = jsonObjectSchema.parse(mask.json(confineRequest(await readRequestBody(incoming))));
+    const request = jsonObjectSchema.parse(mask.json(sanitizeAgentRequest(await readRequestBody(incoming))));
     const requestHash = this.nextRequestHash([request['messages'], request['stream']]);
     try {
       this.modelCallCount++;
@@ -136,7 +136,7 @@ export class AgentProxy {
           'max_steps',
           `the agent was not done after ${task.maxSteps} model calls; raise max_steps`,
         );
-      const recordedBody = attempt.recorded(requestHash)?.wire;
+      const recordedBody = attempt.findRecordedAnswer(requestHash)?.wire;
       const responseBody = recordedBody
         ? gunzipSync(Buffer.from(recordedBody, 'base64'))
         : await this.callModel(request, incoming.headers['anthropic-beta']?.toString(), requestHash);
@@ -170,11 +170,11 @@ export class AgentProxy {
       messages: this.modelCallCount === 1 ? [{ role: 'user' as const, content: prompt }] : [],
     };
     let responseBody: Buffer = Buffer.alloc(0);
-    await models.call(
+    await models.callWithFallback(
       model,
       async (resolvedModel, hooks) => {
         const result = await callAnthropic(resolvedModel, request, betaHeader, hooks);
-        responseBody = result.wire;
+        responseBody = result.rawBody;
         return result.answer;
       },
       createModelCallHooks(attempt, request, (answer) => ({

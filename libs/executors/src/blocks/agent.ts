@@ -8,7 +8,7 @@ import {
   messageOf,
 } from '#contracts';
 import type { TaskOf } from '#language';
-import { type ModelDirectory, type ModelGateway, anthropicProvider } from '#models';
+import { type ModelResolver, type ModelGateway, requireAnthropicProvider } from '#models';
 import type { Program } from '#sandbox';
 import { AgentProxy } from '../agent/agent-proxy.js';
 import { type AgentResult, buildClaudeProgram, findClaude, parseOutputLine } from '../agent/claude-cli.js';
@@ -24,7 +24,7 @@ import type { ToolboxFactory } from '../tools/toolbox-factory.js';
 export class AgentExecutor implements Executor<'agent'> {
   constructor(
     private readonly dependencies: ProgramDependencies,
-    private readonly modelResolver: ModelDirectory,
+    private readonly modelResolver: ModelResolver,
     private readonly models: ModelGateway,
     private readonly toolboxFactory: ToolboxFactory,
   ) {}
@@ -37,14 +37,14 @@ export class AgentExecutor implements Executor<'agent'> {
     const { sandbox, settings, workspaces, secrets } = this.dependencies;
     const { request } = task;
     const claudePath = findClaude(settings);
-    if (sandbox.unavailable)
+    if (sandbox.unavailableReason)
       throw new Failure(
         'not_configured',
-        `an agent runs commands of its own choosing, so it needs the sandbox, but ${sandbox.unavailable}`,
+        `an agent runs commands of its own choosing, so it needs the sandbox, but ${sandbox.unavailableReason}`,
       );
     const resolvedModels = this.modelResolver.resolve(request.model);
     // Throws unless the model and all its fallbacks use Anthropic's API.
-    resolvedModels.forEach(anthropicProvider);
+    resolvedModels.forEach(requireAnthropicProvider);
     // The system prompt and the schema are passed as one command-line argument, whose size the kernel limits.
     if (Buffer.byteLength(JSON.stringify([request.system, request.schema])) > LIMITS.variableBytes) {
       throw new Failure(
@@ -77,7 +77,7 @@ export class AgentExecutor implements Executor<'agent'> {
       const prompt = request.correction
         ? `${request.prompt}\n\nYour last answer was not accepted: ${request.correction}. Put that right.`
         : request.prompt;
-      return await workspace.use({ byModel: true }, () =>
+      return await workspace.withWriteAccess({ byModel: true }, () =>
         this.runAgent(
           { ...program, env: { ...buildBaseEnv(attempt), ...program.env }, workspace },
           prompt,

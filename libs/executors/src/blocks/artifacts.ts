@@ -1,6 +1,6 @@
 import { type BlockResult, Failure, type Json, LIMITS, formatBytes } from '#contracts';
 import { Glob, type TaskOf } from '#language';
-import { type Workspace, describeFault } from '#sandbox';
+import { type Workspace, describePathError } from '#sandbox';
 import type { Store } from '#store';
 import type { Attempt, Executor } from '../executor.js';
 import type { ProgramDependencies } from '../programs/run-with-logging.js';
@@ -11,7 +11,7 @@ interface ArtifactFile {
 }
 
 /** The part of the store that holds artifacts. A dry run passes an implementation that saves nothing. */
-export type ArtifactStorage = Pick<Store['artifacts'], 'list' | 'read' | 'keep'>;
+export type ArtifactStorage = Pick<Store['artifacts'], 'list' | 'read' | 'save'>;
 
 /** Whether a directory is the glob's base directory, or lies above or below it. */
 function mayContainMatches(directory: string, { base }: Glob): boolean {
@@ -44,11 +44,11 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
       (error: unknown) => {
         // If a resumed run reused every node that can write files, its artifacts are the same as the old run's. So
         // they can be copied from the store, even though the old workspace is gone.
-        if (run.resumedFrom === null || run.workspace.reworked) return Promise.reject(error);
+        if (run.resumedFrom === null || run.workspace.writerExecuted) return Promise.reject(error);
         return this.readFromStorage(run.resumedFrom, globs);
       },
     );
-    await this.storage.keep(run.id, files);
+    await this.storage.save(run.id, files);
     return { output: files.map(({ path }) => path) };
   }
 
@@ -60,7 +60,9 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
       if (stats.isDirectory()) return path !== '.git' && globs.some((glob) => mayContainMatches(path, glob));
       if (!stats.isFile() || !globs.some((glob) => glob.matches(path))) return false;
       const content = await workspace.read(path).catch((error: unknown) => {
-        throw error instanceof Failure ? error : new Failure('workspace_lost', describeFault(path, error));
+        throw error instanceof Failure
+          ? error
+          : new Failure('workspace_lost', describePathError(path, error));
       });
       remainingBytes -= content.length;
       if (remainingBytes < 0 || files.length >= LIMITS.artifacts)

@@ -1,6 +1,6 @@
-import { type BlockResult, Failure, type Json, asText, uuidOf } from '#contracts';
+import { type BlockResult, Failure, type Json, asText, uuidFromName } from '#contracts';
 import type { TaskOf } from '#language';
-import { retryAfterMs } from '#models';
+import { parseRetryAfterMs } from '#models';
 import type { Attempt, Executor } from '../executor.js';
 import { toJsonWithSecretNames } from '../moderation.js';
 import type { OutboundGateway } from '../outbound/outbound-gateway.js';
@@ -22,7 +22,7 @@ export class HttpExecutor implements Executor<'http'> {
     const { status, body, retryAfter } = await this.gateway.send(task, {
       run,
       signal,
-      idempotencyKey: uuidOf(identity),
+      idempotencyKey: uuidFromName(identity),
     });
     if (status >= 200 && status < 300) return { output: body };
     const excerpt = asText(body).slice(0, MAX_BODY_EXCERPT_LENGTH);
@@ -31,8 +31,8 @@ export class HttpExecutor implements Executor<'http'> {
       `the server answered ${status}${excerpt && `: ${excerpt}`}`,
       {
         output: body,
-        lasting: status < 500 && status !== 429,
-        retryAfterMs: retryAfterMs({ 'retry-after': retryAfter }, Date.now()),
+        permanent: status < 500 && status !== 429,
+        retryAfterMs: parseRetryAfterMs({ 'retry-after': retryAfter }, Date.now()),
       },
     );
   }

@@ -1,4 +1,12 @@
-import { type BlockResult, Failure, type Json, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
+import {
+  type BlockResult,
+  Failure,
+  type Json,
+  asText,
+  isJsonObject,
+  findJsonError,
+  parseJson,
+} from '#contracts';
 import type { TaskOf } from '#language';
 import type { Attempt, Executor } from '../executor.js';
 import { OutputBuffer } from '../programs/output-buffer.js';
@@ -56,7 +64,7 @@ export class PythonExecutor implements Executor<'python'> {
   async run({ script, input }: TaskOf<'python'>, attempt: Attempt): Promise<BlockResult> {
     const { workspaces, sandbox, secrets } = this.dependencies;
     const { mask } = secrets;
-    const python = await sandbox.python();
+    const python = await sandbox.findPython();
     if (!python)
       throw new Failure(
         'not_configured',
@@ -74,7 +82,7 @@ export class PythonExecutor implements Executor<'python'> {
       stdin: JSON.stringify({ ...script, input }),
       result: (chunk: Buffer) => resultBuffer.push(chunk),
     };
-    const { exitCode, stderrTail } = await workspace.use(attempt, () =>
+    const { exitCode, stderrTail } = await workspace.withWriteAccess(attempt, () =>
       runWithLogging(this.dependencies, program, streams, attempt),
     );
 
@@ -88,7 +96,7 @@ export class PythonExecutor implements Executor<'python'> {
       throw new Failure('code_error', mask.text(asText(error)), {
         process: { exit_code: exitCode || 1, stderr: stderrTail },
       });
-    const jsonError = jsonFault(output);
+    const jsonError = findJsonError(output);
     if (jsonError) throw new Failure('limit_exceeded', `the output ${jsonError}`);
     return { output: mask.json(output) };
   }

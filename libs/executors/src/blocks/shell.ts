@@ -74,8 +74,8 @@ export class ShellExecutor implements Executor<'shell'> {
     };
     // The workspace refuses to run the script with such a secret if a model has written files there.
     const protectedSecretName = secrets.find((secret) => !secret.after_model_writes)?.name;
-    const { exitCode, stderrTail } = await workspace.use(
-      { byModel: attempt.byModel, guarded: protectedSecretName },
+    const { exitCode, stderrTail } = await workspace.withWriteAccess(
+      { byModel: attempt.byModel, protectedSecret: protectedSecretName },
       () => runWithLogging(this.dependencies, program, { stdin, stdout: onStdout }, attempt),
     );
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { resolveAllowedAddresses, isPublicAddress } from './address-guard.js';
-import { isListed } from './host-list.js';
+import { isHostListed } from './host-list.js';
 
 test.each([
   '127.0.0.1',
@@ -34,7 +34,7 @@ test.each([
   ['*.example.com', 'https://badexample.com', false],
   ['[::1]:80', 'http://[0::1]', true],
 ])('whether the entry %s matches %s is %s', (entry, url, expected) => {
-  expect(isListed([entry], new URL(url))).toBe(expected);
+  expect(isHostListed([entry], new URL(url))).toBe(expected);
 });
 
 test.each([

@@ -1,7 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import ipaddr from 'ipaddr.js';
 import { Failure } from '#contracts';
-import { isListed } from './host-list.js';
+import { isHostListed } from './host-list.js';
 
 export function isPublicAddress(address: string): boolean {
   const parsed = ipaddr.process(address);
@@ -32,7 +32,7 @@ export async function resolveAllowedAddresses(
 ): Promise<LookupAddress[]> {
   const hostDenied = (reason: string): Failure =>
     new Failure('http_denied', `${url.host} ${reason}; to allow it, add it to PINRUN_HTTP_URL_ALLOWLIST`);
-  const isAllowlisted = isListed(allowlist, url);
+  const isAllowlisted = isHostListed(allowlist, url);
   if (!isAllowlisted && !isLiteralHost)
     throw hostDenied('is not written in the workflow, but comes from a template, a model or a redirect');
   const addresses = await lookup(url.hostname.replace(/^\[|\]$/g, ''));

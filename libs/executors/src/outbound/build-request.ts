@@ -1,5 +1,5 @@
 import { Failure, type JsonObject, asText } from '#contracts';
-import { Pieces, type Sealed, type TaskOf } from '#language';
+import { SegmentedText, type JsonWithSecrets, type TaskOf } from '#language';
 import type { Secret } from '../secrets/secrets.js';
 import type { Destination } from './address-guard.js';
 
@@ -46,7 +46,11 @@ function hasDotSegment(urlText: string): boolean {
  * Joins the pieces of a rendered URL, and appends the query. A template's value that comes after the host is
  * percent-encoded. One that comes earlier is inserted as it is, and the host then does not count as literal.
  */
-function buildDestination({ list }: Pieces, query: JsonObject, resolveSecret: ResolveSecret): Destination {
+function buildDestination(
+  { list }: SegmentedText,
+  query: JsonObject,
+  resolveSecret: ResolveSecret,
+): Destination {
   let urlText = '';
   let isLiteralHost = true;
   for (const { kind, text } of list) {
@@ -75,11 +79,11 @@ function buildDestination({ list }: Pieces, query: JsonObject, resolveSecret: Re
 }
 
 /** A string is sent as plain text, and any other value as JSON. */
-function buildBody(body: Sealed | undefined, resolveSecret: ResolveSecret): OutboundRequest['body'] {
+function buildBody(body: JsonWithSecrets | undefined, resolveSecret: ResolveSecret): OutboundRequest['body'] {
   if (body === undefined || body === null) return undefined;
   const secrets: Secret[] = [];
   const fillInSecrets = (value: unknown): unknown => {
-    if (!(value instanceof Pieces)) return value;
+    if (!(value instanceof SegmentedText)) return value;
     secrets.push(...value.secrets.map(resolveSecret));
     return value.join((name) => resolveSecret(name).value);
   };

@@ -22,7 +22,7 @@ function parseHostEntry(entry: string): HostEntry | undefined {
 }
 
 /** The end of the error message for a string that `isHostEntry` rejects. */
-export const HOST_ADVICE = 'must be a host, host:port or *.domain, without http:// or a path';
+export const HOST_ENTRY_HINT = 'must be a host, host:port or *.domain, without http:// or a path';
 
 /** Whether a string is a valid entry of a host list. */
 export function isHostEntry(entry: string): boolean {
@@ -30,7 +30,7 @@ export function isHostEntry(entry: string): boolean {
 }
 
 /** Whether any entry of a host list matches the URL's host and port. */
-export function isListed(entries: readonly string[], url: URL): boolean {
+export function isHostListed(entries: readonly string[], url: URL): boolean {
   const port = url.port || (url.protocol === 'https:' ? '443' : '80');
   const host = hostWithoutTrailingDot(url);
   return entries.map(parseHostEntry).some((entry) => {

@@ -6,7 +6,7 @@ import type { Mask } from '../secrets/mask.js';
 import { type Secrets, secretDeniedFailure } from '../secrets/secrets.js';
 import { resolveAllowedAddresses } from './address-guard.js';
 import { type HttpTask, type OutboundRequest, buildRequest, parseHttpUrl } from './build-request.js';
-import { isListed } from './host-list.js';
+import { isHostListed } from './host-list.js';
 import { readResponseBody } from './response-body.js';
 
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
@@ -29,7 +29,7 @@ export interface OutboundResponse {
 function checkSecretHosts({ url, urlSecrets, headers, body }: OutboundRequest): void {
   const secrets = [...urlSecrets, ...headers.flatMap((header) => header.secrets), ...(body?.secrets ?? [])];
   for (const secret of secrets) {
-    if (!isListed(secret.hosts ?? [], url))
+    if (!isHostListed(secret.hosts ?? [], url))
       throw secretDeniedFailure(
         `the secret ${secret.name} may not go to ${url.host}; its entry in the settings lists its hosts`,
       );
@@ -96,7 +96,7 @@ export class OutboundGateway {
         }
       }
       throw new Failure('http_error', `the server redirected more than ${LIMITS.redirects} times`, {
-        lasting: true,
+        permanent: true,
       });
     } catch (error) {
       if (error instanceof Failure) throw new Failure(error.code, mask.text(error.message), error.details);

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { type Readable, type Transform, pipeline } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { Failure, type Json, LIMITS, formatBytes, jsonFault, parseJson } from '#contracts';
+import { Failure, type Json, LIMITS, formatBytes, findJsonError, parseJson } from '#contracts';
 import type { Mask } from '../secrets/mask.js';
 
 const JSON_CONTENT_TYPE = /^[^;]*[/+]json\s*(;|$)/i;
@@ -18,7 +18,7 @@ function decompress(response: IncomingMessage): Readable {
   const createDecompressor = DECOMPRESSORS.get(encoding);
   if (!createDecompressor)
     throw new Failure('http_error', 'the response is compressed in a way that was not asked for', {
-      lasting: true,
+      permanent: true,
     });
   // `pipeline` passes an error in either stream on to the one that it returns, so the callback has nothing to do.
   return pipeline(response, createDecompressor(), () => undefined);
@@ -54,7 +54,7 @@ export async function readResponseBody(response: IncomingMessage, mask: Mask): P
   const text = new TextDecoder(detectCharset(bytes, contentType)).decode(bytes);
   try {
     const value = JSON_CONTENT_TYPE.test(contentType) ? parseJson(text) : text;
-    return mask.json(jsonFault(value, Infinity) ? text : value);
+    return mask.json(findJsonError(value, Infinity) ? text : value);
   } catch {
     return mask.text(text);
   }

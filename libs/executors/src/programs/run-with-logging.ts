@@ -1,4 +1,4 @@
-import { type Program, type Sandbox, type Workspaces, runProgram } from '#sandbox';
+import { type Program, type Sandbox, type WorkspaceManager, runProgram } from '#sandbox';
 import { type Attempt, logTo } from '../executor.js';
 import type { Secrets } from '../secrets/secrets.js';
 import type { ExecutionSettings } from '../settings.js';
@@ -8,7 +8,7 @@ import { LogStream } from './log-stream.js';
 export interface ProgramDependencies {
   settings: ExecutionSettings;
   sandbox: Sandbox;
-  workspaces: Workspaces;
+  workspaces: WorkspaceManager;
   secrets: Secrets;
 }
 

@@ -42,7 +42,7 @@ export class Secrets {
   }
 
   /** Returns a warning for each secret whose value is so ordinary that masking it would damage unrelated data. */
-  warnings(): string[] {
+  listWarnings(): string[] {
     return this.listValuesToMask()
       .filter(([, value]) => ORDINARY_WORD.test(value))
       .map(
@@ -53,7 +53,7 @@ export class Secrets {
 
   /** Logs the warnings that have not been logged before. */
   logWarnings(): void {
-    const newWarnings = this.warnings().filter((warning) => !this.loggedWarnings.has(warning));
+    const newWarnings = this.listWarnings().filter((warning) => !this.loggedWarnings.has(warning));
     for (const warning of newWarnings) {
       this.loggedWarnings.add(warning);
       this.log.warn(warning);

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { type Json, jsonObjectSchema, jsonSchema } from '#contracts';
-import { Pieces, type TaskOf, headerNameSchema, methodSchema } from '#language';
-import { type Workspace, describeFault } from '#sandbox';
+import { SegmentedText, type TaskOf, headerNameSchema, httpMethodSchema } from '#language';
+import { type Workspace, describePathError } from '#sandbox';
 import type { Attempt } from '../executor.js';
 import type { Mask } from '../secrets/mask.js';
 import { type RunTask, type Tool, ToolError } from './tool.js';
@@ -33,7 +33,7 @@ function defineTool<Shape extends z.ZodRawShape>(
 
 /** Turns the error of a file operation into a `ToolError` that names the path. */
 function withPathError<Result>(path: string, work: Promise<Result>): Promise<Result> {
-  return work.catch((error: unknown) => Promise.reject(new ToolError(describeFault(path, error))));
+  return work.catch((error: unknown) => Promise.reject(new ToolError(describePathError(path, error))));
 }
 
 async function listFiles(workspace: Workspace, start: string): Promise<string> {
@@ -60,7 +60,7 @@ export function createFileTools(workspace: Workspace, mask: Mask): Tool[] {
       'Write a text file in the workspace, in place of any that is there.',
       { path, content: z.string() },
       async (args, attempt) => {
-        await workspace.use(attempt, () =>
+        await workspace.withWriteAccess(attempt, () =>
           withPathError(args.path, workspace.write(args.path, args.content)),
         );
         return `Wrote ${args.path}.`;
@@ -76,15 +76,15 @@ export function createFileTools(workspace: Workspace, mask: Mask): Tool[] {
 }
 
 /** Marks a model's text as a template's value, so that a host in it must be on the allowlist. */
-function asUntrustedValue(text: string): Pieces {
-  return new Pieces([{ kind: 'value', text }]);
+function asUntrustedValue(text: string): SegmentedText {
+  return new SegmentedText([{ kind: 'value', text }]);
 }
 
 /** Creates the tool `http_request`. `allowlist` is only shown to the model; `OutboundGateway` enforces it. */
 export function createHttpTool(runTask: RunTask, allowlist: readonly string[]): Tool {
   const shape = {
     url: z.string(),
-    method: methodSchema.default('GET'),
+    method: httpMethodSchema.default('GET'),
     headers: z.record(headerNameSchema, z.string()).default({}),
     body: jsonSchema.optional(),
   };
@@ -93,7 +93,7 @@ export function createHttpTool(runTask: RunTask, allowlist: readonly string[]): 
     `Make an HTTP request. The hosts allowed are: ${allowlist.join(', ') || 'none'}.`,
     shape,
     async ({ url, method, headers, body }, attempt) => {
-      const headerEntries = Object.entries(headers).map(([name, value]): [string, Pieces] => [
+      const headerEntries = Object.entries(headers).map(([name, value]): [string, SegmentedText] => [
         name,
         asUntrustedValue(value),
       ]);

@@ -14,8 +14,8 @@ import {
   type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
 import { type JsonObject, VERSION, messageOf } from '#contracts';
-import { patientFetch } from '#models';
-import { tethered } from '#sandbox';
+import { fetchWithoutIdleTimeout } from '#models';
+import { wrapWithWatchdog } from '#sandbox';
 
 const MAX_TOOL_LIST_PAGES = 100;
 const CALL_TIMEOUT_MS = 600_000;
@@ -34,7 +34,7 @@ function startServerProcess(
   env: Record<string, string | undefined>,
   onStderr: (text: string) => void,
 ): Transport {
-  const [command = '', ...args] = tethered(argv);
+  const [command = '', ...args] = wrapWithWatchdog(argv);
   const child = spawn(command, args, { env, detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
   const transport = new StdioServerTransport(child.stdout, child.stdin);
   const closeStreams = transport.close.bind(transport);
@@ -122,7 +122,7 @@ export async function connect(address: McpAddress): Promise<McpConnection> {
   const transport =
     'url' in address
       ? new StreamableHTTPClientTransport(new URL(address.url), {
-          fetch: patientFetch,
+          fetch: fetchWithoutIdleTimeout,
           requestInit: {
             headers: address.apiKey ? { authorization: `Bearer ${address.apiKey}` } : {},
             redirect: 'error',

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { describeFields } from '#contracts';
+import { describeFieldErrors } from '#contracts';
 import type { BoundTool, WorkflowTool } from '#language';
 import type { Attempt } from '../executor.js';
 import type { ProgramDependencies } from '../programs/run-with-logging.js';
@@ -46,8 +46,8 @@ export class ToolboxFactory {
   private createWorkflowTool(tool: WorkflowTool): Tool {
     const { name, description, parameters, timeoutMs } = tool;
     const run: Tool['run'] = async (args, attempt) => {
-      const errors = parameters.faults(args, 'args');
-      if (errors.length > 0) throw new ToolError(describeFields(errors));
+      const errors = parameters.findErrors(args, 'args');
+      if (errors.length > 0) throw new ToolError(describeFieldErrors(errors));
       return (await this.runTask(tool.task(args), attempt)).output;
     };
     return { name, description, parameters: parameters.schema, timeoutMs, run };

@@ -1,4 +1,4 @@
-import { Failure, type JsonObject, LIMITS, asText, isJsonObject, jsonFault, parseJson } from '#contracts';
+import { Failure, type JsonObject, LIMITS, asText, isJsonObject, findJsonError, parseJson } from '#contracts';
 import { didYouMean, formatDuration } from '#language';
 import type { ToolDescription } from '#models';
 import type { Attempt } from '../executor.js';
@@ -10,7 +10,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 function parseArguments(text: string): JsonObject {
   try {
     const args = parseJson(text.trim() || '{}');
-    if (isJsonObject(args) && !jsonFault(args)) return args;
+    if (isJsonObject(args) && !findJsonError(args)) return args;
   } catch {
     // Invalid JSON gets the same error as JSON that is not an object.
   }
@@ -62,7 +62,7 @@ export class Toolbox {
    */
   async call(name: string, args: string, requestHash: string): Promise<string> {
     const { attempt } = this;
-    const recorded = attempt.recorded(requestHash);
+    const recorded = attempt.findRecordedAnswer(requestHash);
     if (recorded) return recorded.answer.text;
     // The model's answer that asks for this call must be on disk first. Otherwise the model would be called again
     // after a crash, and its new answer could repeat the tool call.

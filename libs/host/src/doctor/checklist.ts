@@ -1,10 +1,10 @@
-import { type Check, messageOf } from '#contracts';
+import { type DoctorCheck, messageOf } from '#contracts';
 
 /** Collects the results of `pinrun doctor`, in the order in which the checks ran. */
 export class Checklist {
-  readonly checks: Check[] = [];
+  readonly checks: DoctorCheck[] = [];
 
-  add(name: string, status: Check['status'], text: string): void {
+  add(name: string, status: DoctorCheck['status'], text: string): void {
     this.checks.push({ name, status, text });
   }
 
@@ -14,7 +14,7 @@ export class Checklist {
    */
   async check<Result>(
     name: string,
-    failureStatus: Check['status'],
+    failureStatus: DoctorCheck['status'],
     probe: () => Result | Promise<Result>,
     describe: (result: Result) => string = String,
   ): Promise<Result | undefined> {

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { type Check, messageOf } from '#contracts';
+import { type DoctorCheck, messageOf } from '#contracts';
 import { type ExecutionEnvironment, findClaude } from '#executors';
 import type { CommitFiles, Remote, Repository } from '#git';
 import { type Compilation, type Plan, WORKFLOW_DIRECTORY, allBlocks } from '#language';
@@ -23,7 +23,7 @@ async function readVersion(program: string | undefined, name: string): Promise<s
 }
 
 /** A missing dependency is an error only if a workflow needs it. */
-function statusIfMissing(isNeeded: boolean): Check['status'] {
+function statusIfMissing(isNeeded: boolean): DoctorCheck['status'] {
   return isNeeded ? 'fault' : 'note';
 }
 
@@ -48,7 +48,7 @@ export function describeStore(directory: string, databaseUrl: string | undefined
 
 /** Returns a warning if main has no workflows. In a monorepo, the usual cause is a missing `--root`. */
 export async function noWorkflowsWarning(repository: Repository): Promise<string | undefined> {
-  if ((await (await repository.main()).workflowIds()).length > 0) return undefined;
+  if ((await (await repository.readMain()).workflowIds()).length > 0) return undefined;
   return `There are no workflows in ${join(repository.root, WORKFLOW_DIRECTORY)}/ on ${repository.mainBranch}; commit one there, or name the folder that holds ${WORKFLOW_DIRECTORY}/ with --root.`;
 }
 
@@ -61,7 +61,7 @@ export async function checkWorkflows(
   const plans: Plan[] = [];
   const idsWithWarnings: string[] = [];
   const compileAll = async (): Promise<string> => {
-    const main = await repository.main();
+    const main = await repository.readMain();
     const compileErrors: string[] = [];
     for (const id of await main.workflowIds()) {
       const { plan, diagnostics: [firstError] = [], warnings = [] } = (await compile(id, main)) ?? {};
@@ -100,7 +100,7 @@ export async function checkSetup(
   if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
   else checklist.add('Sandbox', 'ok', 'bubblewrap');
   try {
-    const defaultModels = gateways.directory.resolve('default');
+    const defaultModels = gateways.modelResolver.resolve('default');
     checklist.add('Model', 'ok', defaultModels.map(({ name }) => name).join(', '));
   } catch (error) {
     checklist.add('Model', 'note', withEnvFileHint(messageOf(error), settings));
@@ -112,9 +112,9 @@ export async function checkSetup(
   });
   if (unmetNeeds.length > 0) checklist.add('Needs', 'fault', unmetNeeds.join('\n'));
   else checklist.add('Needs', 'ok', 'every model, secret and MCP server that a workflow names is set up');
-  for (const warning of gateways.secrets.warnings()) checklist.add('Secrets', 'warning', warning);
+  for (const warning of gateways.secrets.listWarnings()) checklist.add('Secrets', 'warning', warning);
 
-  const python = (await sandbox.python())?.executable;
+  const python = (await sandbox.findPython())?.executable;
   await checklist.check(
     'Python',
     statusIfMissing(hasPython),

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Check, messageOf } from '#contracts';
+import { type DoctorCheck, messageOf } from '#contracts';
 import type { ExecutionEnvironment } from '#executors';
 import { Remote, Repository, isRemoteAddress } from '#git';
 import type { Catalog } from '#gitops';
@@ -22,14 +22,16 @@ export class Doctor {
     private readonly catalog: Catalog,
   ) {}
 
-  async runChecks(): Promise<Check[]> {
+  async runChecks(): Promise<DoctorCheck[]> {
     const { repository, remote, store, dataDirectory } = this.storage;
     const checklist = new Checklist();
     await checkPrograms(checklist);
     checklist.add('Repository', 'ok', describeRepository(repository, remote));
-    const plans = await checkWorkflows(checklist, repository, (id, main) => this.catalog.at(main, id));
+    const plans = await checkWorkflows(checklist, repository, (id, main) =>
+      this.catalog.findWorkflow(main, id),
+    );
     await checklist.check('Store', 'fault', async () => {
-      if (store.stalled) throw store.stalled;
+      if (store.stallError) throw store.stallError;
       // Any query shows that the store responds.
       await store.runs.countRoots('running');
       return describeStore(dataDirectory, this.settings.databaseUrl);
@@ -49,7 +51,7 @@ async function checkRepository(checklist: Checklist, address: string, settings: 
       : new Remote(address, join(tempDirectory, 'remote.git'), branch, environment);
   const open = async (): Promise<Repository> => {
     await remote?.prepare();
-    return Repository.open(remote?.mirror ?? address, branch, root);
+    return Repository.open(remote?.mirrorPath ?? address, branch, root);
   };
   try {
     const repository = await checklist.check('Repository', 'fault', open, (opened) =>
@@ -64,13 +66,16 @@ async function checkRepository(checklist: Checklist, address: string, settings: 
 }
 
 /** Checks what a server would find if it were started with these settings. It changes nothing. */
-export async function examineWithoutServer(settings: Settings, paths: StoragePaths): Promise<Check[]> {
+export async function runChecksWithoutServer(
+  settings: Settings,
+  paths: StoragePaths,
+): Promise<DoctorCheck[]> {
   const checklist = new Checklist();
   await checkPrograms(checklist);
   const plans = await checkRepository(checklist, paths.repo, settings);
 
   const { repo } = paths;
-  const gitDir = isRemoteAddress(repo) ? undefined : ((await Repository.locate(repo)) ?? repo);
+  const gitDir = isRemoteAddress(repo) ? undefined : ((await Repository.findGitDir(repo)) ?? repo);
   const dataDirectory = dataDirectoryOf(paths, gitDir);
   const { databaseUrl } = settings;
   await checklist.check(

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import type { Logger } from 'pino';
 import { type ConfigSource, PinrunError, messageOf } from '#contracts';
 import { type ExecutionConfig, executionConfigSchema } from '#executors';
-import { Problems, printDiagnostics, readFields, readYaml } from '#language';
+import { DiagnosticCollector, formatDiagnostics, readFields, readYaml } from '#language';
 
 export interface ConfigLocation {
   path: string;
@@ -11,16 +11,16 @@ export interface ConfigLocation {
 }
 
 function parseConfig(path: string): ExecutionConfig {
-  const problems = new Problems();
-  const file = problems.open(path, readFileSync(path));
+  const problems = new DiagnosticCollector();
+  const file = problems.openFile(path, readFileSync(path));
   const root = file && readYaml(file);
   const config = root && root.value !== null ? readFields(root, executionConfigSchema) : {};
-  const findings = problems.findings();
+  const findings = problems.toReport();
   if (findings.diagnostics.length === 0) return config;
   // The error does not quote the lines of the file, because someone may have pasted an API key into one.
   throw new PinrunError(
     'SETUP_INVALID',
-    printDiagnostics([{ ...findings, texts: new Map() }])
+    formatDiagnostics([{ ...findings, texts: new Map() }])
       .join('')
       .trimEnd(),
   );

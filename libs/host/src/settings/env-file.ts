@@ -35,7 +35,7 @@ export function readEnvFile(path: string): NodeJS.ProcessEnv {
       { cause },
     );
   }
-  const { text, fault: decodeError } = decodeText(bytes);
+  const { text, error: decodeError } = decodeText(bytes);
   if (decodeError)
     throw new PinrunError('SETUP_INVALID', `${path}:${decodeError.line}: ${decodeError.message}.`);
   return parseKeepingHashes(text);

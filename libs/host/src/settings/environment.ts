@@ -2,7 +2,7 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import * as z from 'zod';
 import { PinrunError } from '#contracts';
-import { HOST_ADVICE, isHostEntry } from '#executors';
+import { HOST_ENTRY_HINT, isHostEntry } from '#executors';
 import { parseRoot } from '#git';
 import { durationSchema } from '#language';
 
@@ -25,7 +25,7 @@ function listSplitBy(separator: RegExp) {
 
 const hostList = listSplitBy(/,/).refine(
   (entries) => entries.every(isHostEntry),
-  `is a list by commas, and each entry ${HOST_ADVICE}`,
+  `is a list by commas, and each entry ${HOST_ENTRY_HINT}`,
 );
 
 const folderList = listSplitBy(/[,:]/).refine(
@@ -67,7 +67,7 @@ const variablesSchema = z.object({
 /** The settings from environment variables, with a few more that the command line adds. */
 export interface Settings extends ReturnType<typeof readSettings> {
   /** The model for the alias `default`, if neither `PINRUN_MODEL` nor config.yaml names one. */
-  lastResortModel?: string;
+  fallbackDefaultModel?: string;
   /**
    * Paths near the repository where a `.env` file may be. Their variables are not loaded. The files are only searched
    * for hints, and are hidden from the sandbox.

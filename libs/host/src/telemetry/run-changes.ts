@@ -1,4 +1,4 @@
-import { RUN_ENDINGS, type RunChange, type RunNode } from '#contracts';
+import { TERMINAL_RUN_EVENTS, type RunChange, type RunNode } from '#contracts';
 
 const TERMINAL_NODE_EVENTS = new Set(['node.completed', 'node.failed', 'node.skipped', 'node.cancelled']);
 
@@ -7,7 +7,7 @@ const TERMINAL_NODE_EVENTS = new Set(['node.completed', 'node.failed', 'node.ski
 
 /** Whether the run ends in this change. */
 export function endsRun({ events }: RunChange): boolean {
-  return events.some(({ type }) => RUN_ENDINGS.has(type));
+  return events.some(({ type }) => TERMINAL_RUN_EVENTS.has(type));
 }
 
 /** Returns the nodes that end in this change. */

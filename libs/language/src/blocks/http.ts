@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { JsonObject } from '#contracts';
 import type { MapTemplate } from '../plan.js';
-import type { Pieces, Sealed } from '../templates/segmented-text.js';
+import type { SegmentedText, JsonWithSecrets } from '../templates/segmented-text.js';
 import type { ValueTemplate } from '../templates/template.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
@@ -11,10 +11,10 @@ interface HttpSpec {
   type: 'http';
   request: {
     method: string;
-    url: ValueTemplate<Pieces>;
-    headers: [name: string, ValueTemplate<Pieces>][];
+    url: ValueTemplate<SegmentedText>;
+    headers: [name: string, ValueTemplate<SegmentedText>][];
     query: MapTemplate;
-    body: ValueTemplate<Sealed> | undefined;
+    body: ValueTemplate<JsonWithSecrets> | undefined;
   };
   /** The names of the secrets that its templates use. */
   secrets: ReadonlySet<string>;
@@ -23,10 +23,10 @@ interface HttpSpec {
 interface HttpTask {
   type: 'http';
   method: string;
-  url: Pieces;
-  headers: [name: string, Pieces][];
+  url: SegmentedText;
+  headers: [name: string, SegmentedText][];
   query: JsonObject;
-  body: Sealed | undefined;
+  body: JsonWithSecrets | undefined;
 }
 
 /**
@@ -40,7 +40,7 @@ export const headerNameSchema = z
     'is a header that Pinrun sets itself',
   );
 
-export const methodSchema = z.enum(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
+export const httpMethodSchema = z.enum(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 
 /** Sends one HTTP request from the host. */
 export const http: BlockDefinition<HttpSpec, HttpTask> = defineBlock({
@@ -58,7 +58,7 @@ export const http: BlockDefinition<HttpSpec, HttpTask> = defineBlock({
   defaults: { timeoutMs: 600_000 },
   keys: z.strictObject({
     url: z.string().regex(/^(https?:\/\/|\{[{%])/i, 'must start with https:// or http://'),
-    method: methodSchema.optional(),
+    method: httpMethodSchema.optional(),
     headers: z.record(headerNameSchema, scalarSchema).optional(),
     query: z.record(z.string(), z.unknown()).optional(),
     body: z.unknown().optional(),

@@ -41,7 +41,7 @@ export const router: BlockDefinition<RouterSpec> = defineBlock({
     };
   },
   prepare({ cases, fallback }, { scope }) {
-    const exit = cases.find(([, condition]) => condition.holds(scope))?.[0] ?? fallback;
+    const exit = cases.find(([, condition]) => condition.evaluate(scope))?.[0] ?? fallback;
     if (exit === undefined) throw new Failure('no_route', 'none of the cases is true; add a default');
     return { kind: 'result', result: { output: exit, exit } };
   },

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { LIMITS, asText, formatBytes } from '#contracts';
-import type { Pieces } from '../templates/segmented-text.js';
+import type { SegmentedText } from '../templates/segmented-text.js';
 import type { Scope, ValueTemplate } from '../templates/template.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
@@ -10,7 +10,7 @@ interface ShellSpec {
   type: 'shell';
   command: {
     run: string;
-    env: [name: string, ValueTemplate<Pieces>][];
+    env: [name: string, ValueTemplate<SegmentedText>][];
     stdin: ValueTemplate | undefined;
     network: boolean;
   };
@@ -23,7 +23,7 @@ interface ShellTask {
   run: string;
   network: boolean;
   stdin: string;
-  env: [name: string, Pieces][];
+  env: [name: string, SegmentedText][];
   /** The `LOOP_` variables, if the block is inside a loop. */
   loop: Record<string, string>;
 }

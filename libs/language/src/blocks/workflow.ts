@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { Failure, describeFields } from '#contracts';
+import { Failure, describeFieldErrors } from '#contracts';
 import type { Plan } from '../plan.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { NOTHING_TO_MODERATE } from './shared/keys.js';
@@ -48,9 +48,9 @@ export const workflow: BlockDefinition<WorkflowSpec> = defineBlock({
     return { type: 'workflow', plan, sharesWorkspace, outputFields };
   },
   prepare({ plan }, { input }) {
-    const { values: inputs, faults: errors } = plan.inputs.resolveRendered(input);
+    const { values: inputs, errors } = plan.inputs.resolveRendered(input);
     if (errors.length > 0)
-      throw new Failure('input_contract_violation', `workflow "${plan.id}": ${describeFields(errors)}`);
+      throw new Failure('input_contract_violation', `workflow "${plan.id}": ${describeFieldErrors(errors)}`);
     return { kind: 'child', plan, inputs };
   },
 });

@@ -11,7 +11,7 @@ import {
 } from '#contracts';
 import { conditionSchema } from '../blocks/shared/keys.js';
 import type { Block } from '../blocks/table.js';
-import type { Findings, Position } from '../diagnostics/collector.js';
+import type { DiagnosticReport, Position } from '../diagnostics/collector.js';
 import { didYouMean, didYouMeanOrList } from '../diagnostics/suggest.js';
 import type { FileReader } from '../files/file-reader.js';
 import { testPaths } from '../files/paths.js';
@@ -39,7 +39,7 @@ export interface TestCase {
   expectations: { condition: Condition; position: Position; reads: string[][] }[];
 }
 
-export interface TestSuite extends Findings {
+export interface TestSuite extends DiagnosticReport {
   /** Empty if the test file has errors. */
   cases: TestCase[];
 }
@@ -139,7 +139,7 @@ function createExpectationCheck(plan: Plan): (path: string[]) => string | undefi
 
 function compileCase(yaml: YamlValue, plan: Plan): TestCase {
   const { inputs = {} } = readFields(yaml, caseKeys);
-  const { values, faults: errors } = plan.inputs.resolve(inputs);
+  const { values, errors } = plan.inputs.resolve(inputs);
   for (const error of errors) {
     const [inputName = ''] = error.field.split('.');
     yaml.get('inputs').get(inputName).reportAtKey('invalid_value', error.message);
@@ -182,7 +182,7 @@ function compileCase(yaml: YamlValue, plan: Plan): TestCase {
 }
 
 /** Compiles a workflow's test file. Returns undefined if the workflow has none. */
-export async function compileSuite(plan: Plan, reader: FileReader): Promise<TestSuite | undefined> {
+export async function compileTestSuite(plan: Plan, reader: FileReader): Promise<TestSuite | undefined> {
   const loader = new SourceLoader(reader);
   const { collector } = loader;
   const [path, duplicatePath] = await loader.filterExisting(testPaths(plan.id));
@@ -202,6 +202,6 @@ export async function compileSuite(plan: Plan, reader: FileReader): Promise<Test
         .entries()
         .map((yaml) => compileCase(yaml, plan))
     : [];
-  const report = collector.findings();
+  const report = collector.toReport();
   return { ...report, cases: report.diagnostics.length > 0 ? [] : cases };
 }

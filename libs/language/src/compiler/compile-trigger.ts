@@ -7,7 +7,7 @@ import { TemplateCompiler } from '../templates/template-compiler.js';
 import { compileCron } from '../values/cron.js';
 import { durationSchema } from '../values/duration.js';
 import type { Inputs } from '../values/inputs.js';
-import { nameSchema, readFields, variableSchema } from '../yaml/read-fields.js';
+import { nameSchema, readFields, variableNameSchema } from '../yaml/read-fields.js';
 import type { YamlValue } from '../yaml/yaml-value.js';
 
 export const triggerKeys = z.strictObject({
@@ -19,7 +19,7 @@ export const triggerKeys = z.strictObject({
     .optional(),
   webhook: z
     .strictObject({
-      secret: variableSchema,
+      secret: variableNameSchema,
     })
     .optional(),
   overlap: z.enum(['skip', 'allow']).optional(),

@@ -4,7 +4,7 @@ import { LIMITS, formatBytes, messageOf } from '#contracts';
 import { artifactsBlock } from '../blocks/artifacts.js';
 import type { ListedFile } from '../files/file-reader.js';
 import { Glob } from '../files/glob.js';
-import { pathFault } from '../files/paths.js';
+import { findPathError } from '../files/paths.js';
 import type { SourceLoader } from '../files/source-loader.js';
 import { indexGraph } from '../graph/index-graph.js';
 import type { Graph, WorkspaceSeed } from '../plan.js';
@@ -59,7 +59,7 @@ async function matchFiles(list: YamlValue, loader: SourceLoader): Promise<Listed
   for (const { yaml, glob } of readGlobs(list)) {
     const listed = await loader.list(glob.base);
     const matches = listed.filter(
-      ({ path, isSubmodule }) => !isSubmodule && glob.matches(path) && !pathFault(path),
+      ({ path, isSubmodule }) => !isSubmodule && glob.matches(path) && !findPathError(path),
     );
     if (checkSubmodules(yaml, glob, listed) && matches.length === 0)
       yaml.report(

@@ -1,7 +1,7 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { compileText } from '../../../../test/support/memory-files.js';
-import { printDiagnostics } from '../diagnostics/format.js';
+import { formatDiagnostics } from '../diagnostics/format.js';
 
 const CASES = 'libs/language/diagnostics';
 const CHILD = {
@@ -14,7 +14,7 @@ test.each(readdirSync(CASES).filter((name) => name.endsWith('.yaml')))(
   async (name) => {
     const compilation = await compileText(readFileSync(`${CASES}/${name}`), CHILD);
     expect(compilation.plan).toBeUndefined();
-    await expect(printDiagnostics([compilation]).join('')).toMatchFileSnapshot(
+    await expect(formatDiagnostics([compilation]).join('')).toMatchFileSnapshot(
       `../../diagnostics/${name.replace('.yaml', '.txt')}`,
     );
   },

@@ -1,8 +1,8 @@
 import { LIMITS } from '#contracts';
-import type { Findings } from '../diagnostics/collector.js';
+import type { DiagnosticReport } from '../diagnostics/collector.js';
 import { didYouMean } from '../diagnostics/suggest.js';
 import type { FileReader } from '../files/file-reader.js';
-import { workflowIdFault, workflowPaths } from '../files/paths.js';
+import { findWorkflowIdError, workflowPaths } from '../files/paths.js';
 import { SourceLoader } from '../files/source-loader.js';
 import type { Plan } from '../plan.js';
 import { readYaml } from '../yaml/read-yaml.js';
@@ -10,7 +10,7 @@ import type { YamlValue } from '../yaml/yaml-value.js';
 import { compileWorkflow } from './compile-workflow.js';
 
 /** The result of `compile`. `reads` and `listings` say which files and directories it depends on. */
-export interface Compilation extends Findings, Pick<SourceLoader, 'reads' | 'listings'> {
+export interface Compilation extends DiagnosticReport, Pick<SourceLoader, 'reads' | 'listings'> {
   /** The path of the workflow's file. */
   path: string;
   /** Undefined if there are errors. */
@@ -45,7 +45,7 @@ class CompileSession {
       this.loader.collector.add({ file: path, line: 1, column: 1, code, message });
     if (duplicatePath)
       reportOnFile('duplicate_workflow', `${duplicatePath} has the same id; keep one of the two`);
-    const idError = workflowIdFault(id);
+    const idError = findWorkflowIdError(id);
     if (idError) reportOnFile('invalid_name', `the file's name is the workflow's id, which ${idError}`);
 
     const file = await this.loader.loadText(path, reportOnFile);
@@ -73,7 +73,7 @@ class CompileSession {
       return undefined;
     }
     const entry =
-      callers.length > LIMITS.childDepth || workflowIdFault(id)
+      callers.length > LIMITS.childDepth || findWorkflowIdError(id)
         ? undefined
         : await this.compileById(id, callers);
     if (callers.length + (entry?.callDepth ?? 0) > LIMITS.childDepth) {
@@ -105,7 +105,7 @@ export async function compile(
   const loader = new SourceLoader(reader, isStored);
   const entry = await new CompileSession(loader).compileById(id, []);
   if (!entry) return undefined;
-  const report = loader.collector.findings();
+  const report = loader.collector.toReport();
   return {
     ...report,
     path: entry.path,

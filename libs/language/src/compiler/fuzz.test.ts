@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { Failure } from '#contracts';
 import { compileText } from '../../../../test/support/memory-files.js';
-import { printDiagnostics } from '../diagnostics/format.js';
+import { formatDiagnostics } from '../diagnostics/format.js';
 import { type Condition, compileCondition, compileValue } from '../templates/template.js';
 
 const RUNS = { seed: 8, numRuns: 400 };
@@ -81,7 +81,7 @@ test.each([
   await fc.assert(
     fc.asyncProperty(input, async (yaml) => {
       const compilation = await compileText(yaml, EXAMPLES);
-      expect(compilation.plan ?? printDiagnostics([compilation])[0]).toBeTruthy();
+      expect(compilation.plan ?? formatDiagnostics([compilation])[0]).toBeTruthy();
     }),
     RUNS,
   );
@@ -104,7 +104,7 @@ test('any template is rejected at compile time, renders, or throws a Failure', (
   fc.assert(
     fc.property(template, expression, (text, condition) => {
       attempt(compileValue, text, (value) => value.render(scope));
-      attempt(compileCondition, condition, (compiled: Condition) => compiled.holds(scope));
+      attempt(compileCondition, condition, (compiled: Condition) => compiled.evaluate(scope));
     }),
     { ...RUNS, numRuns: 5000 },
   );

@@ -19,7 +19,7 @@ export interface SourceFile {
 }
 
 /** The errors and warnings that were found in some files. */
-export interface Findings {
+export interface DiagnosticReport {
   /** The errors. */
   diagnostics: Diagnostic[];
   warnings: Diagnostic[];
@@ -45,7 +45,7 @@ function shorten(message: string): string {
  * Collects the errors and warnings of one compilation, from all its files. A diagnostic is a warning if its code is
  * in `WARNING_CODES`. The host also uses this class to check its settings file.
  */
-export class Problems {
+export class DiagnosticCollector {
   // These two are keyed by the diagnostic's JSON, which removes duplicates.
   private readonly errors = new Map<string, Diagnostic>();
   private readonly warnings = new Map<string, Diagnostic>();
@@ -57,8 +57,8 @@ export class Problems {
   }
 
   /** Decodes a file whose diagnostics go to this collector. If it is not text, reports that and returns undefined. */
-  open(path: string, bytes: Uint8Array): SourceFile | undefined {
-    const { text, fault: encodingError } = decodeText(bytes);
+  openFile(path: string, bytes: Uint8Array): SourceFile | undefined {
+    const { text, error: encodingError } = decodeText(bytes);
     this.texts.set(path, text);
     let lineStarts: number[] | undefined;
     const positionOf = (offset: number): Position => {
@@ -86,7 +86,7 @@ export class Problems {
   }
 
   /** Returns everything that was collected, sorted by file and position. */
-  findings(): Findings {
+  toReport(): DiagnosticReport {
     return {
       diagnostics: sortByPosition(this.errors),
       warnings: sortByPosition(this.warnings),

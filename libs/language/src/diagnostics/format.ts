@@ -1,5 +1,5 @@
 import type { Diagnostic } from '#contracts';
-import type { Findings } from './collector.js';
+import type { DiagnosticReport } from './collector.js';
 
 const EXCERPT_WIDTH = 120;
 /** An excerpt of a long line ends this many characters after the caret. */
@@ -24,7 +24,7 @@ function formatExcerpt(diagnostic: Diagnostic, text: string | undefined): string
   return `  ${diagnostic.line} | ${shown}\n  ${gutter} | ${' '.repeat(diagnostic.column - 1 - from)}^\n`;
 }
 
-function formatAll(reports: Findings[], kind: 'diagnostics' | 'warnings', label: string): string[] {
+function formatAll(reports: DiagnosticReport[], kind: 'diagnostics' | 'warnings', label: string): string[] {
   const formatted = reports.flatMap((report) =>
     report[kind].map((diagnostic) => {
       const { file, line, column, message } = diagnostic;
@@ -36,11 +36,11 @@ function formatAll(reports: Findings[], kind: 'diagnostics' | 'warnings', label:
 }
 
 /** Formats each error for a terminal, with its line and a caret. An error that is in several reports appears once. */
-export function printDiagnostics(reports: Findings[]): string[] {
+export function formatDiagnostics(reports: DiagnosticReport[]): string[] {
   return formatAll(reports, 'diagnostics', '');
 }
 
 /** Like `formatDiagnostics`, for the warnings. */
-export function printWarnings(reports: Findings[]): string[] {
+export function formatWarnings(reports: DiagnosticReport[]): string[] {
   return formatAll(reports, 'warnings', 'warning: ');
 }

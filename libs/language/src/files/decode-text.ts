@@ -1,7 +1,7 @@
 /** If the bytes are not valid text, `error` says where, and `text` is as much as could be decoded. */
 export type DecodedText =
-  | { text: string; fault?: undefined }
-  | { text: string; fault: { offset: number; line: number; message: string } };
+  | { text: string; error?: undefined }
+  | { text: string; error: { offset: number; line: number; message: string } };
 
 function detectEncoding(bytes: Uint8Array): string {
   const [first, second] = bytes;
@@ -47,5 +47,5 @@ export function decodeText(bytes: Uint8Array): DecodedText {
   if (fullText !== undefined && nulOffset < 0) return { text };
   const message = `this is not valid ${encoding.toUpperCase()} text; save the file as UTF-8`;
   const offset = nulOffset < 0 ? text.length : nulOffset;
-  return { text, fault: { offset, line: text.slice(0, offset).split('\n').length, message } };
+  return { text, error: { offset, line: text.slice(0, offset).split('\n').length, message } };
 }

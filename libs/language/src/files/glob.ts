@@ -1,6 +1,6 @@
 import { messageOf } from '#contracts';
 import { type Pattern, compilePattern } from '../values/pattern.js';
-import { pathFault } from './paths.js';
+import { findPathError } from './paths.js';
 
 /** Matches each wildcard, and each other character that might need escaping in a regular expression. */
 const SPECIAL_PART = /\*\*\/|\*\*|\[!?[^\]/\\[]+\]|\{[^{}]*\}|[^\w/]/gu;
@@ -32,7 +32,7 @@ export class Glob {
   /** Throws if the glob is invalid. The error's message is worded to follow the glob in a sentence. */
   constructor(source: string) {
     const glob = source.replace(/^\.\//, '').replace(/\/$/, '');
-    const pathError = pathFault(glob);
+    const pathError = findPathError(glob);
     if (pathError) throw new Error(pathError);
     if (glob.startsWith('!')) throw new Error('cannot exclude files; list those to include');
 

@@ -2,7 +2,7 @@ import type { FileReader } from './file-reader.js';
 import { WORKFLOW_DIRECTORY, workflowIdsIn } from './paths.js';
 
 /** Returns a reader for files in memory. Any other path is read from `base`, if there is one. */
-export function overlay(
+export function createOverlayReader(
   files: { path: string; content: Uint8Array; executable?: boolean }[],
   base?: FileReader,
 ): FileReader {

@@ -24,7 +24,7 @@ export function workflowIdsIn(fileNames: Iterable<string>): string[] {
 }
 
 /** Returns the reason why a workflow id is invalid, worded to follow the id in a sentence, or undefined. */
-export function workflowIdFault(id: string): string | undefined {
+export function findWorkflowIdError(id: string): string | undefined {
   return /^\w[\w-]{0,99}$/.test(id)
     ? undefined
     : 'may hold only letters, digits, "_" and "-", at most 100 of them, and may not start with "-"';
@@ -34,7 +34,7 @@ export function workflowIdFault(id: string): string | undefined {
  * Returns the reason why a path is invalid, worded to follow the path in a sentence, or undefined. Only one spelling
  * of each path is valid, so two different paths never name the same file.
  */
-export function pathFault(path: string): string | undefined {
+export function findPathError(path: string): string | undefined {
   if (path.length > LIMITS.pathLength) return `is longer than ${LIMITS.pathLength} characters`;
   if (/[\p{Cc}\p{Cs}]/u.test(path)) return 'holds a control character';
   if (path.includes('\\')) return 'must use "/" between its parts';

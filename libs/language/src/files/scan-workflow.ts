@@ -1,10 +1,10 @@
 import { type Json, isJsonObject } from '#contracts';
-import { Problems } from '../diagnostics/collector.js';
+import { DiagnosticCollector } from '../diagnostics/collector.js';
 import { readYaml } from '../yaml/read-yaml.js';
 import { Glob } from './glob.js';
 
 /** Everything that a workflow file may refer to. It can list too much, but never too little. */
-export interface Survey {
+export interface WorkflowScan {
   /** The ids of the workflows that it calls. */
   children: string[];
   /** The files that it reads. A path that ends in `/` stands for everything below it. */
@@ -23,11 +23,11 @@ function globBase(glob: Json): string[] {
 }
 
 /** Finds a workflow file's dependencies from its YAML alone, which is far cheaper than compiling it. */
-export function survey(bytes: Uint8Array): Survey {
-  const file = new Problems().open('', bytes);
+export function scanWorkflow(bytes: Uint8Array): WorkflowScan {
+  const file = new DiagnosticCollector().openFile('', bytes);
   const value = file && readYaml(file)?.value;
   const workflow = isJsonObject(value) ? value : {};
-  const scan: Survey = {
+  const scan: WorkflowScan = {
     children: [],
     paths: workflow['checkout'] === true ? ['/'] : [workflow['files'] ?? []].flat().flatMap(globBase),
     hasTriggers: value === undefined || 'triggers' in workflow,

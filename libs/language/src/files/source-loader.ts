@@ -1,14 +1,14 @@
 import { LIMITS, formatBytes } from '#contracts';
-import { Problems, type SourceFile } from '../diagnostics/collector.js';
+import { DiagnosticCollector, type SourceFile } from '../diagnostics/collector.js';
 import type { YamlValue } from '../yaml/yaml-value.js';
-import type { FileReader, ListedFile, Unreadable } from './file-reader.js';
+import type { FileReader, ListedFile, UnreadableReason } from './file-reader.js';
 import { isLfsPointer } from './lfs.js';
-import { pathFault } from './paths.js';
+import { findPathError } from './paths.js';
 
 /** Reports why a file cannot be used. The caller chooses the position. */
 type FileErrorReporter = (code: string, message: string) => void;
 
-const UNREADABLE_MESSAGES: Record<Exclude<Unreadable, 'too_large'>, string> = {
+const UNREADABLE_MESSAGES: Record<Exclude<UnreadableReason, 'too_large'>, string> = {
   missing:
     'does not exist; paths start at the folder that holds workflows/, and a run sees only what is committed',
   link: 'is a symbolic link; use the file that it points to',
@@ -20,9 +20,9 @@ const UNREADABLE_MESSAGES: Record<Exclude<Unreadable, 'too_large'>, string> = {
  * `listings`, so callers can use those to cache it and to build the run's snapshot.
  */
 export class SourceLoader {
-  readonly collector = new Problems();
+  readonly collector = new DiagnosticCollector();
   /** Every path that was requested, including those that could not be read. */
-  readonly reads = new Map<string, Uint8Array | Unreadable>();
+  readonly reads = new Map<string, Uint8Array | UnreadableReason>();
   /** Every path that was listed, with the files at or below it. */
   readonly listings = new Map<string, ListedFile[]>();
 
@@ -34,7 +34,7 @@ export class SourceLoader {
     private readonly isStored = false,
   ) {}
 
-  async read(path: string, maxBytes: number = LIMITS.fileBytes): Promise<Uint8Array | Unreadable> {
+  async read(path: string, maxBytes: number = LIMITS.fileBytes): Promise<Uint8Array | UnreadableReason> {
     const cached = this.reads.get(path);
     // A file that was too large for one limit may fit another.
     const content =
@@ -47,7 +47,7 @@ export class SourceLoader {
   async filterExisting(paths: string[]): Promise<string[]> {
     const existing: string[] = [];
     for (const path of paths) {
-      if (!pathFault(path) && (await this.read(path)) !== 'missing') existing.push(path);
+      if (!findPathError(path) && (await this.read(path)) !== 'missing') existing.push(path);
     }
     return existing;
   }
@@ -86,14 +86,14 @@ export class SourceLoader {
   /** Like `loadBytes`, but decodes the file as text. */
   async loadText(path: string, report: FileErrorReporter): Promise<SourceFile | undefined> {
     const content = await this.loadBytes(path, LIMITS.fileBytes, report);
-    return content && this.collector.open(path, content);
+    return content && this.collector.openFile(path, content);
   }
 
   /** Like `loadText`, for the file that a key such as `prompt_file` names. Errors point at that key's value. */
   async loadReferencedFile(yaml: YamlValue): Promise<SourceFile | undefined> {
     if (typeof yaml.value !== 'string') return undefined;
     const path = yaml.value.replace(/^\.\//, '');
-    const pathError = pathFault(path);
+    const pathError = findPathError(path);
     if (!pathError) return this.loadText(path, (code, message) => yaml.report(code, message));
     yaml.report('invalid_path', `the path "${yaml.value}" ${pathError}`);
     return undefined;

@@ -1,4 +1,4 @@
-import type { Findings } from '../diagnostics/collector.js';
+import type { DiagnosticReport } from '../diagnostics/collector.js';
 import { WORKFLOW_DIRECTORY, workflowIdsIn } from './paths.js';
 
 function findStrayReason(fileName: string, workflowIds: ReadonlySet<string>): string | undefined {
@@ -11,7 +11,7 @@ function findStrayReason(fileName: string, workflowIds: ReadonlySet<string>): st
 }
 
 /** Reports the files in `workflows/` that look like a workflow or a test file, but would be silently ignored. */
-export function strayFiles(fileNames: string[]): Findings {
+export function findStrayFiles(fileNames: string[]): DiagnosticReport {
   const workflowIds = new Set(workflowIdsIn(fileNames));
   const diagnostics = fileNames.flatMap((name) => {
     const message = findStrayReason(name, workflowIds);

@@ -2,7 +2,7 @@ import type { GraphView } from '#contracts';
 import type { Graph } from '../plan.js';
 
 /** Flattens a graph, with the blocks inside its loops and dispatches, into the plain data that the console draws. */
-export function graphView(root: Graph): GraphView {
+export function toGraphView(root: Graph): GraphView {
   const view: GraphView = { blocks: [], edges: [] };
   const visit = (graph: Graph, parent: string | null, qualifyId: (id: string) => string): void => {
     for (const block of graph.blocks.values()) {

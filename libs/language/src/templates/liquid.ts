@@ -3,7 +3,7 @@
 
 import { Context, Liquid, toValue } from 'liquidjs';
 import { LIMITS, asText, messageOf, parseJson } from '#contracts';
-import { linearPattern } from '../values/pattern.js';
+import { compileUserPattern } from '../values/pattern.js';
 import { operators } from './operators.js';
 
 /** The result of a `{{ }}` in a `SegmentedText`. The wrapper distinguishes it from the literal text around it. */
@@ -57,7 +57,7 @@ liquid.registerFilter('parse_json', (value: unknown) => {
 });
 
 liquid.registerFilter('matches', (value: unknown, pattern: unknown) => {
-  return (toValue(value) ?? null) !== null && linearPattern(asText(pattern)).test(asText(value));
+  return (toValue(value) ?? null) !== null && compileUserPattern(asText(pattern)).test(asText(value));
 });
 
 function stringifyIfObject(value: unknown): unknown {

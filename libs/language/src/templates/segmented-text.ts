@@ -21,7 +21,7 @@ const FORBIDDEN_TAGS = ['capture', 'cycle', 'echo', 'tablerow'];
  * This is a class, so that JSON from a user or a model can never be mistaken for it. It goes into node hashes as JSON,
  * so its properties must not be renamed.
  */
-export class Pieces {
+export class SegmentedText {
   constructor(readonly list: { kind: 'literal' | 'value' | 'secret'; text: string }[]) {}
 
   /** The names of the secrets in the text. */
@@ -36,7 +36,7 @@ export class Pieces {
 }
 
 /** JSON in which a string that contains a secret is a `SegmentedText`. */
-export type Sealed = Json | Pieces | Sealed[] | { [key: string]: Sealed };
+export type JsonWithSecrets = Json | SegmentedText | JsonWithSecrets[] | { [key: string]: JsonWithSecrets };
 
 /** Compiles a template that may contain `{{ secrets.NAME }}`, and adds the names of those secrets to `secretNames`. */
 export function compileSegmentedText(
@@ -44,7 +44,7 @@ export function compileSegmentedText(
   label: string,
   report: Reporter,
   secretNames: Set<string>,
-): Compiled<ValueTemplate<Pieces>> {
+): Compiled<ValueTemplate<SegmentedText>> {
   const { result: parsed, references, tags } = parseTemplate(source, report);
   for (const [tag, offset] of tags) {
     if (FORBIDDEN_TAGS.includes(tag))
@@ -58,9 +58,9 @@ export function compileSegmentedText(
   );
   for (const name of Object.keys(secrets)) secretNames.add(name);
 
-  const render = (scope: Scope): Pieces =>
+  const render = (scope: Scope): SegmentedText =>
     withTemplateErrors(label, () => {
-      const rendered = new Pieces([]);
+      const rendered = new SegmentedText([]);
       const context = createContext(scope);
       segmentedContexts.add(context);
       context.push({ secrets });

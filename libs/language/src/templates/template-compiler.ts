@@ -4,7 +4,7 @@ import type { MapTemplate } from '../plan.js';
 import { warnAboutDollarTemplates } from '../warnings/dollar-template.js';
 import type { YamlValue } from '../yaml/yaml-value.js';
 import { type VisibleNames, blocksReferencedBy, findReferenceError } from './references.js';
-import { type Pieces, type Sealed, compileSegmentedText } from './segmented-text.js';
+import { type SegmentedText, type JsonWithSecrets, compileSegmentedText } from './segmented-text.js';
 import {
   type Compiled,
   type Condition,
@@ -84,7 +84,7 @@ export class TemplateCompiler {
   }
 
   /** Compiles text that may contain `{{ secrets.NAME }}`, and adds the names of those secrets to `secrets`. */
-  textWithSecrets(yaml: YamlValue, secrets: Set<string>, label = yaml.key): ValueTemplate<Pieces> {
+  textWithSecrets(yaml: YamlValue, secrets: Set<string>, label = yaml.key): ValueTemplate<SegmentedText> {
     return this.compile(
       (...args) => compileSegmentedText(...args, secrets),
       yaml.scalarText ?? '',
@@ -94,7 +94,7 @@ export class TemplateCompiler {
   }
 
   /** Like `value`, but the strings may contain secrets, whose names are added to `secrets`. */
-  valueWithSecrets(yaml: YamlValue, secrets: Set<string>, label = yaml.key): ValueTemplate<Sealed> {
+  valueWithSecrets(yaml: YamlValue, secrets: Set<string>, label = yaml.key): ValueTemplate<JsonWithSecrets> {
     const { value } = yaml;
     if (!mentionsSecrets(value)) return this.value(yaml, label);
     if (typeof value === 'string') return this.textWithSecrets(yaml, secrets, label);

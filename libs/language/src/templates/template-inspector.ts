@@ -8,7 +8,7 @@ import {
 } from 'liquidjs';
 import { messageOf } from '#contracts';
 import type { Reporter } from '../diagnostics/collector.js';
-import { linearPattern } from '../values/pattern.js';
+import { compileUserPattern } from '../values/pattern.js';
 import { liquid } from './liquid.js';
 
 /** A name that a template reads. */
@@ -111,7 +111,7 @@ export class TemplateInspector {
     const [first, second] = tokens;
     if (!TypeGuards.isQuotedToken(first)) return;
     try {
-      if (name === 'matches') linearPattern(first.content);
+      if (name === 'matches') compileUserPattern(first.content);
       // A filter such as `where_exp` takes a variable's name and an expression, both in quotes.
       if (name.endsWith('_exp') && TypeGuards.isQuotedToken(second)) {
         const expression = createTokenizer(second.input, [

@@ -17,7 +17,7 @@ const throwOnReport = (_offset, _code, message) => {
   throw new Error(message);
 };
 const render = (source) => compileValue(source, 'value', throwOnReport).result.render(scope);
-const evaluate = (source) => compileCondition(source, 'when', throwOnReport).result.holds(scope);
+const evaluate = (source) => compileCondition(source, 'when', throwOnReport).result.evaluate(scope);
 
 test.each([
   ['{{ v.list }}', [1, { a: 2 }]],

@@ -7,7 +7,7 @@ import {
   toValue,
   toValueSync,
 } from 'liquidjs';
-import { Failure, type Json, LIMITS, asText, jsonFault, messageOf, parseJson } from '#contracts';
+import { Failure, type Json, LIMITS, asText, findJsonError, messageOf, parseJson } from '#contracts';
 import type { Reporter } from '../diagnostics/collector.js';
 import { didYouMean } from '../diagnostics/suggest.js';
 import { createContext, liquid } from './liquid.js';
@@ -29,7 +29,7 @@ export interface Condition {
   /** The expression as it was written. */
   source: string;
   /** Throws a `Failure` if the expression cannot be evaluated, or if its value is not a boolean. */
-  holds(scope: Scope): boolean;
+  evaluate(scope: Scope): boolean;
 }
 
 /** A compiled template or condition, with the names that it reads. `TemplateCompiler` checks those names. */
@@ -119,7 +119,7 @@ export function compileText(source: string, label: string, report: Reporter): Co
 
 /** Filters can return values that JSON cannot represent: Liquid's own objects, holes in arrays, and infinities. */
 function toJson(value: unknown): Json {
-  const jsonError = jsonFault(value);
+  const jsonError = findJsonError(value);
   if (jsonError) throw new Error(`the value ${jsonError}`);
   return parseJson(JSON.stringify(value, (_key, item: unknown) => toValue(item) ?? null));
 }
@@ -146,7 +146,7 @@ export function compileValue(source: string, label: string, report: Reporter): C
 }
 
 export function compileCondition(source: string, label: string, report: Reporter): Compiled<Condition> {
-  const placeholder: Compiled<Condition> = { result: { source, holds: () => false }, references: [] };
+  const placeholder: Compiled<Condition> = { result: { source, evaluate: () => false }, references: [] };
   if (/^\s*\{[{%]/.test(source)) {
     const expression = source
       .trim()
@@ -173,7 +173,7 @@ export function compileCondition(source: string, label: string, report: Reporter
           `${source} gave ${given}, not true or false; compare it with something, or add "| default: false"`,
         );
       });
-    return { result: { source, holds: evaluate }, references: inspector.references };
+    return { result: { source, evaluate }, references: inspector.references };
   } catch (error) {
     reportSyntaxError(error, report);
     return placeholder;

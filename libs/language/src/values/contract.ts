@@ -1,16 +1,16 @@
 import { Ajv2020, type ErrorObject, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
-import { type FieldFault, type Json, type JsonObject, messageOf } from '#contracts';
+import { type FieldError, type Json, type JsonObject, messageOf } from '#contracts';
 import { didYouMeanOrList } from '../diagnostics/suggest.js';
 import { warnAboutLiteralTemplates } from '../warnings/literal-template.js';
 import type { YamlValue } from '../yaml/yaml-value.js';
-import { linearPattern } from './pattern.js';
+import { compileUserPattern } from './pattern.js';
 
 /** A compiled JSON Schema. A tool's contract goes into node hashes as JSON, so `schema` must not be renamed. */
 export interface Contract {
   schema: JsonObject;
   /** Validates a value, and returns its errors. `name` is what the messages call the value. */
-  faults(value: Json, name: string): FieldFault[];
+  findErrors(value: Json, name: string): FieldError[];
 }
 
 const MAX_ERRORS = 100;
@@ -19,7 +19,7 @@ const JSON_SCHEMA_TYPES = ['string', 'number', 'integer', 'boolean', 'array', 'o
 // Makes Ajv use linear-time regular expressions. It tells patterns apart by their `toString`.
 const regExp = Object.assign(
   (source: string) => {
-    const pattern = linearPattern(source);
+    const pattern = compileUserPattern(source);
     return { test: (text: string) => pattern.test(text), toString: () => source };
   },
   { code: 'compileUserPattern' },
@@ -44,7 +44,7 @@ export function typeName(value: Json): string {
   return Array.isArray(value) ? 'array' : typeof value;
 }
 
-function toFieldError(error: ErrorObject, name: string): FieldFault {
+function toFieldError(error: ErrorObject, name: string): FieldError {
   const params: Record<string, unknown> = error.params;
   const member = params['missingProperty'] ?? params['additionalProperty'];
   const path = error.instancePath
@@ -60,7 +60,7 @@ function toFieldError(error: ErrorObject, name: string): FieldFault {
   return { field, code: error.keyword, message: `${field} ${expected}` };
 }
 
-function runValidator(validate: ValidateFunction, value: Json, name: string): FieldFault[] {
+function runValidator(validate: ValidateFunction, value: Json, name: string): FieldError[] {
   try {
     return validate(value)
       ? []
@@ -122,7 +122,7 @@ export function compileContract(yaml: YamlValue, schema: JsonObject | undefined)
   warnAboutLiteralTemplates(yaml, 'a schema is no template, so write the value itself');
   try {
     const validate = getValidator(schema);
-    return { schema, faults: (value, name) => runValidator(validate, value, name) };
+    return { schema, findErrors: (value, name) => runValidator(validate, value, name) };
   } catch (error) {
     reportInvalidSchema(yaml, messageOf(error));
     return undefined;

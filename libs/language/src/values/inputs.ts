@@ -1,4 +1,4 @@
-import { type FieldFault, type Json, type JsonObject, isJsonObject } from '#contracts';
+import { type FieldError, type Json, type JsonObject, isJsonObject } from '#contracts';
 import { didYouMean } from '../diagnostics/suggest.js';
 import type { YamlValue } from '../yaml/yaml-value.js';
 import { type Contract, compileContract } from './contract.js';
@@ -15,7 +15,7 @@ interface Input {
 interface ResolvedInputs {
   /** The given values, with the defaults filled in. */
   values: JsonObject;
-  faults: FieldFault[];
+  errors: FieldError[];
 }
 
 /** A workflow's declared inputs. Whatever starts a run uses this to validate the values and to fill in defaults. */
@@ -70,7 +70,7 @@ export class Inputs {
     });
     return {
       values: Object.fromEntries(values),
-      faults: checkedNames.flatMap((name) => this.findErrors(name, supplied.get(name))),
+      errors: checkedNames.flatMap((name) => this.findErrors(name, supplied.get(name))),
     };
   }
 
@@ -83,7 +83,7 @@ export class Inputs {
   }
 
   /** Validates one input. `value` is undefined if the input was not given. */
-  private findErrors(name: string, value: Json | undefined): FieldFault[] {
+  private findErrors(name: string, value: Json | undefined): FieldError[] {
     const input = this.inputs.get(name);
     if (!input) {
       const message = `unknown input "${name}"${didYouMean(name, this.inputs.keys())}`;
@@ -93,7 +93,7 @@ export class Inputs {
       return input.required ? [{ field: name, code: 'required', message: `${name} is required` }] : [];
     // Templates read an absent input as null. That null must be accepted by a child with the same optional input.
     const acceptsNull = !input.required && (input.defaultValue ?? null) === null;
-    return value === null && acceptsNull ? [] : (input.contract?.faults(value, name) ?? []);
+    return value === null && acceptsNull ? [] : (input.contract?.findErrors(value, name) ?? []);
   }
 
   private compileInput(yaml: YamlValue): Input {
@@ -115,7 +115,7 @@ export class Inputs {
         .report('invalid_value', 'an input with a default is not required; remove one of the two');
     }
     if (contract && defaultValue !== undefined && defaultValue !== null) {
-      for (const error of contract.faults(defaultValue, yaml.key))
+      for (const error of contract.findErrors(defaultValue, yaml.key))
         yaml.get('default').report('invalid_value', `the default does not fit: ${error.message}`);
     }
     return { contract, required: required !== false && defaultValue === undefined, defaultValue };

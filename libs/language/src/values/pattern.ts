@@ -18,7 +18,7 @@ export function compilePattern(source: string): Pattern {
 }
 
 /** Like `compilePattern`, but it also limits the length. Use it for any pattern that a user wrote. */
-export function linearPattern(source: string): Pattern {
+export function compileUserPattern(source: string): Pattern {
   if (source.length > LIMITS.patternLength)
     throw new Error(`a pattern may be at most ${LIMITS.patternLength} characters long`);
   return compilePattern(source);

@@ -2,8 +2,8 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { compileText } from '../../../../test/support/memory-files.js';
 import { compile } from '../compiler/compile.js';
-import { printWarnings } from '../diagnostics/format.js';
-import { overlay } from '../files/overlay-reader.js';
+import { formatWarnings } from '../diagnostics/format.js';
+import { createOverlayReader } from '../files/overlay-reader.js';
 
 const CASES = 'libs/language/warnings';
 const FILES = { 'empty.md': '\uFEFF \r\n', 'dollar.md': 'Dear\n${{ inputs.name }},' };
@@ -14,7 +14,7 @@ test.each(readdirSync(CASES).filter((name) => name.endsWith('.yaml')))(
     const compilation = await compileText(readFileSync(`${CASES}/${name}`), FILES);
     expect(compilation.diagnostics).toEqual([]);
     expect(compilation.plan).toBeDefined();
-    await expect(printWarnings([compilation]).join('')).toMatchFileSnapshot(
+    await expect(formatWarnings([compilation]).join('')).toMatchFileSnapshot(
       `../../warnings/${name.replace('.yaml', '.txt')}`,
     );
   },
@@ -48,7 +48,9 @@ test('an LFS pointer is rejected as a prompt, but a run that was stored with one
     'workflows/a.yaml': 'blocks: { a: { type: linear, prompt_file: p.md } }',
     'p.md': `version https://git-lfs.github.com/spec/v1\noid sha256:${'ab'.repeat(32)}\nsize 12\n`,
   };
-  const reader = overlay(Object.entries(files).map(([path, text]) => ({ path, content: Buffer.from(text) })));
+  const reader = createOverlayReader(
+    Object.entries(files).map(([path, text]) => ({ path, content: Buffer.from(text) })),
+  );
   expect((await compile('a', reader)).diagnostics).toMatchObject([
     { message: expect.stringContaining('p.md is kept in Git LFS') },
   ]);

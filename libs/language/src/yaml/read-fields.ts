@@ -143,6 +143,6 @@ export const nameSchema = z
   .regex(/^[\w-]{1,100}$/, 'may hold only letters, digits, "_" and "-", at most 100 of them');
 
 /** The name of an environment variable that holds a key. Only capitals are allowed, to catch a pasted key. */
-export const variableSchema = z
+export const variableNameSchema = z
   .string()
   .regex(/^[A-Z_][A-Z\d_]*$/, "must be a variable's name in capitals, not the key itself");

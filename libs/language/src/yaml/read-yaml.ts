@@ -1,5 +1,5 @@
 import { CORE_SCHEMA, EVENT_ID, YAMLException, constructFromEvents, mergeTag, parseEvents } from 'js-yaml';
-import { LIMITS, jsonFault, messageOf, parseJson } from '#contracts';
+import { LIMITS, findJsonError, messageOf, parseJson } from '#contracts';
 import type { SourceFile } from '../diagnostics/collector.js';
 import { UNQUOTED_TEMPLATE, buildSpanTree } from './source-spans.js';
 import { findSpecialSpaceInLine } from './special-spaces.js';
@@ -77,7 +77,7 @@ export function readYaml(file: SourceFile): YamlValue | undefined {
         'a file holds one YAML document; move what follows "---" to its own file',
       );
     }
-    const jsonError = jsonFault(value, LIMITS.yamlExpandedBytes);
+    const jsonError = findJsonError(value, LIMITS.yamlExpandedBytes);
     if (!jsonError) return new YamlValue(file, root, parseJson(JSON.stringify(value)), '');
     file.report(0, 'limit_exceeded', `this file, with its aliases filled in, ${jsonError}`);
   } catch (error) {

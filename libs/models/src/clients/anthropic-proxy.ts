@@ -51,7 +51,7 @@ const eventSchema = z.object({
 });
 
 /** Returns the model's provider. Throws unless that is of type `anthropic`, which Claude Code needs. */
-export function anthropicProvider({ name, provider }: Model): Provider {
+export function requireAnthropicProvider({ name, provider }: Model): Provider {
   if (provider?.type === 'anthropic') return provider;
   throw new Failure(
     'not_configured',
@@ -63,7 +63,7 @@ export function anthropicProvider({ name, provider }: Model): Provider {
  * Parses the body of an agent's request, and removes the fields and server-side tools with which the provider could
  * access the network for the agent. Throws if the request has a URL or a file as a `source`.
  */
-export function confineRequest(text: string): JsonObject {
+export function sanitizeAgentRequest(text: string): JsonObject {
   const body: unknown = JSON.parse(text, (key, value) => {
     if (key === 'source' && isJsonObject(value) && (value['type'] === 'url' || value['type'] === 'file'))
       throw new Error('an agent may not have the provider fetch a file');
@@ -105,9 +105,9 @@ export async function callAnthropic(
   request: JsonObject,
   betas: string | undefined,
   hooks: CompletionHooks,
-): Promise<{ answer: ModelAnswer; wire: Buffer }> {
+): Promise<{ answer: ModelAnswer; rawBody: Buffer }> {
   const { name } = model;
-  const provider = anthropicProvider(model);
+  const provider = requireAnthropicProvider(model);
   const usage: Usage = {};
   const chunks: Buffer[] = [];
   let text = '';
@@ -146,10 +146,10 @@ export async function callAnthropic(
     chunks.push(chunk);
     events?.push(chunk);
   });
-  const wire = Buffer.concat(chunks);
+  const rawBody = Buffer.concat(chunks);
   try {
     if (events) events.end();
-    else handleEvent(wire.toString());
+    else handleEvent(rawBody.toString());
   } catch (error) {
     throw error instanceof Failure ? error : networkFailure(name, provider, error);
   }
@@ -157,5 +157,5 @@ export async function callAnthropic(
   reportUsage(hooks, countTokens(usage));
   if (stopReason === 'refusal') throw refusalFailure(name, stopReason);
   const truncated = stopReason === 'max_tokens' || stopReason === 'model_context_window_exceeded';
-  return { answer: { text, truncated }, wire };
+  return { answer: { text, truncated }, rawBody };
 }

@@ -21,9 +21,9 @@ async function ask(script, { earlier = [], name = 'p/m', signal = new AbortContr
       {
         signal,
         promptLength: () => 0,
-        budgetFault: () => undefined,
-        delta: () => undefined,
-        record: (call) => (record = call),
+        findBudgetError: () => undefined,
+        onDelta: () => undefined,
+        recordCall: (call) => (record = call),
       },
     )
     .then(

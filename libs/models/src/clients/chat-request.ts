@@ -1,4 +1,4 @@
-import { uuidOf } from '#contracts';
+import { uuidFromName } from '#contracts';
 import {
   type CompletionRequest,
   type Message,
@@ -19,7 +19,7 @@ const SEARCH_MODEL = /^gpt-4o(-mini)?-search-preview/;
  */
 function toAcceptedCallId(id: string, model: string): string {
   const isAccepted = !MISTRAL_MODEL.test(model) || /^[a-z\d]{9}$/i.test(id);
-  return isAccepted ? id : uuidOf(id).replaceAll('-', '').slice(0, 9);
+  return isAccepted ? id : uuidFromName(id).replaceAll('-', '').slice(0, 9);
 }
 
 /**

@@ -17,7 +17,7 @@ import {
   streamFailure,
 } from '../http/provider-errors.js';
 import { type Endpoint, checkAnswerSize } from '../http/provider-request.js';
-import { patientFetch } from '../http/transport.js';
+import { fetchWithoutIdleTimeout } from '../http/transport.js';
 import { buildSdkRequest, vendorOf } from './sdk-request.js';
 
 /**
@@ -52,7 +52,7 @@ async function loadModel({ id, provider }: Endpoint): Promise<LanguageModelV3> {
   const cacheKey = JSON.stringify([type, baseUrl, key, id]);
   const cached = modelCache.get(cacheKey);
   if (cached) return cached;
-  const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: patientFetch };
+  const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: fetchWithoutIdleTimeout };
   const model = await LOADERS[vendorOf(provider)](options, id);
   modelCache.set(cacheKey, model);
   return model;

@@ -1,43 +1,47 @@
-import { Failure, type ModelAnswer, type Payload, TRANSIENT_CODES, roundUsd } from '#contracts';
+import { Failure, type ModelAnswer, type EventPayload, TRANSIENT_CODES, roundUsd } from '#contracts';
 import { echo } from '../clients/echo.js';
 import { completeOpenAi } from '../clients/openai-client.js';
 import { completeWithSdk } from '../clients/sdk-client.js';
 import { vendorOf } from '../clients/sdk-request.js';
 import type { CompletionHooks, CompletionRequest, TokenCount } from '../completion/completion.js';
-import type { Model, ModelDirectory } from '../settings/model-resolver.js';
+import type { Model, ModelResolver } from '../settings/model-resolver.js';
 import { findCostFunction } from './prices.js';
 
 const CHARACTERS_PER_TOKEN = 4;
 
 type CallRecord = Pick<
-  Payload<'model.called'>,
+  EventPayload<'model.called'>,
   'model' | 'answer' | 'error' | 'tokens' | 'estimate' | 'cached_tokens' | 'cost_usd' | 'duration_ms'
 >;
 
 /** Connects a call through `ModelGateway` to the caller's budget and journal. */
-export interface CallHooks {
+export interface ModelCallHooks {
   signal: AbortSignal;
   /**
    * Called just before each request. Returns an error if the budget does not allow the request. `unpricedModel` is the
    * model's name if its price is unknown.
    */
-  budgetFault(unpricedModel: string | undefined): Failure | undefined;
+  findBudgetError(unpricedModel: string | undefined): Failure | undefined;
   /** The approximate length of the prompt in characters, to estimate tokens when the provider reports none. */
   promptLength(): number;
   /** Called with each new piece of the answer's text. */
-  delta(text: string): void;
+  onDelta(text: string): void;
   /** Called once for every request that was sent, whether it succeeded or not. */
-  record(call: CallRecord): void;
+  recordCall(call: CallRecord): void;
 }
 
 /** Sends one request to one model. */
 type SendRequest = (model: Model, hooks: CompletionHooks) => Promise<ModelAnswer>;
 
 /** Checks the budget, sends one request, and records its outcome, tokens and cost. */
-async function callModel(model: Model, sendRequest: SendRequest, hooks: CallHooks): Promise<ModelAnswer> {
+async function callModel(
+  model: Model,
+  sendRequest: SendRequest,
+  hooks: ModelCallHooks,
+): Promise<ModelAnswer> {
   const costOf = await findCostFunction(model);
   hooks.signal.throwIfAborted();
-  const budgetError = hooks.budgetFault(costOf ? undefined : model.name);
+  const budgetError = hooks.findBudgetError(costOf ? undefined : model.name);
   if (budgetError) throw budgetError;
 
   const startedAt = performance.now();
@@ -64,7 +68,7 @@ async function callModel(model: Model, sendRequest: SendRequest, hooks: CallHook
   const record = (answer: ModelAnswer | null, error?: string): void => {
     const cost = computeCost();
     const { input = 0, output = 0, cacheRead = 0 } = usage ?? {};
-    hooks.record({
+    hooks.recordCall({
       model: model.name,
       answer,
       error,
@@ -81,7 +85,7 @@ async function callModel(model: Model, sendRequest: SendRequest, hooks: CallHook
     onAccepted: () => (accepted = true),
     onDelta: (text) => {
       answerLength += text.length;
-      hooks.delta(text);
+      hooks.onDelta(text);
     },
     onUsage: (tokens) => (usage = tokens),
   }).catch((error: unknown) => {
@@ -98,23 +102,27 @@ async function callModel(model: Model, sendRequest: SendRequest, hooks: CallHook
  * key, and the tokens and cost that it records are authoritative.
  */
 export class ModelGateway {
-  constructor(private readonly resolver: ModelDirectory) {}
+  constructor(private readonly resolver: ModelResolver) {}
 
   /** Requests a completion from a model or an alias, with the client that suits each model's provider. */
-  complete(name: string, completion: CompletionRequest, hooks: CallHooks): Promise<ModelAnswer> {
+  complete(name: string, completion: CompletionRequest, hooks: ModelCallHooks): Promise<ModelAnswer> {
     const sendRequest: SendRequest = ({ provider, ...model }, completionHooks) => {
       if (!provider) return echo(completion, completionHooks);
       const client = vendorOf(provider) === 'openai' ? completeOpenAi : completeWithSdk;
       return client({ ...model, provider }, completion, completionHooks);
     };
-    return this.call(name, sendRequest, hooks);
+    return this.callWithFallback(name, sendRequest, hooks);
   }
 
   /**
    * Tries the models that `name` resolves to, in order, until one answers. An abort or an exceeded budget stops it at
    * once.
    */
-  async call(name: string, sendRequest: SendRequest, hooks: CallHooks): Promise<ModelAnswer> {
+  async callWithFallback(
+    name: string,
+    sendRequest: SendRequest,
+    hooks: ModelCallHooks,
+  ): Promise<ModelAnswer> {
     const failures: Failure[] = [];
     for (const model of this.resolver.resolve(name)) {
       try {

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { type ConfigSource, Failure, parseJson } from '#contracts';
-import { linearPattern } from '#language';
+import { compileUserPattern } from '#language';
 import { type Endpoint, bearerHeader, postJson, readText } from '../http/provider-request.js';
 import type { ModelConfig } from '../settings/config.js';
-import type { ModelDirectory } from '../settings/model-resolver.js';
+import type { ModelResolver } from '../settings/model-resolver.js';
 
 const verdictSchema = z.object({
   results: z
@@ -58,11 +58,11 @@ async function callModerationApi(
 export class ModerationGateway {
   constructor(
     private readonly config: ConfigSource<ModelConfig>,
-    private readonly resolver: ModelDirectory,
+    private readonly resolver: ModelResolver,
   ) {}
 
   /** Returns the current rules. Throws if moderation is not configured, or its model cannot be used. */
-  rules(): ModerationRules {
+  resolveRules(): ModerationRules {
     const { deny = [], model: name } = this.config.current().moderation ?? {};
     if (deny.length === 0 && !name)
       throw new Failure(
@@ -82,8 +82,10 @@ export class ModerationGateway {
 
   /** Returns the reason if any of the texts is flagged. The reason never quotes the texts. */
   async check(texts: string[], signal: AbortSignal): Promise<string | undefined> {
-    const { deny, model } = this.rules();
-    const matchIndex = deny.findIndex((source) => texts.some((text) => linearPattern(source).test(text)));
+    const { deny, model } = this.resolveRules();
+    const matchIndex = deny.findIndex((source) =>
+      texts.some((text) => compileUserPattern(source).test(text)),
+    );
     if (matchIndex >= 0) return `it matches pattern ${matchIndex + 1} of moderation.deny`;
     return model && texts.length > 0 ? callModerationApi(model, texts.join('\n'), signal) : undefined;
   }

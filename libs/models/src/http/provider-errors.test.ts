@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { httpFailure, networkFailure, retryAfterMs, streamFailure } from './provider-errors.js';
+import { httpFailure, networkFailure, parseRetryAfterMs, streamFailure } from './provider-errors.js';
 
 test.each([
   [{}, undefined],
@@ -10,7 +10,7 @@ test.each([
   [{ 'retry-after': 'Wed, 31 Dec 2025 00:00:00 GMT' }, 0],
   [{ 'retry-after': '99999999' }, 86_400_000],
 ])('%j asks for a delay of %s ms', (headers, expected) => {
-  expect(retryAfterMs(headers, Date.parse('2026-01-01'))).toBe(expected);
+  expect(parseRetryAfterMs(headers, Date.parse('2026-01-01'))).toBe(expected);
 });
 
 const provider = { keySetting: 'THE_KEY', urlSetting: 'THE_URL' };

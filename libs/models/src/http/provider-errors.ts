@@ -22,7 +22,10 @@ function clampRetryDelay(ms: number): number {
  * Returns the delay that a response's headers ask for, at most a day. `Retry-After` holds seconds or a date. OpenAI
  * also sends `retry-after-ms`, which takes precedence.
  */
-export function retryAfterMs(headers: Record<string, string | undefined>, now: number): number | undefined {
+export function parseRetryAfterMs(
+  headers: Record<string, string | undefined>,
+  now: number,
+): number | undefined {
   const { 'retry-after': after, 'retry-after-ms': afterMs } = headers;
   const ms = [
     afterMs ? Number(afterMs) : NaN,
@@ -87,7 +90,7 @@ function classifyError(
     : {};
   const providerMessage = [asText(error['message']) || body, asText(raw)].filter(Boolean).join(': ');
   const message = `${prefix}: ${sanitizeProviderMessage(provider, providerMessage)}`;
-  const details = { retryAfterMs: retryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) };
+  const details = { retryAfterMs: parseRetryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) };
   // OpenRouter's moderation sets `flagged_input`, and its guardrails set `patterns`.
   if ((flagged_input ?? patterns) !== undefined || [error['code'], error_type].some(isContentRefusal))
     return new Failure('model_refused', message);

@@ -78,7 +78,10 @@ function toWebStream(response: IncomingMessage): ReadableStream<Uint8Array> {
  * `sendRequest` with the signature of `fetch`, for the AI and MCP SDKs. It supports only what they pass: a URL, and a
  * body that is a string.
  */
-export const patientFetch: typeof fetch = async (input, { method = 'GET', headers, body, signal } = {}) => {
+export const fetchWithoutIdleTimeout: typeof fetch = async (
+  input,
+  { method = 'GET', headers, body, signal } = {},
+) => {
   // An MCP client shares one signal among all its requests, so many listeners are not a leak.
   if (signal) setMaxListeners(0, signal);
   const response = await sendRequest(input instanceof Request ? input.url : input.toString(), {

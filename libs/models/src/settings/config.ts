@@ -1,13 +1,13 @@
 import * as z from 'zod';
 import { configNameSchema, configUrlSchema } from '#contracts';
-import { linearPattern, variableSchema } from '#language';
+import { compileUserPattern, variableNameSchema } from '#language';
 
 const modelSchema = z.string().regex(/^[\w.-]+\/\S+$/, 'must be provider/model');
 const pricePerMillionSchema = z.number().min(0);
 
 function isValidPattern(source: string): boolean {
   try {
-    linearPattern(source);
+    compileUserPattern(source);
     return true;
   } catch {
     return false;
@@ -18,7 +18,7 @@ const providerSchema = z
   .strictObject({
     type: z.enum(['openai', 'anthropic', 'google', 'openai-compatible']),
     base_url: configUrlSchema.optional(),
-    api_key_env: variableSchema.optional(),
+    api_key_env: variableNameSchema.optional(),
   })
   .refine((provider) => provider.type !== 'openai-compatible' || provider.base_url, 'needs a base_url');
 

@@ -1,4 +1,4 @@
-import { type ConfigSource, Failure, entryOf, orFailure } from '#contracts';
+import { type ConfigSource, Failure, entryOf, catchFailure } from '#contracts';
 import { didYouMean } from '#language';
 import type { ModelConfig } from './config.js';
 
@@ -29,7 +29,7 @@ export interface ModelSettings {
   /** `PINRUN_MODEL`, which overrides the alias `default`. */
   model: string | undefined;
   /** The model of the alias `default`, if neither `model` nor config.yaml sets one. */
-  lastResortModel?: string;
+  fallbackDefaultModel?: string;
   /** Where API keys and base URLs are looked up. */
   environment: NodeJS.ProcessEnv;
 }
@@ -80,7 +80,7 @@ function normalizeBaseUrl(type: Provider['type'], url: string, setting: string):
  * Resolves a model name or alias in a workflow to models that can be called, for the gateways and the agent executor.
  * It reads the current configuration on every call.
  */
-export class ModelDirectory {
+export class ModelResolver {
   constructor(
     private readonly settings: ModelSettings,
     private readonly config: ConfigSource<ModelConfig>,
@@ -90,7 +90,7 @@ export class ModelDirectory {
   resolve(name: string): Model[] {
     const config = this.config.current();
     const models = this.expandAlias(name, config).map((each) =>
-      orFailure(() => this.resolveModel(each, config)),
+      catchFailure(() => this.resolveModel(each, config)),
     );
     const usable = models.filter((model): model is Model => !(model instanceof Failure));
     if (usable.length > 0) return usable;
@@ -104,7 +104,7 @@ export class ModelDirectory {
 
   /** The models of the alias `default`, joined with commas for display. */
   get defaultModel(): string | undefined {
-    const models = orFailure(() => this.expandAlias('default', this.config.current()));
+    const models = catchFailure(() => this.expandAlias('default', this.config.current()));
     return models instanceof Failure ? this.settings.model : models.join(', ');
   }
 
@@ -113,7 +113,8 @@ export class ModelDirectory {
     const target = (name === 'default' && this.settings.model) || name;
     if (target.includes('/')) return [target];
     const aliased =
-      entryOf(config.models, target) ?? (target === 'default' ? this.settings.lastResortModel : undefined);
+      entryOf(config.models, target) ??
+      (target === 'default' ? this.settings.fallbackDefaultModel : undefined);
     if (aliased) return [aliased].flat();
     if (target === 'default')
       throw notConfigured(

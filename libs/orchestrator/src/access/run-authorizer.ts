@@ -20,8 +20,8 @@ export class RunAuthorizer {
   ): Promise<void> {
     if (run.source === 'simulation') return requireScope(identity, ['simulate'], 'A simulation');
     if (hasScope(identity, 'run') && hasScope(identity, 'simulate')) return;
-    const main = await this.repository.main();
-    const compiled = await this.catalog.at(main, run.workflow_id);
+    const main = await this.repository.readMain();
+    const compiled = await this.catalog.findWorkflow(main, run.workflow_id);
     if (!compiled?.outline?.enabled)
       return requireScope(identity, ['simulate'], 'A workflow that is not enabled on main');
     requireScope(identity, ['run'], 'A production run');

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type ErrorCode, type JsonObject, PinrunError } from '#contracts';
 import type { Input } from '#engine';
-import type { Exchange } from '#store';
+import type { ClusterChannel } from '#store';
 import { SupersededError } from '../runs/superseded-error.js';
 import type { TreeDriver } from '../runs/tree-driver.js';
 
@@ -22,7 +22,7 @@ export class CommandForwarder {
   private readonly waiting = new Map<string, () => void>();
 
   constructor(
-    private readonly cluster: Exchange,
+    private readonly cluster: ClusterChannel,
     runningHere: (rootId: string) => TreeDriver | undefined,
   ) {
     cluster.bus.on('notice', (notice) => {
@@ -45,13 +45,13 @@ export class CommandForwarder {
       timer = setTimeout(resolve, RESULT_TIMEOUT_MS);
     });
     try {
-      await this.cluster.post(id, rootId, JSON.stringify(command));
+      await this.cluster.sendCommand(id, rootId, JSON.stringify(command));
       await resultOrTimeout;
     } finally {
       clearTimeout(timer);
       this.waiting.delete(id);
     }
-    const resultJson = await this.cluster.withdraw(id);
+    const resultJson = await this.cluster.removeCommand(id);
     if (resultJson === undefined) throw new SupersededError();
     const rejection: CommandResult = JSON.parse(resultJson);
     if (rejection) throw new PinrunError(rejection.code, rejection.message, rejection);
@@ -59,7 +59,7 @@ export class CommandForwarder {
 
   /** Applies the commands that are waiting for a tree that runs on this server, and stores the result of each. */
   private async applyPendingCommands(driver: TreeDriver): Promise<void> {
-    for (const { id, input } of await this.cluster.unanswered(driver.rootId)) {
+    for (const { id, input } of await this.cluster.listPendingCommands(driver.rootId)) {
       const result: CommandResult = await driver.sendDurably(JSON.parse(input)).then(
         () => null,
         // Only a rejection by the engine is a result. After any other error, the sender should retry.
@@ -68,7 +68,7 @@ export class CommandForwarder {
             ? { code: error.code, message: error.message, details: error.details }
             : Promise.reject(error),
       );
-      await this.cluster.answer(id, JSON.stringify(result));
+      await this.cluster.saveCommandResult(id, JSON.stringify(result));
     }
   }
 }

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { type Command, budgetFault } from '#engine';
+import { type Command, findBudgetError } from '#engine';
 import { type ExecuteCommand, type TaskRunner, isSelfContained } from '#executors';
 import type { TreeDriver } from './tree-driver.js';
 
@@ -69,10 +69,10 @@ export class Attempts {
   }
 
   private add(command: ExecuteCommand): void {
-    const key = nodeKey(command.ticket);
+    const key = nodeKey(command.attemptRef);
     const ofNode = this.active.get(key) ?? [];
     const attempt: ActiveAttempt = {
-      runId: command.ticket.runId,
+      runId: command.attemptRef.runId,
       abort: new AbortController(),
       kill: new AbortController(),
     };
@@ -104,20 +104,20 @@ export class Attempts {
 
   private async run(command: ExecuteCommand, { abort: { signal }, kill }: ActiveAttempt): Promise<void> {
     const { driver } = this;
-    const { ticket, task } = command;
+    const { attemptRef, task } = command;
     // Libraries leave an abort listener behind for each call of a tool loop, which would make Node warn of a leak.
     if ('tools' in task) setMaxListeners(0, signal);
     const writeDelayMs = isSelfContained(command) ? SELF_CONTAINED_WRITE_DELAY_MS : 0;
 
-    driver.send({ type: 'began', ticket }, writeDelayMs);
-    const node = driver.machine.node(ticket);
+    driver.send({ type: 'attemptStarted', attemptRef }, writeDelayMs);
+    const node = driver.machine.node(attemptRef);
     const { id, origin, workspace } = node.run;
     const outcome = await this.runner.run(command, {
       run: {
         id,
         workspace,
         commitSha: origin.commit_sha,
-        isDraft: origin.source === 'simulation' || node.run.tree.standIn !== undefined,
+        isDraft: origin.source === 'simulation' || node.run.tree.stub !== undefined,
         resumedFrom: origin.resumed_from,
       },
       affinity: this.affinity,
@@ -126,11 +126,11 @@ export class Attempts {
       signal,
       kill: kill.signal,
       observe: (observation) =>
-        driver.send({ type: 'observed', ticket, observation }, OBSERVATION_WRITE_DELAY_MS),
+        driver.send({ type: 'attemptObserved', attemptRef, observation }, OBSERVATION_WRITE_DELAY_MS),
       durable: () => driver.durable(),
-      recorded: (hash) => node.answers?.get(hash),
-      budgetFault: (unpricedModel) => budgetFault(node, unpricedModel),
+      findRecordedAnswer: (hash) => node.recordedAnswers?.get(hash),
+      findBudgetError: (unpricedModel) => findBudgetError(node, unpricedModel),
     });
-    driver.send({ type: 'ended', ticket, outcome }, writeDelayMs);
+    driver.send({ type: 'attemptEnded', attemptRef, outcome }, writeDelayMs);
   }
 }

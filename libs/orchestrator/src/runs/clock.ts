@@ -1,10 +1,10 @@
-import type { Moment } from '#engine';
+import type { ClockReading } from '#engine';
 
 /** No timer is set for longer than this. Checking again also catches a system clock that has jumped. */
 const LONGEST_TIMER_MS = 30_000;
 
 /** The time and a random number for the engine, which reads neither by itself. */
-export function currentMoment(): Moment {
+export function readClock(): ClockReading {
   return { now: Date.now(), jitter: Math.random() };
 }
 

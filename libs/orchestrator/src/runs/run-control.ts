@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type AnswerBody, type Json, PinrunError, type Run, isFinished } from '#contracts';
+import { type ApprovalAnswerBody, type Json, PinrunError, type Run, isFinished } from '#contracts';
 import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
 import type { RunAuthorizer } from '../access/run-authorizer.js';
@@ -33,12 +33,12 @@ export class RunControl {
     private readonly authorizer: RunAuthorizer,
   ) {
     this.forwarder =
-      store.exchange && new CommandForwarder(store.exchange, (rootId) => trees.runningHere(rootId));
+      store.cluster && new CommandForwarder(store.cluster, (rootId) => trees.runningHere(rootId));
   }
 
   async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
-    const summary = await this.store.runs.require(runId);
-    const { workflow_id, source } = await this.store.runs.require(summary.root_run_id ?? runId);
+    const summary = await this.store.runs.requireSummary(runId);
+    const { workflow_id, source } = await this.store.runs.requireSummary(summary.root_run_id ?? runId);
     await this.authorizer.authorize(identity, { workflow_id, source });
     if (!isFinished(summary)) await this.apply({ type: 'cancel', runId, force, by: actorNameOf(identity) });
     return this.feed.wait(runId, CANCEL_WAIT_SECONDS);
@@ -48,7 +48,7 @@ export class RunControl {
   async answer(
     runId: string,
     nodeId: string,
-    { approved, response = null }: AnswerBody,
+    { approved, response = null }: ApprovalAnswerBody,
     identity: Identity,
   ): Promise<Run> {
     await this.apply({ type: 'answer', runId, nodeId, approved, response, by: actorNameOf(identity) });
@@ -71,7 +71,7 @@ export class RunControl {
   /** Cancels a root run, and deletes its tree. Resolves to the run as it was just before it was deleted. */
   async delete(runId: string, identity: Identity): Promise<Run> {
     const { store } = this;
-    const { root_run_id } = await store.runs.require(runId);
+    const { root_run_id } = await store.runs.requireSummary(runId);
     if (root_run_id !== null)
       throw new PinrunError('RUN_CONFLICT', `Run ${runId} is a child; delete its root, ${root_run_id}.`);
     const run = await this.cancel(runId, false, identity);
@@ -80,7 +80,7 @@ export class RunControl {
         'RUN_CONFLICT',
         `Run ${runId} is cancelled but still undoing its work; delete it when it has ended, or cancel it with force.`,
       );
-    const resumingRunId = await store.runs.unfinishedResumeOf(runId);
+    const resumingRunId = await store.runs.findUnfinishedResume(runId);
     if (resumingRunId)
       throw new PinrunError(
         'RUN_CONFLICT',
@@ -93,12 +93,12 @@ export class RunControl {
   /** Sends a command to its tree, on this server or on the tree's owner. Retries while the tree is changing owner. */
   private async apply(command: ControlCommand): Promise<void> {
     const { store, trees, forwarder } = this;
-    const rootId = (await store.runs.require(command.runId)).root_run_id ?? command.runId;
+    const rootId = (await store.runs.requireSummary(command.runId)).root_run_id ?? command.runId;
     const deadline = Date.now() + OWNER_CHANGE_TIMEOUT_MS;
     for (;;) {
-      if (store.stalled) throw store.stalled;
+      if (store.stallError) throw store.stallError;
       const isOwnedElsewhere =
-        forwarder && !trees.runningHere(rootId) && (await store.runs.require(rootId)).held;
+        forwarder && !trees.runningHere(rootId) && (await store.runs.requireSummary(rootId)).held;
       try {
         return await (isOwnedElsewhere ? forwarder.send(rootId, command) : trees.send(rootId, command));
       } catch (error) {

@@ -1,4 +1,4 @@
-import { type EventFrame, type Run, isFinished, noSuchRun, toFrame } from '#contracts';
+import { type EventFrame, type Run, isFinished, runNotFoundError, toEventFrame } from '#contracts';
 import type { Notice, Store } from '#store';
 
 const EVENTS_PER_READ = 100;
@@ -36,11 +36,11 @@ export class RunFeed {
   private isClosed = false;
 
   constructor(private readonly store: Store) {
-    const bus = store.exchange?.bus;
+    const bus = store.cluster?.bus;
     store.on('committed', ({ run, events, awaitsAnswer }) => {
       this.notify(run.id, { endsWait: isFinishedOrAwaitingAnswer(run, awaitsAnswer), run });
       // In a cluster, this server's own events are published from their notices, in order with other servers' events.
-      if (!bus && this.subscribers.size > 0) this.publish(events.map((event) => toFrame(run, event)));
+      if (!bus && this.subscribers.size > 0) this.publish(events.map((event) => toEventFrame(run, event)));
     });
     store.on('deleted', (rootId) => this.notify(rootId));
     bus?.on('notice', (notice) => {
@@ -66,7 +66,7 @@ export class RunFeed {
     const mayWait = seconds > 0 && !this.isClosed;
     const reported = mayWait ? await this.waitForRun(id, seconds) : undefined;
     const run = reported ?? (await this.store.runs.get(id));
-    if (!run) throw noSuchRun(id);
+    if (!run) throw runNotFoundError(id);
     return run;
   }
 
@@ -88,10 +88,10 @@ export class RunFeed {
       while (!signal.aborted) {
         changedSinceRead = false;
         // The status is read before the events: if it is final, then all the run's events are already in the store.
-        const summary = await this.store.runs.head(id);
+        const summary = await this.store.runs.findSummary(id);
         if (!summary) return;
-        const events = await this.store.events.after(summary.seq, lastEventId, EVENTS_PER_READ);
-        if (events.length > 0) yield events.map((event) => toFrame(summary, event));
+        const events = await this.store.events.listAfter(summary.seq, lastEventId, EVENTS_PER_READ);
+        if (events.length > 0) yield events.map((event) => toEventFrame(summary, event));
         else if (isFinished(summary)) return;
         else if (!changedSinceRead) await new Promise<void>((resolve) => (wake = resolve));
         lastEventId += events.length;
@@ -114,7 +114,7 @@ export class RunFeed {
     let timer: NodeJS.Timeout;
     return new Promise<Run | undefined>((resolve, reject) => {
       const checkStore = async (): Promise<void> => {
-        const summary = await this.store.runs.head(id);
+        const summary = await this.store.runs.findSummary(id);
         if (this.isClosed || !summary || isFinishedOrAwaitingAnswer(summary, Boolean(summary.awaits_answer)))
           resolve(undefined);
       };
@@ -140,10 +140,10 @@ export class RunFeed {
     this.notify(runId, { endsWait: isFinishedOrAwaitingAnswer({ status }, awaitsAnswer) });
     if (this.subscribers.size === 0 || count === 0) return;
     const relay = async (): Promise<void> => {
-      const summary = await this.store.runs.head(runId);
+      const summary = await this.store.runs.findSummary(runId);
       if (!summary) return;
-      const events = await this.store.events.after(summary.seq, afterEventId, count);
-      this.publish(events.map((event) => toFrame(summary, event)));
+      const events = await this.store.events.listAfter(summary.seq, afterEventId, count);
+      this.publish(events.map((event) => toEventFrame(summary, event)));
     };
     this.lastRelay = this.lastRelay.then(relay).catch(() => this.reportMissedEvents());
   }

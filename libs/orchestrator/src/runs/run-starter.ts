@@ -2,24 +2,24 @@ import { randomUUID } from 'node:crypto';
 import {
   type Isolation,
   type JsonObject,
-  type Payload,
+  type EventPayload,
   PinrunError,
   type ResumeBody,
   type Run,
   type RunBody,
   canonicalJson,
-  fieldsError,
+  invalidFieldsError,
   hashOf,
   isFinished,
 } from '#contracts';
 import { Machine, type TreeState } from '#engine';
 import { type Repository, isSimBranch } from '#git';
-import type { Catalog, Pinned } from '#gitops';
+import type { Catalog, PinnedWorkflow } from '#gitops';
 import { didYouMean } from '#language';
 import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
 import type { RunAuthorizer } from '../access/run-authorizer.js';
-import { currentMoment } from './clock.js';
+import { readClock } from './clock.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
 
@@ -32,14 +32,14 @@ export interface Caller {
 
 /** A caller, or a trigger. A trigger has no identity, and needs no scope. */
 type Initiator = Omit<Caller, 'identity'> & { identity?: Identity };
-type Origin = Payload<'run.created'>;
+type Origin = EventPayload<'run.created'>;
 
 /**
  * Describes a run to create. The fields that it takes from `Origin` are stored in the `run.created` event, and so is
  * any other field that `create` does not take out.
  */
 interface RunSpec extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
-  pinned: Pinned;
+  pinned: PinnedWorkflow;
   /** For a resume: the run whose results are reused. */
   previous?: { id: string; tree: TreeState };
   /** True if the commit comes from an earlier run, and not from resolving a branch now. */
@@ -117,14 +117,16 @@ export class RunStarter {
       );
     return this.startIdempotently(earlier.workflow_id, { resume: id, branch, from }, caller, async () => {
       const spec = await this.specFromEarlierRun(earlier, branch);
-      const tree = await this.dependencies.trees.readState(await this.dependencies.store.runs.require(id));
+      const tree = await this.dependencies.trees.readState(
+        await this.dependencies.store.runs.requireSummary(id),
+      );
       const { blocks } = spec.pinned.plan.graph;
       // `from` may name a top-level block, or a node of the earlier run in such a block, as in `stories[0].write`.
       const knownNodeIds = [...blocks.keys(), ...(tree.runs.get(id)?.nodes.keys() ?? [])].filter((node) =>
         blocks.has(node.replace(/\[.*/, '')),
       );
       if (from !== undefined && !knownNodeIds.includes(from)) {
-        throw fieldsError('REQUEST_INVALID', [
+        throw invalidFieldsError('REQUEST_INVALID', [
           {
             field: 'from',
             code: 'unknown',
@@ -138,7 +140,7 @@ export class RunStarter {
 
   /** Reads a run, and throws if it is a child. `verb` is for the error message. */
   private async requireRootRun(id: string, verb: string): Promise<Run> {
-    const { root_run_id } = await this.dependencies.store.runs.require(id);
+    const { root_run_id } = await this.dependencies.store.runs.requireSummary(id);
     const run = root_run_id === null ? await this.dependencies.store.runs.get(id) : undefined;
     if (!run)
       throw new PinrunError('RUN_CONFLICT', `Run ${id} is a child; ${verb} its root, ${root_run_id}.`);
@@ -152,7 +154,7 @@ export class RunStarter {
       const spec = await this.specFromBranch(earlier.workflow_id, branch, { mustBeEnabled: false });
       return { ...spec, inputs };
     }
-    const pinned = await catalog.stored(await store.runs.require(earlier.id));
+    const pinned = await catalog.loadFromSnapshot(await store.runs.requireSummary(earlier.id));
     return {
       pinned,
       inputs,
@@ -175,16 +177,18 @@ export class RunStarter {
     const isMain = branch === repository.mainBranch;
     if (!isMain && !isSimBranch(branch)) {
       const message = `branch must be "${repository.mainBranch}" or a sim/* branch from POST /api/git/sim-branch`;
-      throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'branch', code: 'invalid', message }]);
+      throw invalidFieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [
+        { field: 'branch', code: 'invalid', message },
+      ]);
     }
-    const commit = await (isMain ? repository.main() : repository.branch(branch));
+    const commit = await (isMain ? repository.readMain() : repository.readBranch(branch));
     if (!commit)
       throw new PinrunError(
         'BRANCH_NOT_FOUND',
         `There is no branch ${branch}; make a new one with POST /api/git/sim-branch.`,
       );
 
-    const pinned = catalog.pin(await catalog.require(commit, workflowId, branch));
+    const pinned = catalog.pinForRun(await catalog.requireWorkflow(commit, workflowId, branch));
     if (mustBeEnabled && !pinned.plan.enabled) {
       throw new PinrunError(
         'WORKFLOW_NOT_FOUND',
@@ -211,7 +215,9 @@ export class RunStarter {
     // Retries if another request takes the key first, or if the key's run is deleted before it has been read.
     for (;;) {
       const existing =
-        idempotency_key === null ? undefined : await store.runs.byIdempotencyKey(workflowId, idempotency_key);
+        idempotency_key === null
+          ? undefined
+          : await store.runs.findByIdempotencyKey(workflowId, idempotency_key);
       if (existing && existing.request_hash !== request_hash) {
         throw new PinrunError(
           'IDEMPOTENCY_CONFLICT',
@@ -241,8 +247,8 @@ export class RunStarter {
         source,
         ...(isOldCommit && { commit_sha }),
       });
-    const { values: inputs, faults: errors } = plan.inputs.resolve(spec.inputs);
-    if (errors.length > 0) throw fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
+    const { values: inputs, errors } = plan.inputs.resolve(spec.inputs);
+    if (errors.length > 0) throw invalidFieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
     const id = randomUUID();
     const origin: Origin = {
       ...rest,
@@ -256,8 +262,8 @@ export class RunStarter {
       correlation_id: correlationId ?? null,
       started_by: identity?.name,
     };
-    const machine = Machine.create(id, plan, origin, currentMoment(), previous?.tree);
-    const run = machine.record(id);
+    const machine = Machine.create(id, plan, origin, readClock(), previous?.tree);
+    const run = machine.runRecord(id);
     const isNew = await scheduler.admit(id, machine, pinned, idempotency);
     return isNew ? run : undefined;
   }

@@ -2,8 +2,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { PinrunError, type RunChange, isFinished } from '#contracts';
 import type { Machine } from '#engine';
-import type { Catalog, Pinned } from '#gitops';
-import { type RunHead, type Store, isPassingFault } from '#store';
+import type { Catalog, PinnedWorkflow } from '#gitops';
+import { type RunSummary, type Store, isTransientError } from '#store';
 import type { RunQueue } from './run-queue.js';
 import { SupersededError } from './superseded-error.js';
 import { TimerService } from './timer-service.js';
@@ -49,7 +49,7 @@ export class Scheduler {
   admit(
     rootId: string,
     machine: Machine,
-    { plan, snapshot }: Pinned,
+    { plan, snapshot }: PinnedWorkflow,
     idempotency: Idempotency,
   ): Promise<boolean> {
     const { store, trees, queue, maxPendingRuns } = this.dependencies;
@@ -58,10 +58,14 @@ export class Scheduler {
     const concurrencyLimit = plan.concurrency ?? null;
 
     return trees.keepWhileStoring(rootId, machine, snapshot, async () => {
-      const storing = store.create(write, { ...idempotency, kept_back: concurrencyLimit }, maxPendingRuns);
+      const storing = store.createRoot(
+        write,
+        { ...idempotency, kept_back: concurrencyLimit },
+        maxPendingRuns,
+      );
       // A run that starts before it is stored needs one sync of the disk less. If the store rejects the run, it
       // also rejects the run's first events, and no side effect begins before those are on disk.
-      const startsAtOnce = concurrencyLimit === null && queue.hasRoomHere && !store.stalled;
+      const startsAtOnce = concurrencyLimit === null && queue.hasRoomHere && !store.stallError;
       if (startsAtOnce) queue.enqueue(rootId, 'new');
 
       const result = await storing;
@@ -105,23 +109,29 @@ export class Scheduler {
   async recover(): Promise<void> {
     const { store, queue, log } = this.dependencies;
     if (queue.isShared) return;
-    for (const root of [...(await store.runs.roots('running')), ...(await store.runs.roots('pending'))]) {
+    for (const root of [
+      ...(await store.runs.listRoots('running')),
+      ...(await store.runs.listRoots('pending')),
+    ]) {
       await this.recoverRoot(root).catch((error: unknown) =>
         log.error({ err: error, run_id: root.id }, 'A run could not be recovered'),
       );
     }
     await store.flush();
-    for (const workflowId of await store.keptBack.workflows()) void this.releaseHeldBackRuns(workflowId);
+    for (const workflowId of await store.concurrencyLimiter.listWorkflowsWithHeldBackRuns())
+      void this.releaseHeldBackRuns(workflowId);
   }
 
   /** Called regularly in a cluster. Queues the runs of a server that died after storing them, but before queueing them. */
   async sweep(): Promise<void> {
     const { store, queue } = this.dependencies;
-    for (const { id, wake_at } of await store.runs.roots('running'))
+    for (const { id, wake_at } of await store.runs.listRoots('running'))
       if (wake_at === null) queue.enqueue(id, 'started');
     // Runs start in order, so a run that was never queued is soon among the oldest pending ones.
-    for (const { id } of await store.runs.oldestAdmitted(PENDING_RUNS_PER_SWEEP)) queue.enqueue(id, 'new');
-    for (const workflowId of await store.keptBack.workflows()) await this.releaseHeldBackRuns(workflowId);
+    for (const { id } of await store.runs.listRootsWaitingForSlot(PENDING_RUNS_PER_SWEEP))
+      queue.enqueue(id, 'new');
+    for (const workflowId of await store.concurrencyLimiter.listWorkflowsWithHeldBackRuns())
+      await this.releaseHeldBackRuns(workflowId);
     this.timers.checkBy(Date.now());
   }
 
@@ -133,7 +143,7 @@ export class Scheduler {
     } catch (error) {
       const isDeleted = error instanceof PinrunError && error.code === 'RUN_NOT_FOUND';
       if (isDeleted || error instanceof SupersededError) return;
-      if (!isPassingFault(error)) log.error({ err: error, run_id: rootId }, 'A run could not be started');
+      if (!isTransientError(error)) log.error({ err: error, run_id: rootId }, 'A run could not be started');
       // A shared queue would deliver the tree again at once, and fail in a tight loop.
       if (queue.isShared) await delay(REDELIVERY_DELAY_MS);
     }
@@ -149,7 +159,7 @@ export class Scheduler {
   private async releaseHeldBackRuns(workflowId: string): Promise<void> {
     const { store, queue, log } = this.dependencies;
     try {
-      for (const id of await store.keptBack.release(workflowId))
+      for (const id of await store.concurrencyLimiter.release(workflowId))
         if (!this.ownRuns || this.ownRuns.has(id)) queue.enqueue(id, 'new');
     } catch (error) {
       if (!(error instanceof PinrunError))
@@ -157,10 +167,10 @@ export class Scheduler {
     }
   }
 
-  private async recoverRoot(root: RunHead): Promise<void> {
+  private async recoverRoot(root: RunSummary): Promise<void> {
     const { catalog, trees, queue } = this.dependencies;
     // A pending run only needs queueing, unless `on_restart: fail` says that a restart must fail it.
-    if (root.status === 'running' || (await catalog.stored(root)).plan.onRestart === 'fail')
+    if (root.status === 'running' || (await catalog.loadFromSnapshot(root)).plan.onRestart === 'fail')
       await trees.recover(root.id);
     else if (root.kept_back === null) queue.enqueue(root.id, 'new');
   }

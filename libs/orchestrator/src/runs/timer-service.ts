@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { type Store, isPassingFault } from '#store';
+import { type Store, isTransientError } from '#store';
 import { timerDelayUntil } from './clock.js';
 import { SupersededError } from './superseded-error.js';
 import type { Trees } from './trees.js';
@@ -55,7 +55,7 @@ export class TimerService {
   private check(): void {
     this.timer = undefined;
     this.wakeDueTrees().catch((error: unknown) => {
-      const isExpected = this.isStopped || error instanceof SupersededError || isPassingFault(error);
+      const isExpected = this.isStopped || error instanceof SupersededError || isTransientError(error);
       if (!isExpected) this.log.error({ err: error }, 'A paused run could not be woken');
       this.checkBy(Date.now() + RETRY_DELAY_MS);
     });
@@ -66,7 +66,7 @@ export class TimerService {
       ? Array.from(this.ownDueTimes, ([id, wake_at]) => ({ id, wake_at })).toSorted(
           (a, b) => a.wake_at - b.wake_at,
         )
-      : await this.store.runs.sleepers(BATCH_SIZE);
+      : await this.store.runs.listRunsWithTimers(BATCH_SIZE);
     const due = earliestFirst.filter((root) => root.wake_at <= Date.now());
     await Promise.all(due.map(({ id }) => this.trees.send(id, { type: 'tick' })));
     // After a full batch, more trees may be due already.

@@ -2,7 +2,7 @@ import { PinrunError, type Run, type Snapshot } from '#contracts';
 import type { Input, Machine } from '#engine';
 import type { Store } from '#store';
 import { type AttemptRunner, Attempts } from './attempts.js';
-import { currentMoment, timerDelayUntil } from './clock.js';
+import { readClock, timerDelayUntil } from './clock.js';
 import { SupersededError } from './superseded-error.js';
 import { WriteBatcher } from './write-batcher.js';
 
@@ -111,7 +111,7 @@ export class TreeDriver {
   send(input: Input, maxWriteDelayMs = 0): void {
     if (this.isStopped) return;
     try {
-      this.machine.accept(input, currentMoment());
+      this.machine.accept(input, readClock());
     } catch (error) {
       if (error instanceof PinrunError) throw error;
       this.fail(error);
@@ -210,7 +210,7 @@ export class TreeDriver {
   /** Runs the engine until it has nothing left to decide, or until its time slice is over. */
   private advanceEngine(): void {
     const sliceEnd = performance.now() + TIME_SLICE_MS;
-    while (this.machine.advance(currentMoment())) {
+    while (this.machine.advance(readClock())) {
       if (performance.now() < sliceEnd) continue;
       this.nextSlice = setImmediate(() => {
         this.nextSlice = undefined;

@@ -3,7 +3,7 @@ import { type Failure, PinrunError, type Snapshot } from '#contracts';
 import { type Input, Machine, type TreeState, foldTree } from '#engine';
 import type { Catalog } from '#gitops';
 import type { Plan } from '#language';
-import type { RunHead, Store } from '#store';
+import type { RunSummary, Store } from '#store';
 import type { AttemptRunner } from './attempts.js';
 import type { RunQueue } from './run-queue.js';
 import { SupersededError } from './superseded-error.js';
@@ -48,7 +48,7 @@ export class Trees {
       onRest: (driver) => this.unloadIfUnused(driver.rootId),
       onError: (driver, error) => this.dropFailed(driver, error),
     };
-    store.exchange?.bus.on('notice', (notice) => {
+    store.cluster?.bus.on('notice', (notice) => {
       if (notice.type === 'changed') this.loaded.get(notice.rootId)?.driver?.onWrite(notice.epoch);
     });
   }
@@ -59,7 +59,7 @@ export class Trees {
       const { status, tree } = driver.machine;
       return driver.runInSlot(
         status === 'pending'
-          ? { type: 'start', fault: this.dependencies.preflight(tree.plan) }
+          ? { type: 'start', failure: this.dependencies.preflight(tree.plan) }
           : { type: 'tick' },
       );
     });
@@ -84,7 +84,7 @@ export class Trees {
   ): Promise<Result> {
     if (this.dependencies.queue.isShared) return store();
     // The write that stores the tree is epoch 0.
-    const driver = new TreeDriver(machine.record(rootId), machine, snapshot, 1, this.driverDependencies);
+    const driver = new TreeDriver(machine.runRecord(rootId), machine, snapshot, 1, this.driverDependencies);
     return this.withDriver(rootId, Promise.resolve(driver), store);
   }
 
@@ -95,9 +95,9 @@ export class Trees {
   }
 
   /** Reads a stored tree's state without driving it, for a resume or a backtest. */
-  async readState(root: RunHead): Promise<TreeState> {
+  async readState(root: RunSummary): Promise<TreeState> {
     const { catalog, store } = this.dependencies;
-    return foldTree((await catalog.stored(root)).plan, await store.journals(root.id));
+    return foldTree((await catalog.loadFromSnapshot(root)).plan, await store.readJournals(root.id));
   }
 
   stopAll(): void {
@@ -129,17 +129,17 @@ export class Trees {
   /** Rebuilds a tree's machine from its journals. */
   private async restore(rootId: string, reason: LoadReason): Promise<TreeDriver> {
     const { store, catalog, queue } = this.dependencies;
-    const root = await store.runs.require(rootId);
+    const root = await store.runs.requireSummary(rootId);
     if (root.held && queue.isShared && reason === 'request') throw new SupersededError();
-    const { plan, snapshot } = await catalog.stored(root);
-    const resumed = root.resumed_from === null ? undefined : await store.runs.head(root.resumed_from);
-    const journals = await store.journals(rootId);
+    const { plan, snapshot } = await catalog.loadFromSnapshot(root);
+    const resumed = root.resumed_from === null ? undefined : await store.runs.findSummary(root.resumed_from);
+    const journals = await store.readJournals(rootId);
     // The journals take several queries to read, so they fit together only if no server wrote in between.
-    if (queue.isShared && (await store.runs.require(rootId)).epoch !== root.epoch)
+    if (queue.isShared && (await store.runs.requireSummary(rootId)).epoch !== root.epoch)
       throw new SupersededError();
     const machine = Machine.restore(plan, journals, resumed && (await this.readState(resumed)));
     const driver = new TreeDriver(
-      machine.record(rootId),
+      machine.runRecord(rootId),
       machine,
       snapshot,
       root.epoch,

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { Failure, PinrunError, isFinished } from '#contracts';
 import type { CommitFiles, Repository } from '#git';
-import { type Catalog, type Pinned, surveyAll } from '#gitops';
+import { type Catalog, type PinnedWorkflow, scanAllWorkflows } from '#gitops';
 import type { Schedule } from '#language';
 import type { Store } from '#store';
 import type { RunStarter } from '../runs/run-starter.js';
@@ -21,7 +21,7 @@ interface Dependencies {
 interface ActiveSchedule {
   /** The key of the schedule's row in the store: the workflow's id, the trigger's name and its spec, joined by spaces. */
   id: string;
-  pinned: Pinned;
+  pinned: PinnedWorkflow;
   schedule: Schedule;
   /** When the schedule fires next. Undefined if it has no more firings. */
   dueAt: number | undefined;
@@ -49,7 +49,7 @@ export class Schedules {
 
   /** Fires the schedules that are due at main's current commit. Resolves to the milliseconds until the next tick. */
   async tick(now: number): Promise<number> {
-    const main = await this.dependencies.repository.main();
+    const main = await this.dependencies.repository.readMain();
     if (main.sha !== this.loadedSha) await this.load(main, now);
     for (const entry of this.active) {
       if ((entry.dueAt ?? Infinity) <= now) await this.fire(entry, main, now);
@@ -65,16 +65,16 @@ export class Schedules {
     const { catalog, store } = this.dependencies;
     const found: Omit<ActiveSchedule, 'dueAt'>[] = [];
     const brokenWorkflowIds: string[] = [];
-    for (const [workflowId, surveys] of await surveyAll(main)) {
+    for (const [workflowId, surveys] of await scanAllWorkflows(main)) {
       if (!surveys.some(({ hasTriggers }) => hasTriggers)) continue;
-      const compiled = await catalog.at(main, workflowId);
+      const compiled = await catalog.findWorkflow(main, workflowId);
       if (compiled && !compiled.plan) brokenWorkflowIds.push(workflowId);
       if (!compiled?.plan?.enabled) continue;
       for (const trigger of compiled.plan.triggers) {
         if (trigger.kind === 'webhook') continue;
         found.push({
           id: `${workflowId} ${trigger.name} ${trigger.spec}`,
-          pinned: catalog.pin(compiled),
+          pinned: catalog.pinForRun(compiled),
           schedule: trigger,
         });
       }
@@ -86,7 +86,7 @@ export class Schedules {
     const removed = [...firedUntil.keys()].filter(
       (id) => !ids.has(id) && !brokenWorkflowIds.includes(id.split(' ')[0] ?? ''),
     );
-    if (added.length + removed.length > 0) await store.schedules.change(added, removed, now);
+    if (added.length + removed.length > 0) await store.schedules.addAndRemove(added, removed, now);
     this.active = found.map((entry) => ({
       ...entry,
       dueAt: entry.schedule.next(firedUntil.get(entry.id) ?? now),
@@ -106,7 +106,7 @@ export class Schedules {
     const previousRun =
       row.last_run_id === null || schedule.overlap === 'allow'
         ? undefined
-        : await store.runs.head(row.last_run_id);
+        : await store.runs.findSummary(row.last_run_id);
     let { last_run_id } = row;
     const logFields = { workflow_id: pinned.plan.id, trigger: schedule.name };
     try {

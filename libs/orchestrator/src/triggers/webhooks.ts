@@ -4,9 +4,9 @@ import {
   type Json,
   PinrunError,
   type Run,
-  fieldsError,
-  jsonFault,
-  orFailure,
+  invalidFieldsError,
+  findJsonError,
+  catchFailure,
   parseJson,
 } from '#contracts';
 import type { Repository } from '#git';
@@ -23,7 +23,7 @@ export interface WebhookDelivery {
 }
 
 function invalidBodyError(message: string): PinrunError {
-  return fieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'body', code: 'invalid', message }]);
+  return invalidFieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', [{ field: 'body', code: 'invalid', message }]);
 }
 
 function hasValidSignature({ bytes, headers }: WebhookDelivery, key: string): boolean {
@@ -34,7 +34,7 @@ function hasValidSignature({ bytes, headers }: WebhookDelivery, key: string): bo
 
 /** Parses the body as JSON. GitHub may also send the JSON in the `payload` field of a form. */
 function parseBody({ bytes }: WebhookDelivery): Json {
-  const { text, fault: decodeError } = decodeText(bytes);
+  const { text, error: decodeError } = decodeText(bytes);
   let body: Json;
   try {
     const isForm = text.startsWith('payload=');
@@ -42,7 +42,7 @@ function parseBody({ bytes }: WebhookDelivery): Json {
   } catch {
     throw invalidBodyError('the body is not valid JSON');
   }
-  const problem = decodeError ? 'is not valid Unicode text' : jsonFault(body);
+  const problem = decodeError ? 'is not valid Unicode text' : findJsonError(body);
   if (problem) throw invalidBodyError(`the body ${problem}`);
   return body;
 }
@@ -58,8 +58,8 @@ export class Webhooks {
 
   /** Resolves to the run, or to undefined if the trigger's `when` is false. Deliveries with the same id share one run. */
   async receive(workflowId: string, name: string, delivery: WebhookDelivery): Promise<Run | undefined> {
-    const main = await this.repository.main();
-    const compiled = await this.catalog.at(main, workflowId);
+    const main = await this.repository.readMain();
+    const compiled = await this.catalog.findWorkflow(main, workflowId);
     const trigger = compiled?.plan?.enabled
       ? compiled.plan.triggers.find((each) => each.name === name)
       : undefined;
@@ -84,11 +84,11 @@ export class Webhooks {
     // Credentials are hidden from the trigger's templates.
     const { authorization: _authorization, cookie: _cookie, ...headers } = delivery.headers;
     const scope = { body: parseBody(delivery), headers };
-    const inputs = orFailure(() =>
-      (trigger.when?.holds(scope) ?? true) ? trigger.inputs.render(scope) : undefined,
+    const inputs = catchFailure(() =>
+      (trigger.when?.evaluate(scope) ?? true) ? trigger.inputs.render(scope) : undefined,
     );
     if (inputs instanceof Failure) throw invalidBodyError(inputs.message);
-    const pinned = this.catalog.pin(compiled);
+    const pinned = this.catalog.pinForRun(compiled);
     const deliveryHeader = headers['x-github-delivery'] ?? headers['idempotency-key'];
     const deliveryId = deliveryHeader?.toString().slice(0, MAX_DELIVERY_ID_LENGTH);
     if (!inputs) return undefined;

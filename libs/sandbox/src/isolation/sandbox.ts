@@ -25,14 +25,14 @@ interface WorkerLaunch {
 export interface Sandbox {
   isolation: Isolation;
   /** Why bubblewrap is not used, with the remedy. Undefined if it is used. */
-  unavailable: string | undefined;
+  unavailableReason: string | undefined;
   /** A warning for the operator if bubblewrap is not used: the reason, and the risks. */
   warning: string | undefined;
   /** Returns the Python that both `code` blocks and scripts use. The search runs on first use. */
-  python(): Promise<Python | undefined>;
+  findPython(): Promise<Python | undefined>;
   /** `bundle` is the worker's script and `socket` its IPC socket, both as paths on the host. */
   prepareWorker(bundle: string, socket: string): WorkerLaunch;
-  confine(program: Program): Promise<ProgramLaunch>;
+  prepareProgram(program: Program): Promise<ProgramLaunch>;
 }
 
 function isNodeFlagSupported(flag: string): boolean {
@@ -60,13 +60,13 @@ function createBubblewrapSandbox(
   settings: SandboxSettings,
   hidden: string[],
 ): Sandbox {
-  const python = createPythonFinder(settings.environment);
+  const findPython = createPythonFinder(settings.environment);
   const scripts = new ScriptSandbox(bwrap, baseArguments, settings, hidden);
   return {
     isolation: 'sandbox',
-    unavailable: undefined,
+    unavailableReason: undefined,
     warning: undefined,
-    python,
+    findPython,
     prepareWorker: (bundle, socket) => ({
       command: bwrap,
       args: [
@@ -77,23 +77,23 @@ function createBubblewrapSandbox(
       ].flat(),
       socket: SANDBOX_SOCKET,
     }),
-    confine: async (program) => scripts.prepareProgram(program, await python()),
+    prepareProgram: async (program) => scripts.prepareProgram(program, await findPython()),
   };
 }
 
 function createProcessSandbox(reason: string, { environment }: SandboxSettings): Sandbox {
-  const python = createPythonFinder(environment);
+  const findPython = createPythonFinder(environment);
   return {
     isolation: 'process',
-    unavailable: reason,
+    unavailableReason: reason,
     warning: `There is no sandbox: ${reason}\nWorkers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
-    python,
+    findPython,
     prepareWorker: (bundle, socket) => ({
       command: process.execPath,
       args: workerNodeArguments(bundle),
       socket,
     }),
-    async confine({ argv, env, workspace }) {
+    async prepareProgram({ argv, env, workspace }) {
       const home = join(workspace.directory, 'home');
       mkdirSync(home, { recursive: true });
       const path = (environment['PATH'] ?? DEFAULT_PATH).split(':');
@@ -102,7 +102,7 @@ function createProcessSandbox(reason: string, { environment }: SandboxSettings):
         cwd: join(workspace.files, workspace.root),
         // The data directory may lie inside a repository, which git would otherwise find.
         env: {
-          ...pythonVariables(await python(), path),
+          ...pythonVariables(await findPython(), path),
           HOME: home,
           GIT_CEILING_DIRECTORIES: workspace.directory,
           ...env,

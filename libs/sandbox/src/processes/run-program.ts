@@ -8,7 +8,7 @@ import type { Program, ProgramLaunch } from '../isolation/program.js';
 import type { Sandbox } from '../isolation/sandbox.js';
 import { killGroup } from './kill.js';
 import { openInputFile, takePipe } from './pipes.js';
-import { tethered } from './watchdog.js';
+import { wrapWithWatchdog } from './watchdog.js';
 
 const TERM_GRACE_MS = 5000;
 /**
@@ -77,7 +77,7 @@ export async function runProgram(
   streams: ProgramStreams,
   { signal, kill }: StopSignals,
 ): Promise<number> {
-  const launch = await sandbox.confine({ ...program, argv: tethered(program.argv) });
+  const launch = await sandbox.prepareProgram({ ...program, argv: wrapWithWatchdog(program.argv) });
   const pipes = [await takePipe(), await takePipe()];
   const outputs: Readable[] = pipes.map(
     ({ reader }) => new Socket({ fd: reader, readable: true, writable: false }),

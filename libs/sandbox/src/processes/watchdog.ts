@@ -11,6 +11,6 @@ exec "$@" 3<&-`;
  * Wraps a command so that its process group ends when the host does. The caller must spawn the result as the leader of
  * a new process group, and hold a pipe to its descriptor 3 open for as long as it should run.
  */
-export function tethered(argv: string[]): string[] {
+export function wrapWithWatchdog(argv: string[]): string[] {
   return ['/bin/sh', '-c', WATCHDOG_SCRIPT, 'pinrun', ...argv];
 }

@@ -88,7 +88,7 @@ export class UnixLocalHarness {
   }
 
   /** Starts a worker ahead of the first attempt. Resolves when the worker has connected or is lost. */
-  warm(): Promise<void> {
+  warmUp(): Promise<void> {
     return this.pool.warmUp();
   }
 

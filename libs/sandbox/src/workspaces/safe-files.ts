@@ -130,7 +130,7 @@ const PATH_ERROR_MESSAGES: Record<string, string | undefined> = {
 };
 
 /** Describes why a workspace path could not be used, without revealing the workspace's location on the host. */
-export function describeFault(path: string, error: unknown): string {
+export function describePathError(path: string, error: unknown): string {
   const code = systemCodeOf(error) ?? '';
   return error instanceof Failure
     ? error.message

@@ -15,7 +15,7 @@ const TREE_DIRECTORY_NAME = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(\.old)?$/;
 export type Checkout = (sha: string, directory: string) => Promise<string>;
 
 /** Removes a directory with all its content, including read-only subdirectories. It need not exist. */
-export async function removeTree(directory: string): Promise<void> {
+export async function removeDirectory(directory: string): Promise<void> {
   const remove = (): Promise<void> => rm(directory, { recursive: true, force: true, maxRetries: 3 });
   // Some tools leave directories that their owner may not write to.
   await remove().catch(() =>
@@ -34,7 +34,7 @@ function workspaceLostFailure(reason: string): Failure {
  * Creates workspaces for the executors, and removes them for the orchestrator. Each run tree has a directory, which
  * contains one directory for each run that has its own workspace.
  */
-export class Workspaces {
+export class WorkspaceManager {
   private readonly entries = new WeakMap<
     WorkspaceState,
     { workspace: Workspace; creating: Promise<void> | undefined }
@@ -66,7 +66,7 @@ export class Workspaces {
    * Returns the root run ids of the trees that have workspaces, with `.old` appended where a removal was interrupted.
    * Other entries in the directory are not Pinrun's, and are ignored.
    */
-  async trees(): Promise<string[]> {
+  async listRootIds(): Promise<string[]> {
     return existsSync(this.root)
       ? (await readdir(this.root)).filter((name) => TREE_DIRECTORY_NAME.test(name))
       : [];
@@ -79,7 +79,7 @@ export class Workspaces {
     // The directory is renamed first, so that a resumed run finds either all of it or nothing.
     const trash = rootId.endsWith('.old') ? directory : `${directory}.old`;
     await rename(directory, trash);
-    await removeTree(trash);
+    await removeDirectory(trash);
   }
 
   /**
@@ -93,7 +93,7 @@ export class Workspaces {
   ): Promise<void> {
     if (written) throw workspaceLostFailure('the files that earlier blocks wrote are gone');
     const staging = new Workspace(`${directory}.new`);
-    await removeTree(staging.directory);
+    await removeDirectory(staging.directory);
     await mkdir(this.root, { recursive: true, mode: 0o700 });
     await mkdir(staging.files, { recursive: true });
     if (inherited !== undefined) {
@@ -115,7 +115,7 @@ export class Workspaces {
         await writeFile(join(staging.files, path), content, { mode: executable ? 0o755 : 0o644 });
       }
     }
-    await removeTree(directory);
+    await removeDirectory(directory);
     await rename(staging.directory, directory);
     // Only the directories are synced here. The first node that works in the workspace syncs its content.
     await Promise.all([directory, dirname(directory), dirname(dirname(directory))].map(syncPath));

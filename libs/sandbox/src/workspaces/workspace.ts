@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure } from '#contracts';
-import { fromTop } from '#git';
+import { toRepositoryPath } from '#git';
 import { type WalkEntry, readWithin, walkWithin, writeWithin } from './safe-files.js';
 
 /** With more changed entries than this, syncing the whole file system is faster than syncing each one. */
@@ -39,7 +39,7 @@ interface WriteOptions {
    * The name of a secret that the work receives, and that must not be used where a model has written: the model could
    * have planted a git hook that steals it.
    */
-  guarded?: string;
+  protectedSecret?: string;
 }
 
 /**
@@ -96,22 +96,25 @@ export class Workspace {
    * Runs work that may write to the workspace, and flushes its changes to disk before it resolves or rejects. Rejects
    * with `secret_denied`, without running the work, if that has a protected secret and a model has written here.
    */
-  async use<Result>({ byModel, guarded }: WriteOptions, work: () => Promise<Result>): Promise<Result> {
+  async withWriteAccess<Result>(
+    { byModel, protectedSecret }: WriteOptions,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
     if (byModel) {
       while (this.workWithSecrets.size > 0) await Promise.allSettled(this.workWithSecrets);
     }
-    const wasMarked = (byModel || guarded !== undefined) && existsSync(this.modelMarkerPath);
-    if (guarded !== undefined && wasMarked) {
+    const wasMarked = (byModel || protectedSecret !== undefined) && existsSync(this.modelMarkerPath);
+    if (protectedSecret !== undefined && wasMarked) {
       throw new Failure(
         'secret_denied',
-        `a model has written to this workspace, so scripts in it do not get the secret ${guarded}, unless its entry in the settings says after_model_writes: true`,
+        `a model has written to this workspace, so scripts in it do not get the secret ${protectedSecret}, unless its entry in the settings says after_model_writes: true`,
       );
     }
     // The marker is written before the work, because the server may crash in the middle of it.
     if (byModel && !wasMarked) writeFileSync(this.modelMarkerPath, '', { flush: true });
     const modelWorkNumber = byModel ? ++this.modelWorkCount : undefined;
     const working = work();
-    if (guarded !== undefined) this.workWithSecrets.add(working);
+    if (protectedSecret !== undefined) this.workWithSecrets.add(working);
     try {
       return await working;
     } finally {
@@ -127,6 +130,6 @@ export class Workspace {
 
   /** Makes a path relative to `files`. An absolute path is left unchanged, so that it is rejected later. */
   private toFilesPath(path: string): string {
-    return path.startsWith('/') ? path : fromTop(this.root, path);
+    return path.startsWith('/') ? path : toRepositoryPath(this.root, path);
   }
 }

@@ -1,4 +1,4 @@
-import { type BlockResult, Failure, type Json, type JsonObject, jsonFault } from '#contracts';
+import { type BlockResult, Failure, type Json, type JsonObject, findJsonError } from '#contracts';
 import type { Plan, ToolChoice } from '../../plan.js';
 import type { Scope } from '../../templates/template.js';
 import type { Contract } from '../../values/contract.js';
@@ -44,7 +44,7 @@ export type BlockAction<OwnTask> =
 
 /** Returns the value, or throws a `Failure` if it is too large or too deep to store. `name` is for that message. */
 export function withinJsonLimits<Value>(value: Value, name: string): Value {
-  const error = jsonFault(value);
+  const error = findJsonError(value);
   if (error) throw new Failure('limit_exceeded', `${name} ${error}`);
   return value;
 }

@@ -15,8 +15,8 @@ export async function readArgument(argument: string): Promise<string> {
       { cause },
     );
   });
-  const { text, error: fault } = decodeText(bytes);
-  if (fault) throw new PinrunError('REQUEST_INVALID', `${path}:${fault.line}: ${fault.message}.`);
+  const { text, error } = decodeText(bytes);
+  if (error) throw new PinrunError('REQUEST_INVALID', `${path}:${error.line}: ${error.message}.`);
   return text;
 }
 

@@ -73,7 +73,7 @@ export class MainBranch {
    * Fetches the remote, and moves main to the remote's commit if that passes the push gate. A commit that was rejected
    * before is checked again only if `recheckRejected` is true.
    */
-  async syncWithRemote(recheckRejected: boolean): Promise<GitStatus> {
+  async syncWithRemote({ recheckRejected = false } = {}): Promise<GitStatus> {
     if (recheckRejected) this.rejectedCommit = undefined;
     await this.queue.add(() => this.followRemote());
     return this.readStatus();

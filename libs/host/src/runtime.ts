@@ -43,7 +43,7 @@ export class Runtime {
     storage.store.cluster?.bus.on('notice', ({ type }) => {
       // An error can be ignored here, because periodic tasks repeat both of these calls.
       if (type === 'tokens') this.services.tokens.refresh().catch(() => undefined);
-      if (type === 'main') this.services.main.syncWithRemote(false).catch(() => undefined);
+      if (type === 'main') this.services.main.syncWithRemote().catch(() => undefined);
     });
   }
 
@@ -109,7 +109,7 @@ export class Runtime {
       ]),
     );
     if (remote)
-      periodicTasks.repeat('Following the remote', pollMs, () => services.main.syncWithRemote(false));
+      periodicTasks.repeat('Following the remote', pollMs, () => services.main.syncWithRemote());
     if (retentionMs)
       periodicTasks.repeat('Deleting old runs', Math.min(retentionMs, HOUR_MS), () =>
         store.deleteFinishedBefore(Date.now() - retentionMs),

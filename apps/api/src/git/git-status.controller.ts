@@ -22,6 +22,6 @@ export class GitStatusController {
   @RequiresScope('push')
   @JsonEndpoint('Fetch the remote now', gitStatusSchema)
   syncGit(): Promise<GitStatus> {
-    return this.main.syncWithRemote(true);
+    return this.main.syncWithRemote({ recheckRejected: true });
   }
 }

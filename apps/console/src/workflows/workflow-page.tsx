@@ -8,12 +8,12 @@ import { EmptyState, Loaded, Loading } from '../ui/states.js';
 import { BacktestView } from './backtest.js';
 import { WorkflowBadges } from './badges.js';
 import { storeDraft, useDraft } from './draft.js';
-import { History } from './history.js';
 import { StartTab } from './start-tab.js';
 import { type WorkflowState, workflowOnMainQuery } from './workflow-state.js';
 import { WorkflowActions } from './workflow-actions.js';
 
 const EditTab = lazy(async () => ({ default: (await import('../editor/edit-tab.js')).EditTab }));
+const History = lazy(async () => ({ default: (await import('./history.js')).History }));
 
 interface RouteParams {
   tab?: string;

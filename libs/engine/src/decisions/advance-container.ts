@@ -13,7 +13,8 @@ function advanceByType(context: EngineContext, container: NodeState): Outcome | 
   const { block } = container;
   if (block.type === 'loop') return advanceLoop(context, container, block);
   if (block.type === 'dispatch') return advanceDispatch(context, container);
-  return childRunOutcome(container);
+  if (block.type === 'workflow') return childRunOutcome(container);
+  throw new Error(`the engine cannot run the inside of a ${block.type} block`);
 }
 
 /**

@@ -47,9 +47,9 @@ function decodeUtf8(path: string, content: Uint8Array): string {
   }
 }
 
-async function warnOfEditsOutsideRoot({ topLevel: top, root }: WorkingTree, mainSha: string): Promise<void> {
+async function warnOfEditsOutsideRoot({ topLevel, root }: WorkingTree, mainSha: string): Promise<void> {
   if (root === '') return;
-  const { edited = [] } = (await new WorkingTree(top).changedSince(mainSha)) ?? {};
+  const { edited = [] } = (await new WorkingTree(topLevel).changedSince(mainSha)) ?? {};
   const outside = edited.filter((path) => !path.startsWith(`${root}/`));
   if (outside.length > 0)
     console.error(

@@ -8,8 +8,8 @@ import { serverRoutes } from './routes/server.js';
 import { workflowRoutes } from './routes/workflows.js';
 
 /**
- * One method for each route of the API, named after the route's `operationId`. Each takes the path's parameters,
- * then the body if the route has one, and then one object with the query parameters and the options.
+ * One method for each JSON route of the API. Each takes the path's parameters, then the body if the route has one,
+ * and then one object with the query parameters and the options.
  */
 export interface RouteClient
   extends

@@ -7,7 +7,7 @@ import { path } from './path.js';
 
 const RECONNECT_DELAY_MS = 1000;
 const MAX_RECONNECTS = 60;
-/** The server sends a heartbeat every 10 s, so a connection that is silent for this long is dead. */
+/** The server sends a heartbeat every 10 s, so a connection that has missed six of them is dead. */
 const SILENCE_TIMEOUT_MS = 60_000;
 const TERMINAL_EVENTS: readonly EventFrame['type'][] = ['run.completed', 'run.failed', 'run.cancelled'];
 
@@ -49,6 +49,7 @@ async function* readStream(http: Http, runId: string, options: FollowOptions): A
   try {
     const { status, headers, body } = await withTimeout(
       http.open('GET', path`/api/runs/${runId}/events`, undefined, {
+        // `after_event_id` is among these, and is sent as a query parameter.
         ...options,
         headers: { ...options.headers, accept: 'text/event-stream' },
         signal: connection.signal,
@@ -68,7 +69,7 @@ async function* readStream(http: Http, runId: string, options: FollowOptions): A
     const frames: StreamFrame[] = [];
     const parser = createParser({ onEvent: ({ data }) => frames.push(JSON.parse(data)) });
     for (;;) {
-      parser.feed(decoder.decode(await withTimeout(http.overNetwork(readChunk)), { stream: true }));
+      parser.feed(decoder.decode(await withTimeout(http.withConnectionError(readChunk)), { stream: true }));
       yield* frames.splice(0);
     }
   } finally {
@@ -77,7 +78,7 @@ async function* readStream(http: Http, runId: string, options: FollowOptions): A
   }
 }
 
-/** Implements `followEvents` of the client. */
+/** Yields a run's events across reconnections. The client's `followEvents` and `waitForRun` both use it. */
 export async function* followEvents(
   http: Http,
   runId: string,

@@ -22,6 +22,17 @@ function buildQuery(query: WaitQuery): string {
   return search.toString();
 }
 
+/** Throws for what `fetch` would refuse to send, which would otherwise pass for a failure of the network. */
+function checkSendable(url: string, headers: Record<string, string>): void {
+  if (!/^(https?:\/\/|\/)/i.test(url))
+    throw new TypeError("The client's url must start with http:// or https://.");
+  for (const [name, value] of Object.entries(headers)) {
+    // The message leaves the value out, as it may be a token.
+    if (/[^\t -~\u0080-\u00ff]/.test(value))
+      throw new TypeError(`The header "${name}" has a character that HTTP cannot carry; use plain ASCII.`);
+  }
+}
+
 /** Builds requests, sends them, and turns failures into the client's errors. The methods in routes/ call it. */
 export class Http {
   private readonly baseUrl: string;
@@ -52,7 +63,7 @@ export class Http {
   async getBytes(path: Path, options?: Options): Promise<Uint8Array> {
     try {
       const response = await this.open('GET', path, undefined, options);
-      return new Uint8Array(await this.overNetwork(() => response.arrayBuffer()));
+      return new Uint8Array(await this.withConnectionError(() => response.arrayBuffer()));
     } catch (error) {
       throw this.errorForCaller(error, options?.signal);
     }
@@ -71,7 +82,9 @@ export class Http {
 
     const search = buildQuery(query);
     const url = this.urlOf(path) + (search && `?${search}`);
-    const response = await this.overNetwork(() => send(url, { method, headers, body, signal }));
+    // A caller's own `fetch` has rules of its own.
+    if (!this.client.fetch) checkSendable(url, headers);
+    const response = await this.withConnectionError(() => send(url, { method, headers, body, signal }));
     if (response.status >= 200 && response.status < 300) return response;
     const errorBody = Object(await this.readJson(response));
     throw typeof errorBody.error_code === 'string'
@@ -80,7 +93,7 @@ export class Http {
   }
 
   /** Runs a step that uses the network, and turns its failure into a `ConnectionError`. */
-  async overNetwork<Result>(step: () => Promise<Result>): Promise<Result> {
+  async withConnectionError<Result>(step: () => Promise<Result>): Promise<Result> {
     try {
       return await step();
     } catch (cause) {
@@ -95,7 +108,7 @@ export class Http {
   }
 
   private async readJson<Result>(response: FetchResponse): Promise<Result> {
-    const reading = this.overNetwork(() => response.text());
+    const reading = this.withConnectionError(() => response.text());
     if (!response.headers.get('content-type')?.includes('json')) {
       // The body is read to free the connection, but not awaited, as it may never end.
       reading.catch(() => undefined);

@@ -16,7 +16,7 @@ export interface Attempt {
   /** Two attempts may share a worker process only if their affinity is the same. */
   affinity: string;
   /** Names this node or tool call. It is the same in every attempt, so idempotency keys are made from it. */
-  identity: string;
+  idempotencyScope: string;
   /** True if this is a tool call, whose arguments a model chose. */
   byModel: boolean;
   /** When this aborts, the executor must stop its work, report what that work cost, and throw. */

@@ -144,14 +144,14 @@ export class CommitFiles implements FileReader {
 
   /** Looks up the entry at a path. If the path leads into a submodule, returns the submodule and its path instead. */
   private async find(path: string): Promise<{ path: string; entry: TreeEntry } | undefined> {
-    const workflowFileNames = toRepositoryPath(this.root, path).split('/').filter(Boolean);
+    const segments = toRepositoryPath(this.root, path).split('/').filter(Boolean);
     let entry: TreeEntry | undefined = { kind: 'directory', id: this.treeId };
-    for (const [depth, name] of workflowFileNames.entries()) {
+    for (const [depth, name] of segments.entries()) {
       if (entry?.kind === 'submodule')
         return {
           path: path
             .split('/')
-            .slice(0, depth - workflowFileNames.length)
+            .slice(0, depth - segments.length)
             .join('/'),
           entry,
         };

@@ -89,7 +89,7 @@ export class WorkingTree implements FileReader {
 
   /** Lists the files at or below a path. Files that git ignores are left out, because no commit would have them. */
   async list(path: string): Promise<ListedFile[]> {
-    const workflowFileNames = await git([
+    const listing = await git([
       '-C',
       this.directory,
       '--literal-pathspecs',
@@ -108,7 +108,7 @@ export class WorkingTree implements FileReader {
       );
     });
     const files: ListedFile[] = [];
-    for (const name of new Set(workflowFileNames.split('\0').filter(Boolean))) {
+    for (const name of new Set(listing.split('\0').filter(Boolean))) {
       const stats = await lstat(join(this.directory, name)).catch(ignoreMissingFile);
       // Git lists a directory only if it is another repository.
       if (stats)

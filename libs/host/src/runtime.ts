@@ -108,8 +108,7 @@ export class Runtime {
         store.cluster?.deleteExpired(Date.now() - SIM_BRANCH_TTL_MS),
       ]),
     );
-    if (remote)
-      periodicTasks.repeat('Following the remote', pollMs, () => services.main.syncWithRemote());
+    if (remote) periodicTasks.repeat('Following the remote', pollMs, () => services.main.syncWithRemote());
     if (retentionMs)
       periodicTasks.repeat('Deleting old runs', Math.min(retentionMs, HOUR_MS), () =>
         store.deleteFinishedBefore(Date.now() - retentionMs),

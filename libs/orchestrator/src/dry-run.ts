@@ -16,7 +16,7 @@ interface DryRunOptions {
   origin: EventPayload<'run.created'>;
   /** In a backtest, the tree of the run that is replayed. */
   previous?: TreeState;
-  /** Decides for each attempt whether to supply its outcome, leave it blocked (`'hold'`), or really run it. */
+  /** Decides for each attempt whether to supply its outcome, pause its node for good (`'pause'`), or really run it. */
   stub: Stub;
   /** Fills a workspace for `checkout: true`. */
   files: { copyTo(directory: string): Promise<string> };
@@ -32,7 +32,7 @@ const NULL_ARTIFACT_STORE = {
 
 /**
  * Runs a tree in memory as a draft, for a workflow test or a backtest. Nothing is stored. Resolves to the tree's state
- * when the tree has finished, or when all its remaining work waits for nodes that the stub has left blocked.
+ * when the tree has finished, or when all its remaining work waits for nodes that the stub has paused.
  */
 export async function dryRun(
   environment: ExecutionEnvironment,

@@ -51,7 +51,7 @@ export class ClusterChannel {
   }
 
   /** Deletes a command. Resolves to its result, or to undefined if no server stored one. */
-  async removeCommand(id: string): Promise<string | undefined> {
+  async takeCommandResult(id: string): Promise<string | undefined> {
     const [row] = await this.commits.submit((transaction) =>
       transaction.query<MessageRow>('DELETE FROM messages WHERE id = ? RETURNING verdict', [id]),
     );

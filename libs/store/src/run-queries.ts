@@ -25,6 +25,7 @@ export type RunSummary = Pick<
   | 'kept_back'
   | 'wake_at'
 > &
+  // SQLite returns booleans as numbers. `held` is true while a server has the tree's slot and is working on it.
   Record<'awaits_answer' | 'held', number | boolean>;
 
 const SELECT_SUMMARY =

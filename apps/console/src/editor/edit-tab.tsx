@@ -16,9 +16,9 @@ function hasText(view: EditorView, text: string): boolean {
 }
 
 export function EditTab({ workflow }: { workflow: WorkflowState }) {
-  const { id, main, draft } = workflow;
-  const file = main?.path ?? `workflows/${id}.yaml`;
-  const text = draft?.yaml ?? main?.yaml_content ?? '';
+  const { id, onMain, draft } = workflow;
+  const file = onMain?.path ?? `workflows/${id}.yaml`;
+  const text = draft?.yaml ?? onMain?.yaml_content ?? '';
   const { diagnostics, warnings, validatedYaml, graph, error } = useValidation(workflow);
   const problems = useMemo(
     () => [
@@ -33,10 +33,10 @@ export function EditTab({ workflow }: { workflow: WorkflowState }) {
   const current = useEffectEvent(() => ({ text, graph }));
   const onEdit = useEffectEvent((view: EditorView) => {
     if (hasText(view, text)) return;
-    const base = draft ? draft.base : baseOf(main);
+    const base = draft ? draft.base : baseOf(onMain);
     // CodeMirror drops the line endings, so CRLF is restored. Otherwise every line of such a file would change.
     const yaml = view.state.doc.toJSON().join(base?.yaml.includes('\r\n') ? '\r\n' : '\n');
-    storeDraft(id, yaml === main?.yaml_content ? undefined : { yaml, base });
+    storeDraft(id, yaml === onMain?.yaml_content ? undefined : { yaml, base });
   });
   useEffect(() => {
     const view = new EditorView({
@@ -84,7 +84,7 @@ export function EditTab({ workflow }: { workflow: WorkflowState }) {
   return (
     <div className="split">
       <div className="edit-side">
-        {draft && draft.base?.yaml !== baseOf(main)?.yaml && (
+        {draft && draft.base?.yaml !== baseOf(onMain)?.yaml && (
           <Notice tone="warning">This file has changed on main since you began. Save shows how.</Notice>
         )}
         {!isDraftPersisted(id) && (

@@ -16,7 +16,7 @@ import { RelativeTime } from '../ui/time.js';
 import type { WorkflowState } from './workflow-state.js';
 
 function RollbackDialog({
-  workflow: { id, main },
+  workflow: { id, onMain },
   sha,
   onClose,
 }: {
@@ -24,7 +24,7 @@ function RollbackDialog({
   sha: string;
   onClose: () => void;
 }) {
-  const old = useQuery({
+  const revisionQuery = useQuery({
     queryKey: ['revision', id, sha],
     queryFn: () => api.getWorkflow(id, { ref: sha }),
     staleTime: Infinity,
@@ -51,10 +51,10 @@ function RollbackDialog({
         A new commit on main restores this workflow, its children, their files and their tests as they were
         then.
       </p>
-      <Loaded query={old}>
+      <Loaded query={revisionQuery}>
         {({ yaml_content }) => (
           <Diff
-            before={main?.yaml_content ?? ''}
+            before={onMain?.yaml_content ?? ''}
             after={yaml_content ?? ''}
             titles={['On main', `At ${shortSha(sha)}`]}
           />
@@ -64,6 +64,7 @@ function RollbackDialog({
   );
 }
 
+/** The figures of the finished production runs from this commit until the workflow's next change. */
 function RevisionStats({ revision }: { revision: Revision }) {
   const { runs, success_rate: rate, average_cost_usd: cost, average_duration_ms: ms } = revision;
   return (
@@ -77,7 +78,7 @@ function RevisionStats({ revision }: { revision: Revision }) {
             <span style={{ width: `${rate * 100}%` }} />
           </span>
         )}
-        {/* Rounded down, so that 100% means all. */}
+        {/* Rounded down, so that 100% means all. The small addition is because 0.29 * 100 is 28.999…. */}
         {rate === null ? NO_VALUE : `${Math.floor(rate * 100 + 1e-9)}%`}
       </td>
       <td className="number">{runs === 0 ? NO_VALUE : formatCost(cost)}</td>
@@ -87,11 +88,11 @@ function RevisionStats({ revision }: { revision: Revision }) {
 }
 
 export function History({ workflow }: { workflow: WorkflowState }) {
-  const { id, main } = workflow;
+  const { id, onMain } = workflow;
   const query = useInfiniteQuery(
     pagedQuery(['workflows', id, 'history'], (page) => api.listRevisions(id, page)),
   );
-  const [target, setTarget] = useState<string>();
+  const [rollbackSha, setRollbackSha] = useState<string>();
   if (isApiError(query.error, 'WORKFLOW_NOT_FOUND')) {
     return (
       <EmptyState icon={GitCommitHorizontal} title="No commits yet">
@@ -130,14 +131,14 @@ export function History({ workflow }: { workflow: WorkflowState }) {
                   <RevisionStats revision={revision} />
                   <td className="number">
                     {index === 0 ? (
-                      <span className={`badge ${main ? 'is-completed' : 'is-skipped'}`}>
-                        {main ? 'current' : 'deleted'}
+                      <span className={`badge ${onMain ? 'is-completed' : 'is-skipped'}`}>
+                        {onMain ? 'current' : 'deleted'}
                       </span>
                     ) : (
                       <Button
                         icon={Undo2}
                         requiredScope="push"
-                        onClick={() => setTarget(revision.commit_sha)}
+                        onClick={() => setRollbackSha(revision.commit_sha)}
                       >
                         Roll back
                       </Button>
@@ -148,7 +149,9 @@ export function History({ workflow }: { workflow: WorkflowState }) {
             </tbody>
           </table>
           <ShowMoreButton query={query} />
-          {target && <RollbackDialog workflow={workflow} sha={target} onClose={() => setTarget(undefined)} />}
+          {rollbackSha && (
+            <RollbackDialog workflow={workflow} sha={rollbackSha} onClose={() => setRollbackSha(undefined)} />
+          )}
         </div>
       )}
     </Loaded>

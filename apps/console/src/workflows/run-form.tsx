@@ -34,12 +34,12 @@ function declaredInputs(yaml: string): JsonObject | undefined {
   }
 }
 
-export function RunForm({ workflow: { id, main, draft } }: { workflow: WorkflowState }) {
+export function RunForm({ workflow: { id, onMain, draft } }: { workflow: WorkflowState }) {
   const [, navigate] = useLocation();
   const [formValues, setFormValues] = useState(() => lastFormValues.get(id) ?? new Map<string, string>());
   const fields = useMemo(
-    () => inputFields((draft && declaredInputs(draft.yaml)) ?? main?.inputs ?? {}),
-    [draft, main],
+    () => inputFields((draft && declaredInputs(draft.yaml)) ?? onMain?.inputs ?? {}),
+    [draft, onMain],
   );
   const start = useMutation({
     mutationFn: async () => {
@@ -79,7 +79,7 @@ export function RunForm({ workflow: { id, main, draft } }: { workflow: WorkflowS
         <span className="muted">
           {draft
             ? 'Your edit, on a sim branch. Its calls are real.'
-            : main && `What is on main, at ${shortSha(main.commit_sha)}.`}
+            : onMain && `What is on main, at ${shortSha(onMain.commit_sha)}.`}
         </span>
       </div>
     </form>

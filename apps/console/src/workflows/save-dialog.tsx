@@ -17,8 +17,8 @@ interface Props {
   onClose: () => void;
 }
 
-function ConflictDialog({ workflow: { id, main }, draft, onClose }: Props) {
-  const now = main?.yaml_content ?? '';
+function ConflictDialog({ workflow: { id, onMain }, draft, onClose }: Props) {
+  const now = onMain?.yaml_content ?? '';
   return (
     <Dialog wide title="Main has changed since you began" onClose={onClose}>
       <div className="stack">
@@ -30,7 +30,7 @@ function ConflictDialog({ workflow: { id, main }, draft, onClose }: Props) {
         <Diff before={now} after={draft.yaml} titles={['On main now', 'Your edit']} />
         <div className="actions end">
           <Button onClick={onClose}>Back</Button>
-          <Button variant="danger" onClick={() => storeDraft(id, { yaml: draft.yaml, base: baseOf(main) })}>
+          <Button variant="danger" onClick={() => storeDraft(id, { yaml: draft.yaml, base: baseOf(onMain) })}>
             Keep my edit
           </Button>
         </div>
@@ -41,7 +41,7 @@ function ConflictDialog({ workflow: { id, main }, draft, onClose }: Props) {
 
 export function SaveDialog(props: Props) {
   const { workflow, draft, onClose } = props;
-  const { id, main } = workflow;
+  const { id, onMain } = workflow;
   const [message, setMessage] = useState('');
   const refetchMain = () => queryClient.fetchQuery({ ...workflowOnMainQuery(id), staleTime: 0 });
   const save = useMutation({
@@ -66,11 +66,11 @@ export function SaveDialog(props: Props) {
     },
   });
 
-  if (baseOf(main)?.yaml !== draft.base?.yaml) return <ConflictDialog {...props} />;
+  if (baseOf(onMain)?.yaml !== draft.base?.yaml) return <ConflictDialog {...props} />;
   return (
     <ConfirmDialog
       wide
-      title={`Save ${main?.path ?? `workflows/${id}.yaml`}`}
+      title={`Save ${onMain?.path ?? `workflows/${id}.yaml`}`}
       confirmLabel="Commit to main"
       action={save}
       onClose={onClose}
@@ -79,7 +79,7 @@ export function SaveDialog(props: Props) {
       <label className="field">
         <span>Commit message</span>
         <input
-          placeholder={`${main ? 'Update' : 'Add'} ${id}`}
+          placeholder={`${onMain ? 'Update' : 'Add'} ${id}`}
           value={message}
           onChange={(event) => setMessage(event.target.value)}
         />

@@ -8,9 +8,9 @@ import type { WorkflowState } from './workflow-state.js';
 import { useValidation } from './validation.js';
 
 export function StartTab({ workflow }: { workflow: WorkflowState }) {
-  const { id, main } = workflow;
+  const { id, onMain } = workflow;
   const { graph, diagnostics } = useValidation(workflow);
-  const triggers = main?.triggers.map(({ name, kind, next_firing_at: next }) => [
+  const triggers = onMain?.triggers.map(({ name, kind, next_firing_at: next }) => [
     name,
     kind === 'webhook' ? (
       <code>POST /api/hooks/{`${id}/${name}`}</code>
@@ -30,7 +30,7 @@ export function StartTab({ workflow }: { workflow: WorkflowState }) {
   return (
     <div className="split start">
       <div className="start-side">
-        {main?.description && <p className="section">{main.description}</p>}
+        {onMain?.description && <p className="section">{onMain.description}</p>}
         <Section title="Start a run">
           {diagnostics.length > 0 ? (
             <Notice tone="error">

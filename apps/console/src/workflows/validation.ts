@@ -11,7 +11,7 @@ const NO_DIAGNOSTICS: Diagnostic[] = [];
 type ValidatedYaml = ValidationResult & { yaml: string };
 
 /** Has the server compile the draft whenever typing pauses. The graph is that of the last text that compiled. */
-export function useValidation({ id, main, draft }: WorkflowState) {
+export function useValidation({ id, onMain, draft }: WorkflowState) {
   const typed = draft?.yaml;
   const [debounced, setDebounced] = useState(typed);
   useEffect(() => {
@@ -30,14 +30,14 @@ export function useValidation({ id, main, draft }: WorkflowState) {
     gcTime: 0,
   });
   const result = draft ? query.data : undefined;
-  const { diagnostics = NO_DIAGNOSTICS, warnings = NO_DIAGNOSTICS, graph = null } = result ?? main ?? {};
+  const { diagnostics = NO_DIAGNOSTICS, warnings = NO_DIAGNOSTICS, graph = null } = result ?? onMain ?? {};
 
-  const [lastGraph, setLastGraph] = useState<GraphView | null>(main?.graph ?? null);
+  const [lastGraph, setLastGraph] = useState<GraphView | null>(onMain?.graph ?? null);
   if (graph && graph !== lastGraph) setLastGraph(graph);
   return {
     diagnostics,
     warnings,
-    validatedYaml: result?.yaml ?? main?.yaml_content,
+    validatedYaml: result?.yaml ?? onMain?.yaml_content,
     graph: graph ?? lastGraph,
     error: draft ? query.error : null,
   };

@@ -18,7 +18,7 @@ export function WorkflowActions({
   workflow: WorkflowState;
   tabHasRunForm: boolean;
 }) {
-  const { id, main, draft } = workflow;
+  const { id, onMain, draft } = workflow;
   const [open, setOpen] = useState<'run' | 'backtest' | 'save' | 'discard'>();
   const onClose = (): void => setOpen(undefined);
 
@@ -76,7 +76,7 @@ export function WorkflowActions({
         </>
       )}
       {open === 'run' && (
-        <Dialog title={`Run ${main?.name ?? id}`} onClose={onClose}>
+        <Dialog title={`Run ${onMain?.name ?? id}`} onClose={onClose}>
           <RunForm workflow={workflow} />
         </Dialog>
       )}
@@ -91,7 +91,7 @@ export function WorkflowActions({
           action={{ mutate: discard }}
           onClose={onClose}
         >
-          <Diff before={main?.yaml_content ?? ''} after={draft.yaml} titles={['On main', 'Your edit']} />
+          <Diff before={onMain?.yaml_content ?? ''} after={draft.yaml} titles={['On main', 'Your edit']} />
         </ConfirmDialog>
       )}
     </div>

@@ -23,7 +23,7 @@ interface RouteParams {
 function TabContent({ workflow, tab, item }: RouteParams & { workflow: WorkflowState }) {
   if (tab === 'history') return <History workflow={workflow} />;
   if (tab === 'backtests' && item) return <BacktestView id={item} />;
-  if (!workflow.main && !workflow.draft) {
+  if (!workflow.onMain && !workflow.draft) {
     return (
       <EmptyState icon={SearchX} title="This workflow is not on main">
         If it was deleted, its <Link href={`/workflows/${workflow.id}/history`}>history</Link> can bring it
@@ -35,7 +35,7 @@ function TabContent({ workflow, tab, item }: RouteParams & { workflow: WorkflowS
 }
 
 function WorkflowTabs({ workflow, tab, item }: RouteParams & { workflow: WorkflowState }) {
-  const { id, main, draft } = workflow;
+  const { id, onMain, draft } = workflow;
   const home = `/workflows/${id}`;
   const tabs = [
     { label: 'Overview', href: home, isCurrent: tab === undefined },
@@ -47,11 +47,11 @@ function WorkflowTabs({ workflow, tab, item }: RouteParams & { workflow: Workflo
   return (
     <>
       <PageHeader
-        title={main?.name ?? id}
+        title={onMain?.name ?? id}
         breadcrumb={{ href: '/workflows', label: 'Workflows' }}
-        badges={<WorkflowBadges workflow={main} isEdited={draft !== undefined} />}
+        badges={<WorkflowBadges workflow={onMain} isEdited={draft !== undefined} />}
       >
-        {(main ?? draft) && <WorkflowActions workflow={workflow} tabHasRunForm={tab === undefined} />}
+        {(onMain ?? draft) && <WorkflowActions workflow={workflow} tabHasRunForm={tab === undefined} />}
       </PageHeader>
       <Tabs label="Views of the workflow" tabs={tabs}>
         <Link href={`/runs?workflow=${id}`}>Its runs</Link>
@@ -73,8 +73,8 @@ export function WorkflowPage({ id, ...params }: RouteParams & { id: string }) {
   }, [id, isOnMain]);
   return (
     <Loaded query={query}>
-      {(main) => (
-        <WorkflowTabs {...params} workflow={{ id, main, draft: isOnMain ? undefined : storedDraft }} />
+      {(onMain) => (
+        <WorkflowTabs {...params} workflow={{ id, onMain, draft: isOnMain ? undefined : storedDraft }} />
       )}
     </Loaded>
   );

@@ -7,7 +7,7 @@ import type { DraftBase, Draft } from './draft.js';
 /** The workflow that a page shows: its version on main, the user's draft of it, or both. */
 export interface WorkflowState {
   id: string;
-  main: WorkflowView | null;
+  onMain: WorkflowView | null;
   draft: Draft | undefined;
 }
 
@@ -22,6 +22,6 @@ export function workflowOnMainQuery(id: string) {
   });
 }
 
-export function baseOf(main: WorkflowView | null): DraftBase {
-  return main ? { sha: main.commit_sha, yaml: main.yaml_content ?? '' } : undefined;
+export function baseOf(onMain: WorkflowView | null): DraftBase {
+  return onMain ? { sha: onMain.commit_sha, yaml: onMain.yaml_content ?? '' } : undefined;
 }

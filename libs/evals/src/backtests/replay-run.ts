@@ -46,7 +46,7 @@ function recordedOutcomeOf({ block, status, output, exit, failure }: NodeState):
 
 /**
  * Creates the stub that decides each node of a replay. A node with the same hash as in the past run gets its recorded
- * outcome, and is added to `reused`. Any other node runs if that is safe. If not, it is held and added to `stopped`.
+ * outcome, and is added to `reused`. Any other node runs if that is safe. If not, it is paused and added to `stopped`.
  */
 function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: BacktestCase['stopped']): Stub {
   return (place, _attempt, hash) => {

@@ -24,7 +24,7 @@ export interface SuiteResult extends DiagnosticReport {
 
 /**
  * Creates the stub that decides each node of a test case. A mocked block gets its mock, and a timed wait ends at once.
- * A block that needs a mock and has none is held, and a message is added to `errors`. Any other block really runs.
+ * A block that needs a mock and has none is paused, and a message is added to `errors`. Any other block really runs.
  */
 function createMockStub(testCase: TestCase, errors: Set<string>): Stub {
   return (place, attempt) => {

@@ -18,11 +18,11 @@ export class HttpExecutor implements Executor<'http'> {
     return toJsonWithSecretNames([url, query, headers, body]);
   }
 
-  async run(task: TaskOf<'http'>, { run, identity, signal }: Attempt): Promise<BlockResult> {
+  async run(task: TaskOf<'http'>, { run, idempotencyScope, signal }: Attempt): Promise<BlockResult> {
     const { status, body, retryAfter } = await this.gateway.send(task, {
       run,
       signal,
-      idempotencyKey: uuidFromName(identity),
+      idempotencyKey: uuidFromName(idempotencyScope),
     });
     if (status >= 200 && status < 300) return { output: body };
     const excerpt = asText(body).slice(0, MAX_BODY_EXCERPT_LENGTH);

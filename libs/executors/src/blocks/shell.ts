@@ -72,7 +72,7 @@ export class ShellExecutor implements Executor<'shell'> {
       workspace,
       network,
     };
-    // The workspace refuses to run the script with such a secret if a model has written files there.
+    // Once a model has written to the workspace, a script gets only secrets that allow `after_model_writes`.
     const protectedSecretName = secrets.find((secret) => !secret.after_model_writes)?.name;
     const { exitCode, stderrTail } = await workspace.withWriteAccess(
       { byModel: attempt.byModel, protectedSecret: protectedSecretName },

@@ -97,8 +97,8 @@ export class Toolbox {
     const timer = timeoutMs === undefined ? undefined : setTimeout(abort, Math.min(timeoutMs, MAX_TIMER_MS));
     attempt.signal.addEventListener('abort', abort);
     try {
-      const identity = `${attempt.identity} ${requestHash} ${name} ${args}`;
-      const toolAttempt: Attempt = { ...attempt, byModel: true, identity, signal: controller.signal };
+      const idempotencyScope = `${attempt.idempotencyScope} ${requestHash} ${name} ${args}`;
+      const toolAttempt: Attempt = { ...attempt, byModel: true, idempotencyScope, signal: controller.signal };
       return asText(await tool.run(parseArguments(args), toolAttempt));
     } catch (error) {
       throw controller.signal.aborted

@@ -6,7 +6,7 @@ import { warnAboutLiteralTemplate } from '../warnings/literal-template.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
 import { requireEither } from './shared/keys.js';
 
-/** A `code` block's source. It is part of a task, so its properties must not be renamed or reordered. */
+/** A `code` block's source. The Python executor's runner script reads these properties by name. */
 export interface Script {
   text: string;
   /** The file that holds the script, and the line on which it starts, so that an error can name its line. */

@@ -9,13 +9,14 @@ import type { TreeDriver } from '../runs/tree-driver.js';
 const RESULT_TIMEOUT_MS = 1000;
 
 /** A cancel, an answer to an approval, or a signal. */
-export type ControlCommand = Extract<Input, { runId: string }>;
+export type ControlCommand = Extract<Input, { type: 'cancel' | 'answer' | 'signal' }>;
 /** The error with which the engine rejected a command, or null if it was applied. Servers exchange it as JSON. */
 type CommandResult = { code: ErrorCode; message: string; details: JsonObject } | null;
 
 /**
  * Forwards control commands from `RunControl` to the server of the cluster that is running their tree, and applies the
- * commands that other servers forward to this one. A command may arrive twice, which is harmless.
+ * commands that other servers forward to this one. `RunControl` sends a command again if no result comes. That is
+ * harmless: a repeated cancel or answer changes nothing, and every signal has an idempotency key.
  */
 export class CommandForwarder {
   /** By command id, the function that wakes the `send` call that is waiting for the command's result. */
@@ -26,6 +27,7 @@ export class CommandForwarder {
     runningHere: (rootId: string) => TreeDriver | undefined,
   ) {
     cluster.bus.on('notice', (notice) => {
+      // On the wire, `verdict` announces a command's result, and `message` a new command.
       if (notice.type === 'verdict') this.waiting.get(notice.id)?.();
       const driver = notice.type === 'message' ? runningHere(notice.rootId) : undefined;
       // An error can be ignored here: the sender times out, and retries.
@@ -36,6 +38,7 @@ export class CommandForwarder {
   /**
    * Resolves when the tree's owner has applied the command. Rejects with the engine's error if the command was refused,
    * and with `SupersededError` if no result came in time, as when the owner has released the tree or has died.
+   * `RunControl` retries on that error.
    */
   async send(rootId: string, command: ControlCommand): Promise<void> {
     const id = randomUUID();
@@ -51,7 +54,7 @@ export class CommandForwarder {
       clearTimeout(timer);
       this.waiting.delete(id);
     }
-    const resultJson = await this.cluster.removeCommand(id);
+    const resultJson = await this.cluster.takeCommandResult(id);
     if (resultJson === undefined) throw new SupersededError();
     const rejection: CommandResult = JSON.parse(resultJson);
     if (rejection) throw new PinrunError(rejection.code, rejection.message, rejection);

@@ -38,7 +38,7 @@ export class Attempts {
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** A new attempt does not start until `startWaiting` is called, as its tree may have no slot yet. */
+  /** A new attempt does not start until `startQueuedAttempts` is called, as its tree may have no slot yet. */
   execute(command: Command): void {
     switch (command.type) {
       case 'execute':
@@ -52,7 +52,7 @@ export class Attempts {
     }
   }
 
-  startWaiting(): void {
+  startQueuedAttempts(): void {
     for (const start of this.waitingForSlot.splice(0)) start();
   }
 
@@ -121,7 +121,7 @@ export class Attempts {
         resumedFrom: origin.resumed_from,
       },
       affinity: this.affinity,
-      identity: `${id}:${node.id}`,
+      idempotencyScope: `${id}:${node.id}`,
       byModel: false,
       signal,
       kill: kill.signal,

@@ -54,7 +54,7 @@ export class Scheduler {
   ): Promise<boolean> {
     const { store, trees, queue, maxPendingRuns } = this.dependencies;
     const write = { rootId, epoch: 0, held: false, changes: machine.takeChanges(), snapshot };
-    // Under a `concurrency` limit, a run is first held back. The store then releases it when there is room.
+    // Under a `concurrency` limit, a run is held back until there is room. The column `kept_back` stores that limit.
     const concurrencyLimit = plan.concurrency ?? null;
 
     return trees.keepWhileStoring(rootId, machine, snapshot, async () => {
@@ -63,8 +63,8 @@ export class Scheduler {
         { ...idempotency, kept_back: concurrencyLimit },
         maxPendingRuns,
       );
-      // A run that starts before it is stored needs one sync of the disk less. If the store rejects the run, it
-      // also rejects the run's first events, and no side effect begins before those are on disk.
+      // Starting the run while it is being stored saves one disk sync. If the store rejects the run, it also
+      // rejects the run's first events, and no side effect begins before those are on disk.
       const startsAtOnce = concurrencyLimit === null && queue.hasRoomHere && !store.stallError;
       if (startsAtOnce) queue.enqueue(rootId, 'new');
 

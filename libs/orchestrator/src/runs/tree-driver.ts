@@ -22,7 +22,7 @@ const HEARTBEAT_MS = 10_000;
  * `stopped`, which is final.
  */
 type DriverState =
-  /** The tree has no slot, and needs none. */
+  /** The tree has no slot, and the driver has not asked for one. */
   | { name: 'idle' }
   /** The tree has work to do, and waits for a slot. The engine takes inputs, but no attempt starts. */
   | { name: 'queued' }
@@ -67,6 +67,7 @@ export class TreeDriver {
     const { store, runner } = dependencies;
     const onError = (error: unknown): void => this.fail(error);
     this.rootId = root.id;
+    // Attempts share a worker only within one commit, and never between a simulation and production.
     const affinity = `${root.commit_sha} ${root.source === 'simulation'}`;
     this.attempts = new Attempts(this, runner, affinity, onError);
     this.writes = new WriteBatcher({
@@ -139,7 +140,7 @@ export class TreeDriver {
   }
 
   /** Called for each write to the tree in a cluster. A newer epoch means that another server has taken the tree. */
-  onWrite(epoch: number): void {
+  checkEpoch(epoch: number): void {
     if (epoch > this.writes.epoch) this.fail(new SupersededError());
   }
 
@@ -197,7 +198,7 @@ export class TreeDriver {
     this.setTimer(hasWork ? this.machine.wakeAt : undefined);
 
     if (this.state.name === 'running') {
-      this.attempts.startWaiting();
+      this.attempts.startQueuedAttempts();
     } else if (this.state.name === 'idle' && hasWork) {
       this.moveTo({ name: 'queued' });
       this.dependencies.requestSlot?.(this);

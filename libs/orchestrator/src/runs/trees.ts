@@ -49,7 +49,7 @@ export class Trees {
       onError: (driver, error) => this.dropFailed(driver, error),
     };
     store.cluster?.bus.on('notice', (notice) => {
-      if (notice.type === 'changed') this.loaded.get(notice.rootId)?.driver?.onWrite(notice.epoch);
+      if (notice.type === 'changed') this.loaded.get(notice.rootId)?.driver?.checkEpoch(notice.epoch);
     });
   }
 
@@ -75,17 +75,17 @@ export class Trees {
     return this.withDriver(rootId, this.load(rootId, 'recovery'), () => Promise.resolve());
   }
 
-  /** Keeps a new tree in memory while `store` saves it, so that it need not be read back if it starts at once. */
+  /** Keeps a new tree in memory while `save` stores it, so that it need not be read back if it starts at once. */
   keepWhileStoring<Result>(
     rootId: string,
     machine: Machine,
     snapshot: Snapshot,
-    store: () => Promise<Result>,
+    save: () => Promise<Result>,
   ): Promise<Result> {
-    if (this.dependencies.queue.isShared) return store();
+    if (this.dependencies.queue.isShared) return save();
     // The write that stores the tree is epoch 0.
     const driver = new TreeDriver(machine.runRecord(rootId), machine, snapshot, 1, this.driverDependencies);
-    return this.withDriver(rootId, Promise.resolve(driver), store);
+    return this.withDriver(rootId, Promise.resolve(driver), save);
   }
 
   /** The tree's driver, if this server holds the tree's slot. */
@@ -145,6 +145,8 @@ export class Trees {
       root.epoch,
       this.driverDependencies,
     );
+    // Every load needs this input, as timers and the agenda are not journalled. `held` means that a server had the
+    // tree's slot at its last write, so that server has died or lost the tree in the middle of its work.
     driver.send({ type: 'recover', restarted: reason === 'recovery' || Boolean(root.held) });
     return driver;
   }

@@ -54,5 +54,5 @@ export const BLOCK_DEFINITIONS: ReadonlyMap<string, AnyBlockDefinition> = new Ma
  */
 export function typesWith(trait: keyof TypeTraits): string[] {
   const names = [...BLOCK_DEFINITIONS].flatMap(([name, definition]) => (definition[trait] ? [name] : []));
-  return names.toSorted((a, b) => Number(b === 'http') - Number(a === 'http') || a.localeCompare(b));
+  return names.toSorted().toSorted((a, b) => Number(b === 'http') - Number(a === 'http'));
 }

@@ -8,11 +8,13 @@ import { RunsPage } from './runs/runs-page.js';
 import { Shell } from './shell/shell.js';
 import { SignIn } from './shell/sign-in.js';
 import { EmptyState, Loaded } from './ui/states.js';
-import { WorkflowsPage } from './workflows/workflows-page.js';
 
 type WorkflowRouteParams = { id: string; tab?: string; item?: string };
 
 const RunPage = lazy(async () => ({ default: (await import('./run/run-page.js')).RunPage }));
+const WorkflowsPage = lazy(async () => ({
+  default: (await import('./workflows/workflows-page.js')).WorkflowsPage,
+}));
 const WorkflowPage = lazy(async () => ({
   default: (await import('./workflows/workflow-page.js')).WorkflowPage,
 }));

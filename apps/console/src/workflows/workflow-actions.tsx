@@ -3,7 +3,7 @@ import { useEffect, useEffectEvent, useState } from 'react';
 import { Button } from '../ui/button.js';
 import { ConfirmDialog, Dialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
-import { BacktestDialog } from './backtest.js';
+import { BacktestDialog } from './backtest-dialog.js';
 import { storeDraft } from './draft.js';
 import { RunForm } from './run-form.js';
 import { SaveDialog } from './save-dialog.js';

@@ -5,7 +5,6 @@ import { Suspense, lazy, useEffect } from 'react';
 import { Link } from 'wouter';
 import { PageHeader, Tabs } from '../ui/page.js';
 import { EmptyState, Loaded, Loading } from '../ui/states.js';
-import { BacktestView } from './backtest.js';
 import { WorkflowBadges } from './badges.js';
 import { storeDraft, useDraft } from './draft.js';
 import { StartTab } from './start-tab.js';
@@ -13,6 +12,7 @@ import { type WorkflowState, workflowOnMainQuery } from './workflow-state.js';
 import { WorkflowActions } from './workflow-actions.js';
 
 const EditTab = lazy(async () => ({ default: (await import('../editor/edit-tab.js')).EditTab }));
+const BacktestView = lazy(async () => ({ default: (await import('./backtest-view.js')).BacktestView }));
 const History = lazy(async () => ({ default: (await import('./history.js')).History }));
 
 interface RouteParams {

@@ -1,68 +1,14 @@
-import { useMutation, useQuery } from '@tanstack/react-query';
+import { useQuery } from '@tanstack/react-query';
 import { ArrowRight, GitCompareArrows } from 'lucide-react';
-import { useState } from 'react';
-import { Link, useLocation } from 'wouter';
+import { Link } from 'wouter';
 import type { Backtest, BacktestCase, NodeOutcome } from '#contracts';
-import { LIMITS } from '#contracts/limits';
 import { api } from '../api/client.js';
 import { formatCount, formatCost, formatValue, shortId, summarizeInputs } from '../format.js';
-import { ConfirmDialog } from '../ui/dialog.js';
 import { Diff } from '../ui/diff.js';
 import { EmptyState, Loaded, Notice } from '../ui/states.js';
 import { StatusIcon } from '../ui/status.js';
-import { type Draft, createSimBranch } from './draft.js';
 
 const POLL_MS = 500;
-
-export function BacktestDialog({
-  workflowId,
-  draft,
-  onClose,
-}: {
-  workflowId: string;
-  draft: Draft;
-  onClose: () => void;
-}) {
-  const [, navigate] = useLocation();
-  const [last, setLast] = useState('10');
-  const [live, setLive] = useState(false);
-  const start = useMutation({
-    mutationFn: async () => {
-      const { branch } = await createSimBranch(workflowId, draft.yaml);
-      const { id } = await api.startBacktest(workflowId, { branch, last: Number(last), live });
-      onClose();
-      navigate(`/workflows/${workflowId}/backtests/${id}`);
-    },
-  });
-  return (
-    <ConfirmDialog
-      title="Backtest your edit"
-      confirmLabel="Start the backtest"
-      action={start}
-      onClose={onClose}
-    >
-      <p>
-        Recent runs are replayed against your edit. A node that is given the same as before takes its recorded
-        result.
-      </p>
-      <label className="field">
-        <span>How many runs</span>
-        <input
-          type="number"
-          required
-          min={1}
-          max={LIMITS.backtestRuns}
-          value={last}
-          onChange={(event) => setLast(event.target.value)}
-        />
-      </label>
-      <label className="choice">
-        <input type="checkbox" checked={live} onChange={(event) => setLive(event.target.checked)} />
-        Call the model for changed prompts, which costs money
-      </label>
-    </ConfirmDialog>
-  );
-}
 
 function formatOutcome(outcome: NodeOutcome | null): string {
   if (!outcome) return 'not reached';

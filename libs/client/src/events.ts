@@ -1,4 +1,5 @@
 import { createParser } from 'eventsource-parser';
+import { TERMINAL_RUN_EVENTS } from '#contracts/terminal-events';
 import type { EventFrame } from './api-types.js';
 import { ConnectionError, UnexpectedResponseError } from './errors.js';
 import type { Http } from './http.js';
@@ -9,7 +10,6 @@ const RECONNECT_DELAY_MS = 1000;
 const MAX_RECONNECTS = 60;
 /** The server sends a heartbeat every 10 s, so a connection that has missed six of them is dead. */
 const SILENCE_TIMEOUT_MS = 60_000;
-const TERMINAL_EVENTS: readonly EventFrame['type'][] = ['run.completed', 'run.failed', 'run.cancelled'];
 
 export interface FollowOptions extends RequestOptions {
   /** Starts after the event with this `event_id`. Default: at the run's first event. */
@@ -95,7 +95,7 @@ export async function* followEvents(
         if (frame.type === 'heartbeat') continue;
         lastEventId = frame.event_id;
         yield frame;
-        if (TERMINAL_EVENTS.includes(frame.type)) return;
+        if (TERMINAL_RUN_EVENTS.has(frame.type)) return;
       }
       return;
     } catch (error) {

@@ -14,11 +14,3 @@ export const configUrlSchema = z.url({ protocol: /^https?$/, error: 'must be an 
 export const configNameSchema = z
   .string()
   .regex(/^[\w.-]+$/, 'may hold only letters, digits, "_", "." and "-"');
-
-/** Looks a name up in a section. Inherited properties, such as `constructor`, are not entries. */
-export function entryOf<Value>(
-  section: Record<string, Value> | null | undefined,
-  name: string,
-): Value | undefined {
-  return section && Object.hasOwn(section, name) ? section[name] : undefined;
-}

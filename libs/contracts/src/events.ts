@@ -203,10 +203,3 @@ export function toEventFrame(run: { id: string; workflow_id: string }, stored: R
     payload: publicPayload(stored),
   };
 }
-
-/** The events that give a run its final status. */
-export const TERMINAL_RUN_EVENTS: ReadonlySet<string> = new Set([
-  'run.completed',
-  'run.failed',
-  'run.cancelled',
-]);

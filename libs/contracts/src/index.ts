@@ -17,4 +17,5 @@ export * from './limits.js';
 export * from './records.js';
 export * from './requests.js';
 export * from './responses.js';
+export * from './terminal-events.js';
 export * from './version.js';

@@ -65,3 +65,8 @@ export function findJsonError(value: unknown, maxBytes: number = LIMITS.outputBy
   };
   return visit(value, 0);
 }
+
+/** Looks up a key that came from outside, without finding inherited properties such as `constructor`. */
+export function getOwn<Value>(map: Record<string, Value> | null | undefined, key: string): Value | undefined {
+  return map && Object.hasOwn(map, key) ? map[key] : undefined;
+}

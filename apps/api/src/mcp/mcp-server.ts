@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import * as z from 'zod';
-import { PinrunError, jsonObjectSchema } from '#contracts';
+import { PinrunError, getOwn, jsonObjectSchema } from '#contracts';
 import { answerMcp } from '#executors/answer-mcp';
 import type { Runtime } from '#host';
 import { type Caller, requireScope } from '#orchestrator';
@@ -27,7 +27,7 @@ async function callTool(
   args: object,
 ): Promise<CallToolResult> {
   try {
-    const tool = Object.hasOwn(MCP_TOOLS, name) ? MCP_TOOLS[name] : undefined;
+    const tool = getOwn(MCP_TOOLS, name);
     if (!tool) throw new PinrunError('ROUTE_NOT_FOUND', `There is no tool "${name}".`);
     requireScope(caller.identity, tool.scopes);
     if (tool.effect !== 'reads' && runtime.unavailableError) throw runtime.unavailableError;

@@ -1,4 +1,4 @@
-import { PinrunError, type RunReport, type RunNode, asText, eventSchema } from '#contracts';
+import { PinrunError, type RunReport, type RunNode, asText, eventSchema, getOwn } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { sanitize, paint, printJson } from '../terminal.js';
 
@@ -19,7 +19,7 @@ function flattenNodes(report: RunReport, prefix = ''): NamedNode[] {
 }
 
 function logLinesOf({ node: { node_id }, report: { logs: byNode } }: NamedNode): string[] {
-  return Object.hasOwn(byNode, node_id) ? (byNode[node_id] ?? []) : [];
+  return getOwn(byNode, node_id) ?? [];
 }
 
 function formatSection(heading: string, text: string): string[] {

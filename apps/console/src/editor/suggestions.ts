@@ -1,4 +1,5 @@
 import type { GraphView } from '#contracts';
+import { getOwn } from '#contracts/json';
 
 /** The part of JSON Schema that the workflow's schema uses to say which keys are allowed where. */
 export interface Schema {
@@ -112,7 +113,7 @@ function namesInTemplate(beforeCursor: string, lines: string[], levels: Level[])
     return inScope.length > 0 ? inScope : keysUnder(lines, 'blocks');
   }
   if (/^blocks\.[\w-]+$/.test(owner)) return ['output', 'status', 'exit', 'error'];
-  return Object.hasOwn(TEMPLATE_MEMBERS, owner) ? (TEMPLATE_MEMBERS[owner] ?? []) : [];
+  return getOwn(TEMPLATE_MEMBERS, owner) ?? [];
 }
 
 function namesInNeeds(beforeCursor: string, levels: Level[], graph: GraphView | null): string[] {

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { type ConfigSource, Failure, entryOf } from '#contracts';
+import { type ConfigSource, Failure, getOwn } from '#contracts';
 import { didYouMean } from '#language';
 import type { ExecutionConfig } from '../config.js';
 import { Mask } from './mask.js';
@@ -63,7 +63,7 @@ export class Secrets {
   /** Throws a `Failure` if the secret is not in config.yaml, or if its value is missing or too short. */
   resolve(name: string): Secret {
     const { secrets } = this.config.current();
-    const entry = entryOf(secrets, name);
+    const entry = getOwn(secrets, name);
     if (!entry) {
       const hint =
         didYouMean(name, Object.keys(secrets ?? {})) || `; add it under "secrets" in ${this.config.path}`;

@@ -1,5 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
-import { type ConfigSource, Failure, entryOf, hashOf, jsonObjectSchema, messageOf } from '#contracts';
+import { type ConfigSource, Failure, getOwn, hashOf, jsonObjectSchema, messageOf } from '#contracts';
 import { didYouMean } from '#language';
 import type { ExecutionConfig } from '../config.js';
 import type { Attempt } from '../executor.js';
@@ -62,7 +62,7 @@ export class McpGateway {
   /** Throws a `Failure` if the server is not in config.yaml, or if an environment variable that it needs is not set. */
   resolveServer(server: string): { entry: McpServerConfig; address: McpAddress } {
     const { mcp } = this.config.current();
-    const entry = entryOf(mcp, server);
+    const entry = getOwn(mcp, server);
     if (!entry) {
       const hint =
         didYouMean(server, Object.keys(mcp ?? {})) || `; add it under "mcp" in ${this.config.path}`;

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { type Json, isJsonObject } from '#contracts';
+import { type Json, getOwn, isJsonObject } from '#contracts';
 import { didYouMean, didYouMeanOrList } from '../diagnostics/suggest.js';
 import type { YamlValue } from './yaml-value.js';
 
@@ -39,11 +39,6 @@ interface ReadFieldsOptions {
   alsoKnown?: string[];
   /** Keys that are valid elsewhere, each with the reason why it is not valid here. */
   unsupportedKeys?: Record<string, string | undefined>;
-}
-
-/** Looks up a key that a user wrote, without finding inherited properties such as `constructor`. */
-function getOwn(table: Record<string, string | undefined> | undefined, key: string): string | undefined {
-  return table && Object.hasOwn(table, key) ? table[key] : undefined;
 }
 
 function typeHint(expected: string, value: Json): string {

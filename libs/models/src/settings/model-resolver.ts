@@ -1,4 +1,4 @@
-import { type ConfigSource, Failure, entryOf, catchFailure } from '#contracts';
+import { type ConfigSource, Failure, getOwn, catchFailure } from '#contracts';
 import { didYouMean } from '#language';
 import type { ModelConfig } from './config.js';
 
@@ -113,7 +113,7 @@ export class ModelResolver {
     const target = (name === 'default' && this.settings.model) || name;
     if (target.includes('/')) return [target];
     const aliased =
-      entryOf(config.models, target) ??
+      getOwn(config.models, target) ??
       (target === 'default' ? this.settings.fallbackDefaultModel : undefined);
     if (aliased) return [aliased].flat();
     if (target === 'default')
@@ -129,7 +129,7 @@ export class ModelResolver {
   private resolveModel(name: string, config: ModelConfig): Model {
     const slash = name.indexOf('/');
     const id = name.slice(slash + 1);
-    const price = entryOf(config.prices, name);
+    const price = getOwn(config.prices, name);
     if (name === OFFLINE_MODEL)
       return { name, id, provider: undefined, price: price ?? { input: 0, output: 0 } };
     return { name, id, provider: this.resolveProvider(name.slice(0, slash), config), price };
@@ -137,7 +137,7 @@ export class ModelResolver {
 
   private resolveProvider(name: string, config: ModelConfig): Provider {
     const { environment } = this.settings;
-    const entry = entryOf(config.providers, name);
+    const entry = getOwn(config.providers, name);
     const type = entry?.type ?? (isBuiltIn(name) ? name : undefined);
     if (!type) {
       const hint = didYouMean(name, [

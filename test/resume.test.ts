@@ -1,16 +1,77 @@
+import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { sharedPostgres, sharedStage } from './fixtures.js';
+import { sharedPostgres, sharedStage, site } from './fixtures.js';
 
 const postgres = await sharedPostgres();
+const web = await site();
 
 describe.each([
   ['SQLite', undefined],
   ['PostgreSQL', () => postgres.newDatabase()],
 ])('on %s', (_store, database) => {
-  const stage = sharedStage({ database });
+  const stage = sharedStage({ database, env: { PINRUN_HTTP_URL_ALLOWLIST: web.host } });
   const { server, repo } = stage;
   const answer = (run, node, body) =>
     server.request('POST', `/api/runs/${run.id}/approvals/${encodeURIComponent(node)}`, body);
+
+  describe('an effect that several resumes share', () => {
+    const ORDER = `inputs: { order: {} }
+blocks:
+  charge:
+    type: http
+    url: ${web.url}/charge?order={{ inputs.order }}
+    undo: { type: http, url: "${web.url}/refund?order={{ inputs.order }}" }
+  book: { type: http, needs: charge, url: "${web.url}/book?order={{ inputs.order }}" }
+  ship: { type: approval, needs: book, message: Ship it? }`;
+    const resume = (run) => server.post(`/api/runs/${run.id}/resume?wait=60`, { from: 'ship' });
+    const finish = (run, approved) => answer(run, 'ship', { approved }).then(() => server.wait(run));
+    const callsFor = ({ inputs }) =>
+      web.requests.flatMap(({ url }) =>
+        url.endsWith(`=${inputs.order}`) ? url.slice(1, url.indexOf('?')) : [],
+      );
+    const ship = async () => finish(await stage.run(ORDER, { order: randomUUID() }), true);
+
+    test('is undone once, and then neither it nor what was built on it is reused', async () => {
+      const shipped = await ship();
+      const failed = await finish(await resume(shipped), false);
+      // The undo is remembered even without the run that did it.
+      await server.request('DELETE', `/api/runs/${failed.id}`);
+      await finish(await resume(shipped), false);
+      await finish(await resume(shipped), true);
+      expect(callsFor(shipped).join(' ')).toBe('charge book refund charge book refund charge book');
+    });
+
+    test('is also known to the resumes of a resume, when the first run has been deleted', async () => {
+      const shipped = await ship();
+      const [left, right] = [
+        await finish(await resume(shipped), true),
+        await finish(await resume(shipped), true),
+      ];
+      await server.request('DELETE', `/api/runs/${shipped.id}`);
+      await finish(await resume(left), false);
+      await finish(await resume(right), true);
+      expect(callsFor(shipped).join(' ')).toBe('charge book refund charge book');
+    });
+
+    test('is undone once if five resumes fail at the same time', async () => {
+      const shipped = await ship();
+      const resumes = await Promise.all([1, 2, 3, 4, 5].map(() => resume(shipped)));
+      await Promise.all(resumes.map((run) => finish(run, false)));
+      expect(callsFor(shipped).join(' ')).toBe('charge book refund');
+    });
+
+    test('is not undone while another resume relies on it, nor after that one has completed', async () => {
+      const shipped = await ship();
+      const [early, late, winner] = [await resume(shipped), await resume(shipped), await resume(shipped)];
+      await finish(early, false);
+      await finish(winner, true);
+      await finish(late, false);
+      expect(callsFor(shipped).join(' ')).toBe('charge book');
+      expect((await server.events(late, 'node.skipped')).map(({ payload }) => payload)).toMatchObject([
+        { node_id: 'charge~undo', message: `run ${winner.id} has reused it too, and relies on it` },
+      ]);
+    });
+  });
 
   describe('resume', () => {
     const yaml = (word, message = 'Go on?') => `blocks:

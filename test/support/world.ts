@@ -5,10 +5,21 @@ import {
   type Run,
   type RunChange,
   type RunEvent,
-  type RunJournal,
   type RunNode,
+  toEventOutline,
 } from '#contracts';
-import { type Command, type Input, Machine, type Outcome, foldTree } from '#engine';
+import {
+  type Command,
+  type Input,
+  type JournalValue,
+  LedgerNeeded,
+  Machine,
+  type Outcome,
+  type TreeState,
+  ValuesNeeded,
+  createTree,
+  foldStoredEvents,
+} from '#engine';
 import { type Plan, type Task, formatDiagnostics } from '#language';
 import { compileText } from './memory-files.js';
 
@@ -21,7 +32,7 @@ interface PendingAttempt {
   isAborted: boolean;
 }
 
-/** The id of every `World`'s root run. */
+/** The id of a `World`'s root run. A resume's id begins with it. */
 export const ROOT = 'root';
 
 /**
@@ -53,6 +64,14 @@ export class World {
   readonly nodeRecords = new Map<string, RunNode>();
   /** The run id of each `kill` command. */
   readonly killed: string[] = [];
+  maxStoredBytes = Infinity;
+  /** Unless this is set, a value leaves memory as soon as it may, so that each decision has to load what it reads. */
+  keepsValues = false;
+  /** The most that one decision has had to load, in bytes. */
+  mostBytesLoaded = 0;
+  private readonly rootId: string;
+  /** The events of this world and of the one that it resumes, by `<run id>:<event id>`. */
+  private readonly eventsByKey: Map<string, RunEvent>;
   private machine: Machine;
   private attempts: PendingAttempt[] = [];
   /** True until `advance` has returned false. */
@@ -62,8 +81,10 @@ export class World {
   constructor(
     readonly plan: Plan,
     inputs: JsonObject = {},
-    resumed?: World,
+    private readonly resumed?: World,
   ) {
+    this.rootId = resumed ? `${resumed.rootId}+` : ROOT;
+    this.eventsByKey = new Map(resumed?.eventsByKey);
     const origin: EventPayload<'run.created'> = {
       workflow_name: plan.name,
       branch: 'main',
@@ -71,17 +92,11 @@ export class World {
       commit_sha: 'c0ffee',
       inputs: plan.inputs.resolve(inputs).values,
       parent_run_id: null,
-      resumed_from: resumed ? ROOT : null,
+      resumed_from: resumed?.rootId ?? null,
       correlation_id: null,
       isolation: 'sandbox',
     };
-    this.machine = Machine.create(
-      ROOT,
-      plan,
-      origin,
-      this.clock,
-      resumed && foldTree(resumed.plan, resumed.journals),
-    );
+    this.machine = Machine.create(this.rootId, plan, origin, this.clock, resumed?.fold());
     this.feed({ type: 'start' });
   }
 
@@ -94,7 +109,8 @@ export class World {
 
   /** The root run's record. */
   get run(): Run {
-    return this.machine.runRecord(ROOT);
+    const { inputs, outputs } = this.machine.tree.runs.get(this.rootId) ?? {};
+    return { ...this.machine.root, inputs: this.read(inputs) ?? {}, outputs: this.read(outputs) };
   }
 
   /** The records of the root run's nodes, by node id. */
@@ -106,7 +122,7 @@ export class World {
     );
   }
 
-  get journals(): RunJournal[] {
+  get journals(): { runId: string; events: RunEvent[] }[] {
     const ids = new Set(this.log.map(({ runId }) => runId));
     return [...ids].map((id) => ({
       runId: id,
@@ -116,7 +132,7 @@ export class World {
 
   /** Gives the machine an input. The decisions that follow from it are made by later calls of `step`. */
   feed(input: Input): void {
-    this.machine.accept(input, this.clock);
+    this.retry(() => this.machine.accept(input, this.clock));
     this.hasAgenda = true;
     this.collectOutput();
   }
@@ -129,7 +145,7 @@ export class World {
     const attempt = this.attempts[choice % this.attempts.length];
     const { wakeAt } = this.machine;
     if (this.hasAgenda && (!attempt || choice % 3 === 0)) {
-      this.hasAgenda = this.machine.advance(this.clock);
+      this.hasAgenda = this.retry(() => this.machine.advance(this.clock, this.maxStoredBytes));
       this.collectOutput();
     } else if (attempt) {
       this.advanceAttempt(attempt);
@@ -148,15 +164,54 @@ export class World {
     return this;
   }
 
+  /** Rebuilds the tree from what a store would have. */
+  fold(): TreeState {
+    const tree = createTree(this.plan, this.resumed?.fold());
+    for (const { runId } of this.journals) {
+      const packed = this.changes.flatMap(({ run, packedEvents }) => (run.id === runId ? packedEvents : []));
+      foldStoredEvents(tree, runId, packed.map(toEventOutline));
+    }
+    return tree;
+  }
+
   /** Simulates a crash and a restart: drops everything except the journals, and recovers from them. */
   crash(): void {
     this.attempts = [];
-    this.machine = Machine.restore(this.plan, JSON.parse(JSON.stringify(this.journals)));
+    this.machine = new Machine(this.fold());
     this.feed({ type: 'recover', restarted: true });
   }
 
   private get clock(): { now: number; jitter: number } {
     return { now: this.now, jitter: 0 };
+  }
+
+  /** Reads a value of this world, or of the one that it resumes, from its event. */
+  private read<Content>(value: JournalValue<Content> | undefined): Content | null {
+    const event = value && this.eventsByKey.get(`${value.runId}:${value.eventId}`);
+    return event ? JSON.parse(JSON.stringify(value.select(event))) : null;
+  }
+
+  /** Repeats a call of the machine until it has all that it needs, as the driver would. No effect is shared. */
+  private retry<Result>(call: () => Result, needed: JournalValue<unknown>[] = []): Result {
+    const loaded = needed.filter(({ content }) => content === undefined);
+    for (const value of loaded) value.content = this.read(value);
+    const bytes = needed.reduce((sum, value) => sum + value.bytes, 0);
+    this.mostBytesLoaded = Math.max(this.mostBytesLoaded, bytes);
+    let next = needed;
+    try {
+      return call();
+    } catch (error) {
+      if (error instanceof ValuesNeeded) next = [...error.values.keys()];
+      else if (error instanceof LedgerNeeded) error.answer(null);
+      else throw error;
+    } finally {
+      this.unload(loaded);
+    }
+    return this.retry(call, next);
+  }
+
+  private unload(values: JournalValue<unknown>[]): void {
+    if (!this.keepsValues) for (const value of values) value.content = undefined;
   }
 
   /** Ends an attempt that has started. One that has not is started, or dropped if it was aborted. */
@@ -192,8 +247,15 @@ export class World {
     for (const change of this.machine.takeChanges()) {
       const { run, events, nodes } = change;
       this.changes.push(change);
-      for (const event of events) this.log.push({ runId: run.id, event });
-      for (const { node } of nodes) this.nodeRecords.set(node.id, node);
+      for (const event of events) {
+        this.log.push({ runId: run.id, event });
+        this.eventsByKey.set(`${run.id}:${event.id}`, event);
+      }
+      for (const { node } of nodes) {
+        const output = this.machine.tree.runs.get(run.id)?.nodes.get(node.node_id)?.output;
+        this.nodeRecords.set(node.id, { ...node, output: output?.content ?? this.read(output) });
+      }
     }
+    this.unload(this.machine.takeUnsavedValues());
   }
 }

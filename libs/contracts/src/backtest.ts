@@ -23,6 +23,7 @@ const backtestCaseSchema = z.object({
       after: nodeOutcomeSchema.nullable(),
     }),
   ),
+  unlisted_differences: z.int().default(0).describe('How many more nodes differ than are listed.'),
   cost_before_usd: z.number().nullable(),
   cost_after_usd: z
     .number()

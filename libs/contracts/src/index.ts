@@ -14,6 +14,7 @@ export * from './journal.js';
 export * from './json-schema.js';
 export * from './json.js';
 export * from './limits.js';
+export * from './packed-event.js';
 export * from './records.js';
 export * from './requests.js';
 export * from './responses.js';

@@ -1,9 +1,14 @@
 import type { RunEvent } from './events.js';
+import type { PackedEvent } from './packed-event.js';
 import type { Run, RunNode } from './records.js';
+
+/** A run without its inputs and outputs, and a node without its output. Those values are stored only in events. */
+export type RunHeader = Omit<Run, 'inputs' | 'outputs'>;
+export type NodeHeader = Omit<RunNode, 'output'>;
 
 /** The new state of a node, for its row in the store. */
 export interface NodeChange {
-  node: RunNode;
+  node: NodeHeader;
   /** The node's index in the order in which the run reached its nodes. Lists are sorted by it. */
   position: number;
   /** The id of the event that holds the node's output, which is stored nowhere else. */
@@ -14,8 +19,14 @@ export interface NodeChange {
 
 /** A run's new events, with the run and node state (the projections) derived from them. All are committed together. */
 export interface RunChange {
-  run: Run;
+  run: RunHeader;
+  /** The run's inputs and outputs, if both are in memory. They spare a client that waits for the run a read. */
+  values: Pick<Run, 'inputs' | 'outputs'> | undefined;
   events: RunEvent[];
+  /** The same events, as they are stored. */
+  packedEvents: PackedEvent[];
+  /** The large values of these events that the tree has not stored before. */
+  largeValues: { sha256: string; content: Buffer }[];
   nodes: NodeChange[];
   /** The id of the event that holds the run's outputs. */
   outputsEvent: number | null;
@@ -25,9 +36,20 @@ export interface RunChange {
   wakeAt: number | null;
 }
 
-export interface RunJournal {
+/** A resume asks the store whether it may reuse or undo a node whose effect other resumes may share. */
+export interface EffectRequest {
+  action: 'reuse' | 'undo';
+  rootId: string;
   runId: string;
-  events: RunEvent[];
+  nodeId: string;
+  /** The run that `runId` resumes. */
+  previousRunId: string;
+}
+
+/** Why the store refuses an `EffectRequest`: the tree `rootId` has undone the effect, or still relies on it. */
+export interface EffectConflict {
+  reason: 'undone' | 'in_use';
+  rootId: string;
 }
 
 /** A workflow with every file that it refers to, read from one commit. */

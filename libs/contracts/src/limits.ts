@@ -1,5 +1,6 @@
 const KIB = 1024;
 const MIB = 1024 * KIB;
+const GIB = 1024 * MIB;
 
 /** The limits on size, depth and work. docs/limits.md lists them, and also the allowed range of each YAML key. */
 export const LIMITS = {
@@ -18,6 +19,8 @@ export const LIMITS = {
   patternLength: 1000,
   pathLength: 1000,
   outputBytes: 16 * MIB,
+  /** The inputs and outputs that the templates of one block may read together. */
+  readBytes: 64 * MIB,
   logBytes: 256 * KIB,
   codeMemoryBytes: 128 * MIB,
   /** One environment variable or argument of a process. */
@@ -38,14 +41,21 @@ export const LIMITS = {
   testCaseMs: 60_000,
   backtestRuns: 100,
   concurrentBacktests: 5,
+  /** The inputs and outputs in a backtest's report. Each case has an equal share. */
+  backtestReportBytes: 8 * MIB,
+  /** The differences that a report lists for one case. */
+  backtestDifferences: 200,
   /** Signals that a run has received and that no block has consumed yet. */
   bufferedSignals: 1000,
   /** The highest `?wait=` of a request. */
   waitSeconds: 300,
   pageSize: 500,
+  /** A page of a list ends with the item that takes it past this size. */
+  pageBytes: 4 * MIB,
 } as const;
 
 export function formatBytes(bytes: number): string {
+  if (bytes % GIB === 0) return `${bytes / GIB} GiB`;
   if (bytes % MIB === 0) return `${bytes / MIB} MiB`;
   return bytes % KIB === 0 ? `${bytes / KIB} KiB` : `${bytes} bytes`;
 }

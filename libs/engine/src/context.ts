@@ -1,19 +1,12 @@
 import TinyQueue from 'tinyqueue';
 import { type EventBody, type EventPayload, isFinished } from '#contracts';
-import type { Block } from '#language';
+import { Agenda, type AgendaItem } from './agenda.js';
+import type { NodeHash } from './decisions/node-hash.js';
 import type { Command, ClockReading } from './protocol.js';
 import { addRun, applyEvent } from './state/fold.js';
-import { markUnsaved, selfAndAncestors } from './state/tree.js';
+import { type NewEvent, addUnsavedEvent, toNewEvent } from './state/storage.js';
+import { selfAndAncestors } from './state/tree.js';
 import type { Frame, NodeState, RunState, TreeState } from './state/types.js';
-
-/** A decision to make later. Each one first checks whether there is anything to do, so a duplicate is harmless. */
-export type AgendaItem =
-  /** Start, skip or fail a block whose needs have finished. See `tryStartNode`. */
-  | { type: 'startNode'; run: RunState; frame: Frame; block: Block }
-  /** Start the next work inside a container, or finish it. See `advanceContainer`. */
-  | { type: 'advanceContainer'; container: NodeState }
-  /** Take the next step towards a run's final status. See `tryFinishRun`. */
-  | { type: 'finishRun'; run: RunState };
 
 /** A node's `dueAt`, or a run's timeout. */
 export type Timer = { at: number; node: NodeState } | { at: number; run: RunState };
@@ -33,26 +26,32 @@ export class EngineContext {
   readonly commands: Command[] = [];
   /** The runs that have changed since the agenda was last empty. Only they and their ancestors can need pausing. */
   readonly pauseCandidates = new Set<RunState>();
-  /** A first-in, first-out queue, whose head is at `agendaIndex`. */
-  private agenda: AgendaItem[] = [];
-  private agendaIndex = 0;
+  readonly agenda: Agenda;
+  /** The hash that the agenda's first item was computing when it had to stop for values. */
+  unfinishedHash: NodeHash | undefined;
   private readonly timers = new TinyQueue<Timer>([], (a, b) => a.at - b.at);
 
-  constructor(readonly tree: TreeState) {}
+  constructor(readonly tree: TreeState) {
+    this.agenda = new Agenda(tree);
+  }
 
   /** Appends an event to a run's journal, and applies it to the state at once. */
   emit(run: RunState, body: EventBody): void {
-    const event = { ...body, id: run.lastEventId + 1, at: this.clock.now };
-    markUnsaved(run).events.push(event);
-    applyEvent(run, event);
-    this.pauseCandidates.add(run);
+    this.append(run, toNewEvent({ ...body, id: run.lastEventId + 1, at: this.clock.now }));
   }
 
   /** Adds a pending run to the tree, and emits its first event. */
   createRun(id: string, payload: EventPayload<'run.created'>): RunState {
-    const run = addRun(this.tree, id, { type: 'run.created', payload, at: this.clock.now });
-    this.emit(run, { type: 'run.created', payload });
+    const created = toNewEvent({ type: 'run.created', payload, id: 1, at: this.clock.now });
+    const run = addRun(this.tree, id, created.outline);
+    this.append(run, created);
     return run;
+  }
+
+  private append(run: RunState, event: NewEvent): void {
+    addUnsavedEvent(run, event);
+    applyEvent(run, event.outline);
+    this.pauseCandidates.add(run);
   }
 
   /** Sets a run and its ancestors back to `running`, if they are paused. Call this before work continues in the run. */
@@ -65,7 +64,7 @@ export class EngineContext {
 
   /** Adds an item to the end of the agenda. */
   enqueue(item: AgendaItem): void {
-    this.agenda.push(item);
+    this.agenda.add(item);
   }
 
   /** Enqueues the start of the frame's blocks that have no needs. */
@@ -78,13 +77,6 @@ export class EngineContext {
    */
   enqueueFinishWithAncestors(run: RunState): void {
     for (const each of selfAndAncestors(run)) this.enqueue({ type: 'finishRun', run: each });
-  }
-
-  takeAgendaItem(): AgendaItem | undefined {
-    if (this.agendaIndex < this.agenda.length) return this.agenda[this.agendaIndex++];
-    this.agenda = [];
-    this.agendaIndex = 0;
-    return undefined;
   }
 
   /** Sets a timer for the node's `dueAt`, if it has one. */

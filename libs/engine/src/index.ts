@@ -3,11 +3,13 @@
 export { childRunId } from './blocks/workflow.js';
 export { findBudgetError } from './decisions/budget.js';
 export { nodeInPreviousRun } from './decisions/reuse.js';
+export { LedgerNeeded } from './decisions/shared-effects.js';
 export { buildBlockVariable } from './decisions/template-scope.js';
 export { Machine } from './machine.js';
 export type * from './protocol.js';
-export { toNodeRecord, toRunRecord } from './state/records.js';
-export { foldTree, stateAt } from './state/replay.js';
+export { type JournalValue, ValuesNeeded } from './state/journal-value.js';
+export { toNodeHeader, toRunHeader } from './state/records.js';
+export { createTree, foldStoredEvents } from './state/replay.js';
 export { isNodeFinished, selfAndContainers, rootOf } from './state/tree.js';
 export type {
   NodeState,

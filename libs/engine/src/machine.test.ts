@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ROOT, World } from '../../../test/support/world.js';
-import { stateAt } from './state/replay.js';
+import { toNodeHeader, toRunHeader } from './state/records.js';
 
 const UNDO = { type: 'code', code: 'export default () => null' };
 const CHILDREN = {
@@ -95,11 +95,17 @@ test('no block starts before its needs finish, every run ends, and its journal f
       expect(['completed', 'failed']).toContain(world.run.status);
       expect(Object.keys(blocks).filter((id) => !finished.has(id))).toEqual([]);
 
-      const folded = stateAt(world.plan, JSON.parse(JSON.stringify(world.journals)), ROOT, events.length);
-      expect(folded.run).toEqual(world.run);
-      expect(folded.nodes).toEqual(
-        Object.values(world.nodes).map((node) => ({ ...node, last_heartbeat_at: null })),
+      const folded = world.fold().runs.get(ROOT);
+      const { inputs, outputs } = folded;
+      expect({ ...toRunHeader(folded), inputs: inputs.content, outputs: outputs?.content ?? null }).toEqual(
+        world.run,
       );
+      expect(
+        Array.from(folded.nodes.values(), (node) => ({
+          ...toNodeHeader(node),
+          output: node.output?.content ?? null,
+        })),
+      ).toEqual(Object.values(world.nodes).map((node) => ({ ...node, last_heartbeat_at: null })));
     }),
   ));
 

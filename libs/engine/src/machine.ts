@@ -9,35 +9,37 @@
 //    answered. `accept` hands it to a function in decisions/ or blocks/.
 // 2. That function reads the state and emits events. Each event is at once folded into the state (state/fold.ts), and
 //    kept for the journal. Reading a journal back uses the same fold, so it arrives at the same state.
-// 3. Whatever may follow, such as starting the next block, goes on the agenda (context.ts). Each call of `advance`
+// 3. Whatever may follow, such as starting the next block, goes on the agenda (agenda.ts). Each call of `advance`
 //    makes the decision for one item of the agenda, which may emit more events and add more items.
 // 4. Work that needs the outside world, such as a model call, becomes a command. The driver carries it out, and reports
 //    the result as a new input.
 //
+// A decision may need a value that is not in memory (state/journal-value.ts). It then throws `ValuesNeeded`, and is made
+// again when the driver has loaded the value. So every decision does all its reading before it changes anything.
+//
 // The agenda and the timers are not journalled. After a restart, decisions/recovery.ts rebuilds them from the state.
 
-import { type EventPayload, type Run, type RunChange, type RunJournal, runNotFoundError } from '#contracts';
+import { type EventPayload, type Run, type RunChange, type RunHeader, runNotFoundError } from '#contracts';
 import type { Plan } from '#language';
 import { answerApproval } from './blocks/approval.js';
 import { receiveSignal } from './blocks/wait.js';
 import { startRun } from './blocks/workflow.js';
 import { EngineContext } from './context.js';
-import { advanceContainer } from './decisions/advance-container.js';
 import {
   onAttemptEnded,
   onAttemptObserved,
   onAttemptStarted,
   requireNode,
 } from './decisions/attempt-reports.js';
-import { failOrCancelRun, tryFinishRun } from './decisions/finish-run.js';
+import { decide } from './decisions/decide.js';
+import { failOrCancelRun, failOversizedTree } from './decisions/finish-run.js';
 import { recover } from './decisions/recovery.js';
-import { tryStartNode } from './decisions/start-node.js';
 import { fireTimer } from './decisions/timers.js';
 import type { Command, Input, ClockReading, AttemptRef } from './protocol.js';
-import { locationOf } from './state/frames.js';
+import type { JournalValue } from './state/journal-value.js';
 import { isOnlyPaused } from './state/node-status.js';
-import { toRunRecord, toNodeChange } from './state/records.js';
-import { foldTree } from './state/replay.js';
+import { loadedValuesOf, toNodeChange, toRunHeader } from './state/records.js';
+import { createTree } from './state/replay.js';
 import { markUnsaved, rootOf, selfAndAncestors } from './state/tree.js';
 import type { NodeState, RunState, TreeState } from './state/types.js';
 
@@ -49,7 +51,7 @@ const LONG_RETRY_DELAY_MS = 10_000;
 /**
  * The state machine of one run tree. The orchestrator's `TreeDriver` gives it an input with `accept`, calls `advance`
  * until that returns false, and then takes the changes to store and the commands to carry out. The process may crash
- * between any two calls: `restore` and a `recover` input continue from whatever was stored.
+ * between any two calls: a new machine and a `recover` input continue from whatever was stored.
  */
 export class Machine {
   private readonly context: EngineContext;
@@ -59,7 +61,8 @@ export class Machine {
    */
   private isWaitingForRetry = false;
 
-  private constructor(readonly tree: TreeState) {
+  /** A tree that was folded from its journals needs a `recover` input before it can continue. */
+  constructor(readonly tree: TreeState) {
     this.context = new EngineContext(tree);
   }
 
@@ -71,15 +74,10 @@ export class Machine {
     clock: ClockReading,
     previous?: TreeState,
   ): Machine {
-    const machine = new Machine(foldTree(plan, [], previous));
+    const machine = new Machine(createTree(plan, previous));
     machine.context.clock = clock;
     machine.context.createRun(id, origin);
     return machine;
-  }
-
-  /** Rebuilds a tree from its journals. It needs a `recover` input before it can continue. */
-  static restore(plan: Plan, journals: RunJournal[], previous?: TreeState): Machine {
-    return new Machine(foldTree(plan, journals, previous));
   }
 
   /** The root run's status. */
@@ -102,9 +100,9 @@ export class Machine {
     return this.tree.unsaved.size > 0;
   }
 
-  /** Returns a run of the tree in the form that the store and the API use. */
-  runRecord(runId: string): Run {
-    return toRunRecord(this.requireRun(runId));
+  /** The root run, in the form that the store and the API use. */
+  get root(): RunHeader {
+    return toRunHeader(rootOf(this.tree));
   }
 
   /** Returns the node that an attempt belongs to. */
@@ -112,10 +110,14 @@ export class Machine {
     return requireNode(this.tree, attemptRef);
   }
 
-  /** Handles one input. Throws a `PinrunError` if it rejects a control command, such as a second answer. */
+  /**
+   * Handles one input. Throws a `PinrunError` if it rejects a control command, such as a second answer. The inputs that
+   * end an attempt (`attemptEnded`, `answer` and `signal`) may also throw `ValuesNeeded`, and must then be sent again.
+   */
   accept(input: Input, clock: ClockReading): void {
     const { context } = this;
     context.clock = clock;
+    this.tree.values.reset();
     // The root's row has a `wakeAt` while the tree waits for a retry, so it must be written again when that may end.
     const mayHaveStoredTimer =
       this.isWaitingForRetry || (input.type === 'recover' && this.status === 'running');
@@ -152,27 +154,25 @@ export class Machine {
     }
   }
 
-  /** Handles the next item of the agenda. If there is none, it pauses the runs that only wait, and returns false. */
-  advance(clock: ClockReading): boolean {
+  /**
+   * Handles the next item of the agenda. If there is none, it pauses the runs that only wait, and returns false. If it
+   * throws `ValuesNeeded` or `LedgerNeeded`, the next call handles the same item again. A tree that has stored more than `maxStoredBytes`
+   * fails.
+   */
+  advance(clock: ClockReading, maxStoredBytes: number): boolean {
     const { context } = this;
     context.clock = clock;
-    const item = context.takeAgendaItem();
+    this.tree.values.reset();
+    if (this.tree.storedBytes > maxStoredBytes) failOversizedTree(context, maxStoredBytes);
+    const item = context.agenda.next();
     if (!item) {
-      this.pauseIdleRuns();
+      if (!context.agenda.hasDeferredItems) this.pauseIdleRuns();
       this.updateWaitingForRetry();
       return false;
     }
-    switch (item.type) {
-      case 'startNode':
-        tryStartNode(context, locationOf(item.run, item.frame, item.block));
-        break;
-      case 'advanceContainer':
-        advanceContainer(context, item.container);
-        break;
-      case 'finishRun':
-        tryFinishRun(context, item.run);
-        break;
-    }
+    decide(context, item);
+    context.agenda.finishCurrent();
+    context.unfinishedHash = undefined;
     return true;
   }
 
@@ -183,16 +183,24 @@ export class Machine {
 
   /** Returns the events since the last call, with the current state of the runs and nodes that have changed. */
   takeChanges(): RunChange[] {
-    const changes = [...this.tree.unsaved].map(([run, { events, nodes }]) => ({
-      run: toRunRecord(run),
-      events,
+    const { tree } = this;
+    const changes = [...tree.unsaved].map(([run, { nodes, ...eventFields }]) => ({
+      run: toRunHeader(run),
+      values: loadedValuesOf(run),
+      ...eventFields,
       nodes: [...nodes].map(toNodeChange),
       outputsEvent: run.outputs?.eventId ?? null,
       awaitsAnswer: run.activity.awaitingAnswer > 0,
       wakeAt: this.wakeAtToStore(run),
     }));
-    this.tree.unsaved.clear();
+    tree.unsaved.clear();
+    tree.unsavedBytes = 0;
     return changes;
+  }
+
+  /** Returns the values in the events since the last call. They may be unloaded once those events are on disk. */
+  takeUnsavedValues(): JournalValue<unknown>[] {
+    return this.tree.unsavedValues.splice(0);
   }
 
   /** A tree that may leave memory stores its next timer in the root's row. */

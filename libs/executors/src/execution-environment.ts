@@ -40,6 +40,11 @@ export class ExecutionEnvironment {
     return new ExecutionEnvironment(settings, sandbox, gateways, log);
   }
 
+  /** How much a tree may store. This also bounds the temporary files of a dry run. */
+  get maxRunBytes(): number {
+    return this.settings.maxRunBytes;
+  }
+
   /** The server creates one runner for all stored runs. Each dry run creates its own, with temporary workspaces. */
   createTaskRunner(workspaces: WorkspaceManager, artifacts: ArtifactStorage): TaskRunner {
     const { settings, sandbox, gateways, harness, javascript, log } = this;

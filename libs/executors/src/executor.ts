@@ -28,7 +28,7 @@ export interface Attempt {
   /** Resolves when the attempt's start, and everything observed so far, is on disk. */
   durable(): Promise<void>;
   /** The recorded answer to a model or tool call, if this attempt made that call before a crash. */
-  findRecordedAnswer(requestHash: string): RecordedAnswer | undefined;
+  findRecordedAnswer(requestHash: string): Promise<RecordedAnswer | undefined>;
   /** The failure to throw if a budget allows no further model call. Pass the model's name if it has no price. */
   findBudgetError(unpricedModel: string | undefined): Failure | undefined;
 }

@@ -4,6 +4,7 @@ import type { SandboxSettings } from '#sandbox';
 /** The settings that the executors use. docs/settings.md describes the environment variable behind each one. */
 export interface ExecutionSettings extends ModelSettings, SandboxSettings {
   maxConcurrentNodes: number;
+  maxRunBytes: number;
   workerReuse: boolean;
   /** The hosts that outbound HTTP may reach even if they are private, or were chosen by a template or a model. */
   allowlist: string[];

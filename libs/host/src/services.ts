@@ -14,6 +14,7 @@ import {
 } from '#gitops';
 import {
   RunControl,
+  RunExporter,
   RunFeed,
   type RunQueue,
   RunReader,
@@ -64,6 +65,7 @@ export function createServices(
     catalog,
     runner,
     queue,
+    maxStoredBytes: settings.maxRunBytes,
     log,
     preflight: (plan) => gateways.preflight(plan),
   });
@@ -101,6 +103,7 @@ export function createServices(
       feed,
       control: new RunControl(store, trees, feed, authorizer),
       reader: new RunReader(store, catalog),
+      exporter: new RunExporter(store, catalog),
       main,
       git: new SmartHttp(repository, join(dataDirectory, 'hooks'), main.validatePush),
       workflows: new WorkflowReader(repository, catalog),

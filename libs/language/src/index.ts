@@ -48,6 +48,7 @@ export { toGraphView } from './graph/graph-view.js';
 export { allBlocks, allPlans, toolsOf } from './graph/walk.js';
 export type * from './plan.js';
 export { SegmentedText, type JsonWithSecrets } from './templates/segmented-text.js';
+export { RenderInterrupt } from './templates/render-interrupt.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
 export { type Contract, typeName } from './values/contract.js';
 export { durationSchema, formatDuration } from './values/duration.js';

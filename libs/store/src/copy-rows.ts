@@ -2,7 +2,39 @@ import { PinrunError } from '#contracts';
 import type { Database } from './database.js';
 import { insert } from './insert.js';
 
-const BATCH_SIZE = 64;
+const BATCH_ROWS = 64;
+const BATCH_BYTES = 4 * 1024 * 1024;
+/** For each table whose rows can be large, the column that makes them so. */
+const LARGE_COLUMNS: Record<string, string> = {
+  events: 'payload',
+  large_values: 'content',
+  blobs: 'content',
+  artifacts: 'content',
+  backtests: 'report',
+};
+
+type Row = Record<string, unknown>;
+
+/** Yields all of a table's rows in the order of its primary key, in batches of a bounded size. */
+async function* readBatches(from: Database, table: string, key: string[]): AsyncGenerator<Row[]> {
+  const largeColumn = LARGE_COLUMNS[table];
+  let last: Row | undefined;
+  for (;;) {
+    const after = last ? `WHERE (${key.join()}) > (${key.map(() => '?').join()})` : '';
+    const nextRows = `FROM ${table} ${after} ORDER BY ${key.join()} LIMIT ?`;
+    const lastKey = last ? key.map((name) => last?.[name]) : [];
+    const sizes = await from.query<{ bytes: number }>(
+      `SELECT ${largeColumn ? `octet_length(${largeColumn})` : '0'} AS bytes ${nextRows}`,
+      [...lastKey, BATCH_ROWS],
+    );
+    if (sizes.length === 0) return;
+    let total = 0;
+    const count = sizes.findIndex(({ bytes }) => (total += bytes) >= BATCH_BYTES) + 1 || sizes.length;
+    const rows: Row[] = await from.query(`SELECT * ${nextRows}`, [...lastKey, count]);
+    yield rows;
+    last = rows.at(-1);
+  }
+}
 
 /** Copies every row into an empty PostgreSQL store, in one transaction. Resolves to the number of runs. */
 export async function copyRows(from: Database, to: Database): Promise<number> {
@@ -17,18 +49,13 @@ export async function copyRows(from: Database, to: Database): Promise<number> {
           `The PostgreSQL store is in use already: it has ${table}; copy into a new database.`,
         );
       }
-      const key = primaryColumns.map((column) => column.databaseName);
-      let last: Record<string, unknown> | undefined;
-      for (;;) {
-        const after = last ? `WHERE (${key.join()}) > (${key.map(() => '?').join()})` : '';
-        const rows: Record<string, unknown>[] = await from.query(
-          `SELECT * FROM ${table} ${after} ORDER BY ${key.join()} LIMIT ${BATCH_SIZE}`,
-          last && key.map((name) => last?.[name]),
-        );
+      for await (const rows of readBatches(
+        from,
+        table,
+        primaryColumns.map((column) => column.databaseName),
+      )) {
         await insert(transaction, table, rows);
         if (table === 'runs') runs += rows.length;
-        if (rows.length < BATCH_SIZE) break;
-        last = rows.at(-1);
       }
     }
     // The runs were inserted with their own `seq`, so the sequence has to be moved past the highest one.

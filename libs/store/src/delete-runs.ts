@@ -1,8 +1,10 @@
 import type { Transaction } from './database.js';
+import { releaseLargeValues } from './large-values.js';
 
-/** Deletes a root and all its descendants, with their events, nodes and artifacts. */
+/** Deletes a root and all its descendants, with their events, nodes and artifacts. Releases its large values. */
 export async function deleteTree(transaction: Transaction, rootId: string): Promise<void> {
   const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
+  await releaseLargeValues(transaction, rootId);
   for (const table of ['events', 'nodes', 'artifacts'])
     await transaction.query(`DELETE FROM ${table} WHERE run_seq IN (${tree})`, [rootId, rootId]);
   await transaction.query('DELETE FROM runs WHERE id = ? OR root_run_id = ?', [rootId, rootId]);

@@ -1,5 +1,5 @@
 import { EntitySchema, type EntitySchemaColumnOptions } from 'typeorm';
-import type { Run, RunNode } from '#contracts';
+import type { Run, RunEvent, RunNode } from '#contracts';
 
 // The store's tables, as row types and TypeORM entities. Times are milliseconds since 1970. Inputs and outputs are
 // stored only in events: a run's or a node's row holds the id of the event that has its output.
@@ -44,9 +44,11 @@ export interface NodeRow extends Omit<
 export interface EventRow {
   run_seq: number;
   event_id: number;
-  type: string;
+  type: RunEvent['type'];
   at: number;
   payload: string;
+  /** The references to the values that were cut out of the payload, as JSON. Null if there are none. */
+  large_values: string | null;
 }
 
 type Column = EntitySchemaColumnOptions;
@@ -158,7 +160,14 @@ export const nodeEntity = new EntitySchema<NodeRow>({
 
 const eventEntity = new EntitySchema<EventRow>({
   name: 'events',
-  columns: { run_seq: primary(bigint), event_id: primary(integer), type: text, at: time, payload: text },
+  columns: {
+    run_seq: primary(bigint),
+    event_id: primary(integer),
+    type: text,
+    at: time,
+    payload: text,
+    large_values: nullable(text),
+  },
 });
 
 const snapshotFileEntity = new EntitySchema<{
@@ -208,6 +217,24 @@ export interface MessageRow {
   verdict: string | null;
 }
 
+/** A run's share in an effect that it has reused. See `EffectLedger`. */
+export interface ReusedEffectRow {
+  run_id: string;
+  node_id: string;
+  root_id: string;
+  /** The run that really ran the node. */
+  origin_run_id: string;
+  /** `released`: the run has failed, and has left the undo to another. */
+  state: 'in_use' | 'released' | 'undoing' | 'undone';
+}
+
+const reusedEffectEntity = new EntitySchema<ReusedEffectRow>({
+  name: 'reused_effects',
+  withoutRowid: true,
+  columns: { run_id: primary(text), node_id: primary(text), root_id: text, origin_run_id: text, state: text },
+  indices: [{ name: 'reused_effects_by_origin', columns: ['origin_run_id', 'node_id'] }],
+});
+
 function table(name: string, columns: Record<string, Column>): EntitySchema {
   return new EntitySchema({ name, columns });
 }
@@ -219,7 +246,20 @@ export function buildEntities(binaryType: 'blob' | 'bytea'): EntitySchema[] {
     nodeEntity,
     eventEntity,
     snapshotFileEntity,
+    reusedEffectEntity,
     table('blobs', { id: primary(text), content }),
+    table('large_values', { sha256: primary(text), content }),
+    new EntitySchema({
+      name: 'large_value_uses',
+      withoutRowid: true,
+      columns: { root_seq: primary(bigint), sha256: primary(text) },
+      indices: [{ name: 'large_value_uses_by_value', columns: ['sha256'] }],
+    }),
+    new EntitySchema({
+      name: 'released_large_values',
+      withoutRowid: true,
+      columns: { sha256: primary(text) },
+    }),
     table('artifacts', { run_seq: primary(bigint), path: primary(text), content }),
     table('schedules', { id: primary(text), fired_until: time, last_run_id: nullable(text) }),
     table('backtests', { id: primary(text), updated_at: time, report: text }),

@@ -1,8 +1,10 @@
 import type { RunChange, Snapshot } from '#contracts';
 import type { Notice } from './bus.js';
 import type { Sql, Transaction } from './database.js';
+import { recordUndoneEffects } from './effect-ledger.js';
 import type { RunRow } from './entities.js';
 import { insert } from './insert.js';
+import { saveLargeValues } from './large-values.js';
 import { toEventRow, toNodeRow, toProgressColumns } from './rows.js';
 
 // This file uses plain SQL: it runs for every step of every run, and TypeORM's query builder costs more than the write.
@@ -65,7 +67,7 @@ function insertRun(
   { snapshot, epoch, held }: JournalWrite,
   rootColumns: RootColumns,
 ): Promise<{ seq: number }[]> {
-  const { inputs: _inputs, outputs: _outputs, ...run } = change.run;
+  const { run } = change;
   const row: Omit<RunRow, 'seq'> = {
     ...run,
     ...toProgressColumns(change),
@@ -140,9 +142,10 @@ export async function writeJournal(
       ));
   if (!root) return false;
   for (const change of changes) {
-    const { run, events, nodes, awaitsAnswer } = change;
+    const { run, packedEvents: events, largeValues, nodes, awaitsAnswer } = change;
     const [row] = change === rootChange ? [root] : await saveChildRun(transaction, change, write);
     if (!row) throw new Error(`run ${run.id} is no longer in the store`);
+    await saveLargeValues(transaction, root.seq, largeValues);
     await insert(
       transaction,
       'events',
@@ -154,6 +157,7 @@ export async function writeJournal(
       nodes.map((node) => toNodeRow(row.seq, node)),
       upsertNode,
     );
+    await recordUndoneEffects(transaction, change);
     const notice: Notice = {
       type: 'changed',
       runId: run.id,

@@ -1,11 +1,18 @@
 import { MoreThan } from 'typeorm';
-import { type Approval, type Page, type PageQuery, type RunNode, toPage } from '#contracts';
+import type { Approval, Page, PageQuery, RunNode } from '#contracts';
 import { parseCursor } from './cursor.js';
 import type { Database } from './database.js';
-import { nodeEntity } from './entities.js';
+import { type NodeRow, nodeEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
+import { type Sized, fillPage } from './fill-page.js';
 import { toNode } from './rows.js';
 import type { RunSummary } from './run-queries.js';
+
+interface OpenApprovalRow {
+  run_seq: number;
+  position: number;
+  approval_event: number;
+}
 
 /** Reads nodes and open approvals, for the API. Outputs and approvals come from the events that the rows refer to. */
 export class NodeQueries {
@@ -22,39 +29,27 @@ export class NodeQueries {
       order: { position: 'ASC' },
       take: limit + 1,
     });
-    const page = toPage(
-      rows,
-      limit,
-      (row) => row,
-      (row) => row.position,
-    );
-    const items: RunNode[] = [];
-    for (const row of page.items) {
-      const payload = (await this.events.get(run.seq, row.output_event))?.payload;
-      items.push(toNode(run.id, row, payload && 'output' in payload ? (payload.output ?? null) : null));
-    }
-    return { items, next_cursor: page.next_cursor };
+    const readNode = async (row: NodeRow): Promise<Sized<RunNode>> => {
+      const event = await this.events.get(run.seq, row.output_event);
+      const payload = event?.item.payload;
+      const output = payload && 'output' in payload ? (payload.output ?? null) : null;
+      return { item: toNode(run.id, row, output), bytes: event?.bytes ?? 0 };
+    };
+    return fillPage(rows, limit, readNode, (row) => row.position);
   }
 
   /** Lists the unanswered approvals of all runs, oldest run first. */
   async listOpenApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
     const [seq = 0, position = 0] = parseCursor(cursor);
-    const rows: { run_seq: number; position: number; approval_event: number }[] = await this.database.query(
+    const rows: OpenApprovalRow[] = await this.database.query(
       `SELECT run_seq, position, approval_event FROM nodes
        WHERE approval_event IS NOT NULL AND (run_seq, position) > (?, ?) ORDER BY run_seq, position LIMIT ?`,
       [seq, position, limit + 1],
     );
-    const page = toPage(
-      rows,
-      limit,
-      (row) => row,
-      (row) => `${row.run_seq}.${row.position}`,
-    );
-    const items: Approval[] = [];
-    for (const row of page.items) {
+    const readApproval = async (row: OpenApprovalRow): Promise<Sized<Approval> | undefined> => {
       const event = await this.events.get(row.run_seq, row.approval_event);
-      if (event?.type === 'approval.requested') items.push(event.payload);
-    }
-    return { items, next_cursor: page.next_cursor };
+      return event?.item.type === 'approval.requested' ? { ...event, item: event.item.payload } : undefined;
+    };
+    return fillPage(rows, limit, readApproval, (row) => `${row.run_seq}.${row.position}`);
   }
 }

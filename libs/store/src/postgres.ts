@@ -117,6 +117,7 @@ export async function openPostgres(url: string): Promise<Database> {
     bus,
     close,
     transact: (work) => transact(pool, work),
-    reclaimSpace: () => pool.query('VACUUM runs, nodes, events, artifacts, blobs').then(() => false),
+    reclaimSpace: () =>
+      pool.query('VACUUM runs, nodes, events, artifacts, blobs, large_values').then(() => false),
   };
 }

@@ -1,10 +1,9 @@
 import {
   type NodeChange,
+  type PackedEvent,
   type Run,
   type RunChange,
-  type RunEvent,
   type RunNode,
-  eventSchema,
   isoTime,
 } from '#contracts';
 import type { EventRow, NodeRow, RunRow } from './entities.js';
@@ -112,20 +111,17 @@ export function toNode(runId: string, row: NodeRow, output: RunNode['output']): 
   };
 }
 
-export function toEventRow(runSeq: number, event: RunEvent): EventRow {
-  return {
-    run_seq: runSeq,
-    event_id: event.id,
-    type: event.type,
-    at: event.at,
-    payload: JSON.stringify(event.payload),
-  };
+export function toEventRow(runSeq: number, { id, type, at, payload, largeValues }: PackedEvent): EventRow {
+  const large_values = largeValues.length > 0 ? JSON.stringify(largeValues) : null;
+  return { run_seq: runSeq, event_id: id, type, at, payload, large_values };
 }
 
-export function toEvent(row: EventRow): RunEvent {
+export function toPackedEvent({ event_id, type, at, payload, large_values }: EventRow): PackedEvent {
   return {
-    ...eventSchema.parse({ type: row.type, payload: JSON.parse(row.payload) }),
-    id: row.event_id,
-    at: row.at,
+    id: event_id,
+    type,
+    at,
+    payload,
+    largeValues: large_values === null ? [] : JSON.parse(large_values),
   };
 }

@@ -1,9 +1,10 @@
 import { In, type SelectQueryBuilder } from 'typeorm';
-import { type Page, type PageQuery, type Run, type RunListQuery, runNotFoundError, toPage } from '#contracts';
+import { type Page, type PageQuery, type Run, type RunListQuery, runNotFoundError } from '#contracts';
 import { parseCursor } from './cursor.js';
 import type { Database } from './database.js';
 import { type RunRow, runEntity } from './entities.js';
 import type { EventQueries } from './event-queries.js';
+import { type Sized, fillPage } from './fill-page.js';
 import { toRun } from './rows.js';
 
 /**
@@ -137,10 +138,8 @@ export class RunQueries {
   }
 
   async get(id: string): Promise<Run | undefined> {
-    const [run] = await this.toRuns(
-      await this.database.query<RunRow>('SELECT * FROM runs WHERE id = ?', [id]),
-    );
-    return run;
+    const [row] = await this.database.query<RunRow>('SELECT * FROM runs WHERE id = ?', [id]);
+    return row && (await this.readRun(row))?.item;
   }
 
   /** Lists the runs that match the filters, newest first. */
@@ -176,46 +175,29 @@ export class RunQueries {
     );
   }
 
-  /** Lists a root and all its descendants, oldest first. */
-  async listTree(rootId: string): Promise<Run[]> {
-    return this.toRuns(
-      await this.select()
-        .where('run.id = :rootId OR run.root_run_id = :rootId', { rootId })
-        .orderBy('run.seq')
-        .getMany(),
-    );
-  }
-
   private select(): SelectQueryBuilder<RunRow> {
     return this.database.source.createQueryBuilder(runEntity, 'run');
   }
 
   private async readPage(query: SelectQueryBuilder<RunRow>, limit: number): Promise<Page<Run>> {
-    const { items, next_cursor } = toPage(
+    return fillPage(
       await query.limit(limit + 1).getMany(),
       limit,
-      (row) => row,
+      (row) => this.readRun(row),
       (row) => `${row.created_at}.${row.seq}`,
     );
-    return { items: await this.toRuns(items), next_cursor };
   }
 
-  /** Converts rows to runs, by reading each run's inputs and outputs from its events. */
-  private async toRuns(rows: RunRow[]): Promise<Run[]> {
-    const runs: Run[] = [];
-    for (const row of rows) {
-      const created = await this.events.get(row.seq, 1);
-      const completed = await this.events.get(row.seq, row.outputs_event);
-      // The first event is missing only if the run was deleted after its row was read.
-      if (created?.type === 'run.created')
-        runs.push(
-          toRun(
-            row,
-            created.payload.inputs,
-            completed?.type === 'run.completed' ? completed.payload.outputs : null,
-          ),
-        );
-    }
-    return runs;
+  /** Converts a row to a run, by reading its inputs and outputs from its events. */
+  private async readRun(row: RunRow): Promise<Sized<Run> | undefined> {
+    const completed = await this.events.get(row.seq, row.outputs_event);
+    const created = await this.events.get(row.seq, 1);
+    // The first event is missing only if the run was deleted after its row was read.
+    if (created?.item.type !== 'run.created') return undefined;
+    const outputs = completed?.item.type === 'run.completed' ? completed.item.payload.outputs : null;
+    return {
+      item: toRun(row, created.item.payload.inputs, outputs),
+      bytes: created.bytes + (completed?.bytes ?? 0),
+    };
   }
 }

@@ -18,6 +18,18 @@ const CHILD = {
   'workflows/child.yaml': 'blocks:\n  ok: { type: approval, timeout: 1h, on_error: continue }',
 };
 
+async function readJournals(store) {
+  const runs = await store.runs.listTreeSummaries(ROOT);
+  const readEvents = async (seq) => (await store.events.list(seq, { after: 0, limit: 500 })).items;
+  return Promise.all(runs.map(async ({ id, seq }) => ({ runId: id, events: await readEvents(seq) })));
+}
+
+async function save(store, { run, changes }) {
+  const write = (epoch) => ({ rootId: run.id, epoch, held: true, changes: [changes[epoch]], snapshot });
+  await store.createRoot(write(0), NO_KEY, 9);
+  await Promise.all(changes.slice(1).map((_change, index) => store.append(() => write(index + 1))));
+}
+
 describe.each([
   ['SQLite', () => Promise.resolve(undefined)],
   ['PostgreSQL', () => postgres.newDatabase()],
@@ -41,7 +53,7 @@ describe.each([
   test('journals, runs, nodes and snapshots are read back as they were written', async () => {
     const { store, world, appendUpTo } = await openWithPendingRun();
     await appendUpTo();
-    expect(await store.readJournals(ROOT)).toEqual(JSON.parse(JSON.stringify(world.journals)));
+    expect(await readJournals(store)).toEqual(JSON.parse(JSON.stringify(world.journals)));
     expect([
       await store.runs.get(ROOT),
       ...(await store.runs.list({ limit: 9, root: 'true' })).items,
@@ -67,7 +79,7 @@ describe.each([
     expect(
       await Promise.all([store.append(() => write(1)), store.append(() => ({ ...write(2), epoch: 1 }))]),
     ).toEqual([true, false]);
-    expect((await store.readJournals(ROOT))[0].events).toHaveLength(
+    expect((await readJournals(store))[0].events).toHaveLength(
       write(0).changes[0].events.length + write(1).changes[0].events.length,
     );
   });
@@ -80,6 +92,21 @@ describe.each([
     );
   });
 
+  test('a large value is stored once for all trees, and is deleted with the last of them', async () => {
+    const store = await Store.open(scratch(), await database());
+    onTestFinished(() => store.close());
+    const text = 'large '.repeat(10_000);
+    const first = (await World.of(YAML, { text }, CHILD)).settle();
+    const second = new World(first.plan, { text }, first).settle();
+    for (const world of [first, second]) await save(store, world);
+    const countStored = async () => (await store.database.query('SELECT sha256 FROM large_values')).length;
+    expect(await countStored()).toBe(1);
+    await store.deleteTree(first.run.id);
+    expect([await countStored(), await store.runs.get(second.run.id)]).toEqual([1, second.run]);
+    await store.deleteFinishedBefore(Date.now());
+    expect(await countStored()).toBe(0);
+  });
+
   test('only finished trees are deleted, each with all its runs, artifacts and snapshots', async () => {
     const { store, appendUpTo } = await openWithPendingRun();
     await store.artifacts.save(ROOT, [{ path: 'b', content: Buffer.from('x') }]);
@@ -87,10 +114,13 @@ describe.each([
     await appendUpTo();
     await store.deleteFinishedBefore(4_600_000);
     expect([
-      (await store.runs.listTree(ROOT)).length,
+      (await store.runs.listTreeSummaries(ROOT)).length,
       (await store.artifacts.list(ROOT, { limit: 9 })).items,
     ]).toEqual([2, [{ path: 'b', bytes: 1 }]]);
     await store.deleteFinishedBefore(4_600_001);
-    expect([await store.runs.listTree(ROOT), (await store.readSnapshot('snap')).files]).toEqual([[], []]);
+    expect([await store.runs.listTreeSummaries(ROOT), (await store.readSnapshot('snap')).files]).toEqual([
+      [],
+      [],
+    ]);
   });
 });

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { PinrunError, type RunChange, type RunJournal, type Snapshot } from '#contracts';
+import { PinrunError, type RunChange, type Snapshot } from '#contracts';
 import { type AdmissionResult, admitRoot } from './admit-root.js';
 import { ArtifactStore } from './artifacts.js';
 import { BacktestStore } from './backtests.js';
@@ -12,9 +12,11 @@ import { copyRows } from './copy-rows.js';
 import type { Database } from './database.js';
 import { deleteOldTrees, deleteTree, deleteUnusedSnapshots } from './delete-runs.js';
 import { lockDirectory } from './directory-lock.js';
+import { EffectLedger, deleteUnusedEffects } from './effect-ledger.js';
 import { EventQueries } from './event-queries.js';
 import { GroupCommit } from './group-commit.js';
 import { type JournalWrite, type RootColumns, writeJournal } from './journal-writer.js';
+import { deleteReleasedLargeValues } from './large-values.js';
 import { NodeQueries } from './node-queries.js';
 import { RunQueries } from './run-queries.js';
 import { ScheduleStore } from './schedules.js';
@@ -46,6 +48,7 @@ export class Store extends EventEmitter<StoreEvents> {
   readonly runs: RunQueries;
   readonly nodes: NodeQueries;
   readonly concurrencyLimiter: ConcurrencyLimiter;
+  readonly effects: EffectLedger;
   readonly artifacts: ArtifactStore;
   readonly schedules: ScheduleStore;
   readonly backtests: BacktestStore;
@@ -68,6 +71,7 @@ export class Store extends EventEmitter<StoreEvents> {
     this.runs = new RunQueries(database, this.events);
     this.nodes = new NodeQueries(database, this.events);
     this.concurrencyLimiter = new ConcurrencyLimiter(database, commits);
+    this.effects = new EffectLedger(database, commits);
     this.artifacts = new ArtifactStore(database, commits);
     this.schedules = new ScheduleStore(database, commits);
     this.backtests = new BacktestStore(database, commits);
@@ -146,6 +150,17 @@ export class Store extends EventEmitter<StoreEvents> {
   async deleteTree(rootId: string): Promise<void> {
     await this.commits.submit((transaction) => deleteTree(transaction, rootId));
     this.emit('deleted', rootId);
+    await this.commits.submit(deleteUnusedEffects);
+    // PostgreSQL frees the space by itself.
+    if ((await this.deleteUnusedLargeValues()) && !this.cluster) await this.reclaimSpace();
+  }
+
+  /** Deletes the large values that only deleted trees used. Resolves to false if no deleted tree had any. */
+  async deleteUnusedLargeValues(): Promise<boolean> {
+    const released = await this.database.query('SELECT 1 FROM released_large_values LIMIT 1');
+    if (released.length === 0) return false;
+    while (await this.commits.submit(deleteReleasedLargeValues));
+    return true;
   }
 
   /** Deletes the trees and backtests that finished before a time, in small transactions, and frees their space. */
@@ -162,15 +177,9 @@ export class Store extends EventEmitter<StoreEvents> {
     }
     if (count === 0) return;
     await this.commits.submit(deleteUnusedSnapshots);
-    while (await this.database.reclaimSpace()) await nextTurn();
-  }
-
-  /** Reads the journals of a tree's runs, parents before their children. The list is empty if there is no such root. */
-  async readJournals(rootId: string): Promise<RunJournal[]> {
-    const result: RunJournal[] = [];
-    for (const run of await this.runs.listTreeSummaries(rootId))
-      result.push({ runId: run.id, events: await this.events.listAfter(run.seq, 0) });
-    return result;
+    await this.commits.submit(deleteUnusedEffects);
+    await this.deleteUnusedLargeValues();
+    await this.reclaimSpace();
   }
 
   async readSnapshot(id: string): Promise<Snapshot> {
@@ -197,6 +206,10 @@ export class Store extends EventEmitter<StoreEvents> {
     await this.commits.close();
     await this.database.close();
     this.unlock();
+  }
+
+  private async reclaimSpace(): Promise<void> {
+    while (await this.database.reclaimSpace()) await nextTurn();
   }
 
   private emitCommitted({ changes }: JournalWrite): void {

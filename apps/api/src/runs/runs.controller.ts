@@ -1,15 +1,13 @@
-import { Controller, Get, Param, Query } from '@nestjs/common';
+import { Readable } from 'node:stream';
+import { Controller, Get, Param, Query, StreamableFile } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
   type RunDefinition,
   type Page,
   type PageQuery,
-  type RunReport,
   type Run,
   type RunListQuery,
   type RunNode,
-  type RunStateView,
-  type RunTree,
   type StateQuery,
   type WaitQuery,
   runDefinitionSchema,
@@ -24,9 +22,15 @@ import {
   stateQuerySchema,
   waitQuerySchema,
 } from '#contracts';
-import { RunFeed, RunReader } from '#orchestrator';
+import { type JsonStream, RunExporter, RunFeed, RunReader } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
+
+/** Sends a document as fast as the client reads it. An error on the way closes the connection. */
+function toResponse(document: JsonStream): StreamableFile {
+  const body = Readable.from(document.chunks(), { objectMode: false });
+  return new StreamableFile(body, { type: 'application/json; charset=utf-8' });
+}
 
 /** Serves the read-only views of runs. */
 @ApiTags('Reading runs')
@@ -35,6 +39,7 @@ import { JsonEndpoint } from '../http/openapi.js';
 export class RunsController {
   constructor(
     private readonly reader: RunReader,
+    private readonly exporter: RunExporter,
     private readonly feed: RunFeed,
   ) {}
 
@@ -70,8 +75,8 @@ export class RunsController {
 
   @Get(':id/tree')
   @JsonEndpoint('Get a run with all its descendants, nested', runTreeSchema)
-  getTree(@Param('id') id: string): Promise<RunTree> {
-    return this.reader.getTree(id);
+  getTree(@Param('id') id: string): Promise<StreamableFile> {
+    return this.exporter.getTree(id).then(toResponse);
   }
 
   @Get(':id/definition')
@@ -85,13 +90,13 @@ export class RunsController {
   getState(
     @Param('id') id: string,
     @Query({ schema: stateQuerySchema }) query: StateQuery,
-  ): Promise<RunStateView> {
-    return this.reader.getStateAt(id, query.at);
+  ): Promise<StreamableFile> {
+    return this.exporter.getStateAt(id, query.at).then(toResponse);
   }
 
   @Get(':id/report')
   @JsonEndpoint('Export a run whole, with its logs, model calls and children', runReportSchema)
-  getReport(@Param('id') id: string): Promise<RunReport> {
-    return this.reader.getReport(id);
+  getReport(@Param('id') id: string): Promise<StreamableFile> {
+    return this.exporter.getReport(id).then(toResponse);
   }
 }

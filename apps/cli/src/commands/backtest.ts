@@ -49,6 +49,7 @@ function formatCase(
     status_after,
     stopped,
     differences,
+    unlisted_differences,
     cost_before_usd,
     cost_after_usd,
   }: BacktestCase,
@@ -63,6 +64,7 @@ function formatCase(
       `  ${paint('dim', `${`${node_id}, before`.padEnd(width)} │ after`)}`,
       ...formatSideBySide(before, after, width).map((line) => `  ${line}`.trimEnd()),
     ]),
+    ...(unlisted_differences > 0 ? [`  and ${unlisted_differences} more nodes differ`] : []),
     ...stopped.map(({ node_id, reason }) =>
       paint('yellow', `  stopped${node_id === null ? '' : ` at ${node_id}`}: ${sanitize(reason)}`),
     ),

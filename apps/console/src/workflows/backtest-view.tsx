@@ -44,7 +44,7 @@ function BeforeAfter({ before, after }: { before: string; after: string }) {
 }
 
 function CaseResult({ result }: { result: BacktestCase }) {
-  const { run_id, inputs, stopped, differences } = result;
+  const { run_id, inputs, stopped, differences, unlisted_differences } = result;
   return (
     <article className="box">
       <div className="box-head">
@@ -83,6 +83,7 @@ function CaseResult({ result }: { result: BacktestCase }) {
           titles={titlesOf(node_id)}
         />
       ))}
+      {unlisted_differences > 0 && <p className="muted">{unlisted_differences} more nodes differ.</p>}
     </article>
   );
 }

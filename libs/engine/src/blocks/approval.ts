@@ -12,7 +12,8 @@ import {
 } from '#contracts';
 import type { BlockOf, Contract } from '#language';
 import type { EngineContext } from '../context.js';
-import { completeAttempt } from '../decisions/finish-node.js';
+import { checkOutcome } from '../decisions/check-outcome.js';
+import { endAttempt } from '../decisions/finish-node.js';
 import type { Input } from '../protocol.js';
 import { rootOf } from '../state/tree.js';
 import type { NodeState, RunState } from '../state/types.js';
@@ -77,10 +78,11 @@ export function answerApproval(
   }
   const answer = node.approvalAnswer;
   if (answer) {
-    if (answer.approved === approved && canonicalJson(answer.response) === canonicalJson(response)) return;
-    const message = `"${nodeId}" was already ${answer.approved ? 'approved' : 'rejected'} by ${answer.answered_by}, and the first answer stands.`;
+    const firstResponse = context.tree.values.read(answer.response);
+    if (answer.approved === approved && canonicalJson(firstResponse) === canonicalJson(response)) return;
+    const message = `"${nodeId}" was already ${answer.approved ? 'approved' : 'rejected'} by ${answer.by}, and the first answer stands.`;
     throw new PinrunError('APPROVAL_CONFLICT', message, {
-      details: { approved: answer.approved, response: answer.response },
+      details: { approved: answer.approved, response: firstResponse },
     });
   }
   if (node.status !== 'paused') {
@@ -92,11 +94,12 @@ export function answerApproval(
   const errors = findResponseErrors(node.block, approved, output);
   if (errors.length > 0) throw invalidFieldsError('REQUEST_INVALID', errors);
 
+  const exit = approved ? 'approved' : 'rejected';
+  const checked = checkOutcome(node, { output: output ?? exit, exit });
   context.unpause(run);
   emitInRunAndRoot(context, run, {
     type: 'approval.answered',
     payload: { run_id: run.id, node_id: nodeId, approved, response, answered_by: by },
   });
-  const exit = approved ? 'approved' : 'rejected';
-  completeAttempt(context, node, { output: output ?? exit, exit });
+  endAttempt(context, node, checked);
 }

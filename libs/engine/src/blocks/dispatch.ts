@@ -15,12 +15,12 @@ export function advanceDispatch(context: EngineContext, node: NodeState): Outcom
   if (branches.unfinishedCount > 0) return undefined;
   const unhandled = findUnhandledFailure(branches);
   if (unhandled) return new Failure(unhandled.code, unhandled.message);
+  const { values } = context.tree;
+  values.require(Array.from(branches.nodes.values(), ({ output }) => output));
+  const names = [...branches.graph.blocks.keys()];
   return {
     output: Object.fromEntries(
-      [...branches.graph.blocks.keys()].map((name) => [
-        name,
-        branches.nodes.get(name)?.output?.value ?? null,
-      ]),
+      names.map((name) => [name, values.readOrNull(branches.nodes.get(name)?.output)]),
     ),
   };
 }

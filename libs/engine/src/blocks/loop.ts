@@ -7,21 +7,45 @@ import type { Outcome } from '../protocol.js';
 import { ensureContainerState, ensureFrame } from '../state/frames.js';
 import type { FailureInfo, Frame, NodeState } from '../state/types.js';
 
-/** Returns the reason why a finished iteration fails the loop, if it does. It also adds to the loop's `outputSize`. */
-function checkIteration(node: NodeState, iteration: Frame): FailureInfo | undefined {
+/**
+ * Returns the reason why a finished iteration fails the loop, if it does. It also keeps the iteration's output, for the
+ * loop's own output and for `loop.history`.
+ */
+function checkIteration(node: NodeState, block: BlockOf<'loop'>, iteration: Frame): FailureInfo | undefined {
   const unhandled = findUnhandledFailure(iteration);
   if (unhandled) return unhandled;
+  // Only a loop with `each` returns the outputs of all its iterations.
+  const needsAllOutputs = block.mode.kind === 'each';
+  if (!needsAllOutputs && !block.output) return undefined;
   const output = catchFailure(() => iterationOutput(node.run, iteration));
   if (output instanceof Failure)
     return { code: output.code, message: `${node.id}[${iteration.index}]: ${output.message}` };
   const state = ensureContainerState(node);
-  // Only a loop with `each` returns the outputs of all its iterations.
-  if (state.items.length > 0) state.outputSize += asText(output).length;
-  if (state.outputSize <= LIMITS.outputBytes) return undefined;
-  return {
-    code: 'limit_exceeded',
-    message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
-  };
+  state.outputSize += asText(output).length;
+  if (state.outputSize <= LIMITS.outputBytes) {
+    iteration.output = output;
+  } else if (needsAllOutputs) {
+    return {
+      code: 'limit_exceeded',
+      message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
+    };
+  }
+  return undefined;
+}
+
+/** Checks the iterations that have finished. If one has to stop for a value, those before it are not checked again. */
+function checkFinishedIterations(node: NodeState, block: BlockOf<'loop'>): void {
+  const state = ensureContainerState(node);
+  let checkedCount = 0;
+  try {
+    for (const iteration of state.uncheckedFrames) {
+      state.failure ??= checkIteration(node, block, iteration);
+      node.run.tree.values.reset();
+      checkedCount++;
+    }
+  } finally {
+    state.uncheckedFrames.splice(0, checkedCount);
+  }
 }
 
 /** Starts the iterations that may start now. Returns the loop's outcome once none is running or left to start. */
@@ -32,10 +56,10 @@ export function advanceLoop(
 ): Outcome | undefined {
   const { run } = node;
   const state = ensureContainerState(node);
-  const { frames, items } = state;
+  const { frames } = state;
   const startIteration = (): void => context.startFrame(run, ensureFrame(node, frames.length));
 
-  for (const iteration of state.uncheckedFrames.splice(0)) state.failure ??= checkIteration(node, iteration);
+  checkFinishedIterations(node, block);
   if (state.failure) {
     // The iterations that are still running may finish first.
     if (state.unfinishedFrameCount > 0) return undefined;
@@ -44,6 +68,7 @@ export function advanceLoop(
 
   const { mode } = block;
   if (mode.kind === 'each') {
+    const items = context.tree.values.readOrNull(state.items) ?? [];
     while (frames.length < items.length && state.unfinishedFrameCount < mode.parallel) startIteration();
     if (state.unfinishedFrameCount > 0) return undefined;
     return { output: frames.map((iteration) => iterationOutput(run, iteration)) };

@@ -12,42 +12,45 @@ import {
 } from '#contracts';
 import { type Block, type WaitCondition, allBlocks, allPlans, didYouMean } from '#language';
 import type { EngineContext } from '../context.js';
-import { completeAttempt } from '../decisions/finish-node.js';
+import { type CheckedOutcome, checkOutcome } from '../decisions/check-outcome.js';
+import { type CompletionFields, endAttempt } from '../decisions/finish-node.js';
 import type { Input } from '../protocol.js';
 import { selfAndAncestors } from '../state/tree.js';
-import type { NodeState, RunState } from '../state/types.js';
+import type { NodeLocation, NodeState, RunState } from '../state/types.js';
 
 function awaitedSignal(block: Block): Extract<WaitCondition, { kind: 'signal' }> | undefined {
   return block.type === 'wait' && block.until.kind === 'signal' ? block.until : undefined;
 }
 
-/**
- * Completes a `wait` node with the oldest matching signal of its run, or else of the nearest ancestor that has one.
- * Returns false if there is none.
- */
-function tryConsumeSignal(context: EngineContext, node: NodeState): boolean {
-  const awaited = awaitedSignal(node.block);
-  if (!awaited) return false;
-  for (const run of selfAndAncestors(node.run)) {
-    const signal = run.bufferedSignals.find(
-      ({ name, data }) => name === awaited.name && !awaited.contract?.findErrors(data, 'data').length,
-    );
-    if (!signal) continue;
-    context.unpause(node.run);
-    completeAttempt(
-      context,
-      node,
-      { output: signal.data },
-      { signal: { run_id: run.id, event_id: signal.eventId } },
-    );
-    return true;
-  }
-  return false;
+/** Whether a signal's name and data are what a block waits for. `readData` is called only if the data matters. */
+function isAwaited(block: Block, name: string, readData: () => Json): boolean {
+  const awaited = awaitedSignal(block);
+  return awaited?.name === name && !awaited.contract?.findErrors(readData(), 'data').length;
 }
 
-/** Pauses a `wait` node, unless its signal has already arrived. */
+/**
+ * Looks for a signal that a block can consume at once: the oldest matching one of its run, or else of the nearest
+ * ancestor that has one. Returns how its attempt then ends.
+ */
+export function findBufferedSignal(
+  location: NodeLocation,
+): { checked: CheckedOutcome; extraFields: CompletionFields } | undefined {
+  const { values } = location.run.tree;
+  for (const run of selfAndAncestors(location.run)) {
+    const signal = run.bufferedSignals.find(({ name, data }) =>
+      isAwaited(location.block, name, () => values.read(data)),
+    );
+    if (!signal) continue;
+    return {
+      checked: checkOutcome(location, { output: values.read(signal.data) }),
+      extraFields: { signal: { run_id: run.id, event_id: signal.data.eventId } },
+    };
+  }
+  return undefined;
+}
+
+/** Pauses a `wait` node. */
 export function startWait(context: EngineContext, node: NodeState, until: WaitCondition): void {
-  if (tryConsumeSignal(context, node)) return;
   const payload =
     until.kind === 'time'
       ? { until: isoTime(context.clock.now + until.ms) }
@@ -58,6 +61,11 @@ export function startWait(context: EngineContext, node: NodeState, until: WaitCo
 /** For a node whose timer is due: whether that timer is the end of a wait for time, and not a timeout. */
 export function isWaitOver({ block, attemptStartedAt = 0, dueAt = 0 }: NodeState): boolean {
   return block.type === 'wait' && block.until.kind === 'time' && attemptStartedAt + block.until.ms <= dueAt;
+}
+
+/** Completes a `wait` node whose time is over, unless it has been cancelled since. */
+export function endWait(context: EngineContext, node: NodeState): void {
+  if (node.status === 'paused') endAttempt(context, node, checkOutcome(node, { output: null }));
 }
 
 /**
@@ -90,7 +98,8 @@ export function receiveSignal(
 ): void {
   const earlier = idempotencyKey === undefined ? undefined : run.signalsByIdempotencyKey.get(idempotencyKey);
   if (earlier) {
-    if (earlier.name === name && canonicalJson(earlier.data) === canonicalJson(data)) return;
+    const earlierData = context.tree.values.read(earlier.data);
+    if (earlier.name === name && canonicalJson(earlierData) === canonicalJson(data)) return;
     throw new PinrunError(
       'IDEMPOTENCY_CONFLICT',
       'This Idempotency-Key was used for another signal; send a new key.',
@@ -105,9 +114,16 @@ export function receiveSignal(
       `Run ${run.id} already keeps ${LIMITS.bufferedSignals} signals that no block has taken; send more later.`,
     );
   }
+  const receiver = [...context.tree.signalWaits].find(
+    (node) => selfAndAncestors(node.run).includes(run) && isAwaited(node.block, name, () => data),
+  );
+  const checked = receiver && checkOutcome(receiver, { output: data });
   context.emit(run, {
     type: 'signal.received',
     payload: { name, data, idempotency_key: idempotencyKey, sent_by: by },
   });
-  for (const node of context.tree.signalWaits) if (tryConsumeSignal(context, node)) return;
+  if (!receiver || !checked) return;
+  const signal = { run_id: run.id, event_id: run.lastEventId };
+  context.unpause(receiver.run);
+  endAttempt(context, receiver, checked, { signal });
 }

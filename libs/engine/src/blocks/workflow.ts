@@ -53,7 +53,7 @@ export function startChildRun(
 export function childRunOutcome(node: NodeState): Outcome | undefined {
   const child = childRunOf(node);
   if (!child || !isFinished(child)) return undefined;
-  if (child.outputs) return { output: child.outputs.value };
+  if (child.outputs) return { output: child.tree.values.read(child.outputs) };
   // If the exhausted budget also covers this node, a retry cannot help. So that error is passed on, instead of the
   // retryable `child_failed`.
   const budgetError = child.failure?.fail_reason === 'budget_exceeded' ? findBudgetError(node) : undefined;

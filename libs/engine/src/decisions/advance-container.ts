@@ -1,11 +1,12 @@
-import { Failure } from '#contracts';
+import { Failure, catchFailure } from '#contracts';
 import { advanceDispatch } from '../blocks/dispatch.js';
 import { advanceLoop } from '../blocks/loop.js';
 import { childRunOutcome } from '../blocks/workflow.js';
 import type { EngineContext } from '../context.js';
 import type { Outcome } from '../protocol.js';
 import type { NodeState } from '../state/types.js';
-import { completeAttempt, failAttempt } from './finish-node.js';
+import { checkOutcome } from './check-outcome.js';
+import { endAttempt } from './finish-node.js';
 import { isFullyReused } from './reuse.js';
 
 /** Returns the container's outcome, or undefined while there is still work inside it. */
@@ -23,9 +24,9 @@ function advanceByType(context: EngineContext, container: NodeState): Outcome | 
  */
 export function advanceContainer(context: EngineContext, container: NodeState): void {
   if (container.status !== 'running') return;
-  const outcome = advanceByType(context, container);
+  const outcome = catchFailure(() => advanceByType(context, container));
   if (!outcome) return;
-  if (outcome instanceof Failure) return failAttempt(context, container, outcome);
-  const extraFields = isFullyReused(container) ? { reused: { model: null, truncated: false } } : {};
-  completeAttempt(context, container, outcome, extraFields);
+  const isReused = !(outcome instanceof Failure) && isFullyReused(container);
+  const extraFields = isReused ? { reused: { model: null, truncated: false } } : {};
+  endAttempt(context, container, checkOutcome(container, outcome), extraFields);
 }

@@ -1,12 +1,13 @@
 // Handles the inputs about an attempt that an executor carries out: it has started, it has something to record, and it
 // has ended. They can arrive after the engine has given up on the attempt, for example after a timeout or a cancel.
 
-import { Failure, isFinished } from '#contracts';
+import { isFinished } from '#contracts';
 import type { EngineContext } from '../context.js';
 import type { Observation, Outcome, AttemptRef } from '../protocol.js';
 import { selfAndAncestors } from '../state/tree.js';
 import type { NodeState, TreeState } from '../state/types.js';
-import { completeAttempt, failAttempt } from './finish-node.js';
+import { checkOutcome } from './check-outcome.js';
+import { endAttempt } from './finish-node.js';
 import { markStarted } from './start-node.js';
 
 export function requireNode(tree: TreeState, { runId, nodeId }: AttemptRef): NodeState {
@@ -62,14 +63,10 @@ export function onAttemptObserved(
 
 export function onAttemptEnded(context: EngineContext, attemptRef: AttemptRef, outcome: Outcome): void {
   const node = requireNode(context.tree, attemptRef);
+  const checked = isCurrentAttempt(node, attemptRef, 'running') && checkOutcome(node, outcome);
   for (const run of selfAndAncestors(node.run)) run.attemptsInFlight--;
-  if (!isCurrentAttempt(node, attemptRef, 'running')) {
-    // The outcome no longer matters, but a run may have been waiting for this attempt in order to pause or finish.
-    for (const run of selfAndAncestors(node.run)) if (!isFinished(run)) context.pauseCandidates.add(run);
-    context.enqueueFinishWithAncestors(node.run);
-  } else if (outcome instanceof Failure) {
-    failAttempt(context, node, outcome, outcome.details);
-  } else {
-    completeAttempt(context, node, outcome);
-  }
+  if (checked) return endAttempt(context, node, checked);
+  // The outcome no longer matters, but a run may have been waiting for this attempt in order to pause or finish.
+  for (const run of selfAndAncestors(node.run)) if (!isFinished(run)) context.pauseCandidates.add(run);
+  context.enqueueFinishWithAncestors(node.run);
 }

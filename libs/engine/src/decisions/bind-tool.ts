@@ -1,7 +1,7 @@
 import { type JsonObject, isJsonObject } from '#contracts';
 import type { Block, BoundTool, Task, ToolChoice } from '#language';
 import type { RunState } from '../state/types.js';
-import { buildFrameScope } from './template-scope.js';
+import { buildToolScope } from './template-scope.js';
 
 /** As with a workflow's inputs, a parameter that the model leaves out gets its default, or null. */
 function defaultArguments({ properties }: JsonObject): JsonObject {
@@ -14,9 +14,9 @@ function defaultArguments({ properties }: JsonObject): JsonObject {
 }
 
 /** Renders a tool's block for one call. A tool has no needs: it reads the run's inputs and its arguments. */
-function prepareToolCall(run: RunState, block: Block, args: JsonObject): Task {
+function prepareToolCall(run: RunState, block: Block, inputs: JsonObject, args: JsonObject): Task {
   const action = block.prepare({
-    scope: Object.assign(buildFrameScope(run, run.frame, []), { args }),
+    scope: buildToolScope(run, inputs, args),
     input: args,
     upstream: () => null,
     outputsOfNeeds: () => ({}),
@@ -31,6 +31,8 @@ function prepareToolCall(run: RunState, block: Block, args: JsonObject): Task {
 export function bindTool(run: RunState, choice: ToolChoice): BoundTool {
   if (choice.kind !== 'own') return choice;
   const { block, parameters } = choice;
+  // The calls come when the decision is long over, so the inputs are read now.
+  const inputs = 'script' in block ? {} : run.tree.values.read(run.inputs);
   return {
     kind: 'own',
     name: block.id,
@@ -40,7 +42,7 @@ export function bindTool(run: RunState, choice: ToolChoice): BoundTool {
     usesWorkspace: block.traits.usesWorkspace,
     // A script may be in a separate file, which `canonicalSource` does not cover, and it reads only its arguments.
     // The other types have templates, which may read the run's inputs.
-    fingerprint: [block.canonicalSource, 'script' in block ? block.script.text : run.origin.inputs],
-    task: (args) => prepareToolCall(run, block, { ...defaultArguments(parameters.schema), ...args }),
+    fingerprint: [block.canonicalSource, 'script' in block ? block.script.text : inputs],
+    task: (args) => prepareToolCall(run, block, inputs, { ...defaultArguments(parameters.schema), ...args }),
   };
 }

@@ -1,21 +1,12 @@
 // Ends an attempt: the node completes, fails or is retried. Skipping a node is here too. When a node has finished, this
 // enqueues whatever can happen next.
 
-import {
-  type BlockResult,
-  Failure,
-  type Json,
-  type EventPayload,
-  TRANSIENT_CODES,
-  describeFieldErrors,
-  findJsonError,
-  parseJson,
-} from '#contracts';
-import { type Block, formatDuration } from '#language';
+import { type EventPayload, type Failure, type Json, TRANSIENT_CODES } from '#contracts';
+import { formatDuration } from '#language';
 import type { EngineContext } from '../context.js';
 import { isReady } from '../state/frames.js';
 import type { NodeState, NodeLocation } from '../state/types.js';
-import { buildNodeScope } from './template-scope.js';
+import type { CheckedOutcome } from './check-outcome.js';
 
 const MAX_ERROR_LENGTH = 4000;
 
@@ -115,67 +106,20 @@ export function failAttempt(
   onNodeFinished(context, location);
 }
 
-/**
- * Validates an output against the block's `output_schema`. Text that does not match is parsed as JSON and tried again.
- */
-function validateOutput({ outputSchema }: Block, output: Json): { output: Json; violation?: string } {
-  let errors = outputSchema?.findErrors(output, 'output') ?? [];
-  if (errors.length === 0) return { output };
-  try {
-    const parsed = typeof output === 'string' ? parseJson(output) : undefined;
-    if (parsed !== undefined && !findJsonError(parsed)) {
-      errors = outputSchema?.findErrors(parsed, 'output') ?? [];
-      if (errors.length === 0) return { output: parsed };
-    }
-  } catch {
-    // The text is not JSON, so the errors for the text itself are reported.
-  }
-  return { output, violation: describeFieldErrors(errors) };
-}
+/** Says where a node's output came from, if not from its own work. */
+export type CompletionFields = Pick<EventPayload<'node.completed'>, 'reused' | 'signal'>;
 
-/** Evaluates a block's `assert`. An assertion that cannot be evaluated counts as not passed. */
-function evaluateAssertions(node: NodeState, output: Json): EventPayload<'node.completed'>['assertions'] {
-  if (node.block.assertions.length === 0) return undefined;
-  const scope = buildNodeScope(node, { output });
-  return node.block.assertions.map((assertion) => {
-    try {
-      return { expression: assertion.source, passed: assertion.evaluate(scope) };
-    } catch {
-      return { expression: assertion.source, passed: false };
-    }
-  });
-}
-
-/**
- * Ends an attempt with a result. The attempt still fails if the output is too large or violates `output_schema`, or if
- * the block took a failure exit that nothing handles.
- */
-export function completeAttempt(
+/** Ends an attempt as `checkOutcome` has decided. `extraFields` are journalled if the node completes. */
+export function endAttempt(
   context: EngineContext,
   node: NodeState,
-  result: BlockResult,
-  extraFields: Pick<EventPayload<'node.completed'>, 'reused' | 'signal'> = {},
+  checked: CheckedOutcome,
+  extraFields: CompletionFields = {},
 ): void {
-  const { run, block, frame } = node;
-  const { exit } = result;
-  const jsonError = findJsonError(result.output);
-  if (jsonError) return failAttempt(context, node, new Failure('limit_exceeded', `the output ${jsonError}`));
-
-  const failureExit = exit !== undefined && exit === block.failureExit?.exit ? block.failureExit : undefined;
-  const validated = failureExit?.skipsOutputSchema ? result : validateOutput(block, result.output);
-  const violation = result.violation ?? validated.violation;
-  const { output } = validated;
-  if (violation !== undefined) {
-    const failure = new Failure('output_contract_violation', violation);
-    return failAttempt(context, node, failure, { output: result.output });
-  }
-  if (failureExit && !frame.graph.handledFailureExits.has(block.id)) {
-    const failure = new Failure(failureExit.code, failureExit.describe(output));
-    return failAttempt(context, node, failure, { output, exit });
-  }
-  context.emit(run, {
+  if ('failure' in checked) return failAttempt(context, node, checked.failure, checked);
+  context.emit(node.run, {
     type: 'node.completed',
-    payload: { node_id: node.id, output, exit, assertions: evaluateAssertions(node, output), ...extraFields },
+    payload: { node_id: node.id, ...checked, ...extraFields },
   });
   onNodeFinished(context, node);
 }

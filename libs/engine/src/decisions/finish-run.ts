@@ -8,11 +8,11 @@
 //
 // A forced cancel skips steps 3 and 4, and interrupts them if they have begun.
 
-import { type RunEnding, Failure, isFinished, catchFailure } from '#contracts';
+import { type RunEnding, Failure, isFinished, catchFailure, formatBytes } from '#contracts';
 import { withinJsonLimits } from '#language';
 import type { EngineContext } from '../context.js';
 import { ensureFinalizerFrame, ensureUndoFrame, framesOf } from '../state/frames.js';
-import { childRunOf, isNodeFinished } from '../state/tree.js';
+import { childRunOf, isNodeFinished, rootOf } from '../state/tree.js';
 import type { FailureInfo, Frame, NodeState, RunState } from '../state/types.js';
 import { findUnhandledFailure } from './edges.js';
 import { buildFrameScope } from './template-scope.js';
@@ -126,6 +126,18 @@ export function failOrCancelRun(context: EngineContext, run: RunState, ending: R
   if (!mustWait) return emitEnding(context, run, ending);
   context.emit(run, { type: 'run.status.changed', payload: { status: 'running', ending } });
   context.enqueue({ type: 'finishRun', run });
+}
+
+/** Fails a tree that has stored more than its limit. Its undos and finalizers still run. */
+export function failOversizedTree(context: EngineContext, maxBytes: number): void {
+  const root = rootOf(context.tree);
+  if (root.status === 'pending') return;
+  failOrCancelRun(context, root, {
+    status: 'failed',
+    fail_reason: 'limit_exceeded',
+    error: `the run and its children have stored more than ${formatBytes(maxBytes)}; split the work over several runs, or raise PINRUN_MAX_RUN_BYTES`,
+    failed_node_id: null,
+  });
 }
 
 function hasWorkInFlight(run: RunState): boolean {

@@ -7,7 +7,6 @@ import { isNodeFinished, selfAndContainers } from '../state/tree.js';
 import type { Frame, NodeState, RunState } from '../state/types.js';
 import { failAttempt } from './finish-node.js';
 import { failOrCancelRun } from './finish-run.js';
-import { startAttempt } from './start-node.js';
 
 const RESTARTED_MESSAGE = 'API server restarted during execution';
 
@@ -36,7 +35,7 @@ function recoverNode(context: EngineContext, node: NodeState): void {
     failAttempt(context, node, new Failure('interrupted', `${RESTARTED_MESSAGE}, and on_restart is fail`));
   } else {
     // The attempt keeps its number, so a crash does not use up a retry.
-    startAttempt(context, node, node.attempt);
+    context.enqueue({ type: 'restartNode', node, status, attempt: node.attempt });
   }
 }
 

@@ -6,14 +6,14 @@ import { startWait } from '../blocks/wait.js';
 import { childRunId, startChildRun } from '../blocks/workflow.js';
 import type { EngineContext } from '../context.js';
 import { acceptsNewNodes, ensureNode, isCleanupFrame, isReady } from '../state/frames.js';
+import { setTaskBytes } from '../state/node-status.js';
 import { rootOf } from '../state/tree.js';
 import type { NodeState, NodeLocation } from '../state/types.js';
-import { workspaceKeyWithFilesOf } from '../state/workspace.js';
 import { findUnmetNeed } from './edges.js';
-import { completeAttempt, failAttempt, skipNode } from './finish-node.js';
+import { endAttempt, failAttempt, skipNode } from './finish-node.js';
 import { failOrCancelRun } from './finish-run.js';
-import { prepareAttempt } from './prepare-attempt.js';
-import { findReusable } from './reuse.js';
+import { type AttemptPlan, planAttempt } from './plan-attempt.js';
+import { findReasonNotToUndo } from './shared-effects.js';
 import { buildNodeScope } from './template-scope.js';
 
 /** Emits `node.started`, and returns the node. */
@@ -29,59 +29,38 @@ export function markStarted(
   return ensureNode(location.run, location.id);
 }
 
-/** In a resume, completes the node with its result from the previous run. Returns false if the node must run. */
-function tryReuse(context: EngineContext, location: NodeLocation, hash: string): boolean {
-  // A container always runs, and the nodes inside it are reused one by one. If the node exists, this is a retry or a
-  // recovery, and reuse has already been decided against.
-  if (location.block.traits.isContainer || location.run.nodes.has(location.id)) return false;
-  const previous = findReusable(location, hash);
-  if (!previous) return false;
-  if ('reason' in previous) {
-    context.emit(location.run, { type: 'node.invalidated', payload: { node_id: location.id, ...previous } });
-    return false;
-  }
-  const reused = {
-    model: previous.model ?? null,
-    truncated: previous.truncated,
-    workspace: workspaceKeyWithFilesOf(previous),
-  };
-  const node = markStarted(context, location, { attempt: 1, hash });
-  completeAttempt(context, node, { output: previous.output?.value ?? null, exit: previous.exit }, { reused });
-  return true;
-}
-
-/** In a dry run, lets the stub decide the attempt. Returns false if the block must really run. */
-function tryStub(context: EngineContext, location: NodeLocation, attempt: number, hash: string): boolean {
-  const outcome = context.tree.stub?.(location, attempt, hash);
-  if (!outcome) return false;
-  const node = markStarted(context, location, { attempt, hash });
-  if (outcome === 'pause')
-    context.emit(location.run, { type: 'node.blocked', payload: { node_id: node.id, until: null } });
-  else if (outcome instanceof Failure) failAttempt(context, node, outcome, outcome.details);
-  else completeAttempt(context, node, outcome);
-  return true;
-}
-
-/** Renders a block's templates, and does what the block's `prepare` asks for. */
+/** Starts a node's attempt, which may also end at once. */
 export function startAttempt(context: EngineContext, location: NodeLocation, attempt: number): void {
-  const prepared = catchFailure(() => prepareAttempt(location));
-  if (prepared instanceof Failure) return failAttempt(context, location, prepared);
-  const { action, hash } = prepared;
-  const isHandled = context.tree.stub
-    ? tryStub(context, location, attempt, hash)
-    : tryReuse(context, location, hash);
-  if (isHandled) return;
+  const plan = catchFailure(() => planAttempt(context, location, attempt));
+  if (plan instanceof Failure) return failAttempt(context, location, plan);
+  const { hash, invalidation } = plan;
+  if (invalidation)
+    context.emit(location.run, {
+      type: 'node.invalidated',
+      payload: { node_id: location.id, ...invalidation },
+    });
+  if (plan.kind === 'act') return startAction(context, location, attempt, plan);
+  const node = markStarted(context, location, { attempt, hash });
+  if (plan.kind === 'end') endAttempt(context, node, plan.checked, plan.extraFields);
+  else context.emit(location.run, { type: 'node.blocked', payload: { node_id: node.id, until: null } });
+}
 
+function startAction(
+  context: EngineContext,
+  location: NodeLocation,
+  attempt: number,
+  { action, hash, bytes }: Extract<AttemptPlan, { kind: 'act' }>,
+): void {
   const { run, id } = location;
   switch (action.kind) {
-    case 'result':
-      return completeAttempt(context, markStarted(context, location, { attempt, hash }), action.result);
     case 'task': {
       // The node and its timeout start only when an executor takes the task: see `onAttemptStarted`.
       context.emit(run, { type: 'node.queued', payload: { node_id: id, attempt } });
       const { task } = action;
+      const node = ensureNode(run, id);
+      setTaskBytes(node, bytes);
       // The correction is added after hashing, so that a corrected retry has the same hash as a first attempt.
-      if ('request' in task) task.request.correction = ensureNode(run, id).correction;
+      if ('request' in task) task.request.correction = node.correction;
       context.commands.push({
         type: 'execute',
         attemptRef: { runId: run.id, nodeId: id, attempt, hash },
@@ -130,7 +109,11 @@ export function tryStartNode(context: EngineContext, location: NodeLocation): vo
   if (unmet) return skipNode(context, location, unmet);
 
   const shouldRun = catchFailure(() => block.when?.evaluate(buildNodeScope(location)) ?? true);
-  if (shouldRun instanceof Failure) failAttempt(context, location, shouldRun);
-  else if (shouldRun) startAttempt(context, location, 1);
-  else skipNode(context, location, { cause: 'passed_over', message: `when is false: ${block.when?.source}` });
+  if (shouldRun instanceof Failure) return failAttempt(context, location, shouldRun);
+  const passOver = (message: string): void => skipNode(context, location, { cause: 'passed_over', message });
+  if (!shouldRun) return passOver(`when is false: ${block.when?.source}`);
+
+  const reasonNotToUndo = frame.kind === 'undo' && frame.owner && findReasonNotToUndo(frame.owner);
+  if (reasonNotToUndo) passOver(reasonNotToUndo);
+  else startAttempt(context, location, 1);
 }

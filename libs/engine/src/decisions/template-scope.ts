@@ -1,24 +1,38 @@
 // Builds the variables that templates read: `inputs`, `run`, `blocks`, `loop`, `upstream`, `with` and `output`. Most
-// are getters, so that only the variables which a template uses are computed. The compiler has already checked the
+// are getters, so that only the values which a template uses are loaded. The compiler has already checked the
 // names, in the language library's references.ts.
 
 import { type Json, type JsonObject, asText, isoTime } from '#contracts';
 import { type Scope, withinJsonLimits } from '#language';
 import { framesOf } from '../state/frames.js';
+import type { JournalValue } from '../state/journal-value.js';
 import type { Frame, NodeState, NodeLocation, RunState } from '../state/types.js';
 
 /** The variables whose value depends on which template is being rendered. */
 interface LocalVariables {
+  inputs?: JsonObject;
   upstream(): Json;
   with(): JsonObject;
   output?: Json;
 }
 
+/**
+ * Computes a value on first use, and keeps it. A template such as `{{ loop }}` hands an object with getters to an
+ * executor, and those must still work when their values have left the engine's memory.
+ */
+function once<Value>(compute: () => Value): () => Value {
+  let computed: { value: Value } | undefined;
+  return () => (computed ??= { value: compute() }).value;
+}
+
 /** Returns the value of `blocks.<id>`. A block that has no node appears as skipped. */
 export function buildBlockVariable(node: NodeState | undefined): JsonObject {
+  const readOutput = once(() => node?.run.tree.values.readOrNull(node.output) ?? null);
   const failure = node?.status === 'failed' ? node.failure : undefined;
   return {
-    output: node?.output?.value ?? null,
+    get output() {
+      return readOutput();
+    },
     status: node?.status ?? 'skipped',
     exit: node?.exit ?? null,
     error: failure
@@ -37,12 +51,19 @@ function buildBlocksVariable(frame: Frame, ids: Iterable<string>): JsonObject {
   return Object.fromEntries([...ids].map((id) => [id, buildBlockVariable(findNode(frame, id))]));
 }
 
-/** Returns the outputs of a block's needs that have completed, in the order of `needs`. */
-export function completedNeeds({ block, frame }: NodeLocation): [id: string, output: Json][] {
-  return block.neededBlocks.flatMap((id): [string, Json][] => {
+function completedNeedNodes({ block, frame }: NodeLocation): NodeState[] {
+  return block.neededBlocks.flatMap((id) => {
     const node = frame.nodes.get(id);
-    return node?.status === 'completed' ? [[id, node.output?.value ?? null]] : [];
+    return node?.status === 'completed' ? node : [];
   });
+}
+
+/** Returns the outputs of a block's needs that have completed, in the order of `needs`. */
+export function completedNeeds(location: NodeLocation): [id: string, output: Json][] {
+  const { values } = location.run.tree;
+  const nodes = completedNeedNodes(location);
+  values.require(nodes.map(({ output }) => output));
+  return nodes.map(({ block, output }) => [block.id, values.readOrNull(output)]);
 }
 
 /**
@@ -50,28 +71,31 @@ export function completedNeeds({ block, frame }: NodeLocation): [id: string, out
  * in a loop, a dispatch or an undo, gets the upstream of the frame's owner.
  */
 export function mergeUpstream(location: NodeLocation): Json {
-  const { block, frame } = location;
+  const { run, block, frame } = location;
   if (block.needs.length === 0 && frame.owner) return mergeUpstream(frame.owner);
+  if (block.merge === 'last') return run.tree.values.readOrNull(completedNeedNodes(location).at(-1)?.output);
   const entries = completedNeeds(location);
   const outputs = entries.map(([, output]) => output);
   if (block.merge === 'array') return outputs;
   if (block.merge === 'object') return Object.fromEntries(entries);
-  if (block.merge === 'last' || outputs.length < 2) return outputs.at(-1) ?? null;
+  if (outputs.length < 2) return outputs.at(-1) ?? null;
   return withinJsonLimits(outputs, 'upstream').map(asText).join('\n\n');
 }
 
-/**
- * Returns a finished iteration's output, and caches it. Throws a `Failure` if the loop's `output` cannot be rendered.
- */
+/** Returns the output of an iteration's last block, if that is the iteration's own output and is not cached. */
+function uncachedLastOutput({ owner, graph, nodes, output }: Frame): JournalValue | undefined {
+  if (output !== undefined || (owner?.block.type === 'loop' && owner.block.output)) return undefined;
+  return nodes.get([...graph.blocks.keys()].at(-1) ?? '')?.output;
+}
+
+/** Returns a finished iteration's output. Throws a `Failure` if the loop's `output` cannot be rendered. */
 export function iterationOutput(run: RunState, iteration: Frame): Json {
+  if (iteration.output !== undefined) return iteration.output;
   const loop = iteration.owner?.block;
-  if (iteration.output === undefined && loop?.type === 'loop') {
-    const lastBlockId = [...iteration.graph.blocks.keys()].at(-1) ?? '';
-    iteration.output = loop.output
-      ? loop.output.render(buildFrameScope(run, iteration, loop.referencedAfterIteration))
-      : (iteration.nodes.get(lastBlockId)?.output?.value ?? null);
-  }
-  return iteration.output ?? null;
+  if (loop?.type !== 'loop' || !loop.output) return run.tree.values.readOrNull(uncachedLastOutput(iteration));
+  const rendered = loop.output.render(buildFrameScope(run, iteration, loop.referencedAfterIteration));
+  // The copy keeps none of the values that the template has read.
+  return JSON.parse(JSON.stringify(withinJsonLimits(rendered, 'output')));
 }
 
 /** Returns the value of `loop` for the innermost loop around a frame, or null if there is none. */
@@ -80,22 +104,36 @@ function buildLoopVariable(run: RunState, frame: Frame): object | null {
   if (!owner) return null;
   if (frame.kind !== 'iteration' || owner.block.type !== 'loop') return buildLoopVariable(run, owner.frame);
   const { mode, maxIterations } = owner.block;
-  const items = owner.containerState?.items ?? [];
+  const { values } = run.tree;
   // In a parallel loop, the earlier iterations may not have finished.
   const readableIterations = mode.kind === 'each' && mode.parallel > 1 ? [] : framesOf(owner);
+  const items = once(() => values.readOrNull(owner.containerState?.items) ?? []);
+  const previous = once(() => {
+    const iteration = readableIterations[index - 1];
+    return iteration ? buildBlocksVariable(iteration, iteration.graph.blocks.keys()) : null;
+  });
+  const history = once(() => {
+    const earlier = readableIterations.slice(0, index);
+    values.require(earlier.map(uncachedLastOutput));
+    return earlier.map((iteration) => iterationOutput(run, iteration));
+  });
+  const parent = once(() => buildLoopVariable(run, owner.frame));
   return {
-    item: items[index] ?? null,
+    get item() {
+      return items()[index] ?? null;
+    },
     index,
-    count: mode.kind === 'each' ? items.length : maxIterations,
+    get count() {
+      return mode.kind === 'each' ? items().length : maxIterations;
+    },
     get previous() {
-      const iteration = readableIterations[index - 1];
-      return iteration ? buildBlocksVariable(iteration, iteration.graph.blocks.keys()) : null;
+      return previous();
     },
     get history() {
-      return readableIterations.slice(0, index).map((iteration) => iterationOutput(run, iteration));
+      return history();
     },
     get parent() {
-      return buildLoopVariable(run, owner.frame);
+      return parent();
     },
   };
 }
@@ -106,13 +144,14 @@ function buildScope(
   referencedBlocks: Iterable<string>,
   local: LocalVariables,
 ): Scope {
-  const { origin } = run;
+  const { origin, tree } = run;
   let cachedBlocks: JsonObject | undefined;
   let cachedWith: JsonObject | undefined;
   let cachedUpstream: Json | undefined;
   return {
     get inputs() {
-      return { ...Object.fromEntries(run.plan.inputs.names.map((name) => [name, null])), ...origin.inputs };
+      const unset = Object.fromEntries(run.plan.inputs.names.map((name) => [name, null]));
+      return { ...unset, ...(local.inputs ?? tree.values.read(run.inputs)) };
     },
     get run() {
       const { commit_sha, branch, source } = origin;
@@ -123,7 +162,7 @@ function buildScope(
         branch,
         source,
         // A backtest has the id of the run that it replays, and must render the same start time as that run.
-        started_at: isoTime((run.tree.previous?.runs.get(run.id) ?? run).startedAt),
+        started_at: isoTime((tree.previous?.runs.get(run.id) ?? run).startedAt),
       };
     },
     get blocks() {
@@ -139,7 +178,9 @@ function buildScope(
       return (cachedWith ??= local.with());
     },
     // An assertion supplies the block's new output. In an undo, it is the output of the node that is being undone.
-    output: local.output === undefined ? (frame.owner?.output?.value ?? null) : local.output,
+    get output() {
+      return local.output === undefined ? tree.values.readOrNull(frame.owner?.output) : local.output;
+    },
   };
 }
 
@@ -174,12 +215,17 @@ export function buildNodeScope(
   });
 }
 
-/**
- * Builds the scope of templates that belong to no block of the frame: `outputs`, a loop's `output` and `until`, a tool.
- */
+/** Builds the scope of templates that belong to no block of the frame: `outputs`, a loop's `output` and `until`. */
 export function buildFrameScope(run: RunState, frame: Frame, referencedBlocks: Iterable<string>): Scope {
   return buildScope(run, frame, referencedBlocks, {
     upstream: () => (frame.owner ? mergeUpstream(frame.owner) : null),
     with: () => inheritedWith(frame),
+  });
+}
+
+/** Builds the scope of one call of a tool. */
+export function buildToolScope(run: RunState, inputs: JsonObject, args: JsonObject): Scope {
+  return Object.assign(buildScope(run, run.frame, [], { inputs, upstream: () => null, with: () => ({}) }), {
+    args,
   });
 }

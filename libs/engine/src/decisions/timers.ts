@@ -5,9 +5,8 @@ import { formatDuration } from '#language';
 import { isWaitOver } from '../blocks/wait.js';
 import type { EngineContext, Timer } from '../context.js';
 import type { NodeState, RunState } from '../state/types.js';
-import { completeAttempt, failAttempt } from './finish-node.js';
+import { failAttempt } from './finish-node.js';
 import { abortAttempt, failOrCancelRun } from './finish-run.js';
-import { startAttempt } from './start-node.js';
 
 function timeOutRun(context: EngineContext, run: RunState): void {
   context.emit(run, { type: 'run.timed_out', payload: {} });
@@ -31,7 +30,9 @@ export function fireTimer(context: EngineContext, timer: Timer): void {
   if ('run' in timer) return timeOutRun(context, timer.run);
   const { node } = timer;
   context.unpause(node.run);
-  if (node.status === 'retrying') startAttempt(context, node, node.attempt + 1);
-  else if (isWaitOver(node)) completeAttempt(context, node, { output: null });
+  // A retry and the end of a wait may have to wait for values, which only an item of the agenda can do.
+  const { status, attempt } = node;
+  if (status === 'retrying') context.enqueue({ type: 'restartNode', node, status, attempt: attempt + 1 });
+  else if (isWaitOver(node)) context.enqueue({ type: 'endWait', node });
   else timeOutNode(context, node, timer.at);
 }

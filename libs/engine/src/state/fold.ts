@@ -1,23 +1,32 @@
 // The fold: how each event changes the state. It makes no decisions and emits no events. Stored journals are folded
-// again by later releases, so the meaning of an event must not change.
+// again by later releases, so the meaning of an event must not change. An event comes without its
+// large values, so the fold takes inputs, outputs and the like only through `referToValue`.
 
-import type { EventOf, EventPayload, RunEvent } from '#contracts';
+import type { EventPayload } from '#contracts';
 import { createFrame, ensureContainerState, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
+import {
+  selectAnswer,
+  selectInputs,
+  selectItems,
+  selectOutput,
+  selectOutputs,
+  selectResponse,
+  selectSignalData,
+} from './selectors.js';
+import { type FoldEvent, referToValue } from './storage.js';
 import { markUnsaved } from './tree.js';
-import type { NodeState, RecordedAnswer, RunState, TreeState } from './types.js';
+import type { NodeState, RunState, TreeState } from './types.js';
 import { NO_USAGE, recordUsage } from './usage.js';
 import { initialWorkspace, trackWorkspaceUse } from './workspace.js';
 
-type NodeEvent = Extract<RunEvent, { payload: { node_id: string } }>;
+type NodeEvent = Extract<FoldEvent, { payload: { node_id: string } }>;
 
 /** Adds a pending run to a tree. For a child run, the `workflow` node that starts it must already exist. */
-export function addRun(
-  tree: TreeState,
-  id: string,
-  event: EventOf<'run.created'> & { at: number },
-): RunState {
-  const origin = event.payload;
+export function addRun(tree: TreeState, id: string, event: FoldEvent): RunState {
+  if (event.type !== 'run.created')
+    throw new Error(`the journal of run ${id} does not begin with run.created`);
+  const { inputs: _inputs, ...origin } = event.payload;
   const parent = tree.runs.get(origin.parent_run_id ?? '')?.nodes.get(origin.parent_node_id ?? '');
   const plan = parent?.block.type === 'workflow' ? parent.block.plan : tree.plan;
   const run: RunState = {
@@ -25,6 +34,7 @@ export function addRun(
     id,
     plan,
     origin,
+    inputs: referToValue({ tree, id }, event, selectInputs),
     parent,
     status: 'pending',
     lastEventId: 0,
@@ -62,7 +72,8 @@ function earliest(...times: (number | undefined)[]): number | undefined {
   return known.length > 0 ? Math.min(...known) : undefined;
 }
 
-function applyStart(node: NodeState, started: EventPayload<'node.started'>, at: number): void {
+function applyStart(node: NodeState, started: EventPayload<'node.started'>, event: FoldEvent): void {
+  const { at } = event;
   const { timeoutMs, retry } = node.block;
   setStatus(node, 'running', at);
   node.attempt = started.attempt;
@@ -72,16 +83,17 @@ function applyStart(node: NodeState, started: EventPayload<'node.started'>, at: 
   node.dueAt = earliest(timeoutMs && at + timeoutMs, retry.deadlineMs && node.startedAt + retry.deadlineMs);
   node.childRunId = started.child_run_id;
   node.failure = undefined;
-  if (started.items) ensureContainerState(node).items = started.items;
+  if (started.items !== undefined)
+    ensureContainerState(node).items = referToValue(node.run, event, selectItems);
 }
 
 function applyCompletion(
   node: NodeState,
-  { output, exit, assertions, reused, signal }: EventPayload<'node.completed'>,
-  event: RunEvent,
+  { exit, assertions, reused, signal }: EventPayload<'node.completed'>,
+  event: FoldEvent,
 ): void {
   setStatus(node, 'completed', event.at);
-  node.output = { value: output, eventId: event.id };
+  node.output = referToValue(node.run, event, selectOutput);
   node.exit = exit;
   node.assertions = assertions;
   if (reused) {
@@ -92,17 +104,19 @@ function applyCompletion(
   // A `wait` node has consumed a signal, which may have been sent to an ancestor of its run.
   const receiver = signal && node.run.tree.runs.get(signal.run_id);
   if (receiver)
-    receiver.bufferedSignals = receiver.bufferedSignals.filter(({ eventId }) => eventId !== signal.event_id);
+    receiver.bufferedSignals = receiver.bufferedSignals.filter(
+      ({ data }) => data.eventId !== signal.event_id,
+    );
 }
 
 /** Keeps the answer to a call of the current attempt. A late answer to an aborted attempt is ignored. */
 function recordAnswer(
   node: NodeState,
   call: { attempt: number; request_hash: string },
-  answer: RecordedAnswer,
+  event: FoldEvent,
 ): void {
   if (node.status === 'running' && call.attempt === node.attempt)
-    (node.recordedAnswers ??= new Map()).set(call.request_hash, answer);
+    (node.recordedAnswers ??= new Map()).set(call.request_hash, referToValue(node.run, event, selectAnswer));
 }
 
 /** The cases that `return` do not change the node's stored record, so they do not mark it as unsaved. */
@@ -115,7 +129,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.attempt = payload.attempt;
       break;
     case 'node.started':
-      applyStart(node, payload, at);
+      applyStart(node, payload, event);
       break;
     case 'node.retried':
       setStatus(node, 'retrying', at);
@@ -135,7 +149,11 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.approvalEventId = event.id;
       break;
     case 'approval.answered':
-      node.approvalAnswer = payload;
+      node.approvalAnswer = {
+        approved: payload.approved,
+        response: referToValue(node.run, event, selectResponse),
+        by: payload.answered_by,
+      };
       break;
     case 'node.completed':
       applyCompletion(node, payload, event);
@@ -143,7 +161,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'node.failed':
       setStatus(node, 'failed', at);
       node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
-      node.output = payload.output === undefined ? undefined : { value: payload.output, eventId: event.id };
+      node.output = payload.output === undefined ? undefined : referToValue(node.run, event, selectOutput);
       node.exit = payload.exit;
       break;
     case 'node.skipped':
@@ -160,10 +178,10 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       recordUsage(node, payload);
       node.model = payload.model;
       node.truncated = payload.answer?.truncated ?? false;
-      if (payload.answer) recordAnswer(node, payload, { answer: payload.answer, wire: payload.wire });
+      if (payload.answer) recordAnswer(node, payload, event);
       break;
     case 'tool.called':
-      return recordAnswer(node, payload, { answer: { text: payload.result, truncated: false } });
+      return recordAnswer(node, payload, event);
     case 'node.stream.delta':
       node.deltaCount = payload.delta_index + 1;
       return;
@@ -177,12 +195,12 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
   markUnsaved(node.run, node);
 }
 
-function isNodeEvent(event: RunEvent): event is NodeEvent {
+function isNodeEvent(event: FoldEvent): event is NodeEvent {
   return 'node_id' in event.payload;
 }
 
 /** Applies one event to the state. It is used both when an event is emitted and when a journal is read back. */
-export function applyEvent(run: RunState, event: RunEvent): void {
+export function applyEvent(run: RunState, event: FoldEvent): void {
   run.lastEventId = event.id;
   if (isNodeEvent(event)) {
     // The root's journal has copies of its descendants' approval events, and those name nodes of other runs.
@@ -204,7 +222,7 @@ export function applyEvent(run: RunState, event: RunEvent): void {
       run.ending = payload.ending ?? run.ending;
       break;
     case 'run.completed':
-      run.outputs = { value: payload.outputs, eventId: event.id };
+      run.outputs = referToValue(run, event, selectOutputs);
       markRunFinished(run, 'completed', at);
       break;
     case 'run.failed':
@@ -214,11 +232,13 @@ export function applyEvent(run: RunState, event: RunEvent): void {
     case 'run.cancelled':
       markRunFinished(run, 'cancelled', at);
       break;
-    case 'signal.received':
-      run.bufferedSignals.push({ eventId: event.id, name: payload.name, data: payload.data });
+    case 'signal.received': {
+      const signal = { name: payload.name, data: referToValue(run, event, selectSignalData) };
+      run.bufferedSignals.push(signal);
       if (payload.idempotency_key !== undefined)
-        run.signalsByIdempotencyKey.set(payload.idempotency_key, payload);
+        run.signalsByIdempotencyKey.set(payload.idempotency_key, signal);
       break;
+    }
     case 'run.created':
     case 'run.recovered':
     case 'run.timed_out':

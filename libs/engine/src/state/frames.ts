@@ -40,7 +40,7 @@ export function ensureUndoFrame(node: NodeState): Frame {
 
 export function ensureContainerState(container: NodeState): ContainerState {
   return (container.containerState ??= {
-    items: [],
+    items: undefined,
     frames: [],
     unfinishedFrameCount: 0,
     uncheckedFrames: [],
@@ -138,6 +138,7 @@ export function ensureNode(run: RunState, id: string): NodeState {
     undoFrame: undefined,
     activity: { busy: 0, retrying: 0, paused: 0, awaitingAnswer: 0 },
     heartbeatAt: undefined,
+    taskBytes: 0,
   };
   run.nodes.set(id, node);
   frame.nodes.set(blockId, node);

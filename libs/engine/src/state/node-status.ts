@@ -2,6 +2,7 @@
 // has to scan a run's nodes to see whether a block is ready, a frame is finished or a run can pause.
 
 import type { RunNode } from '#contracts';
+import { framesOf } from './frames.js';
 import { containerOf, isNodeFinished, markUnsaved, selfAndAncestors } from './tree.js';
 import type { ActivityCounts, NodeState } from './types.js';
 
@@ -64,6 +65,11 @@ function countFinishedNode(node: NodeState): void {
   containerState.uncheckedFrames.push(frame);
 }
 
+export function setTaskBytes(node: NodeState, bytes: number): void {
+  node.run.tree.taskBytes += bytes - node.taskBytes;
+  node.taskBytes = bytes;
+}
+
 /** Sets a node's status, and updates everything that follows from it. */
 export function setStatus(node: NodeState, status: RunNode['status'], at: number): void {
   const { run, block } = node;
@@ -81,10 +87,12 @@ export function setStatus(node: NodeState, status: RunNode['status'], at: number
     node.dueAt = undefined;
     node.approvalEventId = undefined;
   }
+  if (status !== 'pending' && status !== 'running') setTaskBytes(node, 0);
   if (!isNodeFinished(node)) return;
 
   node.finishedAt = at;
   node.recordedAnswers = undefined;
+  for (const frame of framesOf(node)) frame.output = undefined;
   if (status === 'completed' && block.undo) run.undoStack.push(node);
   countFinishedNode(node);
 }

@@ -1,12 +1,12 @@
 // Converts the engine's state to the records that the store writes and the API returns.
 
-import { type NodeChange, type Run, type RunNode, isoTime } from '#contracts';
+import { type NodeChange, type NodeHeader, type Run, type RunHeader, isoTime } from '#contracts';
 import { displayStatus } from './node-status.js';
 import { rootOf, selfAndAncestors } from './tree.js';
 import type { NodeState, RunState } from './types.js';
 import { costOf } from './usage.js';
 
-export function toRunRecord(run: RunState): Run {
+export function toRunHeader(run: RunState): RunHeader {
   const { origin, totalUsage, failure } = run;
   return {
     id: run.id,
@@ -16,8 +16,6 @@ export function toRunRecord(run: RunState): Run {
     branch: origin.branch,
     source: origin.source,
     commit_sha: origin.commit_sha,
-    inputs: origin.inputs,
-    outputs: run.outputs?.value ?? null,
     total_cost_usd: costOf(totalUsage),
     total_tokens: totalUsage.promptTokens + totalUsage.completionTokens,
     unpriced_calls: totalUsage.unpricedCalls,
@@ -37,7 +35,13 @@ export function toRunRecord(run: RunState): Run {
   };
 }
 
-export function toNodeRecord(node: NodeState): RunNode {
+/** Returns a run's inputs and outputs, or undefined if one of them is not in memory. */
+export function loadedValuesOf({ inputs, outputs }: RunState): Pick<Run, 'inputs' | 'outputs'> | undefined {
+  if (!inputs.content || (outputs && !outputs.content)) return undefined;
+  return { inputs: inputs.content, outputs: outputs?.content ?? null };
+}
+
+export function toNodeHeader(node: NodeState): NodeHeader {
   const { usage, assertions } = node;
   const score = assertions
     ? assertions.filter((assertion) => assertion.passed).length / assertions.length
@@ -48,7 +52,6 @@ export function toNodeRecord(node: NodeState): RunNode {
     block_type: node.block.type,
     status: displayStatus(node),
     attempt: node.attempt,
-    output: node.output?.value ?? null,
     truncated: node.truncated,
     error: node.failure?.message ?? null,
     error_code: node.failure?.code ?? null,
@@ -74,7 +77,7 @@ export function toNodeRecord(node: NodeState): RunNode {
 
 export function toNodeChange(node: NodeState): NodeChange {
   return {
-    node: toNodeRecord(node),
+    node: toNodeHeader(node),
     position: node.position,
     outputEvent: node.output?.eventId ?? null,
     approvalEvent: node.approvalEventId ?? null,

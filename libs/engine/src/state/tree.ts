@@ -41,7 +41,12 @@ export function selfAndContainers<Location extends NodeLocation>(
 
 /** Marks a run, and optionally one of its nodes, to be included in the next `Machine.takeChanges`. */
 export function markUnsaved(run: RunState, node?: NodeState): UnsavedChanges {
-  const unsaved = run.tree.unsaved.get(run) ?? { events: [], nodes: new Set<NodeState>() };
+  const unsaved = run.tree.unsaved.get(run) ?? {
+    events: [],
+    packedEvents: [],
+    largeValues: [],
+    nodes: new Set<NodeState>(),
+  };
   run.tree.unsaved.set(run, unsaved);
   if (node) unsaved.nodes.add(node);
   return unsaved;

@@ -5,6 +5,7 @@
 // it directly, and it starts afresh when the tree is restored. All times are in milliseconds since 1970.
 
 import type {
+  EffectConflict,
   RunEnding,
   FailureCode,
   Json,
@@ -12,11 +13,12 @@ import type {
   ModelAnswer,
   EventPayload,
   Run,
-  RunEvent,
+  RunChange,
   RunNode,
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
 import type { Outcome } from '../protocol.js';
+import type { JournalValue, ValueReader } from './journal-value.js';
 
 /** A root run with all its descendants. */
 export interface TreeState {
@@ -26,19 +28,31 @@ export interface TreeState {
   runs: Map<string, RunState>;
   /** The number of nodes in all runs, for `LIMITS.nodesInTree`. */
   nodeCount: number;
+  /** The size of all the runs' events. A large value counts once, however many of them hold it. */
+  storedBytes: number;
+  largeValueHashes: Set<string>;
   /** The nodes that are waiting for a signal. */
   signalWaits: Set<NodeState>;
   /** The tree that this one resumes or backtests, folded from its own journals. */
   previous: TreeState | undefined;
+  /** Transient. Reads the values of this tree and of `previous`. */
+  values: ValueReader;
+  /** Transient. What the store's ledger of effects has answered, by request. See decisions/shared-effects.ts. */
+  ledgerAnswers: Map<string, EffectConflict | null>;
   /** Transient. Set in a dry run, which reuses no nodes by itself, and retries without a delay. */
   stub: Stub | undefined;
+  /** Transient. The sum of the nodes' `taskBytes`. */
+  taskBytes: number;
   /** Transient. The changes that the driver has not taken yet. */
   unsaved: Map<RunState, UnsavedChanges>;
+  /** Transient. The values in those changes that may leave memory once they are on disk. */
+  unsavedValues: JournalValue<unknown>[];
+  /** Transient. The size of the events in those changes. */
+  unsavedBytes: number;
 }
 
 /** A run's new events, and the nodes whose rows must be written again. */
-export interface UnsavedChanges {
-  events: RunEvent[];
+export interface UnsavedChanges extends Pick<RunChange, 'events' | 'packedEvents' | 'largeValues'> {
   nodes: Set<NodeState>;
 }
 
@@ -52,8 +66,9 @@ export interface RunState {
   tree: TreeState;
   id: string;
   plan: Plan;
-  /** The payload of the run's first event: its inputs, its commit, and what started it. */
-  origin: EventPayload<'run.created'>;
+  /** The payload of the run's first event: its commit, and what started it. */
+  origin: Omit<EventPayload<'run.created'>, 'inputs'>;
+  inputs: JournalValue<JsonObject>;
   /** The `workflow` node that started this run. Undefined for the root. */
   parent: NodeState | undefined;
   status: Run['status'];
@@ -62,8 +77,8 @@ export interface RunState {
   createdAt: number;
   startedAt: number | undefined;
   finishedAt: number | undefined;
-  /** Set once the run has completed. `eventId` is the event that contains the value. */
-  outputs: { value: JsonObject; eventId: number } | undefined;
+  /** Set once the run has completed. */
+  outputs: JournalValue<JsonObject> | undefined;
   /** Set once the run has failed. */
   failure: EventPayload<'run.failed'> | undefined;
   /**
@@ -90,11 +105,16 @@ export interface RunState {
   /** A child that shares its parent's workspace has the same object. */
   workspace: WorkspaceState;
   /** The signals that have been received, and that no `wait` node has consumed yet. Oldest first. */
-  bufferedSignals: { eventId: number; name: string; data: Json }[];
+  bufferedSignals: Signal[];
   /** Every signal that was sent with an idempotency key, so that a repeat can be recognised. */
-  signalsByIdempotencyKey: Map<string, EventPayload<'signal.received'>>;
+  signalsByIdempotencyKey: Map<string, Signal>;
   /** Transient. The attempts, in this run and its descendants, that an executor has started and not yet ended. */
   attemptsInFlight: number;
+}
+
+export interface Signal {
+  name: string;
+  data: JournalValue;
 }
 
 /** What the engine knows about a run's workspace. A "writer" is a node whose block has the `usesWorkspace` trait. */
@@ -134,7 +154,7 @@ export interface Frame {
   unfinishedCount: number;
   /** In the order in which they failed. */
   failedNodes: NodeState[];
-  /** Transient. Caches an iteration's output. */
+  /** Transient. Caches an iteration's output while its loop is running. */
   output: Json | undefined;
 }
 
@@ -163,8 +183,8 @@ export interface NodeState extends NodeLocation {
   finishedAt: number | undefined;
   /** When the attempt times out, the wait is over, or the retry is due. */
   dueAt: number | undefined;
-  /** A failed node may have an output too. `eventId` is the event that contains the value. */
-  output: { value: Json; eventId: number } | undefined;
+  /** A failed node may have an output too. */
+  output: JournalValue | undefined;
   /** The exit that the node took, such as a gate's `pass`. */
   exit: string | undefined;
   /** Why the node failed, or why it is being retried. `process` has a script's exit code and stderr. */
@@ -175,7 +195,7 @@ export interface NodeState extends NodeLocation {
   assertions: EventPayload<'node.completed'>['assertions'];
   /** A resume took the node's result from the previous run. */
   reused: boolean;
-  /** The node's `undo` has succeeded. */
+  /** The node's `undo` has succeeded. In the tree that a resume reads, that may have been in another resume. */
   undone: boolean;
 
   /** The model of the node's last call. */
@@ -187,7 +207,7 @@ export interface NodeState extends NodeLocation {
   /** The usage that counts against the block's `budget`: `usage`, plus that of all nodes inside this one. */
   totalUsage: Usage;
   /** The answers to the attempt's calls, by request hash. If it is interrupted, it need not make those calls again. */
-  recordedAnswers: Map<string, RecordedAnswer> | undefined;
+  recordedAnswers: Map<string, JournalValue<RecordedAnswer>> | undefined;
   /** How an earlier attempt's output violated `output_schema`. A retry sends this to the model. */
   correction: string | undefined;
   /** The number of streamed text deltas so far, over all attempts. */
@@ -196,7 +216,7 @@ export interface NodeState extends NodeLocation {
   /** For an approval that is open: the id of its `approval.requested` event. */
   approvalEventId: number | undefined;
   /** For an approval: the answer that it got. */
-  approvalAnswer: EventPayload<'approval.answered'> | undefined;
+  approvalAnswer: { approved: boolean; response: JournalValue; by: string } | undefined;
   /** For a `workflow` node: the id of the current attempt's child run. */
   childRunId: string | undefined;
   /** For a loop or a dispatch. It is created on first use. */
@@ -207,18 +227,20 @@ export interface NodeState extends NodeLocation {
   activity: ActivityCounts;
   /** Transient. When the node was last known to be running. Set only for a node that an executor runs. */
   heartbeatAt: number | undefined;
+  /** Transient. The size of the rendered task that an executor holds for the node, or 0 if there is none. */
+  taskBytes: number;
 }
 
 /** The progress of a loop or a dispatch. */
 export interface ContainerState {
-  /** The items of a loop with `each`. Otherwise it is empty. */
-  items: Json[];
+  /** The items of a loop with `each`. */
+  items: JournalValue<Json[]> | undefined;
   /** One frame for each iteration that has started. A dispatch has one frame for all its branches. */
   frames: Frame[];
   unfinishedFrameCount: number;
   /** The finished frames that the loop has not checked yet. After a restore, it checks them all again. */
   uncheckedFrames: Frame[];
-  /** Transient. The total size of the checked iterations' outputs, in a loop with `each`. */
+  /** Transient. The total size of the checked iterations' outputs. */
   outputSize: number;
   /** Transient. The first failure that the loop found in an iteration. It starts no more iterations after that. */
   failure: FailureInfo | undefined;

@@ -19,11 +19,12 @@ function transitiveNeeds({ block, frame }: NodeLocation): NodeState[] {
  * block's templates read none of it. The hash is stored, so the shape of this value must never change.
  */
 export function upstreamFingerprint(location: NodeLocation): unknown {
+  const { values } = location.run.tree;
   return selfAndContainers(location).map((level) => {
     const { owner, index } = level.frame;
     return [
-      owner ? owner.containerState?.items[index] : level.run.origin.inputs,
-      transitiveNeeds(level).map(({ id, status, exit, output }) => [id, status, exit, output?.value]),
+      owner ? values.readOrNull(owner.containerState?.items)?.[index] : level.run.inputs,
+      transitiveNeeds(level).map(({ id, status, exit, output }) => [id, status, exit, output]),
     ];
   });
 }

@@ -4,9 +4,10 @@ import { type Backtest, type BacktestBody, LIMITS, PinrunError, isoTime } from '
 import type { ExecutionEnvironment } from '#executors';
 import { type Repository, isSimBranch } from '#git';
 import type { Catalog } from '#gitops';
-import type { Trees } from '#orchestrator';
+import { StoredValues, type Trees } from '#orchestrator';
 import type { RunSummary, Store } from '#store';
 import { type BacktestedDraft, replayRun } from './replay-run.js';
+import { ReportSpace } from './report-space.js';
 
 /** How often a running backtest saves its report. The time of the last save also shows that its server is alive. */
 const HEARTBEAT_MS = 5000;
@@ -113,8 +114,9 @@ export class Backtester {
         if (signal.aborted) break;
         const result = await replayRun(
           this.dependencies.environment,
-          await trees.readState(root),
+          { tree: await trees.readState(root), values: new StoredValues(store) },
           draft,
+          new ReportSpace(LIMITS.backtestReportBytes / roots.length),
           signal,
         );
         // A replay that the shutdown cancelled says nothing about the draft.

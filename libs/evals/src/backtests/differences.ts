@@ -1,6 +1,8 @@
-import { type BacktestCase, type NodeOutcome, canonicalJson } from '#contracts';
-import { type NodeState, type TreeState, isNodeFinished, rootOf, toRunRecord } from '#engine';
+import { type BacktestCase, type Json, LIMITS, type NodeOutcome, canonicalJson } from '#contracts';
+import { type JournalValue, type NodeState, type TreeState, isNodeFinished, rootOf } from '#engine';
+import type { ValueLoader } from '#orchestrator';
 import { isUndoOrFinalizer, qualifiedNodeId } from './node-names.js';
+import type { ReportSpace } from './report-space.js';
 
 /** The name under which a report lists the result of the run itself. */
 const RUN_RESULT_ID = '~outputs';
@@ -15,8 +17,13 @@ function isRedundantContainer({ block, status, assertions, exit }: NodeState): b
   return !assertions && !exit && !hasOutputTemplate;
 }
 
+/** A `NodeOutcome` whose output has not been read yet. A run that failed has its error in place of an output. */
+interface UnreadOutcome extends Omit<NodeOutcome, 'output'> {
+  output: JournalValue<Json> | string | null;
+}
+
 /** Collects the outcomes of the nodes that are worth comparing, by their qualified ids. */
-function collectNodeOutcomes(tree: TreeState): Map<string, NodeOutcome> {
+function collectNodeOutcomes(tree: TreeState): Map<string, UnreadOutcome> {
   const nodes = [...tree.runs.values()].flatMap((run) => [...run.nodes.values()]);
   const compared = nodes.filter(
     (node) => isNodeFinished(node) && !isUndoOrFinalizer(node) && !isRedundantContainer(node),
@@ -26,7 +33,7 @@ function collectNodeOutcomes(tree: TreeState): Map<string, NodeOutcome> {
       qualifiedNodeId(node),
       {
         status: node.status,
-        output: node.output?.value ?? null,
+        output: node.output ?? null,
         exit: node.exit ?? null,
         assertions: node.assertions ?? [],
       },
@@ -34,31 +41,48 @@ function collectNodeOutcomes(tree: TreeState): Map<string, NodeOutcome> {
   );
 }
 
-function rootRunOutcome(tree: TreeState): NodeOutcome {
-  const { status, outputs, error } = toRunRecord(rootOf(tree));
-  return { status, output: outputs ?? error, exit: null, assertions: [] };
+function rootRunOutcome(tree: TreeState): UnreadOutcome {
+  const { status, outputs, failure } = rootOf(tree);
+  return { status, output: outputs ?? failure?.error ?? null, exit: null, assertions: [] };
+}
+
+async function readOutcome(
+  outcome: UnreadOutcome | undefined,
+  values: ValueLoader,
+): Promise<NodeOutcome | null> {
+  if (!outcome) return null;
+  const { output } = outcome;
+  return {
+    ...outcome,
+    output: output === null || typeof output === 'string' ? output : await values.read(output),
+  };
 }
 
 /**
  * Lists the nodes whose outcome differs between a past run and its replay. If the replay stopped before the end, only
- * the nodes that ended in the replay are compared, and the run's own result is not.
+ * the nodes that ended in the replay are compared, and the run's own result is not. Outputs are read one pair at a time.
  */
-export function findDifferences(
-  original: TreeState,
-  replayed: TreeState,
-  ranToEnd: boolean,
-): BacktestCase['differences'] {
-  const before = collectNodeOutcomes(original);
-  const after = collectNodeOutcomes(replayed);
+export async function findDifferences(
+  { original, replayed, ranToEnd }: { original: TreeState; replayed: TreeState; ranToEnd: boolean },
+  values: ValueLoader,
+  space: ReportSpace,
+): Promise<Pick<BacktestCase, 'differences' | 'unlisted_differences'>> {
+  const outcomesBefore = collectNodeOutcomes(original);
+  const outcomesAfter = collectNodeOutcomes(replayed);
   if (ranToEnd) {
-    before.set(RUN_RESULT_ID, rootRunOutcome(original));
-    after.set(RUN_RESULT_ID, rootRunOutcome(replayed));
+    outcomesBefore.set(RUN_RESULT_ID, rootRunOutcome(original));
+    outcomesAfter.set(RUN_RESULT_ID, rootRunOutcome(replayed));
   }
-  const nodeIds = new Set([...after.keys(), ...(ranToEnd ? before.keys() : [])]);
-  const pairs = [...nodeIds].map((nodeId) => ({
-    node_id: nodeId,
-    before: before.get(nodeId) ?? null,
-    after: after.get(nodeId) ?? null,
-  }));
-  return pairs.filter((pair) => canonicalJson(pair.before) !== canonicalJson(pair.after));
+  const fit = (outcome: NodeOutcome | null): NodeOutcome | null =>
+    outcome && { ...outcome, output: space.fit(outcome.output) };
+  const differences: BacktestCase['differences'] = [];
+  let unlisted = 0;
+  for (const nodeId of new Set([...outcomesAfter.keys(), ...(ranToEnd ? outcomesBefore.keys() : [])])) {
+    const before = await readOutcome(outcomesBefore.get(nodeId), values);
+    const after = await readOutcome(outcomesAfter.get(nodeId), values);
+    if (canonicalJson(before) === canonicalJson(after)) continue;
+    if (differences.length >= LIMITS.backtestDifferences && nodeId !== RUN_RESULT_ID) unlisted++;
+    else differences.push({ node_id: nodeId, before: fit(before), after: fit(after) });
+  }
+  return { differences, unlisted_differences: unlisted };
 }

@@ -6,14 +6,15 @@ import {
   type TreeState,
   nodeInPreviousRun,
   rootOf,
-  toRunRecord,
+  toRunHeader,
 } from '#engine';
 import type { ExecutionEnvironment } from '#executors';
 import type { CommitFiles } from '#git';
 import type { Block, Plan } from '#language';
-import { dryRun } from '#orchestrator';
+import { type ValueSource, dryRun } from '#orchestrator';
 import { findDifferences } from './differences.js';
 import { isUndoOrFinalizer, qualifiedNodeId } from './node-names.js';
+import type { ReportSpace } from './report-space.js';
 
 export interface BacktestedDraft {
   plan: Plan;
@@ -33,15 +34,19 @@ function findReasonNotToRun(
 }
 
 /** Returns the outcome that a node had in the past run, or undefined if it neither completed nor failed. */
-function recordedOutcomeOf({ block, status, output, exit, failure }: NodeState): Outcome | undefined {
+function recordedOutcomeOf(pastNode: NodeState, { values }: TreeState): Outcome | undefined {
+  const { block, status, output, exit, failure } = pastNode;
   // Two kinds of failed node still produced a result, which the draft may accept. One took an exit that nothing
   // handled, such as a gate's `fail`. The other is a block without a model whose output did not fit the old schema.
   const violatedSchema =
     failure?.code === 'output_contract_violation' && output && block.traits.callsOut !== 'model';
   const failedWithResult = status === 'failed' && (exit !== undefined || violatedSchema);
-  if (status === 'completed' || failedWithResult) return { output: output?.value ?? null, exit };
+  if (status === 'completed' || failedWithResult) return { output: values.readOrNull(output), exit };
   if (status !== 'failed' || !failure) return undefined;
-  return new Failure(failure.code, failure.message, { process: failure.process, output: output?.value });
+  return new Failure(failure.code, failure.message, {
+    process: failure.process,
+    output: output && values.read(output),
+  });
 }
 
 /**
@@ -55,7 +60,7 @@ function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: Backte
     if (block.traits.isContainer) return undefined;
     const pastNode = nodeInPreviousRun(place);
     if (pastNode?.hash === hash && pastNode.block.type === block.type) {
-      const recorded = recordedOutcomeOf(pastNode);
+      const recorded = recordedOutcomeOf(pastNode, place.run.tree);
       if (recorded) {
         reused.add(pastNode);
         return recorded;
@@ -74,19 +79,22 @@ function createReplayStub(live: boolean, reused: Set<NodeState>, stopped: Backte
 /** Replays one past run against a draft, as a dry run, and reports what would have been different. */
 export async function replayRun(
   environment: ExecutionEnvironment,
-  original: TreeState,
+  original: { tree: TreeState; values: ValueSource },
   draft: BacktestedDraft,
+  space: ReportSpace,
   signal: AbortSignal,
 ): Promise<BacktestCase> {
-  const originalRoot = rootOf(original);
-  const { id, inputs, status, total_cost_usd } = toRunRecord(originalRoot);
+  const originalRoot = rootOf(original.tree);
+  const { id, status, total_cost_usd } = toRunHeader(originalRoot);
+  const inputs = originalRoot.inputs.content ?? (await original.values.read(originalRoot.inputs));
   const result: BacktestCase = {
     run_id: id,
-    inputs,
+    inputs: Object.fromEntries(Object.entries(inputs).map(([name, value]) => [name, space.fit(value)])),
     status_before: status,
     status_after: 'stopped',
     stopped: [],
     differences: [],
+    unlisted_differences: 0,
     cost_before_usd: total_cost_usd,
     cost_after_usd: null,
     spent_usd: 0,
@@ -105,26 +113,21 @@ export async function replayRun(
     resumed_from: id,
     resume_from_node: undefined,
   };
-  const replayed = await dryRun(environment, {
-    ...draft,
-    id,
-    origin,
-    previous: original,
-    stub: createReplayStub(draft.live, reused, result.stopped),
-    signal,
+  const stub = createReplayStub(draft.live, reused, result.stopped);
+  const options = { ...draft, id, origin, previous: original, stub, signal };
+  return dryRun(environment, options, async (replayed, values) => {
+    const replayedRoot = toRunHeader(rootOf(replayed));
+    const ranToEnd = result.stopped.length === 0;
+    // The draft's cost is what the replay spent, plus what the reused nodes cost in the past run.
+    const isCostKnown =
+      replayedRoot.unpriced_calls === 0 && [...reused].every(({ usage }) => usage.unpricedCalls === 0);
+    const cost = [...reused].reduce((sum, { usage }) => sum + usage.usd, replayedRoot.total_cost_usd ?? 0);
+    return {
+      ...result,
+      ...(await findDifferences({ original: original.tree, replayed, ranToEnd }, values, space)),
+      status_after: ranToEnd ? replayedRoot.status : 'stopped',
+      cost_after_usd: ranToEnd && isCostKnown ? roundUsd(cost) : null,
+      spent_usd: replayedRoot.total_cost_usd,
+    };
   });
-
-  const replayedRoot = toRunRecord(rootOf(replayed));
-  const ranToEnd = result.stopped.length === 0;
-  // The draft's cost is what the replay spent, plus what the reused nodes cost in the past run.
-  const isCostKnown =
-    replayedRoot.unpriced_calls === 0 && [...reused].every(({ usage }) => usage.unpricedCalls === 0);
-  const cost = [...reused].reduce((sum, { usage }) => sum + usage.usd, replayedRoot.total_cost_usd ?? 0);
-  return {
-    ...result,
-    status_after: ranToEnd ? replayedRoot.status : 'stopped',
-    differences: findDifferences(original, replayed, ranToEnd),
-    cost_after_usd: ranToEnd && isCostKnown ? roundUsd(cost) : null,
-    spent_usd: replayedRoot.total_cost_usd,
-  };
 }

@@ -1,5 +1,5 @@
 import { Failure, catchFailure } from '#contracts';
-import { type RunState, buildBlockVariable, toNodeRecord, toRunRecord } from '#engine';
+import { type RunState, buildBlockVariable, toNodeHeader, toRunHeader } from '#engine';
 import { type TestCase, allBlocks } from '#language';
 
 type Expectation = TestCase['expectations'][number];
@@ -9,7 +9,7 @@ const MAX_SHOWN_VALUE_LENGTH = 200;
 const OUTCOME_FIELDS = ['status', 'error', 'exit'];
 
 /** Builds the variables that an expectation can read. For a block inside a loop, they are from its last iteration. */
-export function buildExpectationScope(run: RunState): object {
+function buildExpectationScope(run: RunState): object {
   const lastIterationNodes = new Map(
     [...run.nodes.values()]
       .filter(({ frame }) => frame.kind === 'iteration')
@@ -18,11 +18,16 @@ export function buildExpectationScope(run: RunState): object {
   const blocks = Array.from(allBlocks(run.plan.graph), ({ id }) => {
     const isTopLevel = run.plan.graph.blocks.has(id);
     const node = isTopLevel ? run.frame.nodes.get(id) : lastIterationNodes.get(id);
-    const { eval_score = null, eval_passed = null } = node ? toNodeRecord(node) : {};
-    return [id, { ...buildBlockVariable(node), eval_score, eval_passed }];
+    const { eval_score = null, eval_passed = null } = node ? toNodeHeader(node) : {};
+    return [id, Object.assign(buildBlockVariable(node), { eval_score, eval_passed })];
   });
-  const record = toRunRecord(run);
-  return { run: record, inputs: record.inputs, outputs: record.outputs, blocks: Object.fromEntries(blocks) };
+  const { values } = run.tree;
+  const inputsAndOutputs = { inputs: values.read(run.inputs), outputs: values.readOrNull(run.outputs) };
+  return {
+    run: { ...toRunHeader(run), ...inputsAndOutputs },
+    ...inputsAndOutputs,
+    blocks: Object.fromEntries(blocks),
+  };
 }
 
 /** Whether an expectation looks at how the run or one of its blocks ended, and not only at values. */
@@ -36,9 +41,9 @@ export function readsOutcome({ reads }: Expectation): boolean {
 /** Returns undefined if the expectation holds. Otherwise it returns a message with the values that were read. */
 export function describeUnmetExpectation(
   { condition, reads }: Expectation,
-  scope: object,
   run: RunState,
 ): string | undefined {
+  const scope = buildExpectationScope(run);
   const holds = catchFailure(() => condition.evaluate(scope));
   if (holds instanceof Failure) return holds.message;
   if (holds) return undefined;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Diagnostic, LIMITS } from '#contracts';
-import { type Stub, rootOf } from '#engine';
+import { type RunState, type Stub, rootOf } from '#engine';
 import type { ExecutionEnvironment } from '#executors';
 import {
   type FileReader,
@@ -10,8 +10,8 @@ import {
   compileTestSuite,
   formatDuration,
 } from '#language';
-import { dryRun } from '#orchestrator';
-import { buildExpectationScope, describeUnmetExpectation, readsOutcome } from './expectations.js';
+import { type ValueLoader, dryRun } from '#orchestrator';
+import { describeUnmetExpectation, readsOutcome } from './expectations.js';
 import { findMockedOutcome, findReasonToMock, mockKeyOf } from './mocks.js';
 
 /** The files of a commit or of a working tree. `copyTo` fills the workspace of a workflow with `checkout: true`. */
@@ -44,7 +44,6 @@ async function runCase(
   files: TestedFiles,
   testCase: TestCase,
 ): Promise<Diagnostic[]> {
-  const { name, inputs, position, expectations } = testCase;
   // Missing mocks and a timeout. With any of these the run is incomplete, so the expectations are not checked.
   const errors = new Set<string>();
   const origin = {
@@ -52,24 +51,27 @@ async function runCase(
     branch: 'test',
     source: 'simulation',
     commit_sha: files.sha ?? '0'.repeat(40),
-    inputs,
+    inputs: testCase.inputs,
     parent_run_id: null,
     resumed_from: null,
     correlation_id: null,
     isolation: environment.sandbox.isolation,
   } as const;
   const signal = AbortSignal.timeout(LIMITS.testCaseMs);
-  const tree = await dryRun(environment, {
-    id: randomUUID(),
-    plan,
-    origin,
-    stub: createMockStub(testCase, errors),
-    files,
-    signal,
+  const options = { id: randomUUID(), plan, origin, stub: createMockStub(testCase, errors), files, signal };
+  return dryRun(environment, options, (tree, values) => {
+    if (signal.aborted) errors.add(`it did not end within ${formatDuration(LIMITS.testCaseMs)}`);
+    return findFailures(testCase, rootOf(tree), values, errors);
   });
-  const run = rootOf(tree);
-  if (signal.aborted) errors.add(`it did not end within ${formatDuration(LIMITS.testCaseMs)}`);
+}
 
+/** Checks a case's run. `errors` are the reasons why the run is incomplete, if it is. */
+async function findFailures(
+  { name, position, expectations }: TestCase,
+  run: RunState,
+  values: ValueLoader,
+  errors: Set<string>,
+): Promise<Diagnostic[]> {
   const failureAt = (at: typeof position, message: string): Diagnostic => ({
     ...at,
     code: 'test_failed',
@@ -85,11 +87,12 @@ async function runCase(
         `the run failed: ${run.failure.error}; if it should, expect run.status == 'failed'`,
       ),
     ];
-  const scope = buildExpectationScope(run);
-  return expectations.flatMap((expectation) => {
-    const message = describeUnmetExpectation(expectation, scope, run);
-    return message ? [failureAt(expectation.position, message)] : [];
-  });
+  const failures: Diagnostic[] = [];
+  for (const expectation of expectations) {
+    const message = await values.whenLoaded(run.tree, () => describeUnmetExpectation(expectation, run));
+    if (message) failures.push(failureAt(expectation.position, message));
+  }
+  return failures;
 }
 
 /**

@@ -136,7 +136,7 @@ export class AgentProxy {
           'max_steps',
           `the agent was not done after ${task.maxSteps} model calls; raise max_steps`,
         );
-      const recordedBody = attempt.findRecordedAnswer(requestHash)?.wire;
+      const recordedBody = (await attempt.findRecordedAnswer(requestHash))?.wire;
       const responseBody = recordedBody
         ? gunzipSync(Buffer.from(recordedBody, 'base64'))
         : await this.callModel(request, incoming.headers['anthropic-beta']?.toString(), requestHash);

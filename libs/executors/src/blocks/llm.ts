@@ -81,7 +81,7 @@ export class LlmExecutor implements Executor<'llm'> {
     const isFirstCall = request.messages.every(({ role }) => role !== 'assistant');
     const journalledRequest = isFirstCall ? request : { model: request.model, messages: [] };
     return (
-      attempt.findRecordedAnswer(requestHash)?.answer ??
+      (await attempt.findRecordedAnswer(requestHash))?.answer ??
       this.models.complete(
         request.model,
         { ...request, temperature, maxTokens, tools: toolbox.descriptions },

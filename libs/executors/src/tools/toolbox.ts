@@ -62,7 +62,7 @@ export class Toolbox {
    */
   async call(name: string, args: string, requestHash: string): Promise<string> {
     const { attempt } = this;
-    const recorded = attempt.findRecordedAnswer(requestHash);
+    const recorded = await attempt.findRecordedAnswer(requestHash);
     if (recorded) return recorded.answer.text;
     // The model's answer that asks for this call must be on disk first. Otherwise the model would be called again
     // after a crash, and its new answer could repeat the tool call.

@@ -5,6 +5,7 @@ import { PinrunError } from '#contracts';
 import { HOST_ENTRY_HINT, isHostEntry } from '#executors';
 import { parseRoot } from '#git';
 import { durationSchema } from '#language';
+import { byteSizeSchema } from './byte-size.js';
 
 function wholeNumber(defaultValue: number, { min = 1, max = 2 ** 31 - 1 } = {}) {
   const hint = `must be a whole number from ${min} to ${max}`;
@@ -43,6 +44,7 @@ const variablesSchema = z.object({
   PINRUN_MAX_CONCURRENT_NODES: wholeNumber(64),
   PINRUN_MAX_PENDING_RUNS: wholeNumber(10_000),
   PINRUN_MAX_BODY_BYTES: wholeNumber(1024 * 1024, { min: 1024, max: 16 * 1024 * 1024 }),
+  PINRUN_MAX_RUN_BYTES: byteSizeSchema.default(4 * 1024 ** 3),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_SANDBOX_PATHS: folderList,
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
@@ -101,6 +103,7 @@ export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
     maxConcurrentNodes: data.PINRUN_MAX_CONCURRENT_NODES,
     maxPendingRuns: data.PINRUN_MAX_PENDING_RUNS,
     maxBodyBytes: data.PINRUN_MAX_BODY_BYTES,
+    maxRunBytes: data.PINRUN_MAX_RUN_BYTES,
     sandbox: data.PINRUN_SANDBOX,
     sandboxPaths: data.PINRUN_SANDBOX_PATHS.map((entry) =>
       resolve(entry.replace(/^~/, () => environment['HOME'] ?? homedir())),

@@ -1,4 +1,4 @@
-import { TERMINAL_RUN_EVENTS, type RunChange, type RunNode } from '#contracts';
+import { TERMINAL_RUN_EVENTS, type NodeHeader, type RunChange } from '#contracts';
 
 const TERMINAL_NODE_EVENTS = new Set(['node.completed', 'node.failed', 'node.skipped', 'node.cancelled']);
 
@@ -11,7 +11,7 @@ export function endsRun({ events }: RunChange): boolean {
 }
 
 /** Returns the nodes that end in this change. */
-export function endedNodesOf({ events, nodes }: RunChange): RunNode[] {
+export function endedNodesOf({ events, nodes }: RunChange): NodeHeader[] {
   const ids = new Set(
     events.flatMap(({ type, payload }) =>
       TERMINAL_NODE_EVENTS.has(type) && 'node_id' in payload ? payload.node_id : [],
@@ -24,7 +24,7 @@ export function endedNodesOf({ events, nodes }: RunChange): RunNode[] {
 export function durationSecondsOf({
   started_at,
   finished_at,
-}: Pick<RunNode, 'started_at' | 'finished_at'>): number {
+}: Pick<NodeHeader, 'started_at' | 'finished_at'>): number {
   return started_at === null || finished_at === null
     ? 0
     : (Date.parse(finished_at) - Date.parse(started_at)) / 1000;

@@ -19,7 +19,7 @@ import {
   BatchSpanProcessor,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace-base';
-import { type Run, type RunChange, type RunEvent, VERSION } from '#contracts';
+import { type RunChange, type RunEvent, type RunHeader, VERSION } from '#contracts';
 import { childRunId } from '#engine';
 import { endsRun, endedNodesOf } from './run-changes.js';
 
@@ -40,7 +40,7 @@ function spanIdOf(key: string): string {
 }
 
 /** Returns the span for a model call or a tool call, and no span for any other event. */
-function callSpans({ id }: Run, { type, payload, at, id: eventId }: RunEvent): FinishedSpan[] {
+function callSpans({ id }: RunHeader, { type, payload, at, id: eventId }: RunEvent): FinishedSpan[] {
   if (type !== 'model.called' && type !== 'tool.called') return [];
   const shared = {
     key: `call ${id} ${eventId}`,

@@ -11,6 +11,7 @@ import { Failure, type Json, LIMITS, asText, findJsonError, messageOf, parseJson
 import type { Reporter } from '../diagnostics/collector.js';
 import { didYouMean } from '../diagnostics/suggest.js';
 import { createContext, liquid } from './liquid.js';
+import { RenderInterrupt } from './render-interrupt.js';
 import { type Reference, TemplateInspector, createTokenizer } from './template-inspector.js';
 
 /** The variables that a template is rendered with, such as `inputs` and `blocks`. The engine builds them. */
@@ -49,7 +50,7 @@ export function withTemplateErrors<Result>(label: string, work: () => Result): R
     return work();
   } catch (error) {
     const cause = error instanceof LiquidError ? (error.originalError ?? error) : error;
-    if (cause instanceof Failure) throw cause;
+    if (cause instanceof Failure || cause instanceof RenderInterrupt) throw cause;
     const reason = messageWithoutPosition(error);
     if (reason.startsWith('template render limit'))
       throw new Failure(

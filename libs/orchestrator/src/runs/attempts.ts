@@ -32,7 +32,7 @@ export class Attempts {
   private waitingForSlot: (() => void)[] = [];
 
   constructor(
-    private readonly driver: Pick<TreeDriver, 'machine' | 'send' | 'durable'>,
+    private readonly driver: Pick<TreeDriver, 'machine' | 'values' | 'send' | 'sendWhenLoaded' | 'durable'>,
     private readonly runner: AttemptRunner,
     private readonly affinity: string,
     private readonly onError: (error: unknown) => void,
@@ -128,9 +128,12 @@ export class Attempts {
       observe: (observation) =>
         driver.send({ type: 'attemptObserved', attemptRef, observation }, OBSERVATION_WRITE_DELAY_MS),
       durable: () => driver.durable(),
-      findRecordedAnswer: (hash) => node.recordedAnswers?.get(hash),
+      findRecordedAnswer: async (hash) => {
+        const recorded = node.recordedAnswers?.get(hash);
+        return recorded && driver.values.read(recorded);
+      },
       findBudgetError: (unpricedModel) => findBudgetError(node, unpricedModel),
     });
-    driver.send({ type: 'attemptEnded', attemptRef, outcome }, writeDelayMs);
+    await driver.sendWhenLoaded({ type: 'attemptEnded', attemptRef, outcome }, writeDelayMs);
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type EventFrame, type Run, isFinished, runNotFoundError, toEventFrame } from '#contracts';
 import type { Notice, Store } from '#store';
 
@@ -6,7 +7,7 @@ const EVENTS_PER_READ = 100;
 interface RunUpdate {
   /** True if the run has finished, or is paused for an approval or a signal. */
   endsWait: boolean;
-  /** The run as it was committed. A notice from the cluster does not carry it. */
+  /** The run as it was committed. It is missing if its values are not in memory, or another server wrote it. */
   run?: Run;
 }
 
@@ -37,8 +38,11 @@ export class RunFeed {
 
   constructor(private readonly store: Store) {
     const bus = store.cluster?.bus;
-    store.on('committed', ({ run, events, awaitsAnswer }) => {
-      this.notify(run.id, { endsWait: isFinishedOrAwaitingAnswer(run, awaitsAnswer), run });
+    store.on('committed', ({ run, values, events, awaitsAnswer }) => {
+      this.notify(run.id, {
+        endsWait: isFinishedOrAwaitingAnswer(run, awaitsAnswer),
+        run: values && { ...run, ...values },
+      });
       // In a cluster, this server's own events are published from their notices, in order with other servers' events.
       if (!bus && this.subscribers.size > 0) this.publish(events.map((event) => toEventFrame(run, event)));
     });
@@ -90,11 +94,14 @@ export class RunFeed {
         // The status is read before the events: if it is final, then all the run's events are already in the store.
         const summary = await this.store.runs.findSummary(id);
         if (!summary) return;
-        const events = await this.store.events.listAfter(summary.seq, lastEventId, EVENTS_PER_READ);
+        const range = { after: lastEventId, limit: EVENTS_PER_READ };
+        const { items: events, next_cursor } = await this.store.events.list(summary.seq, range);
         if (events.length > 0) yield events.map((event) => toEventFrame(summary, event));
         else if (isFinished(summary)) return;
         else if (!changedSinceRead) await new Promise<void>((resolve) => (wake = resolve));
         lastEventId += events.length;
+        // SQLite is read without a turn of the event loop, so a fast client would keep all others waiting.
+        if (next_cursor !== null) await nextTurn();
       }
     } finally {
       removeListener();
@@ -142,8 +149,13 @@ export class RunFeed {
     const relay = async (): Promise<void> => {
       const summary = await this.store.runs.findSummary(runId);
       if (!summary) return;
-      const events = await this.store.events.listAfter(summary.seq, afterEventId, count);
-      this.publish(events.map((event) => toEventFrame(summary, event)));
+      for (let sent = 0; sent < count;) {
+        const range = { after: afterEventId + sent, limit: Math.min(count - sent, EVENTS_PER_READ) };
+        const { items: events } = await this.store.events.list(summary.seq, range);
+        if (events.length === 0) return;
+        this.publish(events.map((event) => toEventFrame(summary, event)));
+        sent += events.length;
+      }
     };
     this.lastRelay = this.lastRelay.then(relay).catch(() => this.reportMissedEvents());
   }

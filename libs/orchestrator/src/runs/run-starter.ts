@@ -117,7 +117,7 @@ export class RunStarter {
       );
     return this.startIdempotently(earlier.workflow_id, { resume: id, branch, from }, caller, async () => {
       const spec = await this.specFromEarlierRun(earlier, branch);
-      const tree = await this.dependencies.trees.readState(
+      const tree = await this.dependencies.trees.readStateToResume(
         await this.dependencies.store.runs.requireSummary(id),
       );
       const { blocks } = spec.pinned.plan.graph;
@@ -263,7 +263,7 @@ export class RunStarter {
       started_by: identity?.name,
     };
     const machine = Machine.create(id, plan, origin, readClock(), previous?.tree);
-    const run = machine.runRecord(id);
+    const run = { ...machine.root, inputs, outputs: null };
     const isNew = await scheduler.admit(id, machine, pinned, idempotency);
     return isNew ? run : undefined;
   }

@@ -1,13 +1,13 @@
 import { PinrunError, type Run, type Snapshot } from '#contracts';
-import type { Input, Machine } from '#engine';
+import { type Input, type Machine, ValuesNeeded } from '#engine';
 import type { Store } from '#store';
+import { ValueLoader, type ValueSource } from '../values/value-loader.js';
 import { type AttemptRunner, Attempts } from './attempts.js';
 import { readClock, timerDelayUntil } from './clock.js';
+import { EnginePump } from './engine-pump.js';
 import { SupersededError } from './superseded-error.js';
 import { WriteBatcher } from './write-batcher.js';
 
-/** How long the engine may run before the event loop gets a turn. */
-const TIME_SLICE_MS = 8;
 const HEARTBEAT_MS = 10_000;
 
 /**
@@ -32,8 +32,11 @@ type DriverState =
   | { name: 'stopped'; error: PinrunError };
 
 export interface DriverDependencies {
-  store: Pick<Store, 'append'>;
+  store: Pick<Store, 'append'> & { effects: Pick<Store['effects'], 'request'> };
+  valueSource: ValueSource;
   runner: AttemptRunner;
+  /** A tree that stores more than this fails. */
+  maxStoredBytes: number;
   /** Queues the tree for a slot. Without this, a tree that has work but no slot counts as at rest. */
   requestSlot: ((driver: TreeDriver) => void) | undefined;
   /** Called when everything is on disk, and the driver has nothing more to do. See `isAtRest`. */
@@ -49,13 +52,13 @@ export interface DriverDependencies {
  */
 export class TreeDriver {
   readonly rootId: string;
+  readonly values: ValueLoader;
   private state: DriverState = { name: 'idle' };
+  private readonly pump: EnginePump;
   private readonly attempts: Attempts;
   private readonly writes: WriteBatcher;
   /** Sends the machine a `tick` for its next timeout or retry. */
   private timer: { at: number; handle: NodeJS.Timeout } | undefined;
-  /** Set while the engine has used up a time slice, and has more to decide. */
-  private nextSlice: NodeJS.Immediate | undefined;
 
   constructor(
     root: Pick<Run, 'id' | 'commit_sha' | 'source'>,
@@ -64,9 +67,19 @@ export class TreeDriver {
     epoch: number,
     private readonly dependencies: DriverDependencies,
   ) {
-    const { store, runner } = dependencies;
+    const { store, valueSource, runner, maxStoredBytes } = dependencies;
     const onError = (error: unknown): void => this.fail(error);
     this.rootId = root.id;
+    this.values = new ValueLoader(valueSource);
+    this.pump = new EnginePump({
+      machine,
+      values: this.values,
+      ledger: store.effects,
+      maxStoredBytes,
+      write: () => this.writes.write(),
+      onReady: () => this.step(),
+      onError,
+    });
     // Attempts share a worker only within one commit, and never between a simulation and production.
     const affinity = `${root.commit_sha} ${root.source === 'simulation'}`;
     this.attempts = new Attempts(this, runner, affinity, onError);
@@ -77,7 +90,10 @@ export class TreeDriver {
       snapshot,
       epoch,
       hasSlot: () => this.hasSlot,
-      onWritten: () => this.restIfDone(),
+      onWritten: (values) => {
+        this.values.allowUnloading(values);
+        this.restIfDone();
+      },
       onError,
     });
   }
@@ -90,7 +106,7 @@ export class TreeDriver {
   get isAtRest(): boolean {
     if (this.state.name === 'stopped') return true;
     const canGetSlot = this.hasSlot || this.dependencies.requestSlot !== undefined;
-    return !(this.machine.hasWork && canGetSlot) && this.writes.isIdle && !this.nextSlice;
+    return !(this.machine.hasWork && canGetSlot) && this.writes.isIdle && !this.pump.isWaiting;
   }
 
   /** Gives the tree a slot and its first input. Resolves when the tree is at rest, and needs the slot no more. */
@@ -114,11 +130,16 @@ export class TreeDriver {
     try {
       this.machine.accept(input, readClock());
     } catch (error) {
-      if (error instanceof PinrunError) throw error;
+      if (error instanceof PinrunError || error instanceof ValuesNeeded) throw error;
       this.fail(error);
     } finally {
       this.step(maxWriteDelayMs);
     }
+  }
+
+  /** Like `send`, for the inputs that end an attempt. Those may need values that must be loaded first. */
+  sendWhenLoaded(input: Input, maxWriteDelayMs = 0): Promise<void> {
+    return this.values.whenLoaded(this.machine.tree, () => this.send(input, maxWriteDelayMs));
   }
 
   /**
@@ -127,7 +148,7 @@ export class TreeDriver {
    */
   async sendDurably(input: Input): Promise<void> {
     try {
-      this.send(input);
+      await this.sendWhenLoaded(input);
     } finally {
       await this.durable();
     }
@@ -157,7 +178,7 @@ export class TreeDriver {
     if (this.isStopped) return;
     this.moveTo({ name: 'stopped', error });
     this.writes.close();
-    clearImmediate(this.nextSlice);
+    this.values.close();
     this.setTimer(undefined);
     this.attempts.killAll();
   }
@@ -185,7 +206,7 @@ export class TreeDriver {
   private step(maxWriteDelayMs = 0): void {
     if (this.isStopped) return;
     try {
-      if (!this.nextSlice) this.advanceEngine();
+      this.pump.advance();
     } catch (error) {
       return this.fail(error);
     }
@@ -206,19 +227,6 @@ export class TreeDriver {
       this.moveTo({ name: 'idle' });
     }
     this.restIfDone();
-  }
-
-  /** Runs the engine until it has nothing left to decide, or until its time slice is over. */
-  private advanceEngine(): void {
-    const sliceEnd = performance.now() + TIME_SLICE_MS;
-    while (this.machine.advance(readClock())) {
-      if (performance.now() < sliceEnd) continue;
-      this.nextSlice = setImmediate(() => {
-        this.nextSlice = undefined;
-        this.step();
-      });
-      return;
-    }
   }
 
   private setTimer(at: number | undefined): void {

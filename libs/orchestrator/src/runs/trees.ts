@@ -1,10 +1,12 @@
 import type { Logger } from 'pino';
 import { type Failure, PinrunError, type Snapshot } from '#contracts';
-import { type Input, Machine, type TreeState, foldTree } from '#engine';
+import { type Input, Machine, type TreeState, createTree } from '#engine';
 import type { Catalog } from '#gitops';
 import type { Plan } from '#language';
 import type { RunSummary, Store } from '#store';
+import { StoredValues } from '../values/stored-values.js';
 import type { AttemptRunner } from './attempts.js';
+import { foldTree } from './fold-tree.js';
 import type { RunQueue } from './run-queue.js';
 import { SupersededError } from './superseded-error.js';
 import { type DriverDependencies, TreeDriver } from './tree-driver.js';
@@ -14,6 +16,7 @@ interface Dependencies {
   catalog: Catalog;
   runner: AttemptRunner;
   queue: RunQueue;
+  maxStoredBytes: number;
   /** Returns a failure if the plan needs a model, a secret or an MCP server that is not set up. */
   preflight: (plan: Plan) => Failure | undefined;
   log: Logger;
@@ -39,10 +42,12 @@ export class Trees {
   private readonly driverDependencies: DriverDependencies;
 
   constructor(private readonly dependencies: Dependencies) {
-    const { store, runner, queue } = dependencies;
+    const { store, runner, queue, maxStoredBytes } = dependencies;
     this.driverDependencies = {
       store,
+      valueSource: new StoredValues(store),
       runner,
+      maxStoredBytes,
       // In a cluster any server may get the slot, so the tree is queued only after it has left memory here.
       requestSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, 'started'),
       onRest: (driver) => this.unloadIfUnused(driver.rootId),
@@ -84,7 +89,7 @@ export class Trees {
   ): Promise<Result> {
     if (this.dependencies.queue.isShared) return save();
     // The write that stores the tree is epoch 0.
-    const driver = new TreeDriver(machine.runRecord(rootId), machine, snapshot, 1, this.driverDependencies);
+    const driver = new TreeDriver(machine.root, machine, snapshot, 1, this.driverDependencies);
     return this.withDriver(rootId, Promise.resolve(driver), save);
   }
 
@@ -94,10 +99,20 @@ export class Trees {
     return driver?.hasSlot ? driver : undefined;
   }
 
-  /** Reads a stored tree's state without driving it, for a resume or a backtest. */
+  /** Reads a stored tree's state without driving it, as a backtest does. */
   async readState(root: RunSummary): Promise<TreeState> {
     const { catalog, store } = this.dependencies;
-    return foldTree((await catalog.loadFromSnapshot(root)).plan, await store.readJournals(root.id));
+    return foldTree(store, createTree((await catalog.loadFromSnapshot(root)).plan), root.id);
+  }
+
+  /** Like `readState`, for a resume: nodes whose effects other resumes have undone are marked as undone too. */
+  async readStateToResume(root: RunSummary): Promise<TreeState> {
+    const tree = await this.readState(root);
+    for (const { run_id, node_id } of await this.dependencies.store.effects.listUndoneNodes(root.id)) {
+      const node = tree.runs.get(run_id)?.nodes.get(node_id);
+      if (node) node.undone = true;
+    }
+    return tree;
   }
 
   stopAll(): void {
@@ -133,18 +148,14 @@ export class Trees {
     if (root.held && queue.isShared && reason === 'request') throw new SupersededError();
     const { plan, snapshot } = await catalog.loadFromSnapshot(root);
     const resumed = root.resumed_from === null ? undefined : await store.runs.findSummary(root.resumed_from);
-    const journals = await store.readJournals(rootId);
+    const tree = createTree(plan, resumed && (await this.readStateToResume(resumed)));
     // The journals take several queries to read, so they fit together only if no server wrote in between.
-    if (queue.isShared && (await store.runs.requireSummary(rootId)).epoch !== root.epoch)
-      throw new SupersededError();
-    const machine = Machine.restore(plan, journals, resumed && (await this.readState(resumed)));
-    const driver = new TreeDriver(
-      machine.runRecord(rootId),
-      machine,
-      snapshot,
-      root.epoch,
-      this.driverDependencies,
-    );
+    await foldTree(store, tree, rootId).finally(async () => {
+      if (queue.isShared && (await store.runs.requireSummary(rootId)).epoch !== root.epoch)
+        throw new SupersededError();
+    });
+    const machine = new Machine(tree);
+    const driver = new TreeDriver(machine.root, machine, snapshot, root.epoch, this.driverDependencies);
     // Every load needs this input, as timers and the agenda are not journalled. `held` means that a server had the
     // tree's slot at its last write, so that server has died or lost the tree in the middle of its work.
     driver.send({ type: 'recover', restarted: reason === 'recovery' || Boolean(root.held) });
@@ -156,6 +167,7 @@ export class Trees {
     const tree = this.loaded.get(rootId);
     if (!tree || tree.users > 0 || tree.driver?.isAtRest === false) return;
     this.loaded.delete(rootId);
+    tree.driver?.values.close();
     if (queue.isShared && tree.driver?.machine.hasWork) {
       // Whichever server gets the slot reads the tree from its journal.
       tree.driver.stop();

@@ -1,5 +1,5 @@
 import type { Snapshot } from '#contracts';
-import type { Machine } from '#engine';
+import type { JournalValue, Machine } from '#engine';
 import type { Store } from '#store';
 import { SupersededError } from './superseded-error.js';
 
@@ -12,7 +12,8 @@ interface WriteBatcherOptions {
   epoch: number;
   /** Whether this server holds the tree's slot. Each write records that, so others know whether to leave it alone. */
   hasSlot: () => boolean;
-  onWritten: () => void;
+  /** `values` are those that the write has put on disk. */
+  onWritten: (values: JournalValue<unknown>[]) => void;
   onError: (error: unknown) => void;
 }
 
@@ -71,15 +72,17 @@ export class WriteBatcher {
     const hadSlot = hasSlot();
     this.isCollecting = true;
     this.writesInFlight++;
+    let values: JournalValue<unknown>[] = [];
     const written = store.append(() => {
       this.isCollecting = false;
       // A stopped driver has given up its slot, but the next owner must know that the tree's work was cut off.
       const held = (this.isClosed ? hadSlot : hasSlot()) && machine.hasWork;
+      values = machine.takeUnsavedValues();
       return { rootId, epoch: this.nextEpoch++, held, changes: machine.takeChanges(), snapshot };
     });
     return written.then((isAccepted) => {
       this.writesInFlight--;
-      if (isAccepted) onWritten();
+      if (isAccepted) onWritten(values);
       else onError(new SupersededError());
     }, onError);
   }

@@ -1,0 +1,38 @@
+import { getHeapStatistics } from 'node:v8';
+import type { JournalValue } from '#engine';
+
+/** A sixteenth of the heap, counted as JSON. Parsed values can take several times that. */
+const MAX_BYTES = Math.min(64 * 1024 * 1024, getHeapStatistics().heap_size_limit / 16);
+
+/** Is told when the cache unloads one of its values. */
+export interface ValueOwner {
+  beforeUnload(value: JournalValue<unknown>): void;
+}
+
+/**
+ * Bounds the values that all of a process's trees keep in memory although they are on disk. The value that was loaded
+ * first is unloaded first. Loading one again costs no more than the work that pushed it out.
+ */
+class ValueCache {
+  private readonly owners = new Map<JournalValue<unknown>, ValueOwner>();
+  private bytes = 0;
+
+  add(value: JournalValue<unknown>, owner: ValueOwner): void {
+    this.remove(value);
+    this.owners.set(value, owner);
+    this.bytes += value.bytes;
+    for (const [oldest, itsOwner] of this.owners) {
+      // The newest value stays even if it fills the cache alone, as the next block is likely to read it.
+      if (this.bytes <= MAX_BYTES || oldest === value) return;
+      itsOwner.beforeUnload(oldest);
+      this.remove(oldest);
+      oldest.content = undefined;
+    }
+  }
+
+  remove(value: JournalValue<unknown>): void {
+    if (this.owners.delete(value)) this.bytes -= value.bytes;
+  }
+}
+
+export const valueCache = new ValueCache();

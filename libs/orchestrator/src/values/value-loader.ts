@@ -1,0 +1,92 @@
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
+import { type JournalValue, type TreeState, ValuesNeeded } from '#engine';
+import { isTransientError } from '#store';
+import { type ValueOwner, valueCache } from './value-cache.js';
+
+const RETRY_MS = 200;
+/** SQLite is read without a turn of the event loop, so the loader gives it one after reading this much. */
+const BYTES_PER_TURN = 256 * 1024;
+
+/** Where a tree's values are while they are not in memory. */
+export interface ValueSource {
+  read<Content>(value: JournalValue<Content>): Promise<Content>;
+  /** Called just before a value leaves memory. Only a source that has no journal to read it from needs this. */
+  keep?(value: JournalValue<unknown>): void;
+}
+
+/**
+ * Loads the values that a tree's decisions ask for, and hands them to the process's cache, which unloads them again.
+ * Each `TreeDriver` has one, and so has anything else that reads a tree's state. It must be closed after use.
+ */
+export class ValueLoader implements ValueOwner {
+  private readonly cached = new Set<JournalValue<unknown>>();
+  private bytesSinceTurn = 0;
+  private isClosed = false;
+
+  constructor(private readonly source: ValueSource) {}
+
+  /** Lets values leave memory. They must be on disk. */
+  allowUnloading(values: JournalValue<unknown>[]): void {
+    if (this.isClosed) return;
+    for (const value of values) {
+      this.cached.add(value);
+      valueCache.add(value, this);
+    }
+  }
+
+  /** Returns a value's content, without keeping it in memory. It waits out an outage of the store. */
+  async read<Content>(value: JournalValue<Content>): Promise<Content> {
+    if (value.content !== undefined) return value.content;
+    this.bytesSinceTurn += value.bytes;
+    if (this.bytesSinceTurn >= BYTES_PER_TURN) {
+      this.bytesSinceTurn = 0;
+      await nextTurn();
+    }
+    for (;;) {
+      try {
+        return await this.source.read(value);
+      } catch (error) {
+        if (!isTransientError(error) || this.isClosed) throw error;
+        await delay(RETRY_MS);
+      }
+    }
+  }
+
+  /** Loads the values that a decision needs, and calls `retry` while they are all in memory. */
+  async load<Result>({ values }: ValuesNeeded, retry: () => Result): Promise<Awaited<Result>> {
+    for (const [value, content] of values)
+      if (content === undefined) values.set(value, await this.read(value));
+    const loaded = [...values.keys()].filter(({ content }) => content === undefined);
+    for (const value of loaded) value.content = values.get(value);
+    let result: Result;
+    try {
+      result = retry();
+    } finally {
+      this.allowUnloading(loaded);
+    }
+    return await result;
+  }
+
+  /** Returns the result of `work`, which reads a tree's values. It is called again each time that it lacks one. */
+  async whenLoaded<Result>(tree: TreeState, work: () => Result): Promise<Result> {
+    tree.values.reset();
+    try {
+      return work();
+    } catch (error) {
+      if (!(error instanceof ValuesNeeded)) throw error;
+      return this.load(error, () => this.whenLoaded(tree, work));
+    }
+  }
+
+  beforeUnload(value: JournalValue<unknown>): void {
+    this.cached.delete(value);
+    this.source.keep?.(value);
+  }
+
+  /** Takes the tree's values out of the cache, so that they leave memory with the tree. */
+  close(): void {
+    this.isClosed = true;
+    for (const value of this.cached) valueCache.remove(value);
+    this.cached.clear();
+  }
+}

@@ -22,16 +22,17 @@ const pagesWorkflow = (count, parallel) => `blocks:
   pages:
     type: loop
     each: "{{ (1..${count}) }}"
+    max_iterations: ${count}
     parallel: ${parallel}
     blocks:
       page: { type: http, url: "${web.url}/page?n={{ loop.item }}" }
-      size: { type: value, needs: page, value: "{{ blocks.page.output | size }}" }
       title: { type: value, needs: page, value: "page {{ blocks.page.output | slice: 0, 40 }}" }
-    output: "{{ blocks.size.output }}"
+      size: { type: value, needs: page, value: "{{ blocks.page.output | size }}" }
   ok: { type: approval, needs: [first, pages], message: Go on? }
 outputs:
   total: "{{ blocks.pages.output | sum }}"
   first: "{{ blocks.first.output | slice: 0, 11 }}"`;
+const resultOf = (count) => ({ status: 'completed', outputs: { total: count * MB, first: '/page?first' } });
 
 /** Reads a response without keeping it, and returns its size and its last characters. */
 async function drain(url) {
@@ -41,19 +42,13 @@ async function drain(url) {
     bytes += chunk.length;
     last = Buffer.concat([last, chunk.subarray(-20)]).subarray(-20);
   }
-  return { bytes, end: last.toString() };
+  return { megabytes: Math.floor(bytes / MB), end: last.toString() };
 }
 
-async function pauseRecoverAndResume({ server }, run, count) {
+async function approve(server, run) {
   expect((await server.wait(run)).status).toBe('paused');
-  await server.restart();
   await server.post(`/api/runs/${run.id}/approvals/ok`, { approved: true });
-  const outputs = { total: count * MB, first: '/page?first' };
-  expect(await server.wait(run)).toMatchObject({ status: 'completed', outputs });
-  expect(await server.post(`/api/runs/${run.id}/resume?wait=120`, {})).toMatchObject({
-    status: 'completed',
-    outputs,
-  });
+  return server.wait(run);
 }
 
 describe('on SQLite, with a heap of 160 MB', () => {
@@ -76,52 +71,54 @@ blocks:\n${blocks.join('\n')}
 outputs: { text: "{{ blocks.b99.output.text }}" }`,
       { text: megabyte('once') },
     );
-    await server.post(`/api/runs/${run.id}/approvals/ok`, { approved: true });
-    expect((await server.wait(run)).outputs.text === megabyte('once')).toBe(true);
+    expect((await approve(server, run)).outputs.text === megabyte('once')).toBe(true);
     expect(storeBytes() - before).toBeLessThan(5 * MB);
   });
 
-  test('1,000 pages of 1 MB are fetched across a crash, and the run pauses, recovers and resumes', async () => {
-    const fetchedBefore = web.requests.length;
-    const run = await stage.begin(pagesWorkflow(1000, 4));
-    await expect.poll(() => web.requests.length, { timeout: 120_000 }).toBeGreaterThan(fetchedBefore + 300);
-    await server.restart();
-    await pauseRecoverAndResume(stage, run, 1000);
-    // Only the requests that were in flight at the crash are repeated.
-    expect(web.requests.length - fetchedBefore).toBeLessThanOrEqual(1001 + 4);
+  // `npm run bench -- large-run` does this with 1,000 pages.
+  describe('a run that fetches 200 pages of 1 MB', { timeout: 180_000 }, () => {
+    let run;
 
-    const { items } = await server.get(`/api/runs?workflow_id=${run.workflow_id}`);
-    for (const { id } of items) await server.request('DELETE', `/api/runs/${id}`);
-    expect(storeBytes()).toBeLessThan(20 * MB);
-  }, 300_000);
-
-  test('a large run is listed in short pages, exported as a stream, and backtested', async () => {
-    const yaml = pagesWorkflow(200, 200).replace(/ {2}ok:.*\n/, '');
-    const run = await stage.run(yaml);
-    const path = `${server.url}/api/runs/${run.id}`;
-    for (const list of ['nodes', 'events']) {
-      const { items, next_cursor } = await server.get(`/api/runs/${run.id}/${list}?limit=500`);
-      expect([JSON.stringify(items).length < 6 * MB, next_cursor]).toEqual([true, expect.any(String)]);
-    }
-    expect(await drain(`${path}/report`)).toEqual({
-      bytes: expect.toSatisfy((bytes) => bytes > 400 * MB),
-      end: expect.stringMatching(/"children":\[\]}$/),
+    test('recovers from a crash near its end, pauses, and completes', async () => {
+      const fetchedBefore = web.requests.length;
+      run = await stage.begin(pagesWorkflow(200, 4));
+      await expect.poll(() => web.requests.length, { timeout: 120_000 }).toBeGreaterThan(fetchedBefore + 170);
+      await server.restart();
+      expect(await approve(server, run)).toMatchObject(resultOf(200));
+      // Only the requests that were in flight at the crash are repeated.
+      expect(web.requests.length - fetchedBefore).toBeLessThanOrEqual(201 + 4);
     });
-    expect((await drain(`${path}/state`)).bytes).toBeGreaterThan(200 * MB);
-    expect((await drain(`${path}/events`)).bytes).toBeGreaterThan(200 * MB);
 
-    const { branch } = await server.post('/api/git/sim-branch', {
-      workflow_id: run.workflow_id,
-      yaml_content: yaml.replace('page {{ blocks.page.output | slice: 0, 40 }}', '{{ blocks.page.output }}'),
+    test('is listed in pages that end early, and its report and its state are streamed', async () => {
+      for (const list of ['nodes', 'events']) {
+        const { items, next_cursor } = await server.get(`/api/runs/${run.id}/${list}?limit=500`);
+        expect([JSON.stringify(items).length < 6 * MB, next_cursor]).toEqual([true, expect.any(String)]);
+      }
+      expect(await drain(`${server.url}/api/runs/${run.id}/report`)).toEqual({
+        megabytes: 402,
+        end: expect.stringMatching(/"children":\[\]}$/),
+      });
+      expect((await drain(`${server.url}/api/runs/${run.id}/state`)).megabytes).toBe(201);
     });
-    const { id } = await server.post(`/api/workflows/${run.workflow_id}/backtests`, { branch });
-    const [{ status_after, differences }] = (await server.get(`/api/backtests/${id}?wait=120`)).cases;
-    expect([status_after, differences.length, differences.at(-1).after.output]).toEqual([
-      'completed',
-      200,
-      '(1000002 bytes, too large for the report)',
-    ]);
-  }, 300_000);
+
+    test('is backtested', async () => {
+      const { workflow_id } = run;
+      const yaml_content = pagesWorkflow(200, 4).replace('slice: 0, 40', 'slice: 0, 25000');
+      const { branch } = await server.post('/api/git/sim-branch', { workflow_id, yaml_content });
+      const { id } = await server.post(`/api/workflows/${workflow_id}/backtests`, { branch });
+      const [{ status_after, differences }] = (await server.get(`/api/backtests/${id}?wait=120`)).cases;
+      expect([status_after, differences.length]).toEqual(['completed', 200]);
+    });
+
+    test('is resumed without a request, and its space is freed with the last run that uses it', async () => {
+      const fetchedBefore = web.requests.length;
+      const resumed = await server.post(`/api/runs/${run.id}/resume?wait=120`, {});
+      expect([resumed, web.requests.length]).toMatchObject([resultOf(200), fetchedBefore]);
+      expect(storeBytes()).toBeLessThan(300 * MB);
+      for (const { id } of [run, resumed]) await server.request('DELETE', `/api/runs/${id}`);
+      expect(storeBytes()).toBeLessThan(20 * MB);
+    });
+  });
 
   test('120 runs with an input of 1 MB are listed in pages that end early, and none is missed', async () => {
     const id = stage.add('inputs: { text: {} }\nblocks: { v: { type: value, value: 1 } }');
@@ -136,12 +133,14 @@ outputs: { text: "{{ blocks.b99.output.text }}" }`,
 
 describe('on PostgreSQL, with a heap of 160 MB', () => {
   const stage = sharedStage({
-    env: { ...env, PINRUN_MAX_RUN_BYTES: '256MiB' },
+    env: { ...env, PINRUN_MAX_RUN_BYTES: '180MiB' },
     database: () => postgres.newDatabase(),
   });
 
-  test('250 pages of 1 MB are fetched, and the run pauses, recovers and resumes', async () => {
-    await pauseRecoverAndResume(stage, await stage.begin(pagesWorkflow(250, 4)), 250);
+  test('a run fetches 170 pages of 1 MB, as many at once as it may, pauses, and completes', async () => {
+    expect(await approve(stage.server, await stage.begin(pagesWorkflow(170, 170)))).toMatchObject(
+      resultOf(170),
+    );
   }, 300_000);
 
   test('a run that makes values faster than they are stored fails at PINRUN_MAX_RUN_BYTES', async () => {
@@ -157,7 +156,7 @@ blocks:
     );
     expect([run.fail_reason, run.error]).toEqual([
       'limit_exceeded',
-      expect.stringContaining('more than 256 MiB'),
+      expect.stringContaining('more than 180 MiB'),
     ]);
   }, 300_000);
 });

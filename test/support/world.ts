@@ -256,6 +256,6 @@ export class World {
         this.nodeRecords.set(node.id, { ...node, output: output?.content ?? this.read(output) });
       }
     }
-    this.unload(this.machine.takeUnsavedValues());
+    this.unload(this.machine.takeUnsavedValues().map(({ value }) => value));
   }
 }

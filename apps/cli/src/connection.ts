@@ -49,11 +49,12 @@ export class Connection {
 
   /** Resolves with the run whose id starts with `prefix`. Rejects unless there is exactly one. */
   async findRun(prefix: string): Promise<Run> {
-    const { items } = /^[\da-f-]{1,36}$/.test(prefix)
+    const { items, next_cursor } = /^[\da-f-]{1,36}$/.test(prefix)
       ? await this.api.listRuns({ id_prefix: prefix, limit: 2 })
-      : { items: [] };
+      : { items: [], next_cursor: null };
     const [run, other] = items;
-    if (run && !other) return run;
+    // A large run fills a page alone.
+    if (run && !other && next_cursor === null) return run;
     throw new PinrunError(
       'RUN_NOT_FOUND',
       run

@@ -1,5 +1,5 @@
-import { listAll } from '#client';
-import { type Run, asText } from '#contracts';
+import { paginate } from '#client';
+import { type Run, type RunNode, asText } from '#contracts';
 import { BLOCK_DEFINITIONS } from '#language';
 import type { Connection } from './connection.js';
 import { sanitize, paint } from './terminal.js';
@@ -11,10 +11,11 @@ import { sanitize, paint } from './terminal.js';
 export async function printLastAnswers(connection: Connection, run: Run): Promise<void> {
   const { graph } = await connection.api.getDefinition(run.id);
   const topLevel = new Set(graph.blocks.filter(({ parent }) => parent === null).map(({ id }) => id));
-  const answers = (await listAll((page) => connection.api.listNodes(run.id, page))).filter(
-    ({ node_id, status, block_type }) =>
-      topLevel.has(node_id) && status === 'completed' && !BLOCK_DEFINITIONS.get(block_type)?.controlsFlow,
-  );
+  const answers: RunNode[] = [];
+  for await (const node of paginate((page) => connection.api.listNodes(run.id, page))) {
+    const isContent = node.status === 'completed' && !BLOCK_DEFINITIONS.get(node.block_type)?.controlsFlow;
+    if (isContent && topLevel.has(node.node_id)) answers.push(node);
+  }
   const needsOf = new Map<string, string[]>();
   for (const { from, to } of graph.edges) needsOf.set(to, [...(needsOf.get(to) ?? []), from]);
   const upstream = new Set(answers.flatMap(({ node_id }) => needsOf.get(node_id) ?? []));

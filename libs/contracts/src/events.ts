@@ -158,6 +158,7 @@ export const eventSchema = z.discriminatedUnion('type', [
     idempotency_key: z.string().optional(),
     sent_by: z.string(),
   }),
+  defineEvent('artifacts.stored', { ...attemptFields, bytes: z.int() }),
   defineEvent('moderation.flagged', { ...attemptFields, side: sideSchema, reason: z.string() }),
   defineEvent('contract.violated', { ...attemptFields, side: sideSchema, message: z.string() }),
 ]);

@@ -7,7 +7,7 @@ export { LedgerNeeded } from './decisions/shared-effects.js';
 export { buildBlockVariable } from './decisions/template-scope.js';
 export { Machine } from './machine.js';
 export type * from './protocol.js';
-export { type JournalValue, ValuesNeeded } from './state/journal-value.js';
+export { type JournalValue, type UnsavedValue, ValuesNeeded } from './state/journal-value.js';
 export { toNodeHeader, toRunHeader } from './state/records.js';
 export { createTree, foldStoredEvents } from './state/replay.js';
 export { isNodeFinished, selfAndContainers, rootOf } from './state/tree.js';

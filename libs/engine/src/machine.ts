@@ -36,7 +36,7 @@ import { failOrCancelRun, failOversizedTree } from './decisions/finish-run.js';
 import { recover } from './decisions/recovery.js';
 import { fireTimer } from './decisions/timers.js';
 import type { Command, Input, ClockReading, AttemptRef } from './protocol.js';
-import type { JournalValue } from './state/journal-value.js';
+import type { UnsavedValue } from './state/journal-value.js';
 import { isOnlyPaused } from './state/node-status.js';
 import { loadedValuesOf, toNodeChange, toRunHeader } from './state/records.js';
 import { createTree } from './state/replay.js';
@@ -199,7 +199,7 @@ export class Machine {
   }
 
   /** Returns the values in the events since the last call. They may be unloaded once those events are on disk. */
-  takeUnsavedValues(): JournalValue<unknown>[] {
+  takeUnsavedValues(): UnsavedValue[] {
     return this.tree.unsavedValues.splice(0);
   }
 

@@ -40,7 +40,14 @@ type WithoutEngineFields<Event> = Event extends { type: infer Type; payload: inf
 
 /** An event that an executor reports while an attempt is running. */
 export type Observation = WithoutEngineFields<
-  EventOf<'model.called' | 'tool.called' | 'node.log' | 'node.stream.delta' | 'moderation.flagged'>
+  EventOf<
+    | 'model.called'
+    | 'tool.called'
+    | 'node.log'
+    | 'node.stream.delta'
+    | 'moderation.flagged'
+    | 'artifacts.stored'
+  >
 >;
 
 /** How an attempt ended. */

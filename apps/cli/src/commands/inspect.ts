@@ -1,5 +1,5 @@
-import { listAll } from '#client';
-import type { Run } from '#contracts';
+import { type PageGetter, listAll, paginate } from '#client';
+import type { Run, RunNode } from '#contracts';
 import { type ConnectOptions, withConnection } from '../connection.js';
 import { formatRunSummary } from '../live/follow.js';
 import { formatElapsed, formatCost, oneLine, printJson, printTable, formatTable } from '../terminal.js';
@@ -15,13 +15,14 @@ interface RunsOptions extends ConnectOptions {
 export function runs(options: RunsOptions): Promise<void> {
   return withConnection(options, async (connection) => {
     const { workflow, status, source, limit } = options;
-    const page = await connection.api.listRuns({
-      workflow_id: workflow,
-      status,
-      source,
-      limit,
-      root: workflow ? undefined : 'true',
-    });
+    const filter = { workflow_id: workflow, status, source, root: workflow ? undefined : ('true' as const) };
+    let page = await connection.api.listRuns({ ...filter, limit });
+    // A page of large runs ends early.
+    while (page.next_cursor !== null && page.items.length < limit) {
+      const rest = { limit: limit - page.items.length, cursor: page.next_cursor };
+      const { items, next_cursor } = await connection.api.listRuns({ ...filter, ...rest });
+      page = { items: page.items.concat(items), next_cursor };
+    }
     if (options.json) return printJson(page);
     if (page.items.length === 0) return console.log('No runs.');
     printTable(
@@ -40,11 +41,27 @@ export function runs(options: RunsOptions): Promise<void> {
   });
 }
 
+function formatNodeRow(node: RunNode): string[] {
+  const result = node.error ?? (node.child_run_id ? `run ${node.child_run_id.slice(0, 8)}` : node.output);
+  return [
+    node.node_id,
+    node.block_type,
+    node.reused ? 'reused' : node.status,
+    formatElapsed(node),
+    node.model || node.cost_usd ? formatCost(node.cost_usd) : '',
+    // V8 keeps a whole text in memory for as long as an excerpt of it, but not for a copy.
+    structuredClone(oneLine(result, 60)),
+  ];
+}
+
 export function show(prefix: string, options: ConnectOptions): Promise<void> {
   return withConnection(options, async (connection) => {
     const run = await connection.findRun(prefix);
-    const nodes = await listAll((page) => connection.api.listNodes(run.id, page));
-    if (options.json) return printJson({ ...run, nodes });
+    const listNodes: PageGetter<RunNode> = (page) => connection.api.listNodes(run.id, page);
+    if (options.json) return printJson({ ...run, nodes: await listAll(listNodes) });
+    // The outputs may be larger than memory, so each node is cut down to its row as it arrives.
+    const rows: string[][] = [];
+    for await (const node of paginate(listNodes)) rows.push(formatNodeRow(node));
     const facts = {
       Id: run.id,
       Workflow: `${run.workflow_id}, on ${run.branch} at ${run.commit_sha.slice(0, 7)}`,
@@ -60,16 +77,6 @@ export function show(prefix: string, options: ConnectOptions): Promise<void> {
         '',
       ].join('\n'),
     );
-    printTable(
-      ['NODE', 'TYPE', 'STATUS', 'TIME', 'COST', 'RESULT'],
-      nodes.map((node) => [
-        node.node_id,
-        node.block_type,
-        node.reused ? 'reused' : node.status,
-        formatElapsed(node),
-        node.model || node.cost_usd ? formatCost(node.cost_usd) : '',
-        oneLine(node.error ?? (node.child_run_id ? `run ${node.child_run_id.slice(0, 8)}` : node.output), 60),
-      ]),
-    );
+    printTable(['NODE', 'TYPE', 'STATUS', 'TIME', 'COST', 'RESULT'], rows);
   });
 }

@@ -1,66 +1,83 @@
-import { PinrunError, type RunReport, type RunNode, asText, eventSchema, getOwn } from '#contracts';
-import { type ConnectOptions, withConnection } from '../connection.js';
+import { paginate } from '#client';
+import { type EventPayload, PinrunError, asText, eventSchema } from '#contracts';
+import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
 import { sanitize, paint, printJson } from '../terminal.js';
 
-/** A node, with the report of its run. In a child run, `name` starts with the calling nodes, as in `publish/check`. */
-interface NamedNode {
+/** What is shown of one node. In a child run, `name` starts with the calling nodes, as in `publish/check`. */
+interface NodeLog {
   name: string;
-  node: RunNode;
-  report: RunReport;
-}
-
-function flattenNodes(report: RunReport, prefix = ''): NamedNode[] {
-  const callerOf = (child: RunReport): string =>
-    report.nodes.find((node) => node.child_run_id === child.run.id)?.node_id ?? child.run.workflow_id;
-  return [
-    ...report.nodes.map((node) => ({ name: prefix + node.node_id, node, report })),
-    ...report.children.flatMap((child) => flattenNodes(child, `${prefix}${callerOf(child)}/`)),
-  ];
-}
-
-function logLinesOf({ node: { node_id }, report: { logs: byNode } }: NamedNode): string[] {
-  return getOwn(byNode, node_id) ?? [];
+  /** The prompts and answers of its model calls. They are collected only for the node that the user has named. */
+  conversation: string[];
+  lines: string[];
 }
 
 function formatSection(heading: string, text: string): string[] {
   return [`--- ${heading} ---`, ...text.trimEnd().split('\n')];
 }
 
-/** Formats the prompts and answers of a node's model calls, call by call. */
-function formatConversation({ node, report }: NamedNode): string[] {
-  const calls = report.model_calls.filter((payload) => payload['node_id'] === node.node_id);
-  if (node.reused && node.model !== null)
-    return formatSection('answer, reused from an earlier run', asText(node.output));
-  return calls.flatMap((payload) => {
-    const event = eventSchema.parse({ type: 'model.called', payload });
-    if (event.type !== 'model.called') return [];
-    const { request, answer, error, model, attempt } = event.payload;
-    const toolCalls = answer?.tool_calls?.map((call) => `calls ${call.name} ${call.arguments}`) ?? [];
-    const answerText = answer ? [answer.text, ...toolCalls].filter(Boolean).join('\n') : undefined;
-    return [
-      ...request.messages.flatMap(({ role, content }) =>
-        formatSection(role === 'user' ? 'prompt' : role, content),
-      ),
-      ...formatSection(
-        `${error === undefined ? 'answer' : 'error'} of ${model}${attempt > 1 ? `, attempt ${attempt}` : ''}`,
-        error ?? answerText ?? '(not shown, as the block is moderated)',
-      ),
-    ];
-  });
+function formatCall({ request, answer, error, model, attempt }: EventPayload<'model.called'>): string[] {
+  const toolCalls = answer?.tool_calls?.map((call) => `calls ${call.name} ${call.arguments}`) ?? [];
+  const answerText = answer ? [answer.text, ...toolCalls].filter(Boolean).join('\n') : undefined;
+  return [
+    ...request.messages.flatMap(({ role, content }) =>
+      formatSection(role === 'user' ? 'prompt' : role, content),
+    ),
+    ...formatSection(
+      `${error === undefined ? 'answer' : 'error'} of ${model}${attempt > 1 ? `, attempt ${attempt}` : ''}`,
+      error ?? answerText ?? '(not shown, as the block is moderated)',
+    ),
+  ];
+}
+
+/**
+ * Collects the logs of a run's nodes, and then those of its child runs. It reads the events page by page, because a
+ * run's outputs may be larger than memory.
+ */
+async function readLogs(
+  connection: Connection,
+  runId: string,
+  chosenName: string | undefined,
+  prefix = '',
+): Promise<NodeLog[]> {
+  const nodes = new Map<string, NodeLog>();
+  const callersByChildId = new Map<string, string>();
+  for await (const frame of paginate((page) => connection.api.listEvents(runId, page))) {
+    const { node_id, run_id = runId } = frame.payload;
+    // A root's events include copies of its descendants' approvals.
+    if (typeof node_id !== 'string' || run_id !== runId) continue;
+    const node = nodes.get(node_id) ?? { name: prefix + node_id, conversation: [], lines: [] };
+    nodes.set(node_id, node);
+    const event = eventSchema.safeParse(frame).data;
+    if (event?.type === 'node.log') node.lines = node.lines.concat(event.payload.lines);
+    if (event?.type === 'node.started' && event.payload.child_run_id)
+      callersByChildId.set(event.payload.child_run_id, node.name);
+    if (node.name !== chosenName) continue;
+    if (event?.type === 'model.called')
+      node.conversation = node.conversation.concat(formatCall(event.payload));
+    if (event?.type === 'node.completed' && event.payload.reused?.model)
+      node.conversation = formatSection('answer, reused from an earlier run', asText(event.payload.output));
+  }
+  const found = [[...nodes.values()]];
+  const lastChildIds = new Map(Array.from(callersByChildId, ([id, caller]) => [caller, id]));
+  for (const [id, caller] of callersByChildId) {
+    // A `workflow` block that was retried has several child runs. Only the last one goes by the block's name.
+    const label =
+      lastChildIds.get(caller) === id ? caller : prefix + (await connection.api.getRun(id)).workflow_id;
+    found.push(await readLogs(connection, id, chosenName, `${label}/`));
+  }
+  return found.flat();
 }
 
 export function logs(prefix: string, name: string | undefined, options: ConnectOptions): Promise<void> {
   return withConnection(options, async (connection) => {
     const run = await connection.findRun(prefix);
-    const nodes = flattenNodes(await connection.api.getReport(run.id));
-    const named = nodes.find((each) => each.name === name);
+    const nodes = await readLogs(connection, run.id, name);
+    const named = nodes.find((node) => node.name === name);
     if (name !== undefined && !named)
       throw new PinrunError('REQUEST_INVALID', `The run has no node "${name}"; "pinrun show" lists them.`);
     const chosen = named
-      ? [{ name: named.name, lines: [...formatConversation(named), ...logLinesOf(named)] }]
-      : nodes
-          .map((each) => ({ name: each.name, lines: logLinesOf(each) }))
-          .filter(({ lines }) => lines.length > 0);
+      ? [{ name: named.name, lines: [...named.conversation, ...named.lines] }]
+      : nodes.filter(({ lines }) => lines.length > 0);
     if (options.json) return printJson(Object.fromEntries(chosen.map((each) => [each.name, each.lines])));
     for (const each of chosen)
       for (const line of each.lines)

@@ -56,6 +56,8 @@ export function onAttemptObserved(
       return context.emit(node.run, { type, payload: { ...ids, ...payload } });
     case 'node.log':
       return context.emit(node.run, { type, payload: { ...ids, ...payload } });
+    case 'artifacts.stored':
+      return context.emit(node.run, { type, payload: { ...ids, ...payload } });
     case 'moderation.flagged':
       return context.emit(node.run, { type, payload: { ...ids, ...payload } });
   }

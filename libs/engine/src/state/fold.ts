@@ -185,6 +185,9 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'node.stream.delta':
       node.deltaCount = payload.delta_index + 1;
       return;
+    case 'artifacts.stored':
+      node.run.tree.storedBytes += payload.bytes;
+      return;
     case 'node.log':
     case 'node.timed_out':
     case 'node.invalidated':

@@ -89,3 +89,13 @@ export class ValueReader {
     if (isAnyMissing) throw new ValuesNeeded(this.valuesRead);
   }
 }
+
+/** A value whose event is not on disk yet. */
+export interface UnsavedValue {
+  value: JournalValue<unknown>;
+  /**
+   * False if the content is too large to be worth copying. It may then be an excerpt that keeps a far longer text in
+   * memory, so it must not be cached.
+   */
+  isCopy: boolean;
+}

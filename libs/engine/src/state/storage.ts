@@ -13,12 +13,12 @@ import { markUnsaved } from './tree.js';
 import type { RunState, TreeState } from './types.js';
 
 /**
- * An event as the fold gets it. A new event is packed and parsed again first, so the state is exactly what a reload
- * would give. That copy also lets go of any long text that a value was cut from, which V8 would otherwise keep.
+ * An event as the fold gets it. A new event is packed and parsed again first, so the state is what a reload would give.
+ * That copy also lets go of any long text that a value was cut from, which V8 would otherwise keep.
  */
 export type FoldEvent = EventOutline & {
-  /** Only for a new event: the JSON of its large values, by SHA-256. */
-  contents?: Map<string, Buffer>;
+  /** Only for a new event: the event itself, which has the large values. */
+  original?: RunEvent;
 };
 
 /** Adds an event to the tree's stored size. Returns the SHA-256 of each large value that is new to the tree. */
@@ -36,23 +36,24 @@ export function countStoredEvent(tree: TreeState, { payloadBytes, largeValues }:
 
 /** A new event, in the forms that the feed, the store and the fold need. */
 export interface NewEvent {
-  event: RunEvent;
   packed: PackedEvent;
+  /** The JSON of its large values, by SHA-256. */
+  contents: Map<string, Buffer>;
   outline: Required<FoldEvent>;
 }
 
 export function toNewEvent(event: RunEvent): NewEvent {
   const { packed, contents } = packEvent(event);
-  return { event, packed, outline: Object.assign(toEventOutline(packed), { contents }) };
+  return { packed, contents, outline: Object.assign(toEventOutline(packed), { original: event }) };
 }
 
 /** Adds a new event to the run's unsaved changes. */
-export function addUnsavedEvent(run: RunState, { event, packed, outline }: NewEvent): void {
+export function addUnsavedEvent(run: RunState, { packed, contents, outline }: NewEvent): void {
   const added = countStoredEvent(run.tree, outline);
   const unsaved = markUnsaved(run);
-  unsaved.events.push(event);
+  unsaved.events.push(outline.original);
   unsaved.packedEvents.push(packed);
-  for (const [sha256, content] of outline.contents)
+  for (const [sha256, content] of contents)
     if (added.includes(sha256)) unsaved.largeValues.push({ sha256, content });
   run.tree.unsavedBytes += outline.largeValues.reduce((sum, { bytes }) => sum + bytes, outline.payloadBytes);
 }
@@ -68,9 +69,10 @@ export function referToValue<Content>(
   const value = new JournalValue(run.id, event.id, size, select);
   if (value.isResident) {
     value.content = select(event);
-  } else if (event.contents) {
-    value.content = select(unpackEvent(event, event.contents));
-    run.tree.unsavedValues.push(value);
+  } else if (event.original) {
+    const isCopy = event.largeValues.length === 0;
+    value.content = select(isCopy ? event : event.original);
+    run.tree.unsavedValues.push({ value, isCopy });
   }
   return value;
 }

@@ -18,7 +18,7 @@ import type {
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
 import type { Outcome } from '../protocol.js';
-import type { JournalValue, ValueReader } from './journal-value.js';
+import type { JournalValue, UnsavedValue, ValueReader } from './journal-value.js';
 
 /** A root run with all its descendants. */
 export interface TreeState {
@@ -28,7 +28,7 @@ export interface TreeState {
   runs: Map<string, RunState>;
   /** The number of nodes in all runs, for `LIMITS.nodesInTree`. */
   nodeCount: number;
-  /** The size of all the runs' events. A large value counts once, however many of them hold it. */
+  /** The size of all the runs' events and artifacts. A large value counts once, however many events hold it. */
   storedBytes: number;
   largeValueHashes: Set<string>;
   /** The nodes that are waiting for a signal. */
@@ -46,7 +46,7 @@ export interface TreeState {
   /** Transient. The changes that the driver has not taken yet. */
   unsaved: Map<RunState, UnsavedChanges>;
   /** Transient. The values in those changes that may leave memory once they are on disk. */
-  unsavedValues: JournalValue<unknown>[];
+  unsavedValues: UnsavedValue[];
   /** Transient. The size of the events in those changes. */
   unsavedBytes: number;
 }

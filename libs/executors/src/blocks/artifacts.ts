@@ -37,7 +37,8 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
     return null;
   }
 
-  async run(task: TaskOf<'artifacts'>, { run }: Attempt): Promise<BlockResult> {
+  async run(task: TaskOf<'artifacts'>, attempt: Attempt): Promise<BlockResult> {
+    const { run } = attempt;
     const globs = task.globs.map((glob) => new Glob(glob));
     const files = await this.dependencies.workspaces.open(run).then(
       (workspace) => this.readFromWorkspace(workspace, globs),
@@ -49,6 +50,8 @@ export class ArtifactsExecutor implements Executor<'artifacts'> {
       },
     );
     await this.storage.save(run.id, files);
+    const bytes = files.reduce((sum, { content }) => sum + content.length, 0);
+    attempt.observe({ type: 'artifacts.stored', payload: { bytes } });
     return { output: files.map(({ path }) => path) };
   }
 

@@ -91,7 +91,7 @@ export class TreeDriver {
       epoch,
       hasSlot: () => this.hasSlot,
       onWritten: (values) => {
-        this.values.allowUnloading(values);
+        this.values.onSaved(values);
         this.restIfDone();
       },
       onError,

@@ -1,5 +1,5 @@
 import type { Snapshot } from '#contracts';
-import type { JournalValue, Machine } from '#engine';
+import type { Machine, UnsavedValue } from '#engine';
 import type { Store } from '#store';
 import { SupersededError } from './superseded-error.js';
 
@@ -13,7 +13,7 @@ interface WriteBatcherOptions {
   /** Whether this server holds the tree's slot. Each write records that, so others know whether to leave it alone. */
   hasSlot: () => boolean;
   /** `values` are those that the write has put on disk. */
-  onWritten: (values: JournalValue<unknown>[]) => void;
+  onWritten: (values: UnsavedValue[]) => void;
   onError: (error: unknown) => void;
 }
 
@@ -72,7 +72,7 @@ export class WriteBatcher {
     const hadSlot = hasSlot();
     this.isCollecting = true;
     this.writesInFlight++;
-    let values: JournalValue<unknown>[] = [];
+    let values: UnsavedValue[] = [];
     const written = store.append(() => {
       this.isCollecting = false;
       // A stopped driver has given up its slot, but the next owner must know that the tree's work was cut off.

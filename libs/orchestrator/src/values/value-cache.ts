@@ -4,9 +4,9 @@ import type { JournalValue } from '#engine';
 /** A sixteenth of the heap, counted as JSON. Parsed values can take several times that. */
 const MAX_BYTES = Math.min(64 * 1024 * 1024, getHeapStatistics().heap_size_limit / 16);
 
-/** Is told when the cache unloads one of its values. */
+/** Unloads one of its values when the cache has no more room for it. */
 export interface ValueOwner {
-  beforeUnload(value: JournalValue<unknown>): void;
+  unload(value: JournalValue<unknown>): void;
 }
 
 /**
@@ -24,9 +24,8 @@ class ValueCache {
     for (const [oldest, itsOwner] of this.owners) {
       // The newest value stays even if it fills the cache alone, as the next block is likely to read it.
       if (this.bytes <= MAX_BYTES || oldest === value) return;
-      itsOwner.beforeUnload(oldest);
       this.remove(oldest);
-      oldest.content = undefined;
+      itsOwner.unload(oldest);
     }
   }
 

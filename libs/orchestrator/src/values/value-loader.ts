@@ -1,5 +1,5 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
-import { type JournalValue, type TreeState, ValuesNeeded } from '#engine';
+import { type JournalValue, type TreeState, type UnsavedValue, ValuesNeeded } from '#engine';
 import { isTransientError } from '#store';
 import { type ValueOwner, valueCache } from './value-cache.js';
 
@@ -25,12 +25,11 @@ export class ValueLoader implements ValueOwner {
 
   constructor(private readonly source: ValueSource) {}
 
-  /** Lets values leave memory. They must be on disk. */
-  allowUnloading(values: JournalValue<unknown>[]): void {
-    if (this.isClosed) return;
-    for (const value of values) {
-      this.cached.add(value);
-      valueCache.add(value, this);
+  /** Lets new values leave memory, now that they are on disk. */
+  onSaved(values: UnsavedValue[]): void {
+    for (const { value, isCopy } of values) {
+      if (isCopy) this.cache(value);
+      else this.unload(value);
     }
   }
 
@@ -62,7 +61,7 @@ export class ValueLoader implements ValueOwner {
     try {
       result = retry();
     } finally {
-      this.allowUnloading(loaded);
+      for (const value of loaded) this.cache(value);
     }
     return await result;
   }
@@ -78,9 +77,10 @@ export class ValueLoader implements ValueOwner {
     }
   }
 
-  beforeUnload(value: JournalValue<unknown>): void {
+  unload(value: JournalValue<unknown>): void {
     this.cached.delete(value);
     this.source.keep?.(value);
+    value.content = undefined;
   }
 
   /** Takes the tree's values out of the cache, so that they leave memory with the tree. */
@@ -88,5 +88,11 @@ export class ValueLoader implements ValueOwner {
     this.isClosed = true;
     for (const value of this.cached) valueCache.remove(value);
     this.cached.clear();
+  }
+
+  private cache(value: JournalValue<unknown>): void {
+    if (this.isClosed) return;
+    this.cached.add(value);
+    valueCache.add(value, this);
   }
 }

@@ -5,6 +5,7 @@ import type { LoopVariables } from '../templates/references.js';
 import { TemplateCompiler } from '../templates/template-compiler.js';
 import type { Condition, Scope, ValueTemplate } from '../templates/template.js';
 import { typeName } from '../values/contract.js';
+import { splitItems } from '../values/split-items.js';
 import { nameSchema } from '../yaml/read-fields.js';
 import { withinJsonLimits } from './shared/action.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
@@ -43,24 +44,38 @@ function looksLikeJsonArray(text: string): boolean {
   return /^\s*\[\s*["\d{[\]-]/.test(text) && text.trimEnd().endsWith(']');
 }
 
-/** Renders `each` into the loop's items. A loop with `until` has none. */
-function renderItems({ mode, maxIterations }: LoopSpec, scope: Scope): Json[] | undefined {
-  if (mode.kind === 'until') return undefined;
-  const each = withinJsonLimits(mode.items.render(scope), 'each');
-  if (typeof each === 'string' && mode.separator === undefined && looksLikeJsonArray(each)) {
+/** Throws if splitting the text would give other items than its author meant. */
+function assertSplittable(text: string, separator: string | undefined): void {
+  if (separator === undefined && looksLikeJsonArray(text)) {
     throw new Failure(
       'template_error',
       'each gave text that looks like a JSON array; make it exactly one {{ }}, with "| parse_json" if need be, or give a separator',
     );
   }
-  const separator = mode.separator ?? /\r?\n/;
-  const items = typeof each === 'string' ? each.split(separator).filter((item) => item !== '') : each;
-  if (!Array.isArray(items))
-    throw new Failure('template_error', `each must give an array or text, but gave ${typeName(items)}`);
-  if (items.length > maxIterations)
+  if (text.includes('\0') && !separator?.includes('\0')) {
+    throw new Failure(
+      'template_error',
+      'each gave text with NUL characters; if it is UTF-16, convert it to UTF-8, as with iconv, and if they separate the items, add separator: "\\0"',
+    );
+  }
+}
+
+/** Renders `each` into the loop's items. A loop with `until` has none. */
+function renderItems({ mode, maxIterations }: LoopSpec, scope: Scope): Json[] | undefined {
+  if (mode.kind === 'until') return undefined;
+  const each = withinJsonLimits(mode.items.render(scope), 'each');
+  if (typeof each === 'string') assertSplittable(each, mode.separator);
+  else if (!Array.isArray(each))
+    throw new Failure('template_error', `each must give an array or text, but gave ${typeName(each)}`);
+  const items: Json[] = [];
+  let count = 0;
+  // A text may have millions of lines, so those past the limit are only counted.
+  for (const item of typeof each === 'string' ? splitItems(each, mode.separator) : each)
+    if (++count <= maxIterations) items.push(item);
+  if (count > maxIterations)
     throw new Failure(
       'limit_exceeded',
-      `each gave ${items.length} items, but max_iterations is ${maxIterations}; raise it`,
+      `each gave ${count} items, but max_iterations is ${maxIterations}; raise it`,
     );
   return items;
 }

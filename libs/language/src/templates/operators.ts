@@ -1,18 +1,8 @@
-import { type Operators, defaultOperators, toValue } from 'liquidjs';
-import { canonicalJson } from '#contracts';
-
 // Replaces Liquid's comparison operators.
 
-function asNumber(value: unknown): number {
-  const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
-  if (typeof number === 'number' && !Number.isNaN(number)) return number;
-  throw new Error(`${JSON.stringify(value).slice(0, 60)} is not a number, so it cannot be compared with one`);
-}
-
-function compareStrings(left: string, right: string): number {
-  if (left === right) return 0;
-  return left < right ? -1 : 1;
-}
+import { type Context, type Operators, defaultOperators } from 'liquidjs';
+import { compareValues, equalTo } from './comparison.js';
+import { plainValue, toText } from './filter.js';
 
 /**
  * Makes an operator such as `<`, which is false if either side is missing. In JavaScript `null < 5` is true, and a
@@ -20,35 +10,26 @@ function compareStrings(left: string, right: string): number {
  */
 function orderingOperator(acceptsSign: (sign: number) => boolean) {
   return (leftOperand: unknown, rightOperand: unknown): boolean => {
-    const [left, right]: unknown[] = [toValue(leftOperand) ?? null, toValue(rightOperand) ?? null];
-    if (left === null || right === null) return false;
-    if (typeof left === 'string' && typeof right === 'string')
-      return acceptsSign(compareStrings(left, right));
-    return acceptsSign(asNumber(left) - asNumber(right));
+    const [left, right] = [plainValue(leftOperand), plainValue(rightOperand)];
+    return left !== null && right !== null && acceptsSign(compareValues(left, right));
   };
 }
 
-function isMap(value: unknown): boolean {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
-}
-
-/** Compares maps and lists by content. Liquid compares maps by identity, which would differ after a restart. */
-function equalityOperator(operator: '==' | '!=') {
-  return (left: unknown, right: unknown, context: unknown): ReturnType<Operators[string]> => {
-    if ([left, right].every((value) => isMap(value) || Array.isArray(value))) {
-      const isEqual = canonicalJson(left) === canonicalJson(right);
-      return operator === '==' ? isEqual : !isEqual;
-    }
-    return Reflect.apply(defaultOperators[operator] ?? Object.is, undefined, [left, right, context]);
-  };
+/** Looks for an item in a list, a key in a map, or a part of a text. */
+function contains(container: unknown, part: unknown, context: Context): boolean {
+  const whole = plainValue(container);
+  if (Array.isArray(whole)) return whole.some(equalTo(part, context));
+  if (whole === null || plainValue(part) === null) return false;
+  return typeof whole === 'object' ? Object.hasOwn(whole, toText(part)) : toText(whole).includes(toText(part));
 }
 
 export const operators: Operators = {
   ...defaultOperators,
-  '==': equalityOperator('=='),
-  '!=': equalityOperator('!='),
+  '==': (left: unknown, right: unknown, context: Context) => equalTo(right, context)(left),
+  '!=': (left: unknown, right: unknown, context: Context) => !equalTo(right, context)(left),
   '<': orderingOperator((sign) => sign < 0),
   '<=': orderingOperator((sign) => sign <= 0),
   '>': orderingOperator((sign) => sign > 0),
   '>=': orderingOperator((sign) => sign >= 0),
+  contains,
 };

@@ -1,15 +1,9 @@
-import {
-  type Expression,
-  type Template as LiquidTemplate,
-  type Token,
-  Tokenizer,
-  TypeGuards,
-  Value,
-} from 'liquidjs';
+import { type Template as LiquidTemplate, type Token, TypeGuards, Value } from 'liquidjs';
 import { messageOf } from '#contracts';
 import type { Reporter } from '../diagnostics/collector.js';
 import { compileUserPattern } from '../values/pattern.js';
 import { liquid } from './liquid.js';
+import { type FilteredExpression, argumentTokens, createTokenizer, repairLoopOptions, repairToken } from './token-repairs.js';
 
 /** A name that a template reads. */
 export interface Reference {
@@ -21,18 +15,10 @@ export interface Reference {
   isWholeOutput?: boolean;
 }
 
-export function createTokenizer(text: string, range?: [number, number]): Tokenizer {
-  const { operators } = liquid.options;
-  const fileName = undefined;
-  const groupedExpressions = true;
-  return new Tokenizer(text, operators, fileName, range, groupedExpressions);
-}
-
-type FilterCall = Pick<Value['filters'][number], 'name' | 'args'>;
-
 /**
  * Walks a parsed Liquid template for template.ts. It collects the names that the template reads, and reports the
- * expressions that Liquid would accept but evaluate differently from what the author expects.
+ * expressions that Liquid would accept but evaluate differently from what the author expects. It also applies the
+ * repairs of token-repairs.ts.
  */
 export class TemplateInspector {
   readonly references: Reference[] = [];
@@ -51,6 +37,7 @@ export class TemplateInspector {
         if (argument instanceof Value) this.visitValue(argument);
         else this.visitToken(argument);
       }
+      repairLoopOptions(template);
       // The last reference belongs to this `{{ name }}` only if it starts inside it: the name may be a local variable.
       const last = this.references.at(-1);
       if (last && /^\{\{-?\s*[\w.]+\s*-?\}\}$/.test(template.token.getText()))
@@ -65,7 +52,7 @@ export class TemplateInspector {
   }
 
   /** Visits an expression and its filters. */
-  visitValue(value: { initial: Expression; filters: FilterCall[] }): void {
+  visitValue(value: FilteredExpression): void {
     const { postfix } = value.initial;
     const offset = postfix.reduce((least, token) => Math.min(least, token.begin), Infinity);
     const operators = postfix.filter(TypeGuards.isOperatorToken).map((token) => token.operator);
@@ -103,10 +90,11 @@ export class TemplateInspector {
     for (const filter of filters) this.visitFilter(filter, offset);
   }
 
-  private visitFilter({ name, args }: FilterCall, offset: number): void {
+  private visitFilter(filter: FilteredExpression['filters'][number], offset: number): void {
+    const { name } = filter;
     if (!Object.hasOwn(liquid.filters, name))
       this.report(offset, 'template_syntax', `unknown filter "${name}"`);
-    const tokens = args.map((argument) => (Array.isArray(argument) ? argument[1] : argument));
+    const tokens = argumentTokens(filter);
     for (const token of tokens) if (token) this.visitToken(token);
     const [first, second] = tokens;
     if (!TypeGuards.isQuotedToken(first)) return;
@@ -126,13 +114,11 @@ export class TemplateInspector {
   }
 
   private visitToken(token: Token): void {
+    repairToken(token);
     if (TypeGuards.isRangeToken(token)) {
       this.visitToken(token.lhs);
       this.visitToken(token.rhs);
     } else if (TypeGuards.isFilteredValueToken(token)) {
-      // Liquid parses the `not` of `(not a)` as a variable. Parsing the inside again, on its own, repairs the token.
-      if (/^\(\s*not\b/.test(token.getText()))
-        token.initial = createTokenizer(token.input, [token.begin + 1, token.end - 1]).readExpression();
       this.visitValue(token);
     } else if (TypeGuards.isPropertyAccessToken(token)) {
       for (const part of [token.variable, ...token.props]) if (part) this.visitToken(part);

@@ -12,7 +12,8 @@ import type { Reporter } from '../diagnostics/collector.js';
 import { didYouMean } from '../diagnostics/suggest.js';
 import { createContext, liquid } from './liquid.js';
 import { RenderInterrupt } from './render-interrupt.js';
-import { type Reference, TemplateInspector, createTokenizer } from './template-inspector.js';
+import { type Reference, TemplateInspector } from './template-inspector.js';
+import { createTokenizer } from './token-repairs.js';
 
 /** The variables that a template is rendered with, such as `inputs` and `blocks`. The engine builds them. */
 export type Scope = object;
@@ -118,7 +119,7 @@ export function compileText(source: string, label: string, report: Reporter): Co
   return { result: toTextTemplate(result, label), references };
 }
 
-/** Filters can return values that JSON cannot represent: Liquid's own objects, holes in arrays, and infinities. */
+/** Filters can return values that JSON cannot represent: Liquid's own objects, and holes in arrays. */
 function toJson(value: unknown): Json {
   const jsonError = findJsonError(value);
   if (jsonError) throw new Error(`the value ${jsonError}`);

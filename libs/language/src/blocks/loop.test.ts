@@ -28,6 +28,10 @@ test.each([
   expect((await loopOver(text, separator)).output).toEqual(items);
 });
 
+test('a text is not split past the most items that a loop may have', async () => {
+  expect(JSON.stringify(await loopOver('a\n'.repeat(100_001)))).toContain('more than 100000 items');
+});
+
 test.each([
   ['\uFEFF["a",\r\n"b"]\r\n', 'looks like a JSON array'],
   ['a\0\r\0\n\0b\0', 'UTF-16'],

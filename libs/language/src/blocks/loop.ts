@@ -68,14 +68,19 @@ function renderItems({ mode, maxIterations }: LoopSpec, scope: Scope): Json[] | 
   else if (!Array.isArray(each))
     throw new Failure('template_error', `each must give an array or text, but gave ${typeName(each)}`);
   const items: Json[] = [];
-  let count = 0;
-  // A text may have millions of lines, so those past the limit are only counted.
-  for (const item of typeof each === 'string' ? splitItems(each, mode.separator) : each)
-    if (++count <= maxIterations) items.push(item);
-  if (count > maxIterations)
+  for (const item of typeof each === 'string' ? splitItems(each, mode.separator) : each) {
+    // A text may have millions of lines, and no `max_iterations` allows that many.
+    if (items.length === LIMITS.nodesInTree)
+      throw new Failure(
+        'limit_exceeded',
+        `each gave more than ${LIMITS.nodesInTree} items, which is the highest max_iterations`,
+      );
+    items.push(item);
+  }
+  if (items.length > maxIterations)
     throw new Failure(
       'limit_exceeded',
-      `each gave ${count} items, but max_iterations is ${maxIterations}; raise it`,
+      `each gave ${items.length} items, but max_iterations is ${maxIterations}; raise it`,
     );
   return items;
 }

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { evaluate, render } from '../../../../test/support/templates.js';
 
@@ -59,7 +59,8 @@ test.each([
 test.each(['1,200', '', ' ', '0x10', 'Infinity', '1e999', true, [1], { a: 1 }])(
   '%j has no order with a number',
   (a) => {
-    for (const condition of ['a < 5', '5 >= a']) expect(() => evaluate(condition, { a })).toThrow('is not a number');
+    for (const condition of ['a < 5', '5 >= a'])
+      expect(() => evaluate(condition, { a })).toThrow('is not a number');
   },
 );
 
@@ -142,10 +143,13 @@ test('uniq and group_by handle lists that are too long to compare pair by pair',
   expect(render('{{ list | group_by: "key" | size }}', { list })).toBe(20_000);
 });
 
-test.each(['a | uniq', 'a | join', 'a | append: ""', 'a'])('a list that doubles forty times stops %s', (use) => {
-  const source = `{% assign a = text | split: "," %}{% for i in (1..40) %}{% assign a = a | push: a %}{% endfor %}{{ ${use} }}`;
-  expect(() => render(source, { text: 'x'.repeat(1000) })).toThrow('handles more than');
-});
+test.each(['a | uniq', 'a | join', 'a | append: ""', 'a'])(
+  'a list that doubles forty times stops %s',
+  (use) => {
+    const source = `{% assign a = text | split: "," %}{% for i in (1..40) %}{% assign a = a | push: a %}{% endfor %}{{ ${use} }}`;
+    expect(() => render(source, { text: 'x'.repeat(1000) })).toThrow('handles more than');
+  },
+);
 
 function deepFreeze(value) {
   if (typeof value === 'object' && value !== null) Object.values(Object.freeze(value)).forEach(deepFreeze);
@@ -153,9 +157,12 @@ function deepFreeze(value) {
 }
 
 test('no result depends on whether the values have been through JSON, and no filter changes them', () => {
-  const expressions = `list contains item; list[0] == item; list | uniq; list | sort; list | sort_natural; list | sum;
+  const expressions =
+    `list contains item; list[0] == item; list | uniq; list | sort; list | sort_natural; list | sum;
     list | reverse | pop | shift | push: item | unshift: item | compact | uniq; rows | where: "v", item;
-    rows | find_index: "v", item; rows | group_by: "v"; rows | sort: "v"; item | times: -1; item | json`.split(';');
+    rows | find_index: "v", item; rows | group_by: "v"; rows | sort: "v"; item | times: -1; item | json`.split(
+      ';',
+    );
   const outcome = (expression, variables) => {
     try {
       return render(`{{ ${expression} }}`, variables);

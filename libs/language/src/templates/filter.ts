@@ -35,7 +35,8 @@ export function readField(item: unknown, path: unknown, context: Context): unkno
 export function assertWritable(value: unknown): void {
   const error = findJsonError(value, LIMITS.templateWork);
   // `withTemplateErrors` knows the first message from Liquid's own limit.
-  if (error) throw new Error(error.startsWith('is larger') ? 'memory alloc limit exceeded' : `the value ${error}`);
+  if (error)
+    throw new Error(error.startsWith('is larger') ? 'memory alloc limit exceeded' : `the value ${error}`);
 }
 
 /** Returns a value as `{{ }}` prints it. */

@@ -120,7 +120,8 @@ for (const name of ['truncate', 'truncatewords']) {
 function assumeUtc(value: unknown): unknown {
   if (typeof value !== 'string' || value.length > 100 || /^\d+$/.test(value)) return value;
   const text = value.trim();
-  if (/\d(?:Z|:\d\d(?:\.\d+)?\s*(?:[AP]M\s*)?[+-]\d)|\b(?:Z|GMT|UTC?|[CEMP][DS]T)\b/i.test(text)) return value;
+  if (/\d(?:Z|:\d\d(?:\.\d+)?\s*(?:[AP]M\s*)?[+-]\d)|\b(?:Z|GMT|UTC?|[CEMP][DS]T)\b/i.test(text))
+    return value;
   const time = /\d/.test(text) ? Date.parse(/\dT\d/i.test(text) ? `${text}Z` : `${text} UTC`) : NaN;
   return Number.isNaN(time) ? value : new Date(time).toISOString();
 }
@@ -129,7 +130,8 @@ for (const name of ['date', 'date_to_xmlschema', 'date_to_rfc822', 'date_to_stri
   wrapFilter(name, assumeUtc, plainValue);
 
 // Liquid's object for `nil` must not end up in a list or in JSON text, where it would be `{}`.
-for (const name of ['push', 'unshift', 'json', 'jsonify', 'inspect']) wrapFilter(name, plainValue, plainValue);
+for (const name of ['push', 'unshift', 'json', 'jsonify', 'inspect'])
+  wrapFilter(name, plainValue, plainValue);
 
 // `if` and `default` read `lenientIf` from the context, and `assign` reads it from the Liquid instance. Setting it only
 // on the context lets a condition read a missing field, while assigning a missing field is still an error.

@@ -31,7 +31,10 @@ function expressionReader(variable: unknown, source: unknown, context: Context):
 }
 
 /** Makes two filters: `name`, which tests a field of each item, and `name_exp`, which tests an expression. */
-function searchFilters(name: string, search: (items: unknown[], test: Test) => unknown): Record<string, Filter> {
+function searchFilters(
+  name: string,
+  search: (items: unknown[], test: Test) => unknown,
+): Record<string, Filter> {
   return {
     [name](list, path, ...expected) {
       const { context } = this;

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { render } from '../../../../test/support/templates.js';
 
@@ -69,7 +69,9 @@ test('sums and products of cents are exact', () => {
   const cents = fc.integer({ min: -10_000_000, max: 10_000_000 });
   const property = fc.property(cents, cents, (a, b) => {
     const source = '{{ a | plus: b }} {{ a | minus: b }} {{ a | times: b }}';
-    expect(render(source, { a: a / 100, b: b / 100 })).toBe(`${(a + b) / 100} ${(a - b) / 100} ${(a * b) / 10_000}`);
+    expect(render(source, { a: a / 100, b: b / 100 })).toBe(
+      `${(a + b) / 100} ${(a - b) / 100} ${(a * b) / 10_000}`,
+    );
   });
   fc.assert(property, { seed: 14, numRuns: 300 });
 });
@@ -89,7 +91,10 @@ test.each([
   '{{ "abc" | truncatewords: x }}',
 ])('%s fails unless x is a number', (source) => {
   for (const x of ['1,200', '12 kg', '', ' ', '0x10', 'NaN', 'Infinity', '1e999', true, [1], { a: 1 }])
-    expect(failureOf(source, { x })).toEqual({ ...TEMPLATE_ERROR, message: expect.stringContaining('not a number') });
+    expect(failureOf(source, { x })).toEqual({
+      ...TEMPLATE_ERROR,
+      message: expect.stringContaining('not a number'),
+    });
 });
 
 test.each([

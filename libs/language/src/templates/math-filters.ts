@@ -44,7 +44,12 @@ function toResult(result: Decimal, operands: Numeric[]): number | string {
 }
 
 /** Applies an operation to the operands, from left to right. */
-function calculate(operation: Operation, first: Numeric, others: Numeric[], context: Context): number | string {
+function calculate(
+  operation: Operation,
+  first: Numeric,
+  others: Numeric[],
+  context: Context,
+): number | string {
   let binary = Number(first);
   let isBinaryExact = Number.isSafeInteger(first);
   for (const operand of others) {
@@ -122,7 +127,9 @@ export const mathFilters: Record<string, Filter> = {
     return divide(MODULO, value, args, this.context);
   },
   sum(list, field) {
-    const terms = itemsOf(list, this.context).map((item) => requireNumber(readField(item, field, this.context)));
+    const terms = itemsOf(list, this.context).map((item) =>
+      requireNumber(readField(item, field, this.context)),
+    );
     return calculate(ADD, 0, terms, this.context);
   },
   at_least: boundFilter((sign) => sign < 0),

@@ -20,7 +20,9 @@ function contains(container: unknown, part: unknown, context: Context): boolean 
   const whole = plainValue(container);
   if (Array.isArray(whole)) return whole.some(equalTo(part, context));
   if (whole === null || plainValue(part) === null) return false;
-  return typeof whole === 'object' ? Object.hasOwn(whole, toText(part)) : toText(whole).includes(toText(part));
+  return typeof whole === 'object'
+    ? Object.hasOwn(whole, toText(part))
+    : toText(whole).includes(toText(part));
 }
 
 export const operators: Operators = {

@@ -3,7 +3,13 @@ import { messageOf } from '#contracts';
 import type { Reporter } from '../diagnostics/collector.js';
 import { compileUserPattern } from '../values/pattern.js';
 import { liquid } from './liquid.js';
-import { type FilteredExpression, argumentTokens, createTokenizer, repairLoopOptions, repairToken } from './token-repairs.js';
+import {
+  type FilteredExpression,
+  argumentTokens,
+  createTokenizer,
+  repairLoopOptions,
+  repairToken,
+} from './token-repairs.js';
 
 /** A name that a template reads. */
 export interface Reference {

@@ -1,7 +1,8 @@
 // Splits the text of a loop's `each` into items, whichever system wrote the text.
 
 const LINE_BREAK = String.raw`(?:\r\n|\r(?!\n)|\n)`;
-const LINE_BREAKS = /[\r\n]+/g;
+/** A line break, with any blank lines after it. */
+const LINE_BREAKS = /[\r\n](?:\s*[\r\n])?/g;
 /** The next-line character, and the line and paragraph separators. */
 const UNICODE_LINE_BREAKS = /[\u0085\u2028\u2029]+/g;
 const JSON_LINE = /^\s*[[{"]/;

@@ -69,6 +69,19 @@ const CHILD_PROGRAMS = [
     entryNames: '[name]',
     format: 'esm',
   },
+  // The modules that run inside QuickJS. Each becomes a function that takes `hostCall` and returns the exports.
+  {
+    entryPoints: ['dom-exception', 'encoding', 'intl', 'structured-clone', 'url'].map(
+      (name) => `dist/libs/executors/src/javascript/guest/${name}.js`,
+    ),
+    outdir: `${OUT}/javascript-guest`,
+    format: 'iife',
+    globalName: 'guest',
+    banner: { js: '(hostCall) => {' },
+    footer: { js: 'return guest; }' },
+    minifyWhitespace: true,
+    keepNames: true,
+  },
 ];
 
 /** Returns the path of every file that went into the bundles. @param {import('esbuild').BuildOptions[]} programs */

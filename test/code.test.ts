@@ -3,6 +3,7 @@ import { sharedStage } from './fixtures.js';
 
 const stage = sharedStage({
   files: { 'lib/double.js': 'export default ({ n }) => {\n  return n.x.y;\n};\n' },
+  env: { TZ: 'America/New_York', LC_ALL: 'tr_TR.UTF-8' },
 });
 const { server } = stage;
 const script = (code, keys = '') =>
@@ -27,6 +28,30 @@ test('code sees nothing of the host, nor of an earlier attempt', async () => {
   );
   await server.run(id);
   expect((await server.run(id)).outputs.a).toEqual(['undefined', 'undefined', 'undefined', 1]);
+});
+
+test("code obeys a locale and a time zone, and never uses the server's", async () => {
+  const run = await stage.run(
+    script(`const date = new Date('2024-03-05T20:30');
+export default () => [
+  date.toLocaleDateString('en-CA', { timeZone: 'Asia/Tokyo' }),
+  date.toISOString(),
+  date.getHours(),
+  date.toLocaleString('default', { month: 'long', hour: '2-digit', hourCycle: 'h23' }),
+  (1234.5).toLocaleString(),
+  'i'.toLocaleUpperCase([]),
+  Intl.DateTimeFormat().resolvedOptions().timeZone,
+];`),
+  );
+  expect(run.outputs.a).toEqual([
+    '2024-03-06',
+    '2024-03-05T20:30:00.000Z',
+    20,
+    'March at 20',
+    '1,234.5',
+    'I',
+    'UTC',
+  ]);
 });
 
 test('an error names its file and line', async () => {

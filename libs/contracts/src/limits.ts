@@ -23,6 +23,10 @@ export const LIMITS = {
   readBytes: 64 * MIB,
   logBytes: 256 * KIB,
   codeMemoryBytes: 128 * MIB,
+  /** The text that JavaScript passes in one call to `URL` or `Intl`, which run outside its own memory. */
+  codeHostCharacters: 100_000,
+  /** The formatters, the open decoders, or the items of a formatted list, that one script has outside its memory. */
+  codeHostObjects: 1000,
   /** One environment variable or argument of a process. */
   variableBytes: 120 * KIB,
   environmentBytes: MIB,

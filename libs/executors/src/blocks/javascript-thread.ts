@@ -8,6 +8,9 @@ import {
   newVariant,
 } from 'quickjs-emscripten-core';
 import { LIMITS, formatBytes } from '#contracts/limits';
+import { installStubs } from '../javascript/guest-loader.js';
+import { buildPrelude } from '../javascript/prelude.js';
+import { needsStubs } from '../javascript/stubs.js';
 
 // The entry point of `JavaScriptExecutor`'s worker threads. The pool calls the default export once for each script.
 
@@ -39,29 +42,10 @@ const PAGE_BYTES = 65_536;
 const INITIAL_MEMORY_BYTES = 16 * 1024 * 1024;
 const SCRIPT_FILE_NAME = 'block.js';
 
-/** Runs inside QuickJS. It installs `console`, and returns a function that calls the script's default export. */
-const PRELUDE = `(print) => {
-  const { stringify, parse } = JSON;
-  const show = (value) => {
-    try {
-      return typeof value === 'object' && !(value instanceof Error) ? stringify(value) : String(value);
-    } catch {
-      return String(value);
-    }
-  };
-  const log = (...values) => print(stringify(values.map(show).join(' ').slice(0, ${LIMITS.logBytes})));
-  globalThis.console = { log, info: log, warn: log, error: log, debug: log };
-  const finite = (key, value) => {
-    if (typeof value === 'number' && !isFinite(value)) throw new TypeError('the result holds ' + value + ', which JSON cannot carry');
-    if (value instanceof Map || value instanceof Set) throw new TypeError('the result holds a Map or a Set; return an object or an array');
-    return value;
-  };
-  return async (module, input) => {
-    const main = (await module).default;
-    if (typeof main !== 'function') throw new TypeError('the default export must be a function');
-    return stringify(await main(parse(input)), finite) ?? 'null';
-  };
-}`;
+// QuickJS takes the local time zone from this method, and has no setting for it. Scripts run in UTC, whatever the
+// server's zone is. The change affects only this thread.
+// oxlint-disable-next-line no-extend-native
+Date.prototype.getTimezoneOffset = () => 0;
 
 // QuickJS does not reliably enforce its own memory limit, so the WebAssembly memory is capped instead. A WebAssembly
 // instance is far slower to create than a QuickJS runtime, so it is reused until it crashes or its memory grows.
@@ -139,7 +123,9 @@ function evaluate(
 ): CodeOutcome {
   const runtime = scope.manage(quickjs.newRuntime({ maxStackSizeBytes: 1024 * 1024 }));
   const context = scope.manage(runtime.newContext());
-  const prelude = scope.manage(context.evalCode(PRELUDE, 'prelude.js').unwrap());
+  const hasStubs = needsStubs(code, input);
+  if (hasStubs) installStubs(context, scope);
+  const prelude = scope.manage(context.evalCode(buildPrelude(code, hasStubs), 'prelude.js').unwrap());
   const print = scope.manage(
     context.newFunction('print', (line) => scriptLog.print(String(JSON.parse(context.getString(line))))),
   );

@@ -3,6 +3,7 @@ import { consoleFigures } from './console.js';
 import { clusterThroughput } from './cluster.js';
 import { eventLatency } from './event-latency.js';
 import { pausedRuns, readiness } from './footprint.js';
+import { largeRun } from './large-run.js';
 import { largeStore } from './large-store.js';
 import { manyStreams, memoryOverRuns } from './load.js';
 import type { Figure } from './measure.js';
@@ -23,6 +24,7 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   peer: againstPeer,
   streams: manyStreams,
   memory: memoryOverRuns,
+  'large-run': largeRun,
   cluster: clusterThroughput,
   history: largeStore,
 };

@@ -6,7 +6,6 @@ import {
   type RunEvent,
   packEvent,
   toEventOutline,
-  unpackEvent,
 } from '#contracts';
 import { JournalValue } from './journal-value.js';
 import { markUnsaved } from './tree.js';

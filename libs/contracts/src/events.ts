@@ -52,6 +52,8 @@ export const eventSchema = z.discriminatedUnion('type', [
       isolation: true,
     }).shape,
     started_by: z.string().optional(),
+    /** Set on a rerun or a resume if the token that started it may not see the earlier run, whose data this one has. */
+    hidden_from_starter: z.literal(true).optional(),
     parent_node_id: z.string().optional(),
     resume_from_node: z.string().optional(),
   }),

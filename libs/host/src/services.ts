@@ -59,7 +59,7 @@ export function createServices(
     .on('committed', (change) => logRunChange(log, change));
 
   const catalog = new Catalog(store);
-  const authorizer = new RunAuthorizer(repository, catalog);
+  const authorizer = new RunAuthorizer(repository, catalog, store);
   const trees = new Trees({
     store,
     catalog,
@@ -100,6 +100,7 @@ export function createServices(
     internals: { runner, trees, scheduler },
     services: {
       starter,
+      authorizer,
       feed,
       control: new RunControl(store, trees, feed, authorizer),
       reader: new RunReader(store, catalog),

@@ -24,11 +24,15 @@ function hashSecret(secret: string): string {
   return createHash('sha256').update(secret).digest('hex');
 }
 
-function createIdentity(name: string | undefined, scopes: readonly AccessScope[]): RevocableIdentity {
+function createIdentity(
+  name: string | undefined,
+  scopes: readonly AccessScope[],
+  createdAt = 0,
+): RevocableIdentity {
   const controller = new AbortController();
   // Each open event stream of the identity listens to this signal, so any number of listeners is normal.
   setMaxListeners(0, controller.signal);
-  return { name, scopes, revoked: controller.signal, revoke: () => controller.abort() };
+  return { name, scopes, createdAt, revoked: controller.signal, revoke: () => controller.abort() };
 }
 
 /**
@@ -116,7 +120,7 @@ export class Tokens {
           this.byHash.delete(hash);
         } else if (!this.byHash.has(hash)) {
           this.byHash.set(hash, {
-            ...createIdentity(name, scopes),
+            ...createIdentity(name, scopes, created_at),
             token: { name, scopes, created_at: isoTime(created_at) },
           });
         }

@@ -1,4 +1,5 @@
-export { type Identity, hasScope, requireScope } from './access/identity.js';
+export { type Identity, hasScope, requireScope, requireUnrevoked } from './access/identity.js';
+export { redactError } from './access/redaction.js';
 export { RunAuthorizer } from './access/run-authorizer.js';
 export { dryRun } from './dry-run.js';
 export { openRunQueue } from './open-run-queue.js';

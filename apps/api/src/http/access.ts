@@ -57,9 +57,14 @@ export function authenticate(headers: IncomingHttpHeaders, tokens: Tokens): Iden
 
 const identities = new WeakMap<FastifyRequest, Identity>();
 
-/** Returns the identity that `AccessGuard` found for a request. Throws on a public route, which has none. */
+/** Returns the identity that `AccessGuard` found for a request. There is none on a public route, or after a refusal. */
+export function findIdentityOf(request: FastifyRequest): Identity | undefined {
+  return identities.get(request);
+}
+
+/** Like `findIdentityOf`, but throws if there is no identity. */
 export function identityOf(request: FastifyRequest): Identity {
-  const identity = identities.get(request);
+  const identity = findIdentityOf(request);
   if (!identity) throw new Error(`${request.routeOptions.url} is public, and so has no identity`);
   return identity;
 }

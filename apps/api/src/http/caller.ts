@@ -2,7 +2,7 @@ import { type ExecutionContext, createParamDecorator } from '@nestjs/common';
 import { ApiHeader } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { invalidFieldsError } from '#contracts';
-import type { Caller } from '#orchestrator';
+import type { Caller, Identity } from '#orchestrator';
 import { identityOf } from './access.js';
 
 const MAX_HEADER_LENGTH = 255;
@@ -24,6 +24,11 @@ export const CurrentCaller = createParamDecorator((_data: unknown, context: Exec
     idempotencyKey: readHeader(request, 'Idempotency-Key'),
   };
 });
+
+/** Like `CurrentCaller`, for a route that takes no ids in its headers. */
+export const CurrentIdentity = createParamDecorator((_data: unknown, context: ExecutionContext): Identity =>
+  identityOf(context.switchToHttp().getRequest<FastifyRequest>()),
+);
 
 export const ApiIdempotencyKeyHeader = ApiHeader({
   name: 'Idempotency-Key',

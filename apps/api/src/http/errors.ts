@@ -2,7 +2,9 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '
 import type { FastifyReply } from 'fastify';
 import { type ErrorBody, type ErrorCode, PinrunError, formatBytes, messageOf } from '#contracts';
 import type { Runtime } from '#host';
+import { redactError } from '#orchestrator';
 import { isTransientError } from '#store';
+import { findIdentityOf } from './access.js';
 
 const HTTP_STATUS_BY_CODE: Record<ErrorCode, number> = {
   WEBHOOK_SIGNATURE_INVALID: 401,
@@ -68,7 +70,8 @@ export function toErrorBody(error: unknown, runtime: Runtime): ErrorBody {
 }
 
 export function sendError(reply: FastifyReply, error: unknown, runtime: Runtime): void {
-  const body = toErrorBody(error, runtime);
+  const identity = findIdentityOf(reply.request);
+  const body = toErrorBody(identity ? redactError(identity, error) : error, runtime);
   if (body.status_code === 429 || body.status_code === 503) reply.header('retry-after', '1');
   // Only git gets a Basic challenge, because a browser would answer one with its own login dialog.
   if (body.error_code === 'UNAUTHENTICATED')

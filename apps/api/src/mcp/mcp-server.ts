@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { PinrunError, getOwn, jsonObjectSchema } from '#contracts';
 import { answerMcp } from '#executors/answer-mcp';
 import type { Runtime } from '#host';
-import { type Caller, requireScope } from '#orchestrator';
+import { type Caller, redactError, requireScope, requireUnrevoked } from '#orchestrator';
 import { toErrorBody } from '../http/errors.js';
 import { MCP_TOOLS } from './mcp-tools.js';
 
@@ -32,9 +32,11 @@ async function callTool(
     requireScope(caller.identity, tool.scopes);
     if (tool.effect !== 'reads' && runtime.unavailableError) throw runtime.unavailableError;
     const result = await tool.run(args, runtime.services, { ...caller, idempotencyKey: undefined });
+    if (tool.effect === 'reads') requireUnrevoked(caller.identity);
     return { content: [{ type: 'text', text: JSON.stringify(result) }], structuredContent: { ...result } };
   } catch (error) {
-    return { isError: true, content: [{ type: 'text', text: JSON.stringify(toErrorBody(error, runtime)) }] };
+    const body = toErrorBody(redactError(caller.identity, error), runtime);
+    return { isError: true, content: [{ type: 'text', text: JSON.stringify(body) }] };
   }
 }
 

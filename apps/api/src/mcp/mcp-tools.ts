@@ -163,16 +163,20 @@ export const MCP_TOOLS: Record<string, McpTool> = {
     ['run', 'simulate'],
     'Start a run that reuses what is unchanged of a finished one.',
     { run_id, branch, from: z.string().optional(), wait },
-    (args, services, caller) =>
-      waitForRun(services, services.starter.resume(args.run_id, args, caller), args.wait),
+    async (args, services, caller) => {
+      const run = await waitForRun(services, services.starter.resume(args.run_id, args, caller), args.wait);
+      return services.authorizer.redact(caller.identity, run);
+    },
   ),
   rerun_run: defineTool(
     'adds',
     ['run', 'simulate'],
     'Run the same inputs again from the start.',
     { run_id, branch, wait },
-    (args, services, caller) =>
-      waitForRun(services, services.starter.rerun(args.run_id, args.branch, caller), args.wait),
+    async (args, services, caller) => {
+      const starting = services.starter.rerun(args.run_id, args.branch, caller);
+      return services.authorizer.redact(caller.identity, await waitForRun(services, starting, args.wait));
+    },
   ),
   delete_run: defineTool(
     'destroys',

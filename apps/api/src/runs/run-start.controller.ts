@@ -14,7 +14,7 @@ import {
   runSchema,
   waitQuerySchema,
 } from '#contracts';
-import { type Caller, RunFeed, RunStarter } from '#orchestrator';
+import { type Caller, RunAuthorizer, RunFeed, RunStarter } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
 import { CurrentCaller, ApiIdempotencyKeyHeader, ApiRequestIdHeader } from '../http/caller.js';
@@ -31,6 +31,7 @@ export class RunStartController {
   constructor(
     private readonly starter: RunStarter,
     private readonly feed: RunFeed,
+    private readonly authorizer: RunAuthorizer,
   ) {}
 
   @Post('workflows/:id/runs')
@@ -63,7 +64,8 @@ export class RunStartController {
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
     @CurrentCaller() caller: Caller,
   ): Promise<Run> {
-    return this.waited(await this.starter.resume(id, body, caller), query);
+    const run = await this.waited(await this.starter.resume(id, body, caller), query);
+    return this.authorizer.redact(caller.identity, run);
   }
 
   @Post('runs/:id/rerun')
@@ -74,7 +76,8 @@ export class RunStartController {
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
     @CurrentCaller() caller: Caller,
   ): Promise<Run> {
-    return this.waited(await this.starter.rerun(id, body.branch, caller), query);
+    const run = await this.waited(await this.starter.rerun(id, body.branch, caller), query);
+    return this.authorizer.redact(caller.identity, run);
   }
 
   /** Waits for the run if the query has a `wait`. Otherwise returns the run without reading it again. */

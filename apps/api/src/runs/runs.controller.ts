@@ -22,8 +22,9 @@ import {
   stateQuerySchema,
   waitQuerySchema,
 } from '#contracts';
-import { type JsonStream, RunExporter, RunFeed, RunReader } from '#orchestrator';
+import { type Identity, type JsonStream, RunExporter, RunFeed, RunReader, requireUnrevoked } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
+import { CurrentIdentity } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
 /** Sends a document as fast as the client reads it. An error on the way closes the connection. */
@@ -51,8 +52,14 @@ export class RunsController {
 
   @Get(':id')
   @JsonEndpoint('Get a run', runSchema)
-  getRun(@Param('id') id: string, @Query({ schema: waitQuerySchema }) query: WaitQuery): Promise<Run> {
-    return this.feed.wait(id, query.wait);
+  async getRun(
+    @Param('id') id: string,
+    @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @CurrentIdentity() identity: Identity,
+  ): Promise<Run> {
+    const run = await this.feed.wait(id, query.wait);
+    requireUnrevoked(identity);
+    return run;
   }
 
   @Get(':id/nodes')

@@ -9,10 +9,10 @@ import {
   waitQuerySchema,
 } from '#contracts';
 import { Backtester } from '#evals';
-import { type Caller, requireScope } from '#orchestrator';
+import { type Caller, type Identity, requireScope, requireUnrevoked } from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { AvailableGuard } from '../http/available.guard.js';
-import { CurrentCaller } from '../http/caller.js';
+import { CurrentCaller, CurrentIdentity } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';
 
 /** Starts backtests, and reports their progress. */
@@ -33,16 +33,19 @@ export class BacktestsController {
   ): Promise<Backtest> {
     requireScope(caller.identity, ['read'], 'A backtest shows production runs, and so also');
     const backtest = await this.backtester.start(id, body);
-    return this.backtester.waitForResult(backtest.id, query.wait);
+    return this.getBacktest(backtest.id, query, caller.identity);
   }
 
   @Get('backtests/:id')
   @RequiresScope('read')
   @JsonEndpoint('Get a backtest, with its cases so far', backtestSchema)
-  getBacktest(
+  async getBacktest(
     @Param('id') id: string,
     @Query({ schema: waitQuerySchema }) query: WaitQuery,
+    @CurrentIdentity() identity: Identity,
   ): Promise<Backtest> {
-    return this.backtester.waitForResult(id, query.wait);
+    const backtest = await this.backtester.waitForResult(id, query.wait);
+    requireUnrevoked(identity);
+    return backtest;
   }
 }

@@ -20,7 +20,7 @@ function actorNameOf(identity: Identity): string {
 
 /**
  * Cancels, answers, signals and deletes existing runs, for the HTTP API and the MCP tools. Each method resolves to the
- * run once its effect is on disk.
+ * run, as the caller may see it, once its effect is on disk.
  */
 export class RunControl {
   /** Set only in a cluster. */
@@ -38,10 +38,10 @@ export class RunControl {
 
   async cancel(runId: string, force: boolean, identity: Identity): Promise<Run> {
     const summary = await this.store.runs.requireSummary(runId);
-    const { workflow_id, source } = await this.store.runs.requireSummary(summary.root_run_id ?? runId);
-    await this.authorizer.authorize(identity, { workflow_id, source });
+    const root = await this.store.runs.requireSummary(summary.root_run_id ?? runId);
+    await this.authorizer.authorizeCancel(identity, root);
     if (!isFinished(summary)) await this.apply({ type: 'cancel', runId, force, by: actorNameOf(identity) });
-    return this.feed.wait(runId, CANCEL_WAIT_SECONDS);
+    return this.authorizer.redact(identity, await this.feed.wait(runId, CANCEL_WAIT_SECONDS));
   }
 
   /** Approves or rejects an `approval` node. */
@@ -52,7 +52,7 @@ export class RunControl {
     identity: Identity,
   ): Promise<Run> {
     await this.apply({ type: 'answer', runId, nodeId, approved, response, by: actorNameOf(identity) });
-    return this.feed.wait(runId, 0);
+    return this.authorizer.redact(identity, await this.feed.wait(runId, 0));
   }
 
   async signal(
@@ -65,7 +65,7 @@ export class RunControl {
     // In a cluster a signal may be forwarded twice, so it always needs a key by which the engine can ignore a repeat.
     const idempotencyKey = key ?? (this.forwarder && randomUUID());
     await this.apply({ type: 'signal', runId, name, data, idempotencyKey, by: actorNameOf(identity) });
-    return this.feed.wait(runId, 0);
+    return this.authorizer.redact(identity, await this.feed.wait(runId, 0));
   }
 
   /** Cancels a root run, and deletes its tree. Resolves to the run as it was just before it was deleted. */

@@ -17,7 +17,8 @@ import { type Repository, isSimBranch } from '#git';
 import type { Catalog, PinnedWorkflow } from '#gitops';
 import { didYouMean } from '#language';
 import type { Store } from '#store';
-import type { Identity } from '../access/identity.js';
+import { requireReplayable } from '../access/idempotent-replay.js';
+import { type Identity, maySeeWorkflowFiles, requireScope } from '../access/identity.js';
 import type { RunAuthorizer } from '../access/run-authorizer.js';
 import { readClock } from './clock.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
@@ -38,12 +39,13 @@ type Origin = EventPayload<'run.created'>;
  * Describes a run to create. The fields that it takes from `Origin` are stored in the `run.created` event, and so is
  * any other field that `create` does not take out.
  */
-interface RunSpec extends Pick<Origin, 'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node'> {
+interface RunSpec extends Pick<
+  Origin,
+  'branch' | 'source' | 'commit_sha' | 'inputs' | 'resume_from_node' | 'hidden_from_starter'
+> {
   pinned: PinnedWorkflow;
   /** For a resume: the run whose results are reused. */
   previous?: { id: string; tree: TreeState };
-  /** True if the commit comes from an earlier run, and not from resolving a branch now. */
-  isOldCommit?: boolean;
 }
 
 interface Dependencies {
@@ -56,10 +58,17 @@ interface Dependencies {
   isolation: Isolation;
 }
 
+/** Stands in for the errors in inputs that the caller may not see, because those errors quote the inputs. */
+const HIDDEN_INPUTS_ERROR = {
+  field: 'inputs',
+  code: 'invalid',
+  message: "the earlier run's inputs do not fit this version of the workflow; the scope read shows why",
+};
+
 /**
  * Creates root runs, for the HTTP API, the MCP tools and the triggers. It pins the workflow to a commit, checks the
  * caller's scopes and the inputs, and hands the run to the `Scheduler`. Each public method resolves to the run once it
- * is on disk.
+ * is on disk. A rerun or a resume may hold another token's data, so it must pass `RunAuthorizer.redact` to be shown.
  */
 export class RunStarter {
   constructor(private readonly dependencies: Dependencies) {}
@@ -103,7 +112,7 @@ export class RunStarter {
   async rerun(id: string, branch: string | undefined, caller: Caller): Promise<Run> {
     const earlier = await this.requireRootRun(id, 'rerun');
     return this.startIdempotently(earlier.workflow_id, { rerun: id, branch }, caller, () =>
-      this.specFromEarlierRun(earlier, branch),
+      this.specFromEarlierRun(earlier, branch, caller.identity),
     );
   }
 
@@ -116,7 +125,7 @@ export class RunStarter {
         `Run ${id} is ${earlier.status}; only a finished run can be resumed, so wait for it or cancel it.`,
       );
     return this.startIdempotently(earlier.workflow_id, { resume: id, branch, from }, caller, async () => {
-      const spec = await this.specFromEarlierRun(earlier, branch);
+      const spec = await this.specFromEarlierRun(earlier, branch, caller.identity);
       const tree = await this.dependencies.trees.readStateToResume(
         await this.dependencies.store.runs.requireSummary(id),
       );
@@ -126,13 +135,9 @@ export class RunStarter {
         blocks.has(node.replace(/\[.*/, '')),
       );
       if (from !== undefined && !knownNodeIds.includes(from)) {
-        throw invalidFieldsError('REQUEST_INVALID', [
-          {
-            field: 'from',
-            code: 'unknown',
-            message: `there is no node "${from}" to resume from${didYouMean(from, knownNodeIds)}`,
-          },
-        ]);
+        const maySuggest = !spec.hidden_from_starter && maySeeWorkflowFiles(caller.identity);
+        const message = `there is no node "${from}" to resume from${maySuggest ? didYouMean(from, knownNodeIds) : ''}`;
+        throw invalidFieldsError('REQUEST_INVALID', [{ field: 'from', code: 'unknown', message }]);
       }
       return { ...spec, previous: { id, tree }, resume_from_node: from };
     });
@@ -147,19 +152,27 @@ export class RunStarter {
     return run;
   }
 
-  private async specFromEarlierRun(earlier: Run, branch: string | undefined): Promise<RunSpec> {
-    const { catalog, store } = this.dependencies;
-    const { inputs, commit_sha } = earlier;
+  private async specFromEarlierRun(
+    earlier: Run,
+    branch: string | undefined,
+    identity: Identity,
+  ): Promise<RunSpec> {
+    const { catalog, store, authorizer } = this.dependencies;
+    const isHidden = !(await authorizer.maySee(identity, earlier));
+    const inherited = { inputs: earlier.inputs, ...(isHidden && { hidden_from_starter: isHidden }) };
     if (branch !== undefined) {
       const spec = await this.specFromBranch(earlier.workflow_id, branch, { mustBeEnabled: false });
-      return { ...spec, inputs };
+      // Blanking the answer would not be enough here, because a draft can send its inputs to any public host.
+      if (isHidden && spec.source === 'simulation')
+        requireScope(identity, ['read'], "Giving a draft the inputs of another token's run");
+      return { ...spec, ...inherited };
     }
+    await authorizer.authorizeCommitOf(identity, earlier);
     const pinned = await catalog.loadFromSnapshot(await store.runs.requireSummary(earlier.id));
     return {
       pinned,
-      inputs,
-      commit_sha,
-      isOldCommit: true,
+      ...inherited,
+      commit_sha: earlier.commit_sha,
       branch: earlier.branch,
       source: earlier.source === 'simulation' ? 'simulation' : 'manual',
     };
@@ -218,16 +231,10 @@ export class RunStarter {
         idempotency_key === null
           ? undefined
           : await store.runs.findByIdempotencyKey(workflowId, idempotency_key);
-      if (existing && existing.request_hash !== request_hash) {
-        throw new PinrunError(
-          'IDEMPOTENCY_CONFLICT',
-          `This Idempotency-Key started run ${existing.id} with other inputs, or for another token; send a new key.`,
-          { details: { run_id: existing.id } },
-        );
-      }
       const run = await (existing
         ? store.runs.get(existing.id)
         : this.create(await buildSpec(), caller, { idempotency_key, request_hash }));
+      if (run && existing) requireReplayable(run, existing.request_hash === request_hash, identity);
       if (run) return run;
     }
   }
@@ -240,20 +247,16 @@ export class RunStarter {
   ): Promise<Run | undefined> {
     const { scheduler, authorizer, isolation } = this.dependencies;
     const { plan } = pinned;
-    const { source, commit_sha, isOldCommit, ...rest } = spec;
-    if (identity)
-      await authorizer.authorize(identity, {
-        workflow_id: plan.id,
-        source,
-        ...(isOldCommit && { commit_sha }),
-      });
+    if (identity) authorizer.authorizeStart(identity, spec.source, plan.enabled);
     const { values: inputs, errors } = plan.inputs.resolve(spec.inputs);
-    if (errors.length > 0) throw invalidFieldsError('WORKFLOW_INPUT_VALIDATION_ERROR', errors);
+    if (errors.length > 0)
+      throw invalidFieldsError(
+        'WORKFLOW_INPUT_VALIDATION_ERROR',
+        spec.hidden_from_starter ? [HIDDEN_INPUTS_ERROR] : errors,
+      );
     const id = randomUUID();
     const origin: Origin = {
-      ...rest,
-      source,
-      commit_sha,
+      ...spec,
       inputs,
       isolation,
       workflow_name: plan.name,

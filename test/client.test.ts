@@ -226,6 +226,7 @@ describe('following events', () => {
       expect(await collect(connect().followEvents(run.id, { after_event_id: after }))).toEqual(
         events.slice(after),
       );
+    expect(await collect(connect().followEvents(run.id, { afterEventId: 2 }))).toEqual(events.slice(2));
   });
 
   test('closes its connection when the caller leaves the loop', async () => {

@@ -31,6 +31,7 @@ export type FieldError = contracts.FieldError;
 
 // Query parameters
 
+export type NodeListQuery = Partial<contracts.NodeListQuery>;
 export type PageQuery = Partial<contracts.PageQuery>;
 export type RefQuery = Partial<contracts.RefQuery>;
 export type RunListQuery = Partial<contracts.RunListQuery>;

@@ -14,6 +14,8 @@ const SILENCE_TIMEOUT_MS = 60_000;
 export interface FollowOptions extends RequestOptions {
   /** Starts after the event with this `event_id`. Default: at the run's first event. */
   after_event_id?: number | undefined;
+  /** Another name for `after_event_id`. */
+  afterEventId?: number | undefined;
 }
 
 type StreamFrame = EventFrame | { type: 'heartbeat' };
@@ -49,7 +51,7 @@ async function* readStream(http: Http, runId: string, options: FollowOptions): A
   try {
     const { status, headers, body } = await withTimeout(
       http.open('GET', path`/api/runs/${runId}/events`, undefined, {
-        // `after_event_id` is among these, and is sent as a query parameter.
+        // `after_event_id` and `afterEventId` are among these, and go into the query. The later event wins.
         ...options,
         headers: { ...options.headers, accept: 'text/event-stream' },
         signal: connection.signal,

@@ -106,6 +106,13 @@ export const runListQuerySchema = pageQuerySchema.extend({
   root: z.enum(['true', 'false']).optional().describe('`true` leaves child runs out.'),
 });
 
+export const nodeListQuerySchema = pageQuerySchema.extend({
+  include: z
+    .enum(['unstarted'])
+    .optional()
+    .describe('`unstarted` also lists the blocks that have not begun, after the others.'),
+});
+
 export const refQuerySchema = z.strictObject({
   ref: nameSchema.optional().describe("A branch or a commit's SHA. Default: main."),
 });
@@ -113,14 +120,15 @@ export const refQuerySchema = z.strictObject({
 export const workflowListQuerySchema = pageQuerySchema.extend(refQuerySchema.shape);
 /** The `Last-Event-ID` header, with which a client resumes an event stream. */
 export const lastEventIdSchema = countSchema;
+const afterEventFields = {
+  after_event_id: countSchema.optional().describe('Starts after the event with this `event_id`.'),
+  afterEventId: countSchema.optional().describe('Another name for `after_event_id`.'),
+};
 export const eventsQuerySchema = pageQuerySchema.extend({
   cursor: countSchema.optional(),
-  after_event_id: countSchema.optional(),
+  ...afterEventFields,
 });
-export const socketQuerySchema = z.strictObject({
-  run_id: nameSchema.optional(),
-  after_event_id: countSchema.optional(),
-});
+export const socketQuerySchema = z.strictObject({ run_id: nameSchema.optional(), ...afterEventFields });
 export const stateQuerySchema = z.strictObject({
   at: countSchema.min(1).optional().describe('An `event_id`. Default: the last.'),
 });
@@ -140,6 +148,7 @@ export type SignalBody = z.infer<typeof signalBodySchema>;
 export type WaitQuery = z.infer<typeof waitQuerySchema>;
 export type PageQuery = z.infer<typeof pageQuerySchema>;
 export type RunListQuery = z.infer<typeof runListQuerySchema>;
+export type NodeListQuery = z.infer<typeof nodeListQuerySchema>;
 export type RefQuery = z.infer<typeof refQuerySchema>;
 export type WorkflowListQuery = z.infer<typeof workflowListQuerySchema>;
 export type EventsQuery = z.infer<typeof eventsQuerySchema>;

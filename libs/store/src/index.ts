@@ -1,6 +1,7 @@
 export type { Notice } from './bus.js';
 export { checkStore } from './check-store.js';
 export type { ClusterChannel } from './cluster-channel.js';
+export { parseCursor } from './cursor.js';
 export { isTransientError } from './database.js';
 export type { EventRange } from './event-queries.js';
 export type { CommitTotals, RunSummary } from './run-queries.js';

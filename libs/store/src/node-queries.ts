@@ -38,6 +38,14 @@ export class NodeQueries {
     return fillPage(rows, limit, readNode, (row) => row.position);
   }
 
+  /** Lists the id and the status of each node of a run, in the order of `list`. It reads no events. */
+  listStatuses(run: RunSummary): Promise<Pick<NodeRow, 'position' | 'node_id' | 'status'>[]> {
+    return this.database.query(
+      'SELECT position, node_id, status FROM nodes WHERE run_seq = ? ORDER BY position',
+      [run.seq],
+    );
+  }
+
   /** Lists the unanswered approvals of all runs, oldest run first. */
   async listOpenApprovals({ limit, cursor }: PageQuery): Promise<Page<Approval>> {
     const [seq = 0, position = 0] = parseCursor(cursor);

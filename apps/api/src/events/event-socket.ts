@@ -9,6 +9,7 @@ import { toErrorBody } from '../http/errors.js';
 import { findForeignRequestError } from '../http/foreign-requests.js';
 import { parseRequest } from '../http/schema-pipe.js';
 import { HEARTBEAT_MS, heartbeatFrame } from './heartbeat.js';
+import { resolveLastEventId } from './last-event-id.js';
 
 /** A client that follows all runs is disconnected when this many bytes are waiting to be sent to it. */
 const MAX_BUFFERED_BYTES = 8 * 1024 * 1024;
@@ -70,7 +71,7 @@ export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSig
     const [path, search] = (request.url ?? '').split('?');
     if (path !== '/api/events')
       throw new PinrunError('ROUTE_NOT_FOUND', 'The only WebSocket is /api/events.');
-    const { run_id: runId, after_event_id: after = 0 } = parseRequest(
+    const { run_id: runId, ...query } = parseRequest(
       socketQuerySchema,
       Object.fromEntries(new URLSearchParams(search)),
       'query',
@@ -85,7 +86,10 @@ export function acceptEventSockets(server: Server, runtime: Runtime, shutdownSig
       socket.on('close', () => identity.revoked.removeEventListener('abort', closeAsRevoked));
       keepAlive(socket, runId ?? null);
       if (runId === undefined) sendAllRuns(socket, runtime.services.feed);
-      else sendOneRun(socket, runtime.services.feed, runId, after).catch(() => socket.terminate());
+      else
+        sendOneRun(socket, runtime.services.feed, runId, resolveLastEventId(query)).catch(() =>
+          socket.terminate(),
+        );
     });
   };
 

@@ -1,28 +1,13 @@
 import { Controller, Get, Inject, Param, Query, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import {
-  type EventsQuery,
-  eventFrameSchema,
-  eventsQuerySchema,
-  pageSchema,
-  lastEventIdSchema,
-} from '#contracts';
+import { type EventsQuery, eventFrameSchema, eventsQuerySchema, pageSchema } from '#contracts';
 import { RunFeed, RunReader } from '#orchestrator';
 import { SHUTDOWN_SIGNAL } from '../shutdown-signal.js';
 import { RequiresScope, identityOf } from '../http/access.js';
 import { JsonEndpoint } from '../http/openapi.js';
-import { parseRequest } from '../http/schema-pipe.js';
 import { streamEvents } from './event-stream.js';
-
-/**
- * Returns the id of the event after which to start. An EventSource reconnects with its original URL and a
- * `Last-Event-ID` header, so if both the query and the header name an event, the later event wins.
- */
-function resolveLastEventId(fromQuery: number | undefined, fromHeader: unknown): number {
-  if (fromQuery === undefined) return parseRequest(lastEventIdSchema, fromHeader, 'Last-Event-ID');
-  return Math.max(fromQuery, lastEventIdSchema.safeParse(fromHeader).data ?? 0);
-}
+import { resolveLastEventId } from './last-event-id.js';
 
 /** Serves one run's events, as a stream or as a page of JSON. */
 @ApiTags('Reading runs')
@@ -47,7 +32,7 @@ export class EventsController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const { headers } = request;
-    const after = query.cursor ?? resolveLastEventId(query.after_event_id, headers['last-event-id'] ?? 0);
+    const after = query.cursor ?? resolveLastEventId(query, headers['last-event-id']);
     const accept = headers.accept ?? '';
     const wantsJson = accept.includes('application/json') && !accept.includes('text/event-stream');
     if (wantsJson) {

@@ -3,6 +3,7 @@ import { Controller, Get, Param, Query, StreamableFile } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
   type RunDefinition,
+  type NodeListQuery,
   type Page,
   type PageQuery,
   type Run,
@@ -11,6 +12,7 @@ import {
   type StateQuery,
   type WaitQuery,
   runDefinitionSchema,
+  nodeListQuerySchema,
   nodeSchema,
   pageQuerySchema,
   pageSchema,
@@ -66,9 +68,9 @@ export class RunsController {
   @JsonEndpoint("List a run's nodes, in the order in which it reached them", pageSchema(nodeSchema))
   listNodes(
     @Param('id') id: string,
-    @Query({ schema: pageQuerySchema }) page: PageQuery,
+    @Query({ schema: nodeListQuerySchema }) query: NodeListQuery,
   ): Promise<Page<RunNode>> {
-    return this.reader.listNodes(id, page);
+    return this.reader.listNodes(id, query);
   }
 
   @Get(':id/children')

@@ -22,9 +22,11 @@ export function runQueryRoutes(http: Http) {
     getRun: (runId: string, options?: api.WaitQuery & RequestOptions): Promise<api.Run> =>
       http.get(path`/api/runs/${runId}`, options),
 
-    /** Lists a run's nodes, in the order in which the run reached them. */
-    listNodes: (runId: string, options?: api.PageQuery & RequestOptions): Promise<api.Page<api.RunNode>> =>
-      http.get(path`/api/runs/${runId}/nodes`, options),
+    /** Lists a run's nodes, in the order in which the run reached them. `include` adds the unstarted blocks. */
+    listNodes: (
+      runId: string,
+      options?: api.NodeListQuery & RequestOptions,
+    ): Promise<api.Page<api.RunNode>> => http.get(path`/api/runs/${runId}/nodes`, options),
 
     /** Lists a run's direct children. */
     listChildren: (runId: string, options?: api.PageQuery & RequestOptions): Promise<api.Page<api.Run>> =>

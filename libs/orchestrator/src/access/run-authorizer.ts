@@ -59,7 +59,8 @@ export class RunAuthorizer {
     if (hasScope(identity, 'read')) return true;
     if (run.root_run_id !== null || !isStarterOf(identity, run)) return false;
     const summary = await this.store.runs.findSummary(run.id);
-    const created = summary && (await this.store.events.get(summary.seq, 1));
+    const outlines = summary && (await this.store.events.listOutlines(summary.seq, { after: 0, limit: 1 }));
+    const created = outlines?.items[0];
     return created?.type === 'run.created' && !created.payload.hidden_from_starter;
   }
 

@@ -3,6 +3,7 @@ import {
   type Artifact,
   type RunDefinition,
   type EventFrame,
+  type NodeListQuery,
   type Page,
   type PageQuery,
   PinrunError,
@@ -15,6 +16,7 @@ import {
 import type { Catalog } from '#gitops';
 import type { Store } from '#store';
 import { buildDefinition, loadPinnedWorkflow } from './run-definition.js';
+import { listNodesWithUnstarted } from './unstarted-nodes.js';
 
 /**
  * Answers read-only queries about stored runs, for the HTTP API and the MCP tools. It never needs the repository,
@@ -34,8 +36,11 @@ export class RunReader {
     return this.store.nodes.listOpenApprovals(page);
   }
 
-  async listNodes(id: string, page: PageQuery): Promise<Page<RunNode>> {
-    return this.store.nodes.list(await this.store.runs.requireSummary(id), page);
+  async listNodes(id: string, { include, ...page }: NodeListQuery): Promise<Page<RunNode>> {
+    const summary = await this.store.runs.requireSummary(id);
+    if (include === undefined) return this.store.nodes.list(summary, page);
+    const { plan } = await loadPinnedWorkflow(this.store, this.catalog, summary);
+    return listNodesWithUnstarted(this.store, summary, plan, page);
   }
 
   async listArtifacts(id: string, page: PageQuery): Promise<Page<Artifact>> {

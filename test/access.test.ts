@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { RequestMethod } from '@nestjs/common';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { everythingKeptBy, sharedStage } from './fixtures.js';
+import { TABLE } from './scopes/table.js';
 import { pinrun } from './support/cli.js';
 import { Client } from './support/client.js';
 import { Repo } from './support/repo.js';
@@ -50,6 +51,11 @@ test('every route declares its access, and all but the public ones refuse a call
   );
   expect(routes.length).toBeGreaterThan(40);
   expect(routes.filter(({ access }) => !access)).toEqual([]);
+  // This also covers the routes that the OpenAPI document leaves out.
+  const rows = new Set(
+    TABLE.map(({ route }) => route?.replace('{path}', '*').replaceAll(/\{(\w+)\}/g, ':$1')),
+  );
+  expect(routes.filter(({ method, path }) => !rows.has(`${method} ${path}`))).toEqual([]);
   const open = new Set();
   for (const { method, path } of [
     ...routes,

@@ -2,7 +2,7 @@ import type { Run } from '#contracts';
 import type { Repository } from '#git';
 import type { Catalog } from '#gitops';
 import type { RunSummary, Store } from '#store';
-import { type Identity, hasScope, isStarterOf, requireScope } from './identity.js';
+import { type Identity, hasScope, isStarterOf, requireScope, requireUnrevoked } from './identity.js';
 import { blankRun } from './redaction.js';
 
 function requireBothScopes(identity: Identity, subject: string): void {
@@ -25,6 +25,8 @@ export class RunAuthorizer {
 
   /** Throws unless the caller may start a run. `isEnabled` is what the workflow says at the commit that will run. */
   authorizeStart(identity: Identity, source: Run['source'], isEnabled: boolean): void {
+    // A new token may have taken a revoked one's name meanwhile, and would count as the run's starter.
+    requireUnrevoked(identity);
     if (source === 'simulation') requireScope(identity, ['simulate'], 'A simulation');
     else if (isEnabled) requireScope(identity, ['run'], 'A production run');
     else requireScope(identity, ['simulate'], 'A workflow that is not enabled on main');

@@ -1,0 +1,129 @@
+import { Client } from '../support/client.js';
+import type { Stage } from '../support/stage.js';
+
+/** Strings that are planted in the workflow files and in another token's runs, and looked for in every answer. */
+export const MARKERS = {
+  file: 'filemark',
+  input: 'inputmark',
+  output: 'outputmark',
+  error: 'errormark',
+  answer: 'answermark',
+  requestId: 'requestmark',
+  /** In the message of an approval. */
+  question: 'questionmark',
+  /** In the inputs that the caller itself sends. */
+  own: 'ownmark',
+};
+export const WEBHOOK_KEY = 'key-of-the-webhook';
+
+/** The file spells the other markers in two halves, so that only a run holds them whole. */
+const DISABLED = `name: filemark
+inputs: { data: { type: object }, goal: { type: string, default: end } }
+blocks:
+  filemark: { type: workflow, workflow: child, with: { data: "{{ inputs.data }}" } }
+  ok: { type: approval, when: inputs.goal == 'pause', message: "{{ 'question' | append: 'mark' }}" }
+  go: { type: wait, signal: go, when: inputs.goal == 'pause' }
+  check:
+    type: value
+    when: inputs.goal == 'fail'
+    value: "{{ inputs.data }}"
+    output_schema: { type: object, additionalProperties: false }
+outputs: { text: "{{ 'output' | append: 'mark' }}" }`;
+export const ENABLED = `enabled: true\n${DISABLED}`;
+export const ECHO = `inputs: { text: { type: string } }
+blocks: { v: { type: value, value: 1 } }
+outputs: { text: "{{ inputs.text }}" }`;
+
+export const FILES = {
+  ...Object.fromEntries(
+    ['on', 'deleted', 'disabled', 'broken', 'stricter'].map((id) => [`workflows/${id}.yaml`, ENABLED]),
+  ),
+  'workflows/off.yaml': DISABLED,
+  'workflows/child.yaml': 'inputs: { data: { type: object } }\nblocks: { v: { type: value, value: 1 } }',
+  'workflows/echo.yaml': `enabled: true
+triggers: { hook: { webhook: { secret: HOOK_KEY }, inputs: { text: "{{ body.text }}" } } }\n${ECHO}`,
+  'workflows/echo-off.yaml': ECHO,
+  'workflows/keeps.yaml': 'artifacts: note\nblocks: { s: { type: shell, run: printf output%s mark > note } }',
+};
+
+/** What happens to the workflows on main after their first runs. */
+const LATER_FILES = {
+  'workflows/deleted.yaml': null,
+  'workflows/disabled.yaml': DISABLED,
+  'workflows/broken.yaml': 'filemark: true\nblocks: { v: { type: value, value: 1 } }',
+  'workflows/stricter.yaml': ENABLED.replace(
+    '{ type: object }',
+    '{ type: object, additionalProperties: false }',
+  ),
+};
+
+/** The runs, drafts and tokens that the callers under test ask about. A token named "other" has made them all. */
+export class Scene {
+  other: Client;
+  /** By workflow, a completed run from before main last changed. */
+  old: Record<string, string> = {};
+  /** A sim branch with a draft of `on` and of `echo`. */
+  branch: string;
+  firstCommit: string;
+  private names = 0;
+
+  constructor(private readonly stage: Stage) {}
+
+  async prepare(): Promise<void> {
+    const { server, repo } = this.stage;
+    const { token } = await server.post('/api/tokens', { name: 'other', scopes: ['admin'] });
+    this.other = new Client(server.url, token);
+    for (const id of ['on', 'off', 'deleted', 'disabled', 'broken', 'stricter'])
+      this.old[id] = await this.run(id);
+    this.old.keeps = (await this.other.run('keeps')).id;
+    this.firstCommit = repo.head;
+    repo.commit(LATER_FILES);
+    this.branch = (
+      await this.other.post('/api/git/sim-branch', { workflow_id: 'on', yaml_content: ENABLED })
+    ).branch;
+  }
+
+  newName(): string {
+    return `name${++this.names}`;
+  }
+
+  async createToken(scopes: string[], name = this.newName()): Promise<Client> {
+    return new Client(this.other.url, (await this.other.post('/api/tokens', { name, scopes })).token);
+  }
+
+  /** Runs a workflow until it ends, fails or pauses, as `goal` says. Returns the run's id. */
+  async run(workflow_id = 'on', goal = 'end', branch?: string, headers = {}): Promise<string> {
+    const inputs = { data: { [goal === 'fail' ? MARKERS.error : MARKERS.input]: 1 }, goal };
+    const { body } = await this.other.request(
+      'POST',
+      '/api/runs?wait=60',
+      { workflow_id, inputs, branch },
+      { 'x-request-id': MARKERS.requestId, ...headers },
+    );
+    if (!body.id) throw new Error(body.error);
+    return body.id;
+  }
+
+  async childRun(): Promise<string> {
+    return (await this.other.get(`/api/runs/${await this.run()}/children`)).items[0].id;
+  }
+
+  async answeredRun(): Promise<string> {
+    const id = await this.run('on', 'pause');
+    await this.other.post(`/api/runs/${id}/approvals/ok`, { approved: true, response: MARKERS.answer });
+    return id;
+  }
+
+  /** Saves a new workflow, and returns its id and the commit. */
+  async savedWorkflow(): Promise<{ id: string; base_sha: string }> {
+    const id = this.newName();
+    const { body } = await this.other.request('PUT', `/api/workflows/${id}`, { yaml_content: ECHO });
+    return { id, base_sha: body.commit_sha };
+  }
+
+  /** What a refused request must leave as it is: the newest run, and main. */
+  async fingerprint(): Promise<unknown[]> {
+    const { items } = await this.other.get('/api/runs?limit=1&root=true');
+    return [items[0].id, await this.other.get('/api/git/status')];
+  }
+}

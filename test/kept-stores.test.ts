@@ -1,40 +1,107 @@
-import { cpSync, readFileSync, readdirSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { runMigrations } from 'bullmq';
+import pg from 'pg';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { sharedPostgres } from './fixtures.js';
 import { Client } from './support/client.js';
+import { query } from './support/postgres.js';
 import { Stage } from './support/stage.js';
 
 const STORES = 'test/stores';
+const postgres = await sharedPostgres();
 
-/** Serves a copy of a kept store. Its `written.json` has what the release that wrote it answered. */
-async function serveKept(name) {
+async function loadQueue(url, sql) {
+  const client = new pg.Client(url);
+  await client.connect();
+  await runMigrations(client);
+  await client.query(sql).finally(() => client.end());
+}
+
+/**
+ * Serves a copy of a kept store to the tests of a group. Its `written.json` has the ids of its runs, and what the
+ * release that wrote it answered. A store that was on PostgreSQL has a `store.sql` and a `queue.sql`.
+ */
+function serveKept(name) {
   const written = JSON.parse(readFileSync(join(STORES, name, 'written.json'), 'utf8'));
-  const stage = new Stage();
-  onTestFinished(() => stage.stop());
-  cpSync(join(STORES, name, 'data'), stage.data, { recursive: true });
-  await stage.start();
-  const client = new Client(stage.server.url, written.token);
+  const sqlPath = join(STORES, name, 'store.sql');
+  const loadDatabase = async () => {
+    const url = await postgres.newDatabase();
+    await query(url, readFileSync(sqlPath, 'utf8'));
+    await loadQueue(url, readFileSync(join(STORES, name, 'queue.sql'), 'utf8'));
+    // The killed server's lock on its job runs out, even if this machine's clock is behind that server's.
+    await query(url, "UPDATE bullmq.job SET locked_until_ms = 0 WHERE state = 'active'");
+    await query(url, "DELETE FROM bullmq.meta WHERE field = 'stalled-check'");
+    return url;
+  };
+  const stage = new Stage({ database: existsSync(sqlPath) ? loadDatabase : undefined });
+  const client = new Client('', written.token);
   const answersNow = {};
-  for (const path of Object.keys(written.answers)) answersNow[path] = await client.get(path);
+  beforeAll(async () => {
+    cpSync(join(STORES, name, 'data'), stage.data, { recursive: true });
+    await stage.start();
+    client.url = stage.server.url;
+    for (const path of Object.keys(written.answers)) answersNow[path] = await client.get(path);
+  });
+  afterAll(() => stage.stop());
   return { ...written, answersNow, stage, client };
 }
 
-test.each(readdirSync(STORES).filter((name) => /^\d+$/.test(name)))(
-  'the data directory of format %s opens whole, and its runs go on',
-  async (format) => {
-    const { answers, answersNow, paused, cutOff, stage, client } = await serveKept(format);
+const FORMATS = readdirSync(STORES).filter((name) => /^\d+(-postgres)?$/.test(name));
+
+describe.each(FORMATS)('the store %s', (name) => {
+  const { answers, answersNow, paused, cutOff, pending, finished, large, charged, stage, client } =
+    serveKept(name);
+  const approve = (id) => client.post(`/api/runs/${id}/approvals/ok`, { approved: true });
+  const resume = (id) => client.post(`/api/runs/${id}/resume?wait=120`);
+
+  test('opens whole, and its runs go on', async () => {
     expect(answersNow).toMatchObject(answers);
-    await client.post(`/api/runs/${paused}/approvals/ok`, { approved: true });
+    expect(await client.list(`/api/runs/${paused}/nodes?include=unstarted`)).toMatchObject([
+      { node_id: 'a', status: 'completed' },
+      { node_id: 'ok', status: 'paused' },
+      { node_id: 'b', status: 'pending' },
+    ]);
+    await approve(paused);
     expect((await client.wait({ id: paused })).outputs).toEqual({ note: 'written before' });
     expect((await client.wait({ id: cutOff })).outputs).toEqual({ both: 'FIRST SECOND' });
     expect(stage.model.calls.map(({ prompt }) => prompt)).toEqual(['second']);
-  },
-);
+  });
 
-test('names and errors that were stored with a NUL in them are read whole', async () => {
-  const { answers, answersNow } = await serveKept('1-nul');
-  expect(answersNow).toMatchObject(answers);
-  expect(answersNow['/api/runs'].items).toMatchObject([
-    { workflow_name: 'before\0after', error: expect.stringContaining('left\0right') },
-  ]);
+  // The oldest store has none of the runs below.
+  if (name === '1') return;
+
+  test('starts the run that was waiting for a slot', async () => {
+    expect((await client.wait({ id: pending })).outputs).toEqual({ name: 'Ada' });
+  });
+
+  test('gives a paused run the large values that it stored', async () => {
+    const text = large.line.repeat(large.lines);
+    await approve(large.id);
+    const { inputs, outputs } = await client.wait(large);
+    expect([inputs, outputs]).toEqual([{ text }, { input: text, output: text.toUpperCase() }]);
+  });
+
+  test('lets a resume reuse the nodes of a finished run and of its child', async () => {
+    const nodes = await client.nodes(await resume(finished));
+    for (const id of ['c', 'l', 'l[0].v', 's'])
+      expect(nodes[id]).toMatchObject({ status: 'completed', reused: true });
+    expect(stage.model.callsOf('hello')).toEqual([]);
+  });
+
+  // The run `refunded` is an earlier resume of `charged`. It failed at `ship`, and undid the charge that it had reused.
+  test('can resume a run whose effect another resume has undone', async () => {
+    expect(await resume(charged)).toMatchObject({ status: 'completed', resumed_from: charged });
+  });
+});
+
+describe('the store 1-nul', () => {
+  const { answers, answersNow } = serveKept('1-nul');
+
+  test('reads whole the names and errors that were stored with a NUL in them', () => {
+    expect(answersNow).toMatchObject(answers);
+    expect(answersNow['/api/runs'].items).toMatchObject([
+      { workflow_name: 'before\0after', error: expect.stringContaining('left\0right') },
+    ]);
+  });
 });

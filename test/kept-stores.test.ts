@@ -90,8 +90,10 @@ describe.each(FORMATS)('the store %s', (name) => {
   });
 
   // The run `refunded` is an earlier resume of `charged`. It failed at `ship`, and undid the charge that it had reused.
-  test('can resume a run whose effect another resume has undone', async () => {
-    expect(await resume(charged)).toMatchObject({ status: 'completed', resumed_from: charged });
+  test('does not let a resume reuse an effect that another resume has undone', async () => {
+    const resumed = await resume(charged);
+    expect([resumed.status, (await client.nodes(resumed)).charge.reused]).toEqual(['completed', false]);
+    expect(stage.model.callsOf('charge')).toHaveLength(1);
   });
 });
 

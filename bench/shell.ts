@@ -2,7 +2,7 @@ import { strictEqual } from 'node:assert';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { Writable } from 'node:stream';
-import { openSandbox } from '#sandbox';
+import { defaultScriptLimits, openSandbox } from '#sandbox';
 import { type Figure, atMost, expectResult, medians, onStage, repeat, timed } from './measure.js';
 
 const BLOCKS = 50;
@@ -25,9 +25,15 @@ export function shellOverhead(): Promise<Figure[]> {
     const {
       argv: [command = '', ...args],
       inputs,
-    } = await sandbox.prepareProgram({ argv: ['bash', '--norc', '-c', 'true'], env: {}, workspace });
+      sandbox: { infoDescriptor } = {},
+    } = await sandbox.prepareProgram({
+      argv: ['bash', '--norc', '-c', 'true'],
+      env: {},
+      workspace,
+      limits: defaultScriptLimits(),
+    });
     const stdio = Array.from({ length: Math.max(...inputs.keys()) + 1 }, (_, descriptor) =>
-      [1, 2].includes(descriptor) || inputs.has(descriptor) ? 'pipe' : 'ignore',
+      [1, 2, infoDescriptor].includes(descriptor) || inputs.has(descriptor) ? 'pipe' : 'ignore',
     );
     const bare = async (): Promise<void> => {
       const child = spawn(command, args, { env: {}, stdio });

@@ -1,5 +1,5 @@
 import type { ModelSettings } from '#models';
-import type { SandboxSettings } from '#sandbox';
+import type { SandboxSettings, ScriptLimits } from '#sandbox';
 
 /** The settings that the executors use. docs/settings.md describes the environment variable behind each one. */
 export interface ExecutionSettings extends ModelSettings, SandboxSettings {
@@ -10,5 +10,6 @@ export interface ExecutionSettings extends ModelSettings, SandboxSettings {
   allowlist: string[];
   /** Which runs get the network when a shell block asks for it. */
   shellNetwork: 'production' | 'always' | 'never';
+  scriptLimits: ScriptLimits;
   claudePath: string;
 }

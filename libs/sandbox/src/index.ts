@@ -1,6 +1,8 @@
 export { SANDBOX_NODE, SANDBOX_VARIABLES } from './isolation/host-tools.js';
 export type { Program } from './isolation/program.js';
-export { runProgram } from './processes/run-program.js';
+export { findLimitGaps } from './limits/limit-gaps.js';
+export { type ScriptLimits, defaultScriptLimits } from './limits/script-limits.js';
+export { type ProgramExit, runProgram } from './processes/run-program.js';
 export { type Sandbox, openSandbox } from './isolation/sandbox.js';
 export type { SandboxSettings } from './isolation/settings.js';
 export { wrapWithWatchdog } from './processes/watchdog.js';

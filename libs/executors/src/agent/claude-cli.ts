@@ -61,7 +61,7 @@ interface ClaudeOptions {
 export function buildClaudeProgram(
   { system, schema }: LlmRequest,
   { claudePath, socketPath, modelId, hasTools }: ClaudeOptions,
-): Omit<Program, 'workspace'> {
+): Omit<Program, 'workspace' | 'limits'> {
   const { pathInSandbox, mounts } = planMounts(claudePath);
   const formatInstruction =
     schema && `Your final answer must be JSON alone, fitting this JSON Schema: ${JSON.stringify(schema)}`;

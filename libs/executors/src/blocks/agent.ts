@@ -96,7 +96,11 @@ export class AgentExecutor implements Executor<'agent'> {
   }
 
   /** Runs Claude Code until it exits, logs its progress, and returns its final answer. */
-  private async runAgent(program: Program, prompt: string, attempt: Attempt): Promise<BlockResult> {
+  private async runAgent(
+    program: Omit<Program, 'limits'>,
+    prompt: string,
+    attempt: Attempt,
+  ): Promise<BlockResult> {
     const { mask } = this.dependencies.secrets;
     const lineDecoder = new FrameDecoder();
     let result: AgentResult | undefined;

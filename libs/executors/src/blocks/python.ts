@@ -82,7 +82,7 @@ export class PythonExecutor implements Executor<'python'> {
       stdin: JSON.stringify({ ...script, input }),
       result: (chunk: Buffer) => resultBuffer.push(chunk),
     };
-    const { exitCode, stderrTail } = await workspace.withWriteAccess(attempt, () =>
+    const { exitCode, stderrTail, explainError } = await workspace.withWriteAccess(attempt, () =>
       runWithLogging(this.dependencies, program, streams, attempt),
     );
 
@@ -93,9 +93,12 @@ export class PythonExecutor implements Executor<'python'> {
     const fields = isJsonObject(outcome) ? outcome : {};
     const { output, error = `Python ended with code ${exitCode} and no result` } = fields;
     if (output === undefined)
-      throw new Failure('code_error', mask.text(asText(error)), {
-        process: { exit_code: exitCode || 1, stderr: stderrTail },
-      });
+      throw (
+        explainError(asText(error)) ??
+        new Failure('code_error', mask.text(asText(error)), {
+          process: { exit_code: exitCode || 1, stderr: stderrTail },
+        })
+      );
     const jsonError = findJsonError(output);
     if (jsonError) throw new Failure('limit_exceeded', `the output ${jsonError}`);
     return { output: mask.json(output) };

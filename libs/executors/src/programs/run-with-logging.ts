@@ -1,4 +1,4 @@
-import { type Program, type Sandbox, type WorkspaceManager, runProgram } from '#sandbox';
+import { type Program, type ProgramExit, type Sandbox, type WorkspaceManager, runProgram } from '#sandbox';
 import { type Attempt, logTo } from '../executor.js';
 import type { Secrets } from '../secrets/secrets.js';
 import type { ExecutionSettings } from '../settings.js';
@@ -32,19 +32,19 @@ export function buildBaseEnv({ run }: Attempt): Record<string, string> {
 
 /**
  * Runs a program until it exits, and adds its stdout and stderr to the attempt's log, with secrets masked. Secrets are
- * masked in `stderrTail` too.
+ * masked in `stderrTail` too. Throws a `Failure` if the program passes the limits on scripts.
  */
 export async function runWithLogging(
-  { sandbox, secrets: { mask } }: ProgramDependencies,
-  program: Program,
+  { sandbox, settings, secrets: { mask } }: ProgramDependencies,
+  program: Omit<Program, 'limits'>,
   { stdout = (chunk, log) => log(chunk), ...streams }: ProgramStreams,
   attempt: Attempt,
-): Promise<{ exitCode: number; stderrTail: string }> {
+): Promise<ProgramExit & { stderrTail: string }> {
   const stdoutLog = new LogStream(mask, logTo(attempt));
   const stderrLog = new LogStream(mask, logTo(attempt));
-  const exitCode = await runProgram(
+  const exit = await runProgram(
     sandbox,
-    program,
+    { ...program, limits: settings.scriptLimits },
     {
       ...streams,
       stdout: (chunk) => stdout(chunk, (logged) => stdoutLog.push(logged)),
@@ -55,5 +55,8 @@ export async function runWithLogging(
     stdoutLog.end();
     stderrLog.end();
   });
-  return { exitCode, stderrTail: stderrLog.recentText };
+  const stderrTail = stderrLog.recentText;
+  const limitFailure = exit.exitCode === 0 ? undefined : exit.explainError(stderrTail);
+  if (limitFailure) throw limitFailure;
+  return { ...exit, stderrTail };
 }

@@ -1,10 +1,11 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { type DoctorCheck, messageOf } from '#contracts';
+import { type DoctorCheck, formatBytes, messageOf } from '#contracts';
 import { type ExecutionEnvironment, findClaude } from '#executors';
 import type { CommitFiles, Remote, Repository } from '#git';
 import { type Compilation, type Plan, WORKFLOW_DIRECTORY, allBlocks } from '#language';
+import { type Sandbox, findLimitGaps } from '#sandbox';
 import { SQLITE_FILE } from '#store';
 import { withEnvFileHint } from '../settings/env-file.js';
 import { type Settings, describeVariables } from '../settings/environment.js';
@@ -84,6 +85,21 @@ export async function checkWorkflows(
   return plans;
 }
 
+async function checkScriptLimits(checklist: Checklist, settings: Settings, sandbox: Sandbox): Promise<void> {
+  const { memoryBytes, diskBytes, processes } = settings.scriptLimits;
+  const limits = `each may use ${formatBytes(memoryBytes)} of memory, ${formatBytes(diskBytes)} of disk and ${processes} processes`;
+  try {
+    const { unenforced, delayed } = await findLimitGaps(sandbox);
+    checklist.add(
+      'Scripts',
+      unenforced.length > 0 ? 'warning' : 'ok',
+      [limits, ...unenforced, ...delayed].join('\n'),
+    );
+  } catch (error) {
+    checklist.add('Scripts', 'warning', `a script cannot be started: ${messageOf(error)}`);
+  }
+}
+
 /** Records the settings, and checks the sandbox, models, secrets and programs that the plans need. */
 export async function checkSetup(
   checklist: Checklist,
@@ -99,6 +115,7 @@ export async function checkSetup(
   checklist.add('Settings', 'ok', [gateways.configPath, ...describeVariables(settings)].join('\n'));
   if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
   else checklist.add('Sandbox', 'ok', 'bubblewrap');
+  await checkScriptLimits(checklist, settings, sandbox);
   try {
     const defaultModels = gateways.modelResolver.resolve('default');
     checklist.add('Model', 'ok', defaultModels.map(({ name }) => name).join(', '));

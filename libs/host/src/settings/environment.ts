@@ -5,6 +5,7 @@ import { PinrunError } from '#contracts';
 import { HOST_ENTRY_HINT, isHostEntry } from '#executors';
 import { parseRoot } from '#git';
 import { durationSchema } from '#language';
+import { defaultScriptLimits } from '#sandbox';
 import { byteSizeSchema } from './byte-size.js';
 
 function wholeNumber(defaultValue: number, { min = 1, max = 2 ** 31 - 1 } = {}) {
@@ -34,6 +35,8 @@ const folderList = listSplitBy(/[,:]/).refine(
   'is a list by commas or colons, and each entry must start with "/" or "~/"',
 );
 
+const scriptDefaults = defaultScriptLimits();
+
 const variablesSchema = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
   PINRUN_PORT: wholeNumber(8000, { min: 0, max: 65_535 }),
@@ -47,6 +50,9 @@ const variablesSchema = z.object({
   PINRUN_MAX_RUN_BYTES: byteSizeSchema.default(4 * 1024 ** 3),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_SANDBOX_PATHS: folderList,
+  PINRUN_SCRIPT_MEMORY: byteSizeSchema.default(scriptDefaults.memoryBytes),
+  PINRUN_SCRIPT_DISK: byteSizeSchema.default(scriptDefaults.diskBytes),
+  PINRUN_SCRIPT_PROCESSES: wholeNumber(scriptDefaults.processes),
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
   PINRUN_HTTP_URL_ALLOWLIST: hostList,
   PINRUN_ALLOWED_HOSTS: hostList,
@@ -108,6 +114,11 @@ export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
     sandboxPaths: data.PINRUN_SANDBOX_PATHS.map((entry) =>
       resolve(entry.replace(/^~/, () => environment['HOME'] ?? homedir())),
     ),
+    scriptLimits: {
+      memoryBytes: data.PINRUN_SCRIPT_MEMORY,
+      diskBytes: data.PINRUN_SCRIPT_DISK,
+      processes: data.PINRUN_SCRIPT_PROCESSES,
+    },
     workerReuse: data.PINRUN_WORKER_REUSE === 'true',
     allowlist: data.PINRUN_HTTP_URL_ALLOWLIST,
     allowedHosts: data.PINRUN_ALLOWED_HOSTS,

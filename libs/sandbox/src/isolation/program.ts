@@ -1,3 +1,5 @@
+import type { ScriptLimits } from '../limits/script-limits.js';
+
 /** A program to run in a run's workspace: a shell script, Python or a coding agent. */
 export interface Program {
   argv: string[];
@@ -8,6 +10,7 @@ export interface Program {
   network?: boolean;
   /** Additional read-only mounts: path in the sandbox -> path on the host. */
   mounts?: Record<string, string>;
+  limits: ScriptLimits;
 }
 
 /** The process to spawn for a `Program`, including the bubblewrap command if there is a sandbox. */
@@ -17,4 +20,10 @@ export interface ProgramLaunch {
   cwd: string;
   /** File descriptor -> the content to send on it. bubblewrap reads these before the program starts. */
   inputs: Map<number, string | Buffer>;
+  /** Set if there is a sandbox. */
+  sandbox?: {
+    /** The file descriptor on which bubblewrap reports the id of the sandbox's first process, as JSON. */
+    infoDescriptor: number;
+    ramDisks: string[];
+  };
 }

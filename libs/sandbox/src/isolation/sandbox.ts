@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Isolation, PinrunError } from '#contracts';
+import { type KernelLimits, NO_KERNEL_LIMITS } from '../limits/kernel-limits.js';
 import { baseSandboxArguments, findBubblewrap } from './bubblewrap.js';
 import { DEFAULT_PATH, checkSandboxPaths, credentialPathsIn } from './host-tools.js';
 import { readOnlyMounts } from './mounts.js';
@@ -30,6 +31,8 @@ export interface Sandbox {
   warning: string | undefined;
   /** Returns the Python that both `code` blocks and scripts use. The search runs on first use. */
   findPython(): Promise<Python | undefined>;
+  /** Returns which limits the kernel can enforce on a script. They are tested on first use. */
+  findKernelLimits(): Promise<KernelLimits>;
   /** `bundle` is the worker's script and `socket` its IPC socket, both as paths on the host. */
   prepareWorker(bundle: string, socket: string): WorkerLaunch;
   prepareProgram(program: Program): Promise<ProgramLaunch>;
@@ -67,6 +70,7 @@ function createBubblewrapSandbox(
     unavailableReason: undefined,
     warning: undefined,
     findPython,
+    findKernelLimits: () => scripts.findKernelLimits(),
     prepareWorker: (bundle, socket) => ({
       command: bwrap,
       args: [
@@ -88,6 +92,7 @@ function createProcessSandbox(reason: string, { environment }: SandboxSettings):
     unavailableReason: reason,
     warning: `There is no sandbox: ${reason}\nWorkers get no key and Node denies them files, but they can reach the network and signal your other processes. Shell and Python blocks, also those of drafts, can do all that this user can, and so can read the server's keys.`,
     findPython,
+    findKernelLimits: async () => NO_KERNEL_LIMITS,
     prepareWorker: (bundle, socket) => ({
       command: process.execPath,
       args: workerNodeArguments(bundle),

@@ -1,4 +1,10 @@
 import { join } from 'node:path';
+import {
+  type KernelLimits,
+  listRamDisks,
+  probeKernelLimits,
+  withRamDiskSizes,
+} from '../limits/kernel-limits.js';
 import { probeSandbox } from './bubblewrap.js';
 import { buildChownFilter } from './chown-filter.js';
 import { homeLinks, nodeMounts, sandboxPathEntries, toolMounts, toolVariables } from './host-tools.js';
@@ -15,10 +21,11 @@ import {
   loopbackFiles,
 } from './system-files.js';
 
-// The file descriptors from which bubblewrap reads its inputs. 3 and 5 are taken: see processes/run-program.ts.
+// The file descriptors that bubblewrap itself uses. 3 and 5 are taken: see processes/run-program.ts.
 const ARGUMENTS_DESCRIPTOR = 4;
 const FILTER_DESCRIPTOR = 6;
-const FIRST_FILE_DESCRIPTOR = 7;
+const INFO_DESCRIPTOR = 7;
+const FIRST_FILE_DESCRIPTOR = 8;
 
 type ToolSettings = Pick<SandboxSettings, 'sandboxPaths' | 'environment'>;
 
@@ -69,6 +76,7 @@ async function buildCommonSetup(
  */
 export class ScriptSandbox {
   private common: ReturnType<typeof buildCommonSetup> | undefined;
+  private kernelLimits: Promise<KernelLimits> | undefined;
 
   constructor(
     private readonly bwrap: string,
@@ -78,8 +86,12 @@ export class ScriptSandbox {
     private readonly hidden: string[],
   ) {}
 
+  findKernelLimits(): Promise<KernelLimits> {
+    return (this.kernelLimits ??= probeKernelLimits(this.bwrap, this.baseArguments));
+  }
+
   async prepareProgram(
-    { argv, env, workspace, network, mounts = {} }: Program,
+    { argv, env, workspace, network, mounts = {}, limits }: Program,
     python: Python | undefined,
   ): Promise<ProgramLaunch> {
     const { bwrap, baseArguments, settings, hidden } = this;
@@ -99,19 +111,22 @@ export class ScriptSandbox {
     );
     inputs.set(ARGUMENTS_DESCRIPTOR, `${variableArguments.join('\0')}\0`);
     if (common.filter) inputs.set(FILTER_DESCRIPTOR, common.filter);
+    const options = [...common.args, ...toolMounts(python, sandboxPaths, hidden)];
+    const { hasRamDiskSize } = await this.findKernelLimits();
     return {
       argv: [
-        [bwrap, ...common.args, ...toolMounts(python, sandboxPaths, hidden)],
+        [bwrap, ...(hasRamDiskSize ? withRamDiskSizes(options, limits) : options)],
         common.filter ? ['--seccomp', `${FILTER_DESCRIPTOR}`] : [],
         network ? ['--share-net', ...readOnlyMounts(NETWORK_PATHS)] : [],
         files.flatMap(([path], index) => ['--file', `${FIRST_FILE_DESCRIPTOR + index}`, path]),
         Object.entries(mounts).flatMap(([inside, outside]) => ['--ro-bind', outside, inside]),
         ['--bind', workspace.files, '/workspace', '--chdir', join('/workspace', workspace.root)],
-        ['--args', `${ARGUMENTS_DESCRIPTOR}`, ...argv],
+        ['--info-fd', `${INFO_DESCRIPTOR}`, '--args', `${ARGUMENTS_DESCRIPTOR}`, ...argv],
       ].flat(),
       cwd: '/',
       env: {},
       inputs,
+      sandbox: { infoDescriptor: INFO_DESCRIPTOR, ramDisks: listRamDisks(options) },
     };
   }
 }

@@ -9,8 +9,9 @@ exec "$@" 3<&-`;
 
 /**
  * Wraps a command so that its process group ends when the host does. The caller must spawn the result as the leader of
- * a new process group, and hold a pipe to its descriptor 3 open for as long as it should run.
+ * a new process group, and hold a pipe to its descriptor 3 open for as long as it should run. The shell
+ * commands in `setup` run before the watchdog starts.
  */
-export function wrapWithWatchdog(argv: string[]): string[] {
-  return ['/bin/sh', '-c', WATCHDOG_SCRIPT, 'pinrun', ...argv];
+export function wrapWithWatchdog(argv: string[], setup = ''): string[] {
+  return ['/bin/sh', '-c', `${setup}\n${WATCHDOG_SCRIPT}`, 'pinrun', ...argv];
 }

@@ -44,6 +44,8 @@ mock.on({ predicate: () => true }, async (request) => {
     usage,
     toolCalls: [{ id: `toolu_${results.length}`, name, arguments: JSON.stringify(args) }],
   });
+  if (results.length === 0 && JSON.stringify(request.messages).includes('Fill the disk.'))
+    return calling('Bash', { command: 'head -c 40M /dev/zero > big' });
   if (results.length === 0)
     return calling('Bash', { command: PROBE.replace('PORT', new URL(mock.url).port) });
   if (results.length === 1) return calling('mcp__pinrun__double', { n: 21 });
@@ -67,7 +69,7 @@ outputs: { answer: "{{ blocks.a.output }}", file: "{{ blocks.b.output }}" }`;
 
 // PINRUN_TEST_CLAUDE names a copy of the real program, to run the same tests with it.
 describe.each([standIn, process.env.PINRUN_TEST_CLAUDE].filter(Boolean))('%s', (program) => {
-  const stage = sharedStage({ env: { ...env, PINRUN_CLAUDE_PATH: program } });
+  const stage = sharedStage({ env: { ...env, PINRUN_CLAUDE_PATH: program, PINRUN_SCRIPT_DISK: '32MiB' } });
   const { server } = stage;
 
   test('it works in the workspace without network or key, through the host, which meters it', async () => {
@@ -108,6 +110,13 @@ describe.each([standIn, process.env.PINRUN_TEST_CLAUDE].filter(Boolean))('%s', (
     release();
     expect(await server.wait(run)).toMatchObject({ status: 'completed', total_tokens: 3300 });
     expect(requests).toHaveLength(4);
+  });
+
+  test('its commands are held to the limits on scripts', async () => {
+    expect(await stage.run(workflow().replace('Make a file.', 'Fill the disk.'))).toMatchObject({
+      fail_reason: 'limit_exceeded',
+      error: expect.stringContaining('PINRUN_SCRIPT_DISK'),
+    });
   });
 });
 

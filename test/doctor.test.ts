@@ -51,6 +51,7 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
       ...NO_CLAUDE,
       PINRUN_MODEL: 'offline/echo',
       PINRUN_MAX_CONCURRENT_RUNS: '7',
+      PINRUN_SCRIPT_MEMORY: '2g',
       DB_PASSWORD: 'postgres',
       STRONG: 'k3J9x0Qp7Lm2',
     },
@@ -60,6 +61,7 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
   });
   expect(code).toBe(0);
   expect(stdout).toMatch(/PINRUN_MAX_CONCURRENT_RUNS=7[^]*✓ Model +offline\/echo/);
+  expect(stdout).toMatch(/✓ Scripts +each may use 2048 MiB of memory, 10240 MiB of disk and 1024 processes/);
   for (const text of [stdout, server.output]) {
     expect(text.match(/The secret \w+ is an ordinary word/g)).toEqual([
       'The secret DB_PASSWORD is an ordinary word',

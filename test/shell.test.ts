@@ -6,7 +6,7 @@ const TOKEN = 'gh-5c1e9b7a42d8f036';
 const NASTY = `a"b'c $(touch pwned) \`touch pwned\` \n{{ run.id }} {% raw %} \\n é😀 $HOME`;
 const web = await site();
 const stage = sharedStage({
-  env: { GH: TOKEN, WEB_ONLY: 'web-only-value', BOLD: 'bold-value' },
+  env: { GH: TOKEN, WEB_ONLY: 'web-only-value', BOLD: 'bold-value', PINRUN_SCRIPT_DISK: '8MiB' },
   config:
     'secrets:\n  GH: { shell: true }\n  WEB_ONLY: { hosts: [a.test] }\n  BOLD: { shell: true, after_model_writes: true, simulations: true }',
 });
@@ -88,6 +88,28 @@ describe('limits', () => {
     expect((await stage.run(printing(16 << 20))).status).toBe('completed');
     expect((await stage.run(printing((16 << 20) + 1))).fail_reason).toBe('limit_exceeded');
     expect((await stage.run(shell('yes'))).error).toContain('larger than 16 MiB');
+  });
+
+  test.runIf(sandboxed).each([
+    ['a script', shell('head -c 12M /dev/zero > big', { retry: { attempts: 3 } })],
+    [
+      'a script that cleans up',
+      shell('head -c 12M /dev/zero > /tmp/a || { rm /tmp/a; exit 1; }', { retry: { attempts: 3 } }),
+    ],
+    [
+      'Python',
+      python(
+        'import tempfile\ndef main(_):\n  with tempfile.TemporaryFile() as f: f.write(bytes(12 << 20))',
+        { retry: { attempts: 3 } },
+      ),
+    ],
+  ])('past PINRUN_SCRIPT_DISK, %s fails with that name and is not retried', async (_, source) => {
+    const run = await stage.run(source);
+    expect(run).toMatchObject({
+      fail_reason: 'limit_exceeded',
+      error: expect.stringMatching(/more than 8 MiB of disk.*PINRUN_SCRIPT_DISK/),
+    });
+    expect(await server.events(run, 'node.retried')).toEqual([]);
   });
 
   test("a gigabyte of log is cut in the middle, and leaves the host's memory flat", async () => {

@@ -6,6 +6,7 @@ import { scratch } from '../../../../test/fixtures.js';
 import { commandOf } from '../../../../test/support/processes.js';
 import { type Sandbox, openSandbox } from '../isolation/sandbox.js';
 import { runProgram } from '../processes/run-program.js';
+import { Workspace } from '../workspaces/workspace.js';
 import { findLimitGaps } from './limit-gaps.js';
 
 // Every load here is bounded, so a limit that does not work harms nothing. A script sleeps to hold its load until
@@ -26,10 +27,9 @@ const write = (megabytes: number, path: string) => `head -c ${megabytes}M /dev/z
 const python = (...lines: string[]) => `python3 -c '${['import mmap, os, time', ...lines].join('\n')}'`;
 
 function newWorkspace() {
-  const directory = scratch();
-  const files = join(directory, 'files');
-  mkdirSync(files);
-  return { directory, files, root: '' };
+  const workspace = new Workspace(scratch());
+  mkdirSync(workspace.files);
+  return workspace;
 }
 
 async function run(
@@ -97,7 +97,7 @@ describe.runIf(process.platform === 'linux').each([
     ['many empty files', 'seq 3000 | xargs touch', DISK],
     ['a file whose name is not UTF-8', `mkdir $'\\xff'; ${write(12, "$'\\xff/\\xfe'")}`, DISK],
     ['a deleted file that is still open', 'exec 9> big; rm big; head -c 12M /dev/zero >&9; sleep 30', DISK],
-  ])('%s passes a limit', async (_name, script, message) => {
+  ])('over a limit: %s', async (_name, script, message) => {
     await expectFailure(run(sandbox, script), message);
   });
 
@@ -142,7 +142,7 @@ describe.runIf(process.platform === 'linux').each([
       'hard links, a sparse file and a link to /usr',
       `${write(5, 'a')}; ln a b; truncate -s 1G sparse; ln -s /usr c`,
     ],
-  ])('%s: within the limits', async (_name, script) => {
+  ])('within the limits: %s', async (_name, script) => {
     const workspace = newWorkspace();
     expect(await run(sandbox, script, { workspace })).toMatchObject({ exitCode: 0, output: '' });
   });
@@ -195,13 +195,21 @@ describe.runIf(bubblewrap.isolation === 'sandbox')('files', () => {
     expect([small.explainError('not found'), large.explainError(error)]).toEqual([undefined, undefined]);
   });
 
-  test('that were there before, and stdin, do not count', async () => {
+  test("that earlier scripts or the host wrote, and the script's stdin, do not count", async () => {
     const workspace = newWorkspace();
-    const path = join(workspace.files, 'old');
-    writeFileSync(path, Buffer.alloc(12 * MIB));
-    const script = 'head -c 5M /dev/zero >> old; sleep 1.1';
-    await run(bubblewrap, script, { workspace, stdin: 'x'.repeat(5 * MIB) });
-    expect(statSync(path).size).toBe(17 * MIB);
+    await run(bubblewrap, write(6, 'a'), { workspace });
+    await run(bubblewrap, write(6, 'b'), { workspace });
+    await workspace.write('c', 'x'.repeat(12 * MIB));
+    // A large file elsewhere on the disk makes the monitor walk the workspace.
+    const running = run(
+      bubblewrap,
+      'head -c 5M /dev/zero >> c; until [ -e go ]; do sleep 0.02; done; sleep 0.2',
+      { workspace, stdin: 'x'.repeat(5 * MIB) },
+    );
+    await expect.poll(() => statSync(join(workspace.files, 'c')).size).toBe(17 * MIB);
+    writeFileSync(join(workspace.directory, 'elsewhere'), Buffer.alloc(12 * MIB));
+    writeFileSync(join(workspace.files, 'go'), '');
+    expect((await running).exitCode).toBe(0);
   });
 
   test('scripts that run at once in a workspace each have their own limits', async () => {

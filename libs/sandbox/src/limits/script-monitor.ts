@@ -18,16 +18,17 @@ import { WorkspaceGrowth } from './workspace-growth.js';
 const BYTES_PER_MS = 4 * 1024 * 1024;
 const PROCESSES_PER_MS = 10;
 const MIN_DELAY_MS = 10;
-const MAX_DELAY_MS = 500;
+/** Each further script that is being watched adds this to the shortest delay, which bounds the total cost. */
+const DELAY_PER_SCRIPT_MS = 8;
+const MAX_DELAY_MS = 1000;
 /** After a check, the monitor rests this many times as long as the check took. */
 const REST_FACTOR = 5;
 /** The same for walks of the workspace, while the free space on its disk gives no reason for one. */
 const IDLE_WALK_REST_FACTOR = 50;
-const MIN_IDLE_WALK_DELAY_MS = 1000;
+const MIN_IDLE_WALK_DELAY_MS = 5000;
 /** How much a script might write to a RAM disk, and delete again, between two checks. */
 const UNSEEN_BYTES = 1024 * 1024 * 1024;
 
-/** How many scripts are being watched. Each adds a millisecond to the shortest delay, which bounds their total cost. */
 let watchedCount = 0;
 
 function sum(numbers: number[]): number {
@@ -52,10 +53,10 @@ export class ScriptMonitor {
   /** `onFailure` gets the `Failure` of a script that passes a limit while it runs, or an unexpected error. */
   constructor(
     private readonly limits: ScriptLimits,
-    private readonly workspacePath: string,
+    private readonly workspace: { files: string },
     private readonly onFailure: (error: unknown) => void,
   ) {
-    this.growth = new WorkspaceGrowth(workspacePath, limits.diskBytes);
+    this.growth = new WorkspaceGrowth(workspace, limits.diskBytes);
   }
 
   /** Starts to watch a script that is waiting to begin. Resolves when it may. */
@@ -132,7 +133,8 @@ export class ScriptMonitor {
         .finally(() => this.checksInProgress.delete(checking));
       this.checksInProgress.add(checking);
     };
-    const timer = setTimeout(run, Math.min(Math.max(delayMs, MIN_DELAY_MS + watchedCount), MAX_DELAY_MS));
+    const minDelayMs = MIN_DELAY_MS + (watchedCount - 1) * DELAY_PER_SCRIPT_MS;
+    const timer = setTimeout(run, Math.min(Math.max(delayMs, minDelayMs), MAX_DELAY_MS));
     this.timers.add(timer);
   }
 
@@ -196,7 +198,7 @@ export class ScriptMonitor {
     const freeBytes = this.readFreeBytes();
     const grownBytes = await this.growth.measure();
     const { deleted } = await findUnnamedFiles(await tree.list());
-    const device = tryRead(() => statSync(this.workspacePath))?.dev;
+    const device = tryRead(() => statSync(this.workspace.files))?.dev;
     // The script's stdin is a deleted file too, but is older than the script.
     const isOwn = ({ dev, ctimeMs }: Stats): boolean => dev === device && ctimeMs > this.startedAt;
     const restMs = (performance.now() - walkStartedAt) * IDLE_WALK_REST_FACTOR;
@@ -208,7 +210,7 @@ export class ScriptMonitor {
   }
 
   private readFreeBytes(): number {
-    const stats = tryRead(() => statfsSync(this.workspacePath));
+    const stats = tryRead(() => statfsSync(this.workspace.files));
     return stats ? stats.bfree * stats.bsize : 0;
   }
 }

@@ -1,8 +1,12 @@
 import { measureDirectory } from './directory-size.js';
 
-/** What the scripts that are running in one workspace have in common. */
+type WorkspaceFiles = { files: string };
+
+/** What the scripts of one workspace have in common. */
 class SharedWorkspace {
   readonly scripts = new Set<WorkspaceGrowth>();
+  /** The result of the latest walk. It is the current size while no script runs, as each one ends with a walk. */
+  knownBytes: number | undefined;
   private latestWalk: Promise<unknown> = Promise.resolve();
   private queuedWalk: Promise<number> | undefined;
 
@@ -10,9 +14,10 @@ class SharedWorkspace {
 
   /** Returns the size from a walk that starts after this call. All who wait for the next walk share it. */
   measure(): Promise<number> {
-    const walk = (): Promise<number> => {
+    const walk = async (): Promise<number> => {
       this.queuedWalk = undefined;
-      return measureDirectory(this.path);
+      this.knownBytes = await measureDirectory(this.path);
+      return this.knownBytes;
     };
     this.queuedWalk ??= this.latestWalk.then(walk, walk);
     this.latestWalk = this.queuedWalk;
@@ -20,7 +25,13 @@ class SharedWorkspace {
   }
 }
 
-const workspacesInUse = new Map<string, SharedWorkspace>();
+const workspaces = new WeakMap<WorkspaceFiles, SharedWorkspace>();
+
+/** Call this after the host itself has written to a workspace, so that the next script is not charged for that. */
+export function forgetWorkspaceSize(workspace: WorkspaceFiles): void {
+  const shared = workspaces.get(workspace);
+  if (shared) shared.knownBytes = undefined;
+}
 
 /**
  * Tells `ScriptMonitor` how much one script has added to its workspace. Files do not say who wrote them, so while other
@@ -37,15 +48,16 @@ export class WorkspaceGrowth {
   private bytesOfEndedScripts = 0;
 
   constructor(
-    private readonly path: string,
+    workspace: WorkspaceFiles,
     private readonly limitBytes: number,
   ) {
-    this.workspace = workspacesInUse.get(path) ?? new SharedWorkspace(path);
-    workspacesInUse.set(path, this.workspace);
-    const { scripts } = this.workspace;
+    this.workspace = workspaces.get(workspace) ?? new SharedWorkspace(workspace.files);
+    workspaces.set(workspace, this.workspace);
+    const { scripts, knownBytes } = this.workspace;
     scripts.add(this);
     if (scripts.size > 1) for (const script of scripts) script.isShared = true;
-    this.initialBytes = this.workspace.measure();
+    this.initialBytes =
+      knownBytes === undefined || this.isShared ? this.workspace.measure() : Promise.resolve(knownBytes);
   }
 
   /** Returns the bytes that this script has added. They are negative if it has freed space. */
@@ -63,6 +75,5 @@ export class WorkspaceGrowth {
     scripts.delete(this);
     const ownBytes = Math.min(Math.max(this.growthBytes, 0), this.limitBytes);
     for (const script of scripts) script.bytesOfEndedScripts += ownBytes;
-    if (scripts.size === 0) workspacesInUse.delete(this.path);
   }
 }

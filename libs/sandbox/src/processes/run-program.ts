@@ -152,7 +152,7 @@ export async function runProgram(
     signal.addEventListener('abort', terminate, { signal: finished.signal });
     kill.addEventListener('abort', killProgram, { signal: finished.signal });
 
-    const monitor = new ScriptMonitor(program.limits, program.workspace.files, fail);
+    const monitor = new ScriptMonitor(program.limits, program.workspace, fail);
     const start = async (pid: number): Promise<void> => {
       const info = await sandboxInfo;
       await monitor.start(() => openProcessTree(launch, pid, info));

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure } from '#contracts';
 import { toRepositoryPath } from '#git';
+import { forgetWorkspaceSize } from '../limits/workspace-growth.js';
 import { type WalkEntry, readWithin, walkWithin, writeWithin } from './safe-files.js';
 
 /** With more changed entries than this, syncing the whole file system is faster than syncing each one. */
@@ -81,7 +82,7 @@ export class Workspace {
   }
 
   write(path: string, content: string): Promise<void> {
-    return writeWithin(this.files, this.toFilesPath(path), content);
+    return writeWithin(this.files, this.toFilesPath(path), content).finally(() => forgetWorkspaceSize(this));
   }
 
   /** Like `walkWithin`, with paths relative to `root`. */

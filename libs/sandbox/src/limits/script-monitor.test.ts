@@ -49,12 +49,7 @@ async function run(
   return { ...exit, output };
 }
 
-function expectFailure(running: Promise<unknown>, message: RegExp) {
-  return expect(running).rejects.toMatchObject({
-    code: 'limit_exceeded',
-    message: expect.stringMatching(message),
-  });
-}
+const failure = (message: RegExp) => ({ code: 'limit_exceeded', message: expect.stringMatching(message) });
 
 describe.runIf(process.platform === 'linux').each([
   ['in the sandbox', bubblewrap],
@@ -98,12 +93,14 @@ describe.runIf(process.platform === 'linux').each([
     ['a file whose name is not UTF-8', `mkdir $'\\xff'; ${write(12, "$'\\xff/\\xfe'")}`, DISK],
     ['a deleted file that is still open', 'exec 9> big; rm big; head -c 12M /dev/zero >&9; sleep 30', DISK],
   ])('over a limit: %s', async (_name, script, message) => {
-    await expectFailure(run(sandbox, script), message);
+    await expect(run(sandbox, script)).rejects.toMatchObject(failure(message));
   });
 
   test('a script that writes too much is stopped while it runs', async () => {
     const workspace = newWorkspace();
-    await expectFailure(run(sandbox, `${write(12, 'big')}; sleep 30; touch end`, { workspace }), DISK);
+    await expect(
+      run(sandbox, `${write(12, 'big')}; sleep 30; touch end`, { workspace }),
+    ).rejects.toMatchObject(failure(DISK));
     expect(readdirSync(workspace.files)).toEqual(['big']);
   });
 
@@ -111,7 +108,7 @@ describe.runIf(process.platform === 'linux').each([
     const marker = randomUUID();
     const bomb = `b() { if (($1)); then b $(($1 - 1)) & b $(($1 - 1)) & wait; else exec -a ${marker} sleep 50; fi; }; b 4`;
     // `timeout` moves to a process group of its own.
-    await expectFailure(run(sandbox, `timeout 50 bash -c '${bomb}'; :`), PROCESSES);
+    await expect(run(sandbox, `timeout 50 bash -c '${bomb}'; :`)).rejects.toMatchObject(failure(PROCESSES));
     const survivors = () => readdirSync('/proc').filter((id) => commandOf(Number(id)).includes(marker));
     await expect.poll(survivors).toEqual([]);
   });
@@ -162,12 +159,12 @@ describe.runIf(bubblewrap.isolation === 'sandbox')('files', () => {
       MEMORY,
     ],
   ])('in %s pass a limit', async (_, script, message) => {
-    await expectFailure(run(bubblewrap, script), message);
+    await expect(run(bubblewrap, script)).rejects.toMatchObject(failure(message));
   });
 
   test('in /tmp count as memory', async () => {
     const running = run(bubblewrap, write(60, '/tmp/a'), { limits: { diskBytes: 100 * MIB } });
-    await expectFailure(running, /48 MiB of memory, counting its files in \/tmp/);
+    await expect(running).rejects.toMatchObject(failure(/48 MiB of memory, counting its files in \/tmp/));
   });
 
   test('in /dev/shm count once when they are mapped, and not as disk', async () => {
@@ -234,7 +231,7 @@ describe.runIf(bubblewrap.isolation === 'sandbox')('files', () => {
     const oldBwrap = '#!/bin/sh\ncase " $* " in *" --size "*) exit 1; esac\n/usr/bin/bwrap "$@"';
     writeFileSync(join(folder, 'bwrap'), oldBwrap, { mode: 0o755 });
     const sandbox = await open('auto', `${folder}:/usr/bin:/bin`);
-    await expectFailure(run(sandbox, write(12, '/tmp/a')), DISK);
+    await expect(run(sandbox, write(12, '/tmp/a'))).rejects.toMatchObject(failure(DISK));
     expect(await findLimitGaps(sandbox)).toEqual({
       unenforced: [],
       delayed: expect.arrayContaining([expect.stringContaining('fills /tmp')]),

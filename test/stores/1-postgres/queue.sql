@@ -7,3 +7,4 @@ INSERT INTO bullmq.meta (queue, field, value) OVERRIDING SYSTEM VALUE VALUES
 ('runs', 'opts.maxLenEvents', '10000'),
 ('runs', 'stalled-check', '1797738283333'),
 ('runs', 'version', 'bullmq:6.7.12');
+SELECT setval('bullmq.job_seq', 10);

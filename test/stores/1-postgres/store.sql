@@ -156,8 +156,6 @@ INSERT INTO public.snapshot_files OVERRIDING SYSTEM VALUE VALUES
 ('zndCSFcgTibpC-F3WBpWR8', 'workflows/queued.yaml', '81c512201b07399a6301e02fb7310bb742509907', 'false');
 INSERT INTO public.tokens OVERRIDING SYSTEM VALUE VALUES
 ('741f6ced60628047ee13568934b113bb269a5ee2184de6fd1a1c673ea2a9ef71', 'kept', 'admin', '1797738277950', NULL);
-SELECT setval('bullmq.event_seq', 35);
-SELECT setval('bullmq.job_seq', 10);
 SELECT setval('public.migrations_id_seq', 1);
 SELECT setval('public.runs_seq_seq', 9);
 ALTER TABLE public.artifacts ADD CONSTRAINT artifacts_pkey PRIMARY KEY (run_seq, path);

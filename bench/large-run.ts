@@ -57,7 +57,10 @@ async function measure(stage: Stage, host: string, count: number): Promise<{ hea
   const finish = async (): Promise<void> => {
     await server.post(`/api/runs/${run.id}/approvals/ok`, { approved: true });
     expectResult(await waitUntilIdle(server, run), count * PAGE_BYTES);
-    expectResult(await waitUntilIdle(server, await server.post(`/api/runs/${run.id}/resume`)), count * PAGE_BYTES);
+    expectResult(
+      await waitUntilIdle(server, await server.post(`/api/runs/${run.id}/resume`)),
+      count * PAGE_BYTES,
+    );
     strictEqual(Math.floor((await downloadReport(server, run)) / PAGE_BYTES / count), 2);
   };
   const after = await watch(server, finish());
@@ -76,7 +79,13 @@ export async function largeRun(): Promise<Figure[]> {
       const few = await measure(stage, host, FEW_PAGES);
       const many = await measure(stage, host, MANY_PAGES);
       const detail = `${Math.round(many.mb)} vs. ${Math.round(few.mb)} MB; /health within ${Math.round(many.healthMs)} ms`;
-      return atMost(`Most memory for 1,000 pages of 1 MB / 100, on ${store}`, many.mb / few.mb, 1.5, 'x', detail);
+      return atMost(
+        `Most memory for 1,000 pages of 1 MB / 100, on ${store}`,
+        many.mb / few.mb,
+        1.5,
+        'x',
+        detail,
+      );
     });
   try {
     return [await compare('SQLite'), await compare('PostgreSQL', () => postgres.newDatabase())];

@@ -82,6 +82,16 @@ describe('values', () => {
 });
 
 describe('limits', () => {
+  test.runIf(sandboxed)(
+    "a script has no right to change the kernel's settings, even under root",
+    async () => {
+      const { outputs } = await stage.run(
+        shell('test -w /proc/sys/kernel/core_pattern && echo yes || echo no'),
+      );
+      expect(outputs.a).toBe('no');
+    },
+  );
+
   test('an output of 16 MiB passes, and a larger one is refused', async () => {
     const printing = (bytes) =>
       `blocks:\n  a: { type: shell, run: "head -c ${bytes} /dev/zero | tr '\\\\0' x" }`;

@@ -14,6 +14,8 @@ export function baseSandboxArguments(hidden: string[]): string[] {
     readOnlyMounts([...SYSTEM_FOLDERS, '/etc/ld.so.cache']),
     maskMounts(hidden, SYSTEM_FOLDERS),
     ['--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp'],
+    // Root may change the kernel's settings even without capabilities, and bubblewrap leaves them writable.
+    process.getuid?.() === 0 ? ['--ro-bind-try', '/proc/sys', '/proc/sys'] : [],
   ].flat();
 }
 

@@ -1,5 +1,5 @@
 import { paginate } from '#client';
-import { type EventPayload, PinrunError, asText, eventSchema } from '#contracts';
+import { type EventPayload, PinrunError, asText } from '#contracts';
 import { type ConnectOptions, type Connection, withConnection } from '../connection.js';
 import { sanitize, paint, printJson } from '../terminal.js';
 
@@ -41,20 +41,20 @@ async function readLogs(
 ): Promise<NodeLog[]> {
   const nodes = new Map<string, NodeLog>();
   const callersByChildId = new Map<string, string>();
-  for await (const frame of paginate((page) => connection.api.listEvents(runId, page))) {
-    const { node_id, run_id = runId } = frame.payload;
+  for await (const event of paginate((page) => connection.api.listEvents(runId, page))) {
     // A root's events include copies of its descendants' approvals.
-    if (typeof node_id !== 'string' || run_id !== runId) continue;
+    if (!('node_id' in event.payload) || ('run_id' in event.payload && event.payload.run_id !== runId))
+      continue;
+    const { node_id } = event.payload;
     const node = nodes.get(node_id) ?? { name: prefix + node_id, conversation: [], lines: [] };
     nodes.set(node_id, node);
-    const event = eventSchema.safeParse(frame).data;
-    if (event?.type === 'node.log') node.lines = node.lines.concat(event.payload.lines);
-    if (event?.type === 'node.started' && event.payload.child_run_id)
+    if (event.type === 'node.log') node.lines = node.lines.concat(event.payload.lines);
+    if (event.type === 'node.started' && event.payload.child_run_id)
       callersByChildId.set(event.payload.child_run_id, node.name);
     if (node.name !== chosenName) continue;
-    if (event?.type === 'model.called')
+    if (event.type === 'model.called')
       node.conversation = node.conversation.concat(formatCall(event.payload));
-    if (event?.type === 'node.completed' && event.payload.reused?.model)
+    if (event.type === 'node.completed' && event.payload.reused?.model)
       node.conversation = formatSection('answer, reused from an earlier run', asText(event.payload.output));
   }
   const found = [[...nodes.values()]];

@@ -1,6 +1,8 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 import { CONSOLE_LICENCES, buildConsole } from './build-console.js';
 import { bundleAllPrograms, bundleClient } from './bundle.js';
 import { BUILD_STAMP, sourceFingerprint } from './fingerprint.js';
@@ -13,14 +15,22 @@ async function runScript(...args) {
   if (exitCode !== 0) process.exit(1);
 }
 
-/** Runs `validate` once and saves V8's bytecode, so that later runs start faster. */
-function warmUpValidate() {
-  const script =
-    "import('./dist/apps/cli/src/quick-validate.js').then((cli) => cli.validate(process.argv.slice(1), { format: 'text' }).then(cli.saveBytecode))";
-  const examples = readdirSync('workflows')
-    .filter((name) => name.endsWith('.yaml'))
-    .map((name) => `workflows/${name}`);
-  spawnSync(process.execPath, ['--eval', script, ...examples], { stdio: ['ignore', 'ignore', 'inherit'] });
+/**
+ * Runs two commands on the examples and saves V8's bytecode, so that later starts are faster. A command may fail, as
+ * `run` does on a machine without git. Less bytecode is then saved, and the program still works.
+ */
+function warmUp() {
+  const cwd = mkdtempSync(join(tmpdir(), 'pinrun-build-'));
+  const env = { PATH: process.env['PATH'], PINRUN_MODEL: 'offline/echo' };
+  /** @param {string} command @param {string[]} args */
+  const run = (command, ...args) => spawnSync(command, args, { cwd, env, stdio: 'ignore', timeout: 60_000 });
+  cpSync('workflows', join(cwd, 'workflows'), { recursive: true });
+  run('git', 'init', '--initial-branch=main');
+  run('git', 'add', '.');
+  run('git', '-c', 'user.name=Pinrun', '-c', 'user.email=pinrun@localhost', 'commit', '--message=Examples');
+  for (const args of [['validate'], ['run', 'research', '--input', 'topic=tides']])
+    run(process.execPath, resolve('scripts/warm-up.js'), ...args);
+  rmSync(cwd, { recursive: true, force: true });
 }
 
 const builtFrom = sourceFingerprint();
@@ -35,8 +45,8 @@ await runScript('node_modules/typescript/bin/tsc', '--noCheck');
 
 console.error('  2/3 Bundling the server and the command line');
 const bundledFiles = [...(await bundleAllPrograms()), ...(await bundleClient())];
-warmUpValidate();
 await writeStaticFiles();
+warmUp();
 
 console.error('  3/3 Building the console');
 await buildConsole();

@@ -1,5 +1,6 @@
-import { chmodSync, readFileSync } from 'node:fs';
-import { build } from 'esbuild';
+import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { build, transform } from 'esbuild';
+import { importReflectMetadata, omitUnusedCode, useValidateBundle } from './bundle-plugins.js';
 
 const OUT = 'dist/bin';
 
@@ -23,36 +24,26 @@ const UNUSED_PACKAGES = [
   'pg-native',
 ];
 
-/** Makes Nest's decorators import reflect-metadata themselves, as chunks do not keep the order of imports. @type {import('esbuild').Plugin} */
-const importReflectMetadata = {
-  name: 'import-reflect-metadata',
-  setup: (bundler) =>
-    bundler.onLoad({ filter: /@nestjs.common.decorators.+\.js$/ }, ({ path }) => ({
-      contents: `import 'reflect-metadata';${readFileSync(path, 'utf8')}`,
-    })),
+/** What all bundles for Node have in common. @satisfies {import('esbuild').BuildOptions} */
+const FOR_NODE = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  logLevel: 'error',
+  external: [...INSTALLED_PACKAGES, ...UNUSED_PACKAGES],
+  metafile: true,
 };
 
-/** The `pinrun` command. @type {import('esbuild').BuildOptions[]} */
+/** The parts of the `pinrun` command that are one file each. @type {import('esbuild').BuildOptions[]} */
 const COMMAND_LINE = [
-  // Split into chunks, so that a command loads only the code that it uses.
-  {
-    entryPoints: { pinrun: 'dist/apps/cli/src/main.js' },
-    outdir: OUT,
-    format: 'esm',
-    splitting: true,
-    // Less white space shortens every start. Names are not minified, so stack traces stay readable.
-    minifyWhitespace: true,
-    lineLimit: 200,
-    banner: {
-      js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url);",
-    },
-    plugins: [importReflectMetadata],
-  },
+  { entryPoints: ['dist/apps/cli/src/launcher.js'], outfile: `${OUT}/pinrun.js`, format: 'esm' },
+  // Editors and commit hooks call `validate` often, so its bundle holds nothing that only other commands need.
   {
     entryPoints: ['dist/apps/cli/src/commands/validate.js'],
     outfile: `${OUT}/validate.cjs`,
     minify: true,
     mainFields: ['module', 'main'],
+    plugins: [omitUnusedCode],
   },
 ];
 
@@ -86,27 +77,52 @@ const CHILD_PROGRAMS = [
 
 /** Returns the path of every file that went into the bundles. @param {import('esbuild').BuildOptions[]} programs */
 async function bundle(programs) {
-  const results = await Promise.all(
-    programs.map((program) =>
-      build({
-        ...program,
-        bundle: true,
+  const results = await Promise.all(programs.map((program) => build({ ...program, ...FOR_NODE })));
+  return results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+}
+
+/**
+ * Bundles the other commands in chunks, so that a command loads only the code that it uses. esbuild splits only ES
+ * modules, and Node 20 takes saved bytecode only for scripts, so each chunk is then converted to CommonJS. Returns the
+ * path of every file that went in.
+ */
+async function bundleChunks() {
+  const { outputFiles, metafile } = await build({
+    ...FOR_NODE,
+    entryPoints: ['dist/apps/cli/src/main.js'],
+    outdir: OUT,
+    outExtension: { '.js': '.cjs' },
+    format: 'esm',
+    splitting: true,
+    write: false,
+    plugins: [importReflectMetadata, omitUnusedCode, useValidateBundle],
+  });
+  mkdirSync(OUT, { recursive: true });
+  await Promise.all(
+    outputFiles.map(async ({ path, text }) => {
+      const { code } = await transform(text, {
+        format: 'cjs',
         platform: 'node',
         target: 'node20',
-        logLevel: 'error',
-        external: [...INSTALLED_PACKAGES, ...UNUSED_PACKAGES],
-        metafile: true,
-      }),
-    ),
+        // Each `import()` becomes a `require`, which `ChunkLoader` provides.
+        supported: { 'dynamic-import': false },
+        define: { 'import.meta.url': 'importMetaUrl' },
+        banner: "'use strict'; const importMetaUrl = require('node:url').pathToFileURL(__filename).href;",
+        // Less white space shortens every start. Names are not minified, so stack traces stay readable.
+        minifyWhitespace: true,
+        lineLimit: 200,
+      });
+      writeFileSync(path, code);
+    }),
   );
-  return results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  return Object.keys(metafile.inputs);
 }
 
 /** Bundles the compiled source into `dist/bin`. Returns the path of every file that went in. */
 export async function bundleAllPrograms() {
-  const inputs = await bundle([...COMMAND_LINE, ...CHILD_PROGRAMS]);
+  const inputs = await Promise.all([bundleChunks(), bundle([...COMMAND_LINE, ...CHILD_PROGRAMS])]);
   chmodSync(`${OUT}/pinrun.js`, 0o755);
-  return inputs;
+  return inputs.flat();
 }
 
 /** Bundles `pinrun/client`, for Node and browsers alike. Returns the path of every file that went in. */

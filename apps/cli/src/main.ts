@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { VERSION } from '#contracts/version';
 
@@ -56,7 +55,7 @@ program
   .addOption(rootOption)
   .addOption(formatOption)
   .option('--strict', 'fail on warnings too')
-  .action(async (files, options) => (await import('./quick-validate.js')).validate(files, options));
+  .action(async (files, options) => (await import('./commands/validate.js')).validate(files, options));
 
 program
   .command('test [id]')
@@ -158,11 +157,9 @@ addLocatedCommand('mcp', 'speak MCP on stdio').action(async (options) =>
 // A closed pipe, as with `| head`, must not end this process while it is executing a run.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   // Pinrun's errors and system errors have a code and a useful message. Any other is a bug, so its stack is printed.
   const isExpected = error instanceof Error && 'code' in error && typeof error.code === 'string';
   console.error(isExpected ? `pinrun: ${error.message}` : error);
   process.exit(1);
-}
+});

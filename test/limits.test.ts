@@ -1,5 +1,8 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
 import { join } from 'node:path';
-import { deflateSync } from 'node:zlib';
+import { text as readText } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
 import { expect, test } from 'vitest';
 import { sharedStage, site } from './fixtures.js';
 import { Repo } from './support/repo.js';
@@ -248,15 +251,23 @@ test.each([
 test('a push of more than 256 MiB is refused', async () => {
   const before = stage.repo.head;
   const command = `${before} ${'1'.repeat(40)} refs/heads/main\0report-status side-band-64k`;
-  const body = Buffer.concat([
+  const head = Buffer.concat([
     Buffer.from(`${(command.length + 4).toString(16).padStart(4, '0')}${command}0000PACK`),
-    // Version 2, with one object: a blob of 2^28 bytes.
-    Buffer.from('0000000200000001b080808008', 'hex'),
-    deflateSync(Buffer.alloc(256 * MIB), { level: 0 }),
+    // Version 2, with one object: a blob of 2^28 bytes. Then zlib's header.
+    Buffer.from('0000000200000001b0808080087801', 'hex'),
   ]);
-  const answer = await server.request('POST', '/git/git-receive-pack', body, {
-    'content-type': 'application/x-git-receive-pack-request',
+  // One uncompressed block of 32 KiB is sent again and again, so that this process never holds the whole pack.
+  const block = Buffer.concat([Buffer.from('000080ff7f', 'hex'), Buffer.alloc(MIB / 32)]);
+  // An empty last block, and the blob's Adler-32 checksum.
+  const tail = Buffer.from('010000fffff0000001', 'hex');
+  const push = request(`${server.url}/git/git-receive-pack`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/x-git-receive-pack-request' },
   });
-  expect(answer.body).toContain('maximum allowed size');
+  const [[answer]] = await Promise.all([
+    once(push, 'response'),
+    pipeline([head, ...times(256 * 32, () => block), tail], push),
+  ]);
+  expect(await readText(answer)).toContain('maximum allowed size');
   expect(stage.repo.head).toBe(before);
 });

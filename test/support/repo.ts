@@ -1,7 +1,7 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 
 /** Path -> content. Null deletes the file. */
 export type Files = Record<string, string | Uint8Array | null>;
@@ -14,7 +14,8 @@ export interface Finished {
 
 /** All that a process under test gets: nothing of this machine's own variables but the way to its programs. */
 export const CLEAN_ENV = {
-  PATH: process.env['PATH'],
+  // The system's programs come first. A version manager's shim, such as pyenv's, starts dozens of processes per call.
+  PATH: [dirname(process.execPath), '/usr/bin', process.env['PATH']].join(delimiter),
   HOME: '/nonexistent',
   GIT_CONFIG_NOSYSTEM: '1',
   GIT_TERMINAL_PROMPT: '0',
@@ -88,8 +89,12 @@ export class Repo {
   commit(files: Files, message = 'Change'): string {
     this.write(files);
     this.git('add', '--', ...Object.keys(files));
-    this.git('commit', '--allow-empty', '--message', message);
-    return this.head;
+    // These settings save two processes: git's own housekeeping, and a call to ask for the full SHA.
+    const settings = ['-c', 'maintenance.auto=false', '-c', 'core.abbrev=no'];
+    const summary = this.git(...settings, 'commit', '--allow-empty', '--message', message);
+    const sha = / ([\da-f]{40,64})\] /.exec(summary)?.[1];
+    if (sha === undefined) throw new Error(`git commit printed no SHA:\n${summary}`);
+    return sha;
   }
 
   push(...args: string[]): Promise<Finished> {

@@ -34,7 +34,10 @@ export const omitUnusedCode = {
     }));
     // For Node, RxJS offers its CommonJS build, from which esbuild cannot drop the operators that are not used.
     bundler.onResolve({ filter: /^rxjs(\/operators)?$/ }, ({ path, kind }) =>
-      bundler.resolve(`./node_modules/${path.replace('rxjs', 'rxjs/dist/esm')}/index.js`, { kind, resolveDir: process.cwd() }),
+      bundler.resolve(`./node_modules/${path.replace('rxjs', 'rxjs/dist/esm')}/index.js`, {
+        kind,
+        resolveDir: process.cwd(),
+      }),
     );
   },
 };

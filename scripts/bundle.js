@@ -43,7 +43,6 @@ const COMMAND_LINE = [
     outfile: `${OUT}/validate.cjs`,
     minify: true,
     mainFields: ['module', 'main'],
-    plugins: [omitUnusedCode],
   },
 ];
 

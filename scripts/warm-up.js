@@ -9,6 +9,7 @@ const PROGRAMS = ['main.cjs', 'worker-harness.cjs'];
 
 const { ChunkLoader } = await import(new URL('../dist/apps/cli/src/chunk-loader.js', import.meta.url).href);
 const loader = new ChunkLoader(CHUNKS);
-for (const name of readdirSync(CHUNKS)) if (name.endsWith('.cjs') && !PROGRAMS.includes(name)) loader.load(name);
+for (const name of readdirSync(CHUNKS))
+  if (name.endsWith('.cjs') && !PROGRAMS.includes(name)) loader.load(name);
 process.on('exit', () => loader.saveBytecode());
 loader.load('main.cjs');

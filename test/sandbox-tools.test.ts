@@ -14,7 +14,9 @@ const HAS_JAVA = spawnSync('/usr/bin/javac', ['-version'], { env: {} }).status =
 const home = sharedScratch();
 const venv = join(home, 'project/.venv');
 // The user's own Python may be installed outside the system's folders, which the sandbox must then mount too.
-execFileSync('python3', ['-m', 'venv', '--without-pip', venv], { env: { ...CLEAN_ENV, PATH: process.env.PATH } });
+execFileSync('python3', ['-m', 'venv', '--without-pip', venv], {
+  env: { ...CLEAN_ENV, PATH: process.env.PATH },
+});
 const sitePackages = execFileSync(
   join(venv, 'bin/python3'),
   ['-c', 'import site; print(site.getsitepackages()[0])'],

@@ -157,7 +157,8 @@ addLocatedCommand('mcp', 'speak MCP on stdio').action(async (options) =>
 // A closed pipe, as with `| head`, must not end this process while it is executing a run.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
-program.parseAsync().catch((error: unknown) => {
+/** Resolves when the command has ended. The launcher awaits it, as a CommonJS chunk has no top-level `await`. */
+export const finished = program.parseAsync().catch((error: unknown) => {
   // Pinrun's errors and system errors have a code and a useful message. Any other is a bug, so its stack is printed.
   const isExpected = error instanceof Error && 'code' in error && typeof error.code === 'string';
   console.error(isExpected ? `pinrun: ${error.message}` : error);

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { messageOf, systemCodeOf } from '#contracts';
+import { messageOf } from '#contracts';
 import { explainBubblewrapError } from './bubblewrap-errors.js';
 import { SYSTEM_FOLDERS, maskMounts, readOnlyMounts } from './mounts.js';
 
@@ -46,11 +47,12 @@ export async function findBubblewrap(
 ): Promise<{ program: string } | { reason: string }> {
   for (const folder of (searchPath ?? '/usr/bin').split(':').filter((entry) => entry.startsWith('/'))) {
     const program = `${folder}/bwrap`;
+    // Starting a program that is not there costs a fork of the whole server.
+    if (!existsSync(program)) continue;
     try {
       await probeSandbox(program, sandboxArguments);
       return { program };
     } catch (error) {
-      if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(error) ?? '')) continue;
       return { reason: explainBubblewrapError(messageOf(error).trim().split('\n').at(-1) ?? '', program) };
     }
   }

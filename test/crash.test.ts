@@ -13,6 +13,35 @@ test(
   },
 );
 
+test(
+  'a run that kills the server at every start is failed and can be resumed, and the run beside it completes',
+  { timeout: 120_000 },
+  async () => {
+    const stage = await ownStage();
+    const { server, model } = stage;
+    const ask = (prompt) => `blocks:\n  a: { type: linear, prompt: ${prompt} }`;
+    model.hold('innocent');
+    model.hold('deadly');
+    const innocent = await stage.begin(ask('innocent'));
+    await model.call('innocent');
+    const culprit = await stage.begin(ask('deadly'));
+
+    const crashes = 8;
+    for (let count = 1; count <= crashes; count++) {
+      await model.call('deadly', count);
+      if (count === crashes) model.on('innocent', (call) => call.answer('at last'));
+      await server.restart('SIGKILL');
+    }
+    expect(await server.wait(culprit)).toMatchObject({
+      fail_reason: 'crash_loop',
+      error: expect.stringContaining(`crashed ${crashes} times`),
+    });
+    expect((await server.wait(innocent)).status).toBe('completed');
+    model.on('deadly', (call) => call.answer('mended'));
+    expect((await server.post(`/api/runs/${culprit.id}/resume?wait=60`, {})).status).toBe('completed');
+  },
+);
+
 test('while the store cannot grow, new runs get 503; then work goes on, and nothing is lost or paid for twice', async () => {
   const stage = await ownStage();
   const { server, model } = stage;

@@ -1,5 +1,8 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { SqliteConnection } from '#store';
 import { sharedStage } from './fixtures.js';
+import { pinrun } from './support/cli.js';
 import { descendants, isAlive, workersOf } from './support/processes.js';
 import { Server } from './support/server.js';
 
@@ -106,6 +109,62 @@ test('timers, deadlines, approvals and early signals outlive a restart', async (
   expect(await server.list('/api/approvals')).toMatchObject([{ run_id: asking.id, node_id: 'ok' }]);
   await server.post(`/api/runs/${asking.id}/approvals/ok`, { approved: true });
   expect((await server.wait(asking)).outputs).toEqual({ s: 7 });
+});
+
+test('runs whose stored workflow no longer compiles can be read, cancelled and deleted, and block no others', async () => {
+  const refused = (yaml) => `description: will be refused\n${yaml}`;
+  const single = stage.add(refused('concurrency: 1\nblocks:\n  ok: { type: approval }'));
+  const paused = await server.run(single);
+  const heldBack = await server.begin(single);
+  stage.add('blocks:\n  ok: { type: approval }', 'asks');
+  const parents = stage.add(refused('blocks:\n  c: { type: workflow, workflow: asks }'));
+  const [local, forced, deleted] = await Promise.all([1, 2, 3].map(() => server.run(parents)));
+  model.hold('cut off');
+  const running = await stage.begin(refused('blocks:\n  a: { type: linear, prompt: cut off }'));
+  await model.call('cut off');
+  stage.add('blocks:\n  a: { type: linear, prompt: mended }', running.workflow_id);
+  stage.add('concurrency: 1\nblocks:\n  ok: { type: approval }', single);
+  const next = await server.begin(single);
+
+  await server.stop('SIGKILL');
+  const database = new SqliteConnection(join(stage.data, 'pinrun.db'));
+  database.exec(`UPDATE blobs SET content = CAST('retired_key: 1' || char(10) || CAST(content AS text) AS blob)
+    WHERE CAST(content AS text) LIKE 'description: will be refused%'`);
+  database.close();
+  expect(await pinrun(stage.directory, ['cancel', local.id, ...server.options.args])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/cancelled.*retired_key.*undos were skipped/),
+  });
+  await server.start();
+
+  expect(await server.wait(running)).toMatchObject({ status: 'failed', fail_reason: 'load_failed' });
+  const path = `/api/runs/${paused.id}`;
+  for (const answer of [
+    await server.request('POST', `${path}/approvals/ok`, { approved: true }),
+    await server.request('POST', `${path}/signals/go`, {}),
+    await server.request('POST', `/api/runs/${running.id}/resume`, {}),
+    await server.request('POST', `/api/runs/${running.id}/resume`, { branch: 'main' }),
+    await server.request('GET', `${path}/state`),
+  ])
+    expect(answer.body).toMatchObject({
+      status_code: 409,
+      error: expect.stringMatching(/retired_key.*Go back/),
+    });
+  expect(await server.get(`${path}/report`)).toMatchObject({
+    run: { status: 'paused' },
+    definition: { yaml_content: expect.stringContaining('retired_key'), graph: { blocks: [] } },
+    nodes: [{ node_id: 'ok', status: 'paused' }],
+  });
+
+  const ended = server.event(paused, 'run.cancelled');
+  expect((await server.post(`${path}/cancel`)).status).toBe('cancelled');
+  expect((await ended).payload.error).toContain('undos were skipped');
+  expect((await server.wait(heldBack)).fail_reason).toBe('load_failed');
+  expect((await server.wait(next)).status).toBe('paused');
+  await server.post(`/api/runs/${forced.id}/cancel`, { force: true });
+  expect(await server.list(`/api/runs/${forced.id}/children`)).toMatchObject([{ status: 'cancelled' }]);
+  expect((await server.request('DELETE', `/api/runs/${deleted.id}`)).status).toBe(200);
+  expect(await server.list('/api/approvals')).toMatchObject([{ run_id: next.id }]);
 });
 
 test('a second server on the same data directory is refused by name', async () => {

@@ -63,7 +63,8 @@ export const eventSchema = z.discriminatedUnion('type', [
   defineEvent('run.recovered', {}),
   defineEvent('run.completed', { outputs: jsonObjectSchema }),
   defineEvent('run.failed', runFailureFields),
-  defineEvent('run.cancelled', { cancelled_by: z.string().optional() }),
+  // `error` is set if the run could not be loaded, so that its undos were skipped.
+  defineEvent('run.cancelled', { cancelled_by: z.string().optional(), error: z.string().optional() }),
   defineEvent('run.timed_out', {}),
 
   defineEvent('node.queued', attemptFields),

@@ -156,8 +156,8 @@ export class Machine {
 
   /**
    * Handles the next item of the agenda. If there is none, it pauses the runs that only wait, and returns false. If it
-   * throws `ValuesNeeded` or `LedgerNeeded`, the next call handles the same item again. A tree that has stored more than `maxStoredBytes`
-   * fails.
+   * throws `ValuesNeeded` or `LedgerNeeded`, the next call handles the same item again. A tree that has stored more than
+   * `maxStoredBytes` fails.
    */
   advance(clock: ClockReading, maxStoredBytes: number): boolean {
     const { context } = this;

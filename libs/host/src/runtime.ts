@@ -3,6 +3,7 @@ import { PinrunError } from '#contracts';
 import type { ExecutionEnvironment } from '#executors';
 import { SIM_BRANCH_TTL_MS, expireSimBranches } from '#git';
 import { type RunQueue, openRunQueue } from '#orchestrator';
+import { clearCleanStop, recordCleanStop } from './clean-stop.js';
 import { noWorkflowsWarning } from './doctor/checks.js';
 import { openExecutionEnvironment } from './execution.js';
 import { PeriodicTasks } from './periodic-tasks.js';
@@ -28,6 +29,8 @@ export class Runtime {
   private readonly internals: Internals;
   private readonly periodicTasks: PeriodicTasks;
   private isStopping = false;
+  /** False for a command that runs without a server. Its stop says nothing about how the last server ended. */
+  private isServer = false;
 
   private constructor(
     readonly settings: Settings,
@@ -89,8 +92,13 @@ export class Runtime {
     return found.filter((warning) => warning !== undefined);
   }
 
-  /** Warms up the workers, and queues the runs that the last server left unfinished. They continue after `serve`. */
+  /**
+   * Warms up the workers, and queues the runs that the last server left unfinished. They continue after `serve`, and
+   * only small ones are loaded before that.
+   */
   async recover(): Promise<void> {
+    this.isServer = true;
+    clearCleanStop(this.dataDirectory);
     await Promise.all([this.execution.harness.warmUp(), this.internals.scheduler.recover()]);
   }
 
@@ -135,7 +143,7 @@ export class Runtime {
    * for another server of the cluster.
    */
   async stop(): Promise<void> {
-    const { runner, scheduler, trees } = this.internals;
+    const { runner, scheduler, trees, guard } = this.internals;
     this.isStopping = true;
     this.periodicTasks.stop();
     scheduler.stop();
@@ -144,7 +152,9 @@ export class Runtime {
       delay(STOP_GRACE_MS, undefined, { ref: false }),
     ]);
     trees.stopAll();
+    guard.stop();
     await this.storage.store.stopWriting();
+    if (this.isServer) recordCleanStop(this.dataDirectory);
     this.services.feed.close();
   }
 

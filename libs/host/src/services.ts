@@ -13,6 +13,7 @@ import {
   WorkflowReader,
 } from '#gitops';
 import {
+  CrashGuard,
   RunControl,
   RunExporter,
   RunFeed,
@@ -27,6 +28,7 @@ import {
   startWorkspaceCleaner,
 } from '#orchestrator';
 import { WorkspaceManager } from '#sandbox';
+import { wasStoppedCleanly } from './clean-stop.js';
 import { Doctor } from './doctor/doctor.js';
 import type { Settings } from './settings/environment.js';
 import type { Storage } from './storage.js';
@@ -69,10 +71,12 @@ export function createServices(
     log,
     preflight: (plan) => gateways.preflight(plan),
   });
+  const guard = new CrashGuard(store, log, !wasStoppedCleanly(dataDirectory));
   const scheduler = new Scheduler({
     store,
     catalog,
     trees,
+    guard,
     queue,
     maxPendingRuns: settings.maxPendingRuns,
     log,
@@ -97,12 +101,12 @@ export function createServices(
     broadcastMainMoved,
   );
   return {
-    internals: { runner, trees, scheduler },
+    internals: { runner, trees, guard, scheduler },
     services: {
       starter,
       authorizer,
       feed,
-      control: new RunControl(store, trees, feed, authorizer),
+      control: new RunControl(store, trees, guard, feed, authorizer),
       reader: new RunReader(store, catalog),
       exporter: new RunExporter(store, catalog),
       main,

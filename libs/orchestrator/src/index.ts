@@ -3,6 +3,7 @@ export { redactError } from './access/redaction.js';
 export { RunAuthorizer } from './access/run-authorizer.js';
 export { dryRun } from './dry-run.js';
 export { openRunQueue } from './open-run-queue.js';
+export { CrashGuard } from './runs/crash-guard.js';
 export { RunControl } from './runs/run-control.js';
 export { JsonStream } from './runs/json-stream.js';
 export { RunExporter } from './runs/run-exporter.js';

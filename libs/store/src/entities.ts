@@ -24,6 +24,8 @@ export interface RunRow extends Omit<
   /** `epoch` and `held` are meaningful only on a root. `JournalWrite` explains them. */
   epoch: number;
   held: boolean;
+  /** A root's `CrashRecord`, as JSON. Null for a healthy tree. */
+  crash_record: string | null;
 }
 
 export interface NodeRow extends Omit<
@@ -108,6 +110,7 @@ export const runEntity = new EntitySchema<RunRow>({
     kept_back: nullable(integer),
     epoch: integer,
     held: boolean,
+    crash_record: nullable(text),
   },
   indices: [
     { name: 'runs_by_id', columns: ['id'], unique: true },

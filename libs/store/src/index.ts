@@ -1,8 +1,10 @@
 export type { Notice } from './bus.js';
 export { checkStore } from './check-store.js';
 export type { ClusterChannel } from './cluster-channel.js';
+export { type CrashRecord, type CrashState, isProgress } from './crash-records.js';
 export { parseCursor } from './cursor.js';
 export { isTransientError } from './database.js';
+export type { FinalEvent } from './end-tree.js';
 export type { EventRange } from './event-queries.js';
 export type { CommitTotals, RunSummary } from './run-queries.js';
 export { openSchemaPool } from './schema-pool.js';

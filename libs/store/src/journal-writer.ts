@@ -1,5 +1,6 @@
 import type { RunChange, Snapshot } from '#contracts';
 import type { Notice } from './bus.js';
+import { isProgress } from './crash-records.js';
 import type { Sql, Transaction } from './database.js';
 import { recordUndoneEffects } from './effect-ledger.js';
 import type { RunRow } from './entities.js';
@@ -68,7 +69,7 @@ function insertRun(
   rootColumns: RootColumns,
 ): Promise<{ seq: number }[]> {
   const { run } = change;
-  const row: Omit<RunRow, 'seq'> = {
+  const row: Omit<RunRow, 'seq' | 'crash_record'> = {
     ...run,
     ...toProgressColumns(change),
     created_at: Date.parse(run.created_at),
@@ -136,7 +137,12 @@ export async function writeJournal(
     ? insertRun(transaction, rootChange, write, newRoot)
     : updateRun(
         transaction,
-        { ...(rootChange && changedColumns(rootChange)), epoch: epoch + 1, held },
+        {
+          ...(rootChange && changedColumns(rootChange)),
+          ...(changes.some(isProgress) && { crash_record: null }),
+          epoch: epoch + 1,
+          held,
+        },
         rootId,
         epoch,
       ));

@@ -45,6 +45,7 @@ export function toRun(row: RunRow, inputs: Run['inputs'], outputs: Run['outputs'
     kept_back: _limit,
     epoch: _epoch,
     held: _held,
+    crash_record: _crashes,
     ...publicFields
   } = row;
   return {

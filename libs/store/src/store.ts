@@ -9,10 +9,12 @@ import { BacktestStore } from './backtests.js';
 import { ClusterChannel } from './cluster-channel.js';
 import { ConcurrencyLimiter } from './concurrency-limiter.js';
 import { copyRows } from './copy-rows.js';
+import { CrashRecords } from './crash-records.js';
 import type { Database } from './database.js';
 import { deleteOldTrees, deleteTree, deleteUnusedSnapshots } from './delete-runs.js';
 import { lockDirectory } from './directory-lock.js';
 import { EffectLedger, deleteUnusedEffects } from './effect-ledger.js';
+import { type FinalEvent, endTree } from './end-tree.js';
 import { EventQueries } from './event-queries.js';
 import { GroupCommit } from './group-commit.js';
 import { type JournalWrite, type RootColumns, writeJournal } from './journal-writer.js';
@@ -49,6 +51,7 @@ export class Store extends EventEmitter<StoreEvents> {
   readonly nodes: NodeQueries;
   readonly concurrencyLimiter: ConcurrencyLimiter;
   readonly effects: EffectLedger;
+  readonly crashRecords: CrashRecords;
   readonly artifacts: ArtifactStore;
   readonly schedules: ScheduleStore;
   readonly backtests: BacktestStore;
@@ -72,6 +75,7 @@ export class Store extends EventEmitter<StoreEvents> {
     this.nodes = new NodeQueries(database, this.events);
     this.concurrencyLimiter = new ConcurrencyLimiter(database, commits);
     this.effects = new EffectLedger(database, commits);
+    this.crashRecords = new CrashRecords(database, commits);
     this.artifacts = new ArtifactStore(database, commits);
     this.schedules = new ScheduleStore(database, commits);
     this.backtests = new BacktestStore(database, commits);
@@ -145,6 +149,14 @@ export class Store extends EventEmitter<StoreEvents> {
     );
     if (isWritten && write) this.emitCommitted(write);
     return isWritten;
+  }
+
+  /** Ends a tree without loading it, unless its root has finished. No undo runs. Retries as `append` does. */
+  async endTree(rootId: string, finalEvent: FinalEvent): Promise<void> {
+    const changes = await this.commits.submitWithRetry((transaction) =>
+      endTree(transaction, rootId, finalEvent),
+    );
+    for (const change of changes) this.emit('committed', change);
   }
 
   async deleteTree(rootId: string): Promise<void> {

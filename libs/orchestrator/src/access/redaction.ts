@@ -2,6 +2,7 @@
 
 import { PinrunError, type Run, diagnosticSchema } from '#contracts';
 import { invalidWorkflowError } from '#gitops';
+import { UnloadableError } from '../runs/unloadable-error.js';
 import { type Identity, hasScope, maySeeWorkflowFiles } from './identity.js';
 
 /** Returns a run without its data. Every field is listed, so that a new one does not compile until it is judged here. */
@@ -42,6 +43,7 @@ export function blankRun(run: Run): Run {
  */
 export function redactError(identity: Identity, error: unknown): unknown {
   if (!(error instanceof PinrunError)) return error;
+  if (error instanceof UnloadableError && !maySeeWorkflowFiles(identity)) return error.withoutReason();
   const { code, message, details } = error;
   if (code === 'APPROVAL_CONFLICT' && 'response' in details && !hasScope(identity, 'read'))
     return new PinrunError(code, message, { details: { ...details, response: null } });

@@ -12,3 +12,11 @@ export function readClock(): ClockReading {
 export function timerDelayUntil(at: number): number {
   return Math.min(Math.max(0, at - Date.now()), LONGEST_TIMER_MS);
 }
+
+/** Resolves after `ms`, or as soon as `event` does. */
+export function waitAtMost(ms: number, event?: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms).unref();
+    void event?.then(() => resolve(clearTimeout(timer)));
+  });
+}

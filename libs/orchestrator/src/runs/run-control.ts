@@ -4,9 +4,11 @@ import type { Store } from '#store';
 import type { Identity } from '../access/identity.js';
 import type { RunAuthorizer } from '../access/run-authorizer.js';
 import { CommandForwarder, type ControlCommand } from '../cluster/command-forwarder.js';
+import type { CrashGuard } from './crash-guard.js';
 import type { RunFeed } from './run-feed.js';
 import { SupersededError } from './superseded-error.js';
 import type { Trees } from './trees.js';
+import { UnloadableError } from './unloadable-error.js';
 
 /** How long a cancel waits for the run to end before it responds. Undoing may take longer, and continues regardless. */
 const CANCEL_WAIT_SECONDS = 10;
@@ -29,6 +31,7 @@ export class RunControl {
   constructor(
     private readonly store: Store,
     private readonly trees: Trees,
+    private readonly guard: CrashGuard,
     private readonly feed: RunFeed,
     private readonly authorizer: RunAuthorizer,
   ) {
@@ -90,20 +93,52 @@ export class RunControl {
     return run;
   }
 
-  /** Sends a command to its tree, on this server or on the tree's owner. Retries while the tree is changing owner. */
+  /** Carries out a command. Retries while its tree is changing owner. */
   private async apply(command: ControlCommand): Promise<void> {
-    const { store, trees, forwarder } = this;
+    const { store } = this;
     const rootId = (await store.runs.requireSummary(command.runId)).root_run_id ?? command.runId;
     const deadline = Date.now() + OWNER_CHANGE_TIMEOUT_MS;
     for (;;) {
       if (store.stallError) throw store.stallError;
-      const isOwnedElsewhere =
-        forwarder && !trees.runningHere(rootId) && (await store.runs.requireSummary(rootId)).held;
       try {
-        return await (isOwnedElsewhere ? forwarder.send(rootId, command) : trees.send(rootId, command));
+        const cancelsRoot = command.type === 'cancel' && command.runId === rootId;
+        return await (cancelsRoot ? this.cancelRoot(command) : this.send(rootId, command));
       } catch (error) {
         if (!(error instanceof SupersededError) || Date.now() > deadline) throw error;
       }
     }
+  }
+
+  /**
+   * Cancels a whole tree. It is ended in the store if it cannot be loaded. A forced cancel never loads it, as it may
+   * be a tree that crashes the process.
+   */
+  private async cancelRoot(command: Extract<ControlCommand, { type: 'cancel' }>): Promise<void> {
+    const { store, trees } = this;
+    const { runId: rootId, force, by } = command;
+    const endByForce = (): Promise<void> =>
+      store.endTree(rootId, { type: 'run.cancelled', payload: { cancelled_by: by } });
+    if (force && !(await this.isOwnedElsewhere(rootId)) && !trees.isLoaded(rootId)) return endByForce();
+    try {
+      await this.send(rootId, command);
+    } catch (error) {
+      if (error instanceof UnloadableError) return store.endTree(rootId, error.toCancellation(by));
+      // The owner does not answer. If it is still alive, the new epoch makes it stop.
+      if (force && error instanceof SupersededError) return endByForce();
+      if (!isFinished(await store.runs.requireSummary(rootId))) throw error;
+    }
+  }
+
+  /** Sends a command to its tree, on this server or on the tree's owner. */
+  private async send(rootId: string, command: ControlCommand): Promise<void> {
+    const { trees, guard, forwarder } = this;
+    return forwarder && (await this.isOwnedElsewhere(rootId))
+      ? forwarder.send(rootId, command)
+      : guard.use(rootId, 'request', () => trees.send(rootId, command));
+  }
+
+  private async isOwnedElsewhere(rootId: string): Promise<boolean> {
+    if (!this.forwarder || this.trees.runningHere(rootId)) return false;
+    return Boolean((await this.store.runs.requireSummary(rootId)).held);
   }
 }

@@ -2,6 +2,7 @@ import {
   type EventFrame,
   type PageQuery,
   type Run,
+  type RunDefinition,
   type RunEvent,
   type RunNode,
   type RunReport,
@@ -13,14 +14,15 @@ import {
   toEventFrame,
 } from '#contracts';
 import { type RunState, createTree, toNodeHeader, toRunHeader } from '#engine';
-import type { Catalog, PinnedWorkflow } from '#gitops';
+import type { Catalog } from '#gitops';
 import type { EventRange, RunSummary, Store } from '#store';
 import { StoredValues } from '../values/stored-values.js';
 import { ValueLoader } from '../values/value-loader.js';
 import { foldTree } from './fold-tree.js';
 import { JsonStream } from './json-stream.js';
 import { allItems } from './pages.js';
-import { buildDefinition, loadPinnedWorkflow } from './run-definition.js';
+import { loadDefinitions, loadRootPlan } from './run-definitions.js';
+import { UnloadableError } from './unloadable-error.js';
 
 type EventTypes = NonNullable<EventRange['types']>;
 
@@ -56,14 +58,16 @@ export class RunExporter {
     const { store, catalog } = this;
     const summary = await store.runs.requireSummary(id);
     const last = await store.events.findLast(summary.seq, eventId);
-    if (last && eventId !== undefined && last.id !== eventId) {
+    if (!last) throw runNotFoundError(id);
+    if (eventId !== undefined && last.id !== eventId) {
       throw invalidFieldsError('REQUEST_INVALID', [
         { field: 'at', code: 'maximum', message: `at must be at most ${last.id}, the run's last event` },
       ]);
     }
-    const tree = createTree((await loadPinnedWorkflow(store, catalog, summary)).plan);
-    if (last)
-      await foldTree(store, tree, summary.root_run_id ?? id, { runId: id, eventId: last.id, at: last.at });
+    const rootId = summary.root_run_id ?? id;
+    const tree = createTree(await loadRootPlan(store, catalog, summary));
+    const moment = { runId: id, eventId: last.id, at: last.at };
+    await UnloadableError.from(rootId, () => foldTree(store, tree, rootId, moment));
     const run = tree.runs.get(id);
     if (!run) throw runNotFoundError(id);
 
@@ -80,11 +84,11 @@ export class RunExporter {
   /** Streams a `RunReport`: everything that is recorded about a run and its descendants. */
   async getReport(id: string): Promise<JsonStream> {
     const { store, catalog } = this;
-    const pinned = await loadPinnedWorkflow(store, catalog, await store.runs.requireSummary(id));
-    return this.streamReport(await this.requireRun(id), pinned);
+    const definitionOf = await loadDefinitions(store, catalog, await store.runs.requireSummary(id));
+    return this.streamReport(await this.requireRun(id), definitionOf);
   }
 
-  private async streamReport(run: Run, pinned: PinnedWorkflow): Promise<JsonStream> {
+  private async streamReport(run: Run, definitionOf: (run: Run) => RunDefinition): Promise<JsonStream> {
     const { store } = this;
     const summary = await store.runs.requireSummary(run.id);
     const streamEvents = (types: EventTypes, convert: (frame: EventFrame) => unknown): JsonStream =>
@@ -96,7 +100,7 @@ export class RunExporter {
       );
     return JsonStream.object<RunReport>({
       run,
-      definition: buildDefinition(pinned, run),
+      definition: definitionOf(run),
       nodes: JsonStream.array(
         allItems(
           (page) => store.nodes.list(summary, page),
@@ -106,7 +110,7 @@ export class RunExporter {
       logs: JsonStream.fromEntries(this.readLogs(summary)),
       model_calls: streamEvents(['model.called'], ({ payload }) => payload),
       events: streamEvents(REPORTED_EVENT_TYPES, (frame) => frame),
-      children: this.streamChildren(run.id, (child) => this.streamReport(child, pinned)),
+      children: this.streamChildren(run.id, (child) => this.streamReport(child, definitionOf)),
     });
   }
 

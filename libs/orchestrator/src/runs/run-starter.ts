@@ -23,6 +23,7 @@ import type { RunAuthorizer } from '../access/run-authorizer.js';
 import { readClock } from './clock.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
+import { UnloadableError } from './unloadable-error.js';
 
 /** Who sent a request, and the ids that came in its headers. */
 export interface Caller {
@@ -168,7 +169,8 @@ export class RunStarter {
       return { ...spec, ...inherited };
     }
     await authorizer.authorizeCommitOf(identity, earlier);
-    const pinned = await catalog.loadFromSnapshot(await store.runs.requireSummary(earlier.id));
+    const root = await store.runs.requireSummary(earlier.id);
+    const pinned = await UnloadableError.from(root.id, () => catalog.loadFromSnapshot(root));
     return {
       pinned,
       ...inherited,

@@ -1,11 +1,12 @@
 import type { Logger } from 'pino';
 import { type Store, isTransientError } from '#store';
-import { timerDelayUntil } from './clock.js';
+import { timerDelayUntil, waitAtMost } from './clock.js';
 import { SupersededError } from './superseded-error.js';
-import type { Trees } from './trees.js';
 
 const BATCH_SIZE = 50;
 const RETRY_DELAY_MS = 1000;
+/** How long a batch waits for one tree, which may be a suspect that waits for its trial. */
+const SLOW_WAKE_MS = 1000;
 
 /**
  * Wakes paused run trees when a wait, a timeout or a retry is due, on behalf of the `Scheduler`. The due times are in
@@ -16,10 +17,12 @@ export class TimerService {
   private isStopped = true;
   /** Set with `ownRunsOnly`: the due times of the runs that this process has changed, by id. It wakes no others. */
   private ownDueTimes: Map<string, number> | undefined;
+  /** The due trees that are slow to wake, or have just failed to. Batches leave them out, so they block no others. */
+  private readonly setAside = new Set<string>();
 
   constructor(
     private readonly store: Store,
-    private readonly trees: Trees,
+    private readonly tick: (rootId: string) => Promise<void>,
     private readonly log: Logger,
   ) {}
 
@@ -55,22 +58,45 @@ export class TimerService {
   private check(): void {
     this.timer = undefined;
     this.wakeDueTrees().catch((error: unknown) => {
-      const isExpected = this.isStopped || error instanceof SupersededError || isTransientError(error);
-      if (!isExpected) this.log.error({ err: error }, 'A paused run could not be woken');
+      this.logError(error);
       this.checkBy(Date.now() + RETRY_DELAY_MS);
     });
   }
 
   private async wakeDueTrees(): Promise<void> {
-    const earliestFirst = this.ownDueTimes
+    const listed = this.ownDueTimes
       ? Array.from(this.ownDueTimes, ([id, wake_at]) => ({ id, wake_at })).toSorted(
           (a, b) => a.wake_at - b.wake_at,
         )
-      : await this.store.runs.listRunsWithTimers(BATCH_SIZE);
+      : await this.store.runs.listRunsWithTimers(BATCH_SIZE + this.setAside.size);
+    const earliestFirst = listed.filter(({ id }) => !this.setAside.has(id));
     const due = earliestFirst.filter((root) => root.wake_at <= Date.now());
-    await Promise.all(due.map(({ id }) => this.trees.send(id, { type: 'tick' })));
+    await Promise.all(due.map(({ id }) => this.wake(id)));
     // After a full batch, more trees may be due already.
-    const next = due.length === BATCH_SIZE ? Date.now() : earliestFirst[due.length]?.wake_at;
+    const next = due.length >= BATCH_SIZE ? Date.now() : earliestFirst[due.length]?.wake_at;
     if (next !== undefined) this.checkBy(next);
+  }
+
+  /** Resolves when the tree has been woken, or has been set aside. */
+  private async wake(rootId: string): Promise<void> {
+    let isWoken = false;
+    const waking = this.tick(rootId).then(
+      () => (isWoken = true),
+      (error: unknown) => this.logError(error, rootId),
+    );
+    await waitAtMost(SLOW_WAKE_MS, waking);
+    if (isWoken) return;
+    this.setAside.add(rootId);
+    void waking
+      .then(() => waitAtMost(RETRY_DELAY_MS))
+      .finally(() => {
+        this.setAside.delete(rootId);
+        this.checkBy(Date.now());
+      });
+  }
+
+  private logError(error: unknown, run_id?: string): void {
+    const isExpected = this.isStopped || error instanceof SupersededError || isTransientError(error);
+    if (!isExpected) this.log.error({ err: error, run_id }, 'A paused run could not be woken');
   }
 }

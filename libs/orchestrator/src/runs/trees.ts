@@ -10,6 +10,7 @@ import { foldTree } from './fold-tree.js';
 import type { RunQueue } from './run-queue.js';
 import { SupersededError } from './superseded-error.js';
 import { type DriverDependencies, TreeDriver } from './tree-driver.js';
+import { UnloadableError } from './unloadable-error.js';
 
 interface Dependencies {
   store: Store;
@@ -93,6 +94,11 @@ export class Trees {
     return this.withDriver(rootId, Promise.resolve(driver), save);
   }
 
+  /** Whether the tree is in this server's memory, or is being loaded. */
+  isLoaded(rootId: string): boolean {
+    return this.loaded.has(rootId);
+  }
+
   /** The tree's driver, if this server holds the tree's slot. */
   runningHere(rootId: string): TreeDriver | undefined {
     const driver = this.loaded.get(rootId)?.driver;
@@ -100,9 +106,11 @@ export class Trees {
   }
 
   /** Reads a stored tree's state without driving it, as a backtest does. */
-  async readState(root: RunSummary): Promise<TreeState> {
+  readState(root: RunSummary): Promise<TreeState> {
     const { catalog, store } = this.dependencies;
-    return foldTree(store, createTree((await catalog.loadFromSnapshot(root)).plan), root.id);
+    return UnloadableError.from(root.id, async () =>
+      foldTree(store, createTree((await catalog.loadFromSnapshot(root)).plan), root.id),
+    );
   }
 
   /** Like `readState`, for a resume: nodes whose effects other resumes have undone are marked as undone too. */
@@ -138,7 +146,9 @@ export class Trees {
   }
 
   private load(rootId: string, reason: LoadReason): Promise<TreeDriver> {
-    return this.loaded.get(rootId)?.loading ?? this.restore(rootId, reason);
+    return (
+      this.loaded.get(rootId)?.loading ?? UnloadableError.from(rootId, () => this.restore(rootId, reason))
+    );
   }
 
   /** Rebuilds a tree's machine from its journals. */

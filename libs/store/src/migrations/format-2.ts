@@ -30,6 +30,8 @@ const REUSED_EFFECTS = [
   SELECT run_id, node_id, root_id, origin_run_id, CASE WHEN undone THEN 'undone' ELSE 'in_use' END FROM traced`,
 ];
 
+const CRASH_RECORDS = 'ALTER TABLE "runs" ADD COLUMN "crash_record" text';
+
 /** With the collation "C", text sorts as it does in SQLite. */
 function forPostgres(statement: string): string {
   return statement
@@ -41,7 +43,7 @@ function forPostgres(statement: string): string {
 export class Format21797724800000 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
     const isPostgres = runner.dataSource.options.type === 'postgres';
-    for (const statement of [...LARGE_VALUES, ...REUSED_EFFECTS]) {
+    for (const statement of [...LARGE_VALUES, ...REUSED_EFFECTS, CRASH_RECORDS]) {
       const oneLine = statement.replaceAll(/\s+/g, ' ');
       await runner.query(isPostgres ? forPostgres(oneLine) : oneLine);
     }

@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { runMigrations } from 'bullmq';
-import pg from 'pg';
+import { Client as PostgresClient } from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { sharedPostgres } from './fixtures.js';
 import { Client } from './support/client.js';
@@ -12,7 +12,7 @@ const STORES = 'test/stores';
 const postgres = await sharedPostgres();
 
 async function loadQueue(url, sql) {
-  const client = new pg.Client(url);
+  const client = new PostgresClient(url);
   await client.connect();
   await runMigrations(client);
   await client.query(sql).finally(() => client.end());

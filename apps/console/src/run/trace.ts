@@ -127,6 +127,9 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
     case 'moderation.flagged':
       node.notes.push(`Moderation flagged its ${payload.side}: ${payload.reason}`);
       break;
+    // The run's page lists its artifacts.
+    case 'artifacts.stored':
+      break;
     // The `node.retried` or `node.failed` that follows these carries the same information.
     case 'contract.violated':
     case 'node.timed_out':

@@ -1,4 +1,4 @@
-import { type BacktestCase, type Json, LIMITS, type NodeOutcome, canonicalJson } from '#contracts';
+import { type BacktestCase, LIMITS, type NodeOutcome, canonicalJson } from '#contracts';
 import { type JournalValue, type NodeState, type TreeState, isNodeFinished, rootOf } from '#engine';
 import type { ValueLoader } from '#orchestrator';
 import { isUndoOrFinalizer, qualifiedNodeId } from './node-names.js';
@@ -19,7 +19,7 @@ function isRedundantContainer({ block, status, assertions, exit }: NodeState): b
 
 /** A `NodeOutcome` whose output has not been read yet. A run that failed has its error in place of an output. */
 interface UnreadOutcome extends Omit<NodeOutcome, 'output'> {
-  output: JournalValue<Json> | string | null;
+  output: JournalValue | string | null;
 }
 
 /** Collects the outcomes of the nodes that are worth comparing, by their qualified ids. */

@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { consoleFigures } from './console.js';
 import { clusterThroughput } from './cluster.js';
 import { eventLatency } from './event-latency.js';
+import { fairness } from './fairness.js';
 import { pausedRuns, readiness } from './footprint.js';
 import { largeRun } from './large-run.js';
 import { largeStore } from './large-store.js';
@@ -25,6 +26,7 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   streams: manyStreams,
   memory: memoryOverRuns,
   'large-run': largeRun,
+  fairness,
   cluster: clusterThroughput,
   history: largeStore,
 };

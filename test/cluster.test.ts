@@ -20,6 +20,7 @@ const cluster = new Cluster(
     'workflows/chain.yaml': CHAIN,
     'workflows/both.yaml':
       'blocks:\n  a: { type: linear, prompt: both }\n  ok: { type: approval }\n  w: { type: wait, signal: go }',
+    'workflows/ask.yaml': 'inputs: { say: {} }\nblocks:\n  a: { type: linear, prompt: "{{ inputs.say }}" }',
     'workflows/one.yaml': 'concurrency: 1\nblocks:\n  ok: { type: approval }',
   },
   { PINRUN_MAX_CONCURRENT_RUNS: '5', PINRUN_MAX_CONCURRENT_NODES: '2', PINRUN_MAX_PENDING_RUNS: '12' },
@@ -124,6 +125,22 @@ test("the limits on runs, pending runs and a workflow's concurrency hold across 
   expect((await servers[0].get(`/api/runs/${second.id}`)).status).toBe('pending');
   await servers[2].post(`/api/runs/${same[0].body.id}/approvals/ok`, { approved: true });
   expect((await servers[0].wait(second)).status).toBe('paused');
+});
+
+test("a run gets the next slot before another workflow's backlog, whichever server took it", async () => {
+  model.hold('first T');
+  const backlog = [];
+  for (let index = 0; index < 8; index++)
+    backlog.push(await servers[index % 3].begin('chain', { id: `T${index}` }));
+  await model.call('first T', 5);
+  const short = await servers[2].begin('ask', { say: 'short' });
+  await expect
+    .poll(() => query(cluster.database, `SELECT FROM bullmq.job WHERE id = '${short.id}'`))
+    .toHaveLength(1);
+  await servers[0].post(`/api/runs/${backlog[0].id}/cancel`);
+  await model.call('first T', 6);
+  expect(model.calls.slice(-2).map(({ prompt }) => prompt)).toEqual(['short', 'first T5']);
+  for (const { id } of backlog.slice(1).toReversed()) await servers[1].post(`/api/runs/${id}/cancel`);
 });
 
 test('a new main reaches every server, and a trigger fires once', async () => {

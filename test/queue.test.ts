@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest';
-import { ownStage } from './fixtures.js';
+import { afterEach, describe, expect, test } from 'vitest';
+import { ownStage, sharedStage } from './fixtures.js';
 
 const ASK = 'inputs: { n: {} }\nblocks:\n  a: { type: linear, prompt: "ask {{ inputs.n }}" }\n';
 
@@ -92,4 +92,85 @@ test('a run that is refused while a slot is free does nothing, and gives the slo
   expect(model.calls.map(({ prompt }) => prompt)).toEqual(['taken']);
   expect(await server.list('/api/runs')).toHaveLength(3);
   expect(server.output).not.toMatch(/"level":"(error|warn)"|Another server/);
+});
+
+describe('taking turns', () => {
+  const wide = (prompt) => `blocks:
+  all: { type: loop, each: "{{ (1..20) }}", parallel: 20, blocks: { a: { type: linear, prompt: ${prompt} } } }`;
+  const { server, model } = sharedStage({
+    files: {
+      'workflows/ask.yaml': ASK,
+      'workflows/wide.yaml': wide('wide'),
+      'workflows/quick.yaml': 'blocks:\n  v: { type: value, value: 1 }',
+    },
+    env: { PINRUN_MAX_CONCURRENT_RUNS: '3', PINRUN_MAX_CONCURRENT_NODES: '2', PINRUN_MAX_PENDING_RUNS: '3' },
+  });
+  const draftOf = async (workflow_id, yaml_content) => ({
+    workflow_id,
+    branch: (await server.post('/api/git/sim-branch', { workflow_id, yaml_content })).branch,
+  });
+  const waitingBlocks = async () => Number(/{state="waiting"} (\d+)/.exec(await server.get('/metrics'))[1]);
+  afterEach(async () => {
+    for (const status of ['pending', 'running'])
+      for (const { id } of await server.list(`/api/runs?status=${status}`))
+        await server.request('POST', `/api/runs/${id}/cancel`, { force: true });
+  });
+
+  /** With both places held by calls that start with `bulk`, checks that a short run gets the next one. */
+  async function expectShortRunNext(bulk, alreadyWaiting) {
+    const held = await model.call(bulk, 2);
+    const count = model.calls.length;
+    const short = await server.begin('ask', { n: 'short' });
+    await expect.poll(waitingBlocks).toBe(alreadyWaiting + 1);
+    held.answer('done');
+    expect((await server.wait(short)).status).toBe('completed');
+    expect(model.calls[count].prompt).toBe('ask short');
+  }
+
+  test("a backtest shares the server's capacity with production", async () => {
+    await server.run('wide');
+    model.hold('replayed');
+    const { branch } = await draftOf('wide', wide('replayed'));
+    const backtest = await server.post('/api/workflows/wide/backtests', { branch, live: true });
+    await expectShortRunNext('replayed', 0);
+    model.on('replayed', (call) => call.answer('done'));
+    for (const call of model.callsOf('replayed')) if (!call.response.writableEnded) call.answer('done');
+    expect((await server.get(`/api/backtests/${backtest.id}?wait=60`)).status).toBe('completed');
+  });
+
+  test('a short run gets the next place from a wide draft, whose blocks leave the queue when it is cancelled', async () => {
+    model.hold('drafted');
+    const draft = await server.post('/api/runs', { ...(await draftOf('wide', wide('drafted'))), inputs: {} });
+    await expectShortRunNext('drafted', 18);
+    model.hold('wide');
+    const calls = model.callsOf('wide').length;
+    const behind = await server.begin('wide');
+    await expect.poll(waitingBlocks).toBe(17 + 20);
+    await server.post(`/api/runs/${behind.id}/cancel`, {});
+    expect([await waitingBlocks(), model.callsOf('wide').length]).toEqual([17, calls]);
+    expect((await server.get(`/api/runs/${draft.id}`)).status).toBe('running');
+  });
+
+  test("a draft's backlog takes neither the last slot nor production's quota", async () => {
+    model.hold('ask draft');
+    const body = { ...(await draftOf('ask', ASK)), inputs: { n: 'draft' } };
+    for (const count of [1, 2])
+      await server.post('/api/runs', body).then(() => model.call('ask draft', count));
+    for (let count = 0; count < 3; count++) await server.post('/api/runs', body);
+    await expect(server.post('/api/runs', body)).rejects.toThrow(/429.*3 simulations are already waiting/);
+    expect((await server.run('quick')).status).toBe('completed');
+    expect(await server.list('/api/runs?status=running')).toHaveLength(2);
+  });
+
+  test("a run passes another workflow's backlog, also after a restart", async () => {
+    model.hold('ask bulk');
+    for (let count = 0; count < 3; count++)
+      await server.event(await server.begin('ask', { n: 'bulk' }), 'run.started');
+    for (let count = 0; count < 2; count++) await server.begin('ask', { n: 'bulk' });
+    const quick = await server.begin('quick');
+    await expect(server.begin('quick')).rejects.toThrow(/429.*3 production runs are already waiting/);
+    await server.restart('SIGKILL');
+    expect((await server.wait(quick)).status).toBe('completed');
+    expect(await server.list('/api/runs?status=pending')).toHaveLength(2);
+  });
 });

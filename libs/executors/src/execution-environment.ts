@@ -3,6 +3,7 @@ import { packageFile } from '#contracts/package-file';
 import { type Sandbox, UnixLocalHarness, type WorkspaceManager, openSandbox } from '#sandbox';
 import type { ArtifactStorage } from './blocks/artifacts.js';
 import { JavaScriptExecutor } from './blocks/javascript.js';
+import { FairSemaphore } from './capacity/fair-semaphore.js';
 import { type GatewayOptions, Gateways } from './gateways.js';
 import type { ExecutionSettings } from './settings.js';
 import { createExecutorTable } from './table.js';
@@ -17,6 +18,8 @@ const WORKER_HEARTBEAT_MS = 2000;
 export class ExecutionEnvironment {
   readonly harness: UnixLocalHarness;
   private readonly javascript = new JavaScriptExecutor();
+  /** The limit on nodes that run at once, which stored runs and dry runs share. */
+  private readonly capacity: FairSemaphore;
 
   private constructor(
     private readonly settings: ExecutionSettings,
@@ -24,6 +27,7 @@ export class ExecutionEnvironment {
     readonly gateways: Gateways,
     readonly log: Logger,
   ) {
+    this.capacity = new FairSemaphore(settings.maxConcurrentNodes);
     this.harness = new UnixLocalHarness({
       sandbox,
       bundle: packageFile('dist/bin/worker-harness.cjs'),
@@ -57,7 +61,7 @@ export class ExecutionEnvironment {
       javascript,
       artifacts,
     });
-    return new TaskRunner(table, settings.maxConcurrentNodes, gateways.moderation, log);
+    return new TaskRunner(table, this.capacity, gateways.moderation, log);
   }
 
   async close(): Promise<void> {

@@ -1,7 +1,7 @@
-import type PQueue from 'p-queue';
 import type { BlockResult, Failure, Json } from '#contracts';
 import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
 import type { Task, TaskOf } from '#language';
+import type { FairSemaphore } from './capacity/fair-semaphore.js';
 
 /** An executor's view of the attempt that it carries out, and its way to report back. The orchestrator makes it. */
 export interface Attempt {
@@ -13,6 +13,8 @@ export interface Attempt {
     resumedFrom: string | null;
     workspace: WorkspaceState;
   };
+  /** Names the attempt's run tree. Trees share the server's capacity evenly. */
+  treeId: string;
   /** Two attempts may share a worker process only if their affinity is the same. */
   affinity: string;
   /** Names this node or tool call. It is the same in every attempt, so idempotency keys are made from it. */
@@ -36,7 +38,12 @@ export interface Attempt {
 /** Carries out one type of task. `table.ts` must list one for every type of task that a block can prepare. */
 export interface Executor<Type extends Task['type']> {
   /** Set by an executor with a capacity of its own. An attempt's timeout starts only when it leaves this queue. */
-  queue?: PQueue;
+  queue?: FairSemaphore;
+  /**
+   * The same capacity, for tool calls. They cannot use `queue`: a block keeps its place there while it waits for the
+   * server's capacity, which the blocks that call tools may be holding. That would be a deadlock.
+   */
+  toolQueue?: FairSemaphore;
   /** The part of the task that `moderate: input` checks. */
   inputToModerate(task: TaskOf<Type>): Json;
   /** Throws a `Failure` if the work fails. */
@@ -48,6 +55,18 @@ export type ExecutorTable = { [Type in Task['type']]: Executor<Type> };
 /** Looks an executor up in a way that lets TypeScript see that it fits a task of that type. */
 export function executorFor<Type extends Task['type']>(table: ExecutorTable, type: Type): Executor<Type> {
   return table[type];
+}
+
+/** Runs the task of a tool call, when it is its tree's turn for the executor's capacity. */
+export async function runAsTool(table: ExecutorTable, task: Task, attempt: Attempt): Promise<BlockResult> {
+  const executor = executorFor(table, task.type);
+  const release = await executor.toolQueue?.acquire(attempt.treeId, attempt.signal);
+  try {
+    attempt.signal.throwIfAborted();
+    return await executor.run(task, attempt);
+  } finally {
+    release?.();
+  }
 }
 
 /** Returns a function that adds lines to the attempt's log. */

@@ -7,7 +7,7 @@ import { LlmExecutor } from './blocks/llm.js';
 import { PythonExecutor } from './blocks/python.js';
 import { ShellExecutor } from './blocks/shell.js';
 import { valueExecutor } from './blocks/value.js';
-import { type ExecutorTable, executorFor } from './executor.js';
+import { type ExecutorTable, runAsTool } from './executor.js';
 import type { Gateways } from './gateways.js';
 import type { ProgramDependencies } from './programs/run-with-logging.js';
 import { ToolboxFactory } from './tools/toolbox-factory.js';
@@ -32,7 +32,7 @@ export function createExecutorTable({
   const toolboxFactory: ToolboxFactory = new ToolboxFactory(
     programDependencies,
     gateways.mcp,
-    (task, attempt) => executorFor(table, task.type).run(task, attempt),
+    (task, attempt) => runAsTool(table, task, attempt),
   );
   const table: ExecutorTable = {
     agent: new AgentExecutor(programDependencies, gateways.modelResolver, gateways.models, toolboxFactory),

@@ -1,9 +1,9 @@
-import PQueue from 'p-queue';
 import type { Logger } from 'pino';
 import { type BlockResult, Failure } from '#contracts';
 import type { Command, Outcome } from '#engine';
 import type { Task } from '#language';
 import type { ModerationGateway } from '#models';
+import type { FairSemaphore } from './capacity/fair-semaphore.js';
 import { type Attempt, type ExecutorTable, executorFor } from './executor.js';
 import { runModerated } from './moderation.js';
 import { ObservationBatcher } from './observation-batcher.js';
@@ -38,25 +38,43 @@ function withAbortTimeout(work: Promise<BlockResult>, { signal, kill }: Attempt)
  * the limit on nodes that run at once, moderation, and the batching of streamed output.
  */
 export class TaskRunner {
-  private readonly inFlight: PQueue;
+  private readonly counts = { working: 0, waiting: 0 };
+  /** Set by `drain`, and called when no task is running. */
+  private onDrained: (() => void) | undefined;
 
+  /** `capacity` is the limit on nodes that run at once. The runners of one server share it. */
   constructor(
     private readonly table: ExecutorTable,
-    maxInFlight: number,
+    private readonly capacity: FairSemaphore,
     private readonly moderation: ModerationGateway,
     private readonly log: Logger,
-  ) {
-    this.inFlight = new PQueue({ concurrency: maxInFlight });
-  }
+  ) {}
 
-  /** Waits until there is capacity for the task. The caller must call the returned function when the task has ended. */
-  acquire(task: Task): Promise<() => void> {
+  /**
+   * Waits until it is the tree's turn to run the task, or until the signal aborts. The caller must call the returned
+   * function when the task has ended, or when it has seen the abort.
+   */
+  async acquire(task: Task, treeId: string, signal: AbortSignal): Promise<() => void> {
+    const { counts } = this;
     const { queue } = this.table[task.type];
-    return new Promise((onAcquired) => {
-      const holdUntilReleased = (): Promise<void> => new Promise((release) => onAcquired(release));
-      const joinSharedQueue = (): Promise<void> => this.inFlight.add(holdUntilReleased);
-      void (queue ? queue.add(joinSharedQueue) : joinSharedQueue());
-    });
+    counts.waiting++;
+    const releaseOwn = queue && (await queue.acquire(treeId, signal));
+    const releaseShared = await this.capacity.acquire(treeId, signal);
+    const release = (): void => {
+      releaseShared();
+      releaseOwn?.();
+    };
+    if (this.onDrained) {
+      // The task never starts. Its places go to the other runners, such as that of a push's tests.
+      release();
+      return new Promise(() => undefined);
+    }
+    counts.waiting--;
+    counts.working++;
+    return () => {
+      release();
+      if (--counts.working === 0) this.onDrained?.();
+    };
   }
 
   /** Runs one attempt. A failure of the task is returned, not thrown. */
@@ -88,13 +106,14 @@ export class TaskRunner {
 
   /** How many tasks are running, and how many wait for capacity. */
   get load(): { working: number; waiting: number } {
-    const inOwnQueues = Object.values(this.table).reduce((sum, { queue }) => sum + (queue?.size ?? 0), 0);
-    return { working: this.inFlight.pending, waiting: this.inFlight.size + inOwnQueues };
+    return { ...this.counts };
   }
 
   /** Starts no more tasks. Resolves when those that have started have ended. */
   drain(): Promise<void> {
-    this.inFlight.pause();
-    return this.inFlight.onPendingZero();
+    return new Promise((resolve) => {
+      this.onDrained = resolve;
+      if (this.counts.working === 0) resolve();
+    });
   }
 }

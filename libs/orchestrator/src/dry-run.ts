@@ -59,7 +59,7 @@ export async function dryRun<Result>(
   );
   // Moderation calls an outside service, so a dry run keeps it only for the tasks that call a real model anyway.
   const runner: AttemptRunner = {
-    acquire: (task) => taskRunner.acquire(task),
+    acquire: (...request) => taskRunner.acquire(...request),
     run: (command, attempt) => {
       const callsModel = 'request' in command.task;
       return taskRunner.run(callsModel ? command : { ...command, moderate: undefined }, attempt);

@@ -13,12 +13,13 @@ export async function openRunQueue(settings: QueueSettings, store: Store, log: L
   const { databaseUrl: url, maxConcurrentRuns, maxConcurrentNodes } = settings;
   if (url === undefined) return new LocalRunQueue(maxConcurrentRuns);
   const { BullRunQueue } = await import('./cluster/bull-queue.js');
-  // A server takes no more trees than it can run nodes at once, which spreads the trees over the cluster.
+  // A server takes no more trees than it can run nodes at once, which spreads the trees over the cluster. It still
+  // takes two, so that one tree cannot keep it to itself.
+  const server = Math.min(maxConcurrentRuns, Math.max(2, maxConcurrentNodes));
   return BullRunQueue.open({
     url,
     log,
-    limits: { cluster: maxConcurrentRuns, server: Math.min(maxConcurrentRuns, maxConcurrentNodes) },
-    needsSlot: (id) =>
-      store.runs.findSummary(id).then((root) => root?.status === 'running' && root.wake_at === null),
+    limits: { cluster: maxConcurrentRuns, server },
+    findRoot: (id) => store.runs.findSummary(id),
   });
 }

@@ -1,5 +1,8 @@
 import type { Database, Transaction } from './database.js';
+import type { RunRow } from './entities.js';
 import type { GroupCommit } from './group-commit.js';
+
+type ReleasedRoot = Pick<RunRow, 'id' | 'workflow_id' | 'source' | 'created_at'>;
 
 const IS_SIMULATION = "(source = 'simulation')";
 const IS_PRODUCTION = `NOT ${IS_SIMULATION}`;
@@ -23,10 +26,10 @@ export class ConcurrencyLimiter {
   }
 
   /**
-   * Releases as many of a workflow's held-back runs as its limit allows, oldest first, and resolves to their ids.
+   * Releases as many of a workflow's held-back runs as its limit allows, oldest first, and resolves to them.
    * Simulations and production runs are counted separately.
    */
-  async release(workflowId: string): Promise<string[]> {
+  async release(workflowId: string): Promise<ReleasedRoot[]> {
     const heldBack = await this.database.query(
       'SELECT 1 FROM runs WHERE workflow_id = ? AND kept_back IS NOT NULL LIMIT 1',
       [workflowId],
@@ -42,28 +45,25 @@ export class ConcurrencyLimiter {
   }
 }
 
-/**
- * Applies the limit to those runs of a workflow that meet an SQL condition. Resolves to the ids of the released
- * runs.
- */
+/** Applies the limit to those runs of a workflow that meet an SQL condition. Resolves to the released runs. */
 async function releaseWhere(
   transaction: Transaction,
   workflowId: string,
   condition: string,
-): Promise<string[]> {
+): Promise<ReleasedRoot[]> {
   const fromRuns = `FROM runs WHERE workflow_id = ? AND ${condition}`;
   const [active] = await transaction.query<{ count: number }>(
     `SELECT count(*) AS count ${fromRuns} AND status IN ('pending', 'running', 'paused') AND depth = 0 AND kept_back IS NULL`,
     [workflowId],
   );
-  const released: string[] = [];
+  const released: ReleasedRoot[] = [];
   for (;;) {
-    const [next] = await transaction.query<{ id: string; kept_back: number }>(
-      `SELECT id, kept_back ${fromRuns} AND kept_back IS NOT NULL ORDER BY seq LIMIT 1`,
+    const [next] = await transaction.query<ReleasedRoot & { kept_back: number }>(
+      `SELECT id, workflow_id, source, created_at, kept_back ${fromRuns} AND kept_back IS NOT NULL ORDER BY seq LIMIT 1`,
       [workflowId],
     );
     if (!next || (active?.count ?? 0) + released.length >= next.kept_back) return released;
     await transaction.query('UPDATE runs SET kept_back = NULL WHERE id = ?', [next.id]);
-    released.push(next.id);
+    released.push(next);
   }
 }

@@ -25,12 +25,13 @@ export type RunSummary = Pick<
   | 'epoch'
   | 'kept_back'
   | 'wake_at'
+  | 'created_at'
 > &
   // SQLite returns booleans as numbers. `held` is true while a server has the tree's slot and is working on it.
   Record<'awaits_answer' | 'held', number | boolean>;
 
 const SELECT_SUMMARY =
-  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, wake_at, awaits_answer, held FROM runs';
+  'SELECT seq, id, workflow_id, status, source, commit_sha, root_run_id, snapshot_id, resumed_from, epoch, kept_back, wake_at, created_at, awaits_answer, held FROM runs';
 const UNFINISHED: Run['status'][] = ['pending', 'running', 'paused'];
 
 /** Selects the runs that completed or failed, and that are not simulations. */
@@ -84,10 +85,14 @@ export class RunQueries {
     return row?.count ?? 0;
   }
 
-  /** Lists the oldest pending roots that only wait for a slot, and are not held back by a `concurrency` limit. */
+  /**
+   * Lists pending roots that only wait for a slot, and are not held back by a `concurrency` limit: the oldest of each
+   * workflow, then the second oldest of each, and so on. A workflow's simulations count as a workflow of their own.
+   */
   listRootsWaitingForSlot(limit: number): Promise<RunSummary[]> {
     return this.database.query(
-      `${SELECT_SUMMARY} WHERE status = 'pending' AND kept_back IS NULL ORDER BY created_at, seq LIMIT ?`,
+      `${SELECT_SUMMARY} WHERE status = 'pending' AND kept_back IS NULL
+        ORDER BY row_number() OVER (PARTITION BY workflow_id, source = 'simulation' ORDER BY created_at, seq), seq LIMIT ?`,
       [limit],
     );
   }

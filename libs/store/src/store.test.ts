@@ -107,6 +107,25 @@ describe.each([
     expect(await countStored()).toBe(0);
   });
 
+  test('simulations have a pending quota of their own, and each lane has its oldest run listed first', async () => {
+    const { store, write } = await openWithPendingRun();
+    const create = (id, fields, quota) => {
+      const [change] = write(0).changes;
+      const changes = [{ ...change, run: { ...change.run, id, status: 'pending', ...fields } }];
+      return store.createRoot({ ...write(0), rootId: id, changes }, NO_KEY, quota);
+    };
+    const draft = { source: 'simulation' };
+    const results = await Promise.all([
+      ...['s1', 's2', 's3'].map((id) => create(id, draft, 2)),
+      ...['a1', 'a2', 'a3'].map((id) => create(id, {}, 2)),
+      create('s4', draft, 3),
+      create('b1', { workflow_id: 'b' }, 3),
+    ]);
+    expect(results.join(' ')).toBe('created created saturated created created saturated created created');
+    const listed = await store.runs.listRootsWaitingForSlot(5);
+    expect(listed.map(({ id }) => id)).toEqual(['s1', 'a1', 'b1', 's2', 'a2']);
+  });
+
   test('only finished trees are deleted, each with all its runs, artifacts and snapshots', async () => {
     const { store, appendUpTo } = await openWithPendingRun();
     await store.artifacts.save(ROOT, [{ path: 'b', content: Buffer.from('x') }]);

@@ -24,7 +24,14 @@ import {
   stateQuerySchema,
   waitQuerySchema,
 } from '#contracts';
-import { type Identity, type JsonStream, RunExporter, RunFeed, RunReader, requireUnrevoked } from '#orchestrator';
+import {
+  type Identity,
+  type JsonStream,
+  RunExporter,
+  RunFeed,
+  RunReader,
+  requireUnrevoked,
+} from '#orchestrator';
 import { RequiresScope } from '../http/access.js';
 import { CurrentIdentity } from '../http/caller.js';
 import { JsonEndpoint } from '../http/openapi.js';

@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
-import PQueue from 'p-queue';
 import type { Piscina } from 'piscina';
 import { type BlockResult, Failure, type Json, messageOf, parseJson } from '#contracts';
 import { packageFile } from '#contracts/package-file';
 import type { Script, TaskOf } from '#language';
+import { FairSemaphore } from '../capacity/fair-semaphore.js';
 import { type Attempt, type Executor, logTo } from '../executor.js';
 import type { CodeJob, CodeResult, LogMessage } from './javascript-thread.js';
 
@@ -19,7 +19,8 @@ function describeLocation({ file, firstLine }: Script, line: number | undefined)
  * (see javascript-thread.ts). An abort terminates the thread, so it stops even an infinite loop.
  */
 export class JavaScriptExecutor implements Executor<'javascript'> {
-  readonly queue = new PQueue({ concurrency: THREAD_COUNT });
+  readonly queue = new FairSemaphore(THREAD_COUNT);
+  readonly toolQueue = new FairSemaphore(THREAD_COUNT);
   /** By job id, the function that receives the lines which a running script prints. */
   private readonly logListeners = new Map<number, (line: string) => void>();
   private lastJobId = 0;

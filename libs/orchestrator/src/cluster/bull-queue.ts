@@ -11,10 +11,14 @@ import {
 import type { Pool } from 'pg';
 import type { Logger } from 'pino';
 import { messageOf } from '#contracts';
-import { openSchemaPool } from '#store';
-import type { RunQueue, TreeStage } from '../runs/run-queue.js';
+import { type RunSummary, openSchemaPool } from '#store';
+import type { QueuedRoot, RunQueue, TreeStage } from '../runs/run-queue.js';
+import { FairBackend, createLaneSchema } from './fair-backend.js';
+import { SIMULATION_PREFIX } from './lane-schema.js';
 
 const QUEUE_NAME = 'runs';
+/** The name of every job in a store of format 1. */
+const NAME_WITHOUT_LANE = 'tree';
 /** If a server does not renew its lock on a tree for this long, the next stall check queues the tree again. */
 const JOB_LOCK_MS = 8000;
 const STALL_CHECK_MS = 1000;
@@ -28,11 +32,7 @@ interface BullQueueOptions {
   url: string;
   /** How many trees may hold a slot at once, in the whole cluster and on this server. */
   limits: { cluster: number; server: number };
-  /**
-   * Called after a tree's job has completed, to find out whether to queue the tree again. While the job existed, BullMQ
-   * ignored every `enqueue` of that tree as a duplicate.
-   */
-  needsSlot(rootId: string): Promise<boolean>;
+  findRoot(id: string): Promise<(QueuedRoot & Pick<RunSummary, 'status' | 'wake_at'>) | undefined>;
   log: Logger;
 }
 
@@ -47,13 +47,16 @@ type JobQueue = Queue<
   PostgresConnectionOptions
 >;
 
+function laneOf({ workflow_id, source }: QueuedRoot): string {
+  return (source === 'simulation' ? SIMULATION_PREFIX : 'production:') + workflow_id;
+}
+
 /**
  * The queue that the servers of a cluster share: BullMQ on PostgreSQL. A job's id is its tree's root id, so a tree has
- * at most one job, and at most one server holds that job.
+ * at most one job, and at most one server holds that job. A job's name is its lane, by which `FairBackend` chooses.
  */
 export class BullRunQueue implements RunQueue {
   readonly isShared = true;
-  readonly hasRoomHere = false;
   private worker: Pick<Worker, 'pause' | 'close'> | undefined;
   private lastSend: Promise<unknown> = Promise.resolve();
   private unsentJobs: Parameters<JobQueue['addBulk']>[0] = [];
@@ -75,6 +78,7 @@ export class BullRunQueue implements RunQueue {
     };
     const client = await pools.queue.connect();
     await runMigrations(client).finally(() => client.release());
+    await createLaneSchema(pools.queue);
     const queue = new BullRunQueue(
       new Queue(
         QUEUE_NAME,
@@ -85,15 +89,21 @@ export class BullRunQueue implements RunQueue {
       options,
     );
     await queue.jobs.setGlobalConcurrency(options.limits.cluster);
+    await queue.sortIntoLanes();
     return queue;
   }
 
+  hasRoomHere(): boolean {
+    return false;
+  }
+
   /** Adds a job in the background, in one batch with others. If that fails, the scheduler's next sweep finds the tree. */
-  enqueue(rootId: string, stage: TreeStage): void {
-    // BullMQ delivers the jobs with priority 0 first.
-    const priority = stage === 'started' ? 0 : 1;
+  enqueue(root: QueuedRoot, stage: TreeStage): void {
+    // A lane is sorted by priority, and then by timestamp. So a new run keeps its place even if its job is added late.
+    const order =
+      stage === 'started' ? { priority: 0 } : { priority: 1, timestamp: new Date(root.created_at).getTime() };
     const isSendScheduled = this.unsentJobs.length > 0;
-    this.unsentJobs.push({ name: 'tree', data: null, opts: { jobId: rootId, priority } });
+    this.unsentJobs.push({ name: laneOf(root), data: null, opts: { jobId: root.id, ...order } });
     if (isSendScheduled) return;
     this.lastSend = this.lastSend
       .then(() => this.jobs.addBulk(this.unsentJobs.splice(0)))
@@ -101,12 +111,13 @@ export class BullRunQueue implements RunQueue {
   }
 
   start(deliver: (rootId: string) => Promise<void>): void {
+    const serverSlots = this.options.limits.server;
     const worker = new Worker(
       QUEUE_NAME,
       ({ id = '' }) => deliver(id),
       {
         connection: this.pools.worker,
-        concurrency: this.options.limits.server,
+        concurrency: serverSlots,
         lockDuration: JOB_LOCK_MS,
         stalledInterval: STALL_CHECK_MS,
         // By default BullMQ fails a job that stalls twice, and after a lost connection waits for 15 s.
@@ -114,12 +125,18 @@ export class BullRunQueue implements RunQueue {
         runRetryDelay: 500,
         drainDelay: 1,
       },
-      createPostgresBackend,
+      (name, options) =>
+        new FairBackend(
+          name,
+          { ...options, connection: this.pools.worker },
+          { lockMs: JOB_LOCK_MS, serverSlots },
+        ),
     );
     worker.on('error', this.logError);
+    // While a tree's job existed, BullMQ ignored every `enqueue` of that tree as a duplicate.
     worker.on('completed', ({ id = '' }) => {
-      this.options.needsSlot(id).then((isNeeded) => {
-        if (isNeeded) this.enqueue(id, 'started');
+      this.options.findRoot(id).then((root) => {
+        if (root?.status === 'running' && root.wake_at === null) this.enqueue(root, 'started');
       }, this.logError);
     });
     this.worker = worker;
@@ -139,6 +156,24 @@ export class BullRunQueue implements RunQueue {
     await this.lastSend;
     await this.jobs.close();
     await this.pools.queue.end();
+  }
+
+  /** Gives their lanes to the jobs that an older release has left in the queue. */
+  private async sortIntoLanes(): Promise<void> {
+    const { rows } = await this.pools.queue.query<{ id: string }>(
+      'SELECT id FROM job WHERE queue = $1 AND name = $2',
+      [QUEUE_NAME, NAME_WITHOUT_LANE],
+    );
+    const roots: QueuedRoot[] = [];
+    for (const { id } of rows) {
+      const root = await this.options.findRoot(id);
+      if (root) roots.push(root);
+    }
+    await this.pools.queue.query(
+      `UPDATE job SET name = root.lane FROM unnest($2::text[], $3::text[]) AS root (id, lane)
+        WHERE queue = $1 AND job.id = root.id`,
+      [QUEUE_NAME, roots.map(({ id }) => id), roots.map(laneOf)],
+    );
   }
 
   /** Logs at most one error in each interval, because an outage causes many errors a second. */

@@ -32,7 +32,10 @@ export class Attempts {
   private waitingForSlot: (() => void)[] = [];
 
   constructor(
-    private readonly driver: Pick<TreeDriver, 'machine' | 'values' | 'send' | 'sendWhenLoaded' | 'durable'>,
+    private readonly driver: Pick<
+      TreeDriver,
+      'rootId' | 'machine' | 'values' | 'send' | 'sendWhenLoaded' | 'durable'
+    >,
     private readonly runner: AttemptRunner,
     private readonly affinity: string,
     private readonly onError: (error: unknown) => void,
@@ -94,7 +97,7 @@ export class Attempts {
   ): Promise<void> {
     await new Promise<void>((start) => this.waitingForSlot.push(start));
     await previous?.ended;
-    const release = await this.runner.acquire(command.task);
+    const release = await this.runner.acquire(command.task, this.driver.rootId, attempt.abort.signal);
     try {
       if (!attempt.abort.signal.aborted) await this.run(command, attempt);
     } finally {
@@ -120,6 +123,7 @@ export class Attempts {
         isDraft: origin.source === 'simulation' || node.run.tree.stub !== undefined,
         resumedFrom: origin.resumed_from,
       },
+      treeId: driver.rootId,
       affinity: this.affinity,
       idempotencyScope: `${id}:${node.id}`,
       byModel: false,

@@ -1,28 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Logger } from 'pino';
 import { PinrunError, type RunChange, isFinished } from '#contracts';
 import type { Machine } from '#engine';
-import type { Catalog, PinnedWorkflow } from '#gitops';
-import { type RunSummary, type Store, isTransientError } from '#store';
-import type { CrashGuard } from './crash-guard.js';
-import type { RunQueue } from './run-queue.js';
+import type { PinnedWorkflow } from '#gitops';
+import { isTransientError } from '#store';
+import { type RecoveryDependencies, RestartRecovery } from './restart-recovery.js';
 import { TimerService } from './timer-service.js';
-import type { Trees } from './trees.js';
 
-const PENDING_RUNS_PER_SWEEP = 50;
+const PENDING_RUNS_PER_SWEEP = 100;
 const REDELIVERY_DELAY_MS = 1000;
-/** Before the server listens, it loads at most this many trees, and none that is larger than `SMALL_TREE`. */
-const TREES_LOADED_AT_START = 100;
-const SMALL_TREE = { events: 2000, bytes: 1_000_000 };
 
-interface Dependencies {
-  store: Store;
-  catalog: Catalog;
-  trees: Trees;
-  guard: CrashGuard;
-  queue: RunQueue;
+interface Dependencies extends RecoveryDependencies {
   maxPendingRuns: number;
-  log: Logger;
 }
 
 /** The columns that make a repeated request harmless. Both are null for a request without a key. */
@@ -37,23 +25,22 @@ export interface Idempotency {
  */
 export class Scheduler {
   private readonly timers: TimerService;
+  private readonly recovery: RestartRecovery;
   /** Set by `startOwnRunsOnly`: the runs that this process has made. It then queues no others. */
   private ownRuns: Set<string> | undefined;
-  /** The trees that `recover` has queued without loading them. Each is recovered when it gets a slot. */
-  private readonly unrecovered = new Map<string, 'queued' | 'loading'>();
-  private treesLoadedAtStart = 0;
 
   constructor(private readonly dependencies: Dependencies) {
     const { store, trees, guard, log } = dependencies;
     const tick = (id: string): Promise<void> =>
       guard.use(id, 'timer', () => trees.send(id, { type: 'tick' }));
     this.timers = new TimerService(store, tick, log);
+    this.recovery = new RestartRecovery(dependencies);
     store.on('committed', (change) => this.onCommitted(change));
   }
 
   /**
    * Stores a new root run, and queues it. Returns false if another request has taken its idempotency key meanwhile.
-   * Throws if too many runs are waiting.
+   * Throws if too many runs of its kind, production or simulation, are waiting.
    */
   admit(
     rootId: string,
@@ -62,6 +49,7 @@ export class Scheduler {
     idempotency: Idempotency,
   ): Promise<boolean> {
     const { store, trees, queue, maxPendingRuns } = this.dependencies;
+    const { root } = machine;
     const write = { rootId, epoch: 0, held: false, changes: machine.takeChanges(), snapshot };
     // Under a `concurrency` limit, a run is held back until there is room. The column `kept_back` stores that limit.
     const concurrencyLimit = plan.concurrency ?? null;
@@ -75,21 +63,21 @@ export class Scheduler {
       // Starting the run while it is being stored saves one disk sync. If the store rejects the run, it also
       // rejects the run's first events, and no side effect begins before those are on disk.
       // A scheduled run is stored first. If it crashed the server unstored, every restart would fire it again.
-      const isScheduled = write.changes[0]?.run.source === 'schedule';
+      const isScheduled = root.source === 'schedule';
       const startsAtOnce =
-        concurrencyLimit === null && !isScheduled && queue.hasRoomHere && !store.stallError;
-      if (startsAtOnce) queue.enqueue(rootId, 'new');
+        concurrencyLimit === null && !isScheduled && queue.hasRoomHere(root) && !store.stallError;
+      if (startsAtOnce) queue.enqueue(root, 'new');
 
       const result = await storing;
       if (result === 'saturated')
         throw new PinrunError(
           'ADMISSION_SATURATED',
-          `${maxPendingRuns} runs are already waiting to start; try again shortly, or raise PINRUN_MAX_PENDING_RUNS.`,
+          `${maxPendingRuns} ${root.source === 'simulation' ? 'simulations' : 'production runs'} are already waiting to start; try again shortly, or raise PINRUN_MAX_PENDING_RUNS.`,
         );
       if (result === 'repeated') return false;
       this.ownRuns?.add(rootId);
       if (concurrencyLimit !== null) void this.releaseHeldBackRuns(plan.id);
-      else if (!startsAtOnce) queue.enqueue(rootId, 'new');
+      else if (!startsAtOnce) queue.enqueue(root, 'new');
       return true;
     });
   }
@@ -122,20 +110,23 @@ export class Scheduler {
     const { store, guard, queue } = this.dependencies;
     // Recovery writes, but a server must also start on a full disk. Recovery then goes on when there is space.
     const stalled = new Promise((resolve) => store.once('stalled', resolve));
-    const recovered = guard
-      .recover()
-      .then((suspects) => (queue.isShared ? undefined : this.recoverRoots(suspects)));
+    const recovered = guard.recover().then(async (suspects) => {
+      if (queue.isShared) return;
+      await this.recovery.queueUnfinished(suspects);
+      for (const workflowId of await store.concurrencyLimiter.listWorkflowsWithHeldBackRuns())
+        void this.releaseHeldBackRuns(workflowId);
+    });
     await Promise.race([recovered, stalled]);
   }
 
   /** Called regularly in a cluster. Queues the runs of a server that died after storing them, but before queueing them. */
   async sweep(): Promise<void> {
     const { store, queue } = this.dependencies;
-    for (const { id, wake_at } of await store.runs.listRoots('running'))
-      if (wake_at === null) queue.enqueue(id, 'started');
-    // Runs start in order, so a run that was never queued is soon among the oldest pending ones.
-    for (const { id } of await store.runs.listRootsWaitingForSlot(PENDING_RUNS_PER_SWEEP))
-      queue.enqueue(id, 'new');
+    for (const root of await store.runs.listRoots('running'))
+      if (root.wake_at === null) queue.enqueue(root, 'started');
+    // A lane's runs start in order, so a run that was never queued is soon among the oldest of its lane.
+    for (const root of await store.runs.listRootsWaitingForSlot(PENDING_RUNS_PER_SWEEP))
+      queue.enqueue(root, 'new');
     for (const workflowId of await store.concurrencyLimiter.listWorkflowsWithHeldBackRuns())
       await this.releaseHeldBackRuns(workflowId);
     this.timers.checkBy(Date.now());
@@ -144,10 +135,9 @@ export class Scheduler {
   /** Called by the queue when a tree gets a slot. The tree holds the slot until this resolves. */
   private async deliver(rootId: string): Promise<void> {
     const { trees, guard, queue, log } = this.dependencies;
-    // A tree that is recovered in its slot asks for another as it loads, which it does not need.
-    if (this.unrecovered.get(rootId) === 'loading' || (!queue.isShared && trees.runningHere(rootId))) return;
+    if (this.recovery.isLoading(rootId) || (!queue.isShared && trees.runningHere(rootId))) return;
     try {
-      await guard.use(rootId, 'slot', () => this.runInSlot(rootId));
+      await guard.use(rootId, 'slot', () => this.recovery.runInSlot(rootId));
     } catch (error) {
       // The run is deleted, another server has it, or this one is stopping.
       if (error instanceof PinrunError && ['RUN_NOT_FOUND', 'RUNTIME_UNAVAILABLE'].includes(error.code))
@@ -156,17 +146,6 @@ export class Scheduler {
       // A shared queue would deliver the tree again at once, and fail in a tight loop.
       if (queue.isShared) await delay(REDELIVERY_DELAY_MS);
     }
-  }
-
-  private async runInSlot(rootId: string): Promise<void> {
-    const { trees } = this.dependencies;
-    if (this.unrecovered.has(rootId)) {
-      this.unrecovered.set(rootId, 'loading');
-      await trees.recover(rootId).finally(() => this.unrecovered.delete(rootId));
-      // A tree that has no work to do has left memory again.
-      if (!trees.isLoaded(rootId)) return;
-    }
-    await trees.runInSlot(rootId);
   }
 
   private onCommitted({ run, wakeAt }: RunChange): void {
@@ -179,60 +158,11 @@ export class Scheduler {
   private async releaseHeldBackRuns(workflowId: string): Promise<void> {
     const { store, queue, log } = this.dependencies;
     try {
-      for (const id of await store.concurrencyLimiter.release(workflowId))
-        if (!this.ownRuns || this.ownRuns.has(id)) queue.enqueue(id, 'new');
+      for (const root of await store.concurrencyLimiter.release(workflowId))
+        if (!this.ownRuns || this.ownRuns.has(root.id)) queue.enqueue(root, 'new');
     } catch (error) {
       if (!(error instanceof PinrunError))
         log.warn({ err: error, workflow_id: workflowId }, 'Waiting runs could not be let through');
     }
-  }
-
-  /** Suspects are queued first, so that trees which wait for their trials cannot take all the slots before them. */
-  private async recoverRoots(suspects: string[]): Promise<void> {
-    const { store, log } = this.dependencies;
-    const roots = [...(await store.runs.listRoots('running')), ...(await store.runs.listRoots('pending'))];
-    const rank = ({ id }: RunSummary): number =>
-      suspects.includes(id) ? suspects.indexOf(id) : suspects.length;
-    for (const root of roots.toSorted((a, b) => rank(a) - rank(b))) {
-      await this.recoverRoot(root, suspects.includes(root.id)).catch((error: unknown) =>
-        log.error({ err: error, run_id: root.id }, 'A run could not be recovered'),
-      );
-    }
-    await store.flush();
-    for (const workflowId of await store.concurrencyLimiter.listWorkflowsWithHeldBackRuns())
-      void this.releaseHeldBackRuns(workflowId);
-  }
-
-  private async recoverRoot(root: RunSummary, isSuspect: boolean): Promise<void> {
-    const { trees, guard, queue } = this.dependencies;
-    // A pending run only needs queueing, unless `on_restart: fail` says that a restart must fail it.
-    if (root.status === 'running' || (await this.failsOnRestart(root))) {
-      if (await this.mayLoadAtStart(root)) {
-        this.treesLoadedAtStart++;
-        return guard.use(root.id, 'recovery', () => trees.recover(root.id));
-      }
-      this.unrecovered.set(root.id, 'queued');
-    } else if (root.kept_back !== null) {
-      return;
-    }
-    queue.enqueue(root.id, root.status === 'running' || isSuspect ? 'started' : 'new');
-  }
-
-  /** False if the workflow does not compile. Such a run fails when it gets its slot. */
-  private failsOnRestart(root: RunSummary): Promise<boolean> {
-    return this.dependencies.catalog.loadFromSnapshot(root).then(
-      ({ plan }) => plan.onRestart === 'fail',
-      () => false,
-    );
-  }
-
-  /** A tree that is large, or that has been part of more than the last crash, must wait until the server listens. */
-  private async mayLoadAtStart({ id, resumed_from }: RunSummary): Promise<boolean> {
-    const { crashRecords } = this.dependencies.store;
-    if (this.treesLoadedAtStart >= TREES_LOADED_AT_START) return false;
-    const record = (await crashRecords.find(id))?.record;
-    if (record && (record.crashes > 0 || record.claim)) return false;
-    if (resumed_from !== null && (await crashRecords.isLargerThan(resumed_from, SMALL_TREE))) return false;
-    return !(await crashRecords.isLargerThan(id, SMALL_TREE));
   }
 }

@@ -50,7 +50,7 @@ export class Trees {
       runner,
       maxStoredBytes,
       // In a cluster any server may get the slot, so the tree is queued only after it has left memory here.
-      requestSlot: queue.isShared ? undefined : (driver) => queue.enqueue(driver.rootId, 'started'),
+      requestSlot: queue.isShared ? undefined : ({ machine }) => queue.enqueue(machine.root, 'started'),
       onRest: (driver) => this.unloadIfUnused(driver.rootId),
       onError: (driver, error) => this.dropFailed(driver, error),
     };
@@ -181,7 +181,7 @@ export class Trees {
     if (queue.isShared && tree.driver?.machine.hasWork) {
       // Whichever server gets the slot reads the tree from its journal.
       tree.driver.stop();
-      queue.enqueue(rootId, 'started');
+      queue.enqueue(tree.driver.machine.root, 'started');
     }
   }
 

@@ -1,0 +1,70 @@
+import { setImmediate as settle } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { FairQueue } from './fair-queue.js';
+import { FairSemaphore } from './fair-semaphore.js';
+
+/** A task's name is its tree's letter and a number. */
+function share(places) {
+  const semaphore = new FairSemaphore(places);
+  const started = [];
+  const releases = new Map();
+  const aborts = new Map();
+  const ask = (...names) =>
+    names.map(async (name) => {
+      const { signal } = aborts.set(name, new AbortController()).get(name);
+      releases.set(name, await semaphore.acquire(name[0], signal));
+      if (!signal.aborted) started.push(name);
+    });
+  const finish = async (...names) => {
+    for (const name of names) await settle().then(() => releases.get(name)());
+    await settle();
+  };
+  return { semaphore, started, aborts, ask, finish };
+}
+
+test('a free place goes to the tree that holds the fewest, and each tree keeps its order', async () => {
+  const { started, ask, finish } = share(4);
+  void ask('a1', 'a2', 'a3', 'a4', 'a5', 'a6', 'b1', 'b2', 'b3');
+  await finish('a1', 'a2', 'a3', 'b1');
+  expect(started.slice(4)).toEqual(['b1', 'b2', 'a5', 'b3']);
+});
+
+test('a newcomer goes before the tree that was just served, but newcomers do not starve that tree', async () => {
+  const { started, ask, finish } = share(1);
+  void ask('a1', 'a2', 'b1');
+  await finish('a1');
+  void ask('c1');
+  await finish('b1', 'a2');
+  expect(started).toEqual(['a1', 'b1', 'a2', 'c1']);
+});
+
+test('an abort ends a wait at once, and neither takes nor frees a place', async () => {
+  const { semaphore, started, aborts, ask, finish } = share(1);
+  const [, aborted] = ask('a1', 'b1', 'b2', 'c1');
+  aborts.get('b1').abort();
+  await aborted;
+  await finish('b1');
+  (await semaphore.acquire('d', AbortSignal.abort()))();
+  expect(started).toEqual(['a1']);
+  await finish('a1');
+  // A task that is running keeps its place until it has stopped.
+  aborts.get('b2').abort();
+  await settle();
+  expect(started).toEqual(['a1', 'b2']);
+  await finish('b2');
+  expect(started).toEqual(['a1', 'b2', 'c1']);
+});
+
+test.each([1, 100_000])('100,000 items in %i lanes can be withdrawn or taken, in order', (lanes) => {
+  const queue = new FairQueue();
+  const items = Array.from({ length: 100_000 }, (_, index) => index);
+  const withdrawals = items.map((item) => queue.add(`${item % lanes}`, item));
+  for (const withdraw of withdrawals.filter((_, item) => item % 2 === 1)) withdraw();
+  const taken = [];
+  for (let turn = queue.take(); turn; turn = queue.take()) {
+    taken.push(turn.item);
+    turn.release();
+  }
+  expect(taken.join()).toBe(items.filter((item) => item % 2 === 0).join());
+  expect([queue.waiting, queue.held]).toEqual([0, 0]);
+});

@@ -1,12 +1,6 @@
 // Connects a tree's state to what is stored of it: it counts the stored bytes, and refers to the values in events.
 
-import {
-  type EventOutline,
-  type PackedEvent,
-  type RunEvent,
-  packEvent,
-  toEventOutline,
-} from '#contracts';
+import { type EventOutline, type PackedEvent, type RunEvent, packEvent, toEventOutline } from '#contracts';
 import { JournalValue } from './journal-value.js';
 import { markUnsaved } from './tree.js';
 import type { RunState, TreeState } from './types.js';

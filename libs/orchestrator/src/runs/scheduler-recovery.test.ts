@@ -34,7 +34,10 @@ async function open() {
   const guard = new CrashGuard(store, log, true);
   const scheduler = new Scheduler({ store, catalog, trees, guard, queue, maxPendingRuns: 9, log });
   const feed = new RunFeed(store);
-  const control = new RunControl(store, trees, guard, feed, { authorize: () => Promise.resolve() });
+  const control = new RunControl(store, trees, guard, feed, {
+    authorizeCancel: () => Promise.resolve(),
+    redact: (_identity, run) => run,
+  });
   onTestFinished(() => scheduler.stop() ?? store.close());
   const add = (yaml, options) => StoredRun.create(store, yaml, options);
   const loads = vi.spyOn(catalog, 'loadFromSnapshot');

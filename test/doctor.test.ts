@@ -61,7 +61,7 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
   });
   expect(code).toBe(0);
   expect(stdout).toMatch(/PINRUN_MAX_CONCURRENT_RUNS=7[^]*✓ Model +offline\/echo/);
-  expect(stdout).toMatch(/✓ Scripts +each may use 2048 MiB of memory, 10240 MiB of disk and 1024 processes/);
+  expect(stdout).toMatch(/✓ Scripts +each may use 2 GiB of memory, 10 GiB of disk and 1024 processes/);
   for (const text of [stdout, server.output]) {
     expect(text.match(/The secret \w+ is an ordinary word/g)).toEqual([
       'The secret DB_PASSWORD is an ordinary word',

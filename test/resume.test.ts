@@ -23,7 +23,8 @@ blocks:
     undo: { type: http, url: "${web.url}/refund?order={{ inputs.order }}" }
   book: { type: http, needs: charge, url: "${web.url}/book?order={{ inputs.order }}" }
   ship: { type: approval, needs: book, message: Ship it? }`;
-    const resume = (run) => server.post(`/api/runs/${run.id}/resume?wait=60`, { from: 'ship' });
+    const resume = (run, branch) =>
+      server.post(`/api/runs/${run.id}/resume?wait=60`, { from: 'ship', branch });
     const finish = (run, approved) => answer(run, 'ship', { approved }).then(() => server.wait(run));
     const callsFor = ({ inputs }) =>
       web.requests.flatMap(({ url }) =>
@@ -51,6 +52,25 @@ blocks:
       await finish(await resume(left), false);
       await finish(await resume(right), true);
       expect(callsFor(shipped).join(' ')).toBe('charge book refund charge book');
+    });
+
+    test('is undone once if its loop gets the undo only in a later commit', async () => {
+      const yaml = (undo) => `inputs: { order: {} }
+blocks:
+  all:
+    type: loop
+    each: [1]
+    blocks: { charge: { type: http, url: "${web.url}/charge?order={{ inputs.order }}" } }
+    ${undo}
+  ship: { type: approval, needs: all, message: Ship it? }`;
+      const shipped = await finish(await stage.run(yaml(''), { order: randomUUID() }), true);
+      const again = await finish(await resume(shipped), true);
+      stage.add(
+        yaml(`undo: { type: http, url: "${web.url}/refund?order={{ inputs.order }}" }`),
+        shipped.workflow_id,
+      );
+      for (const run of [again, shipped]) await finish(await resume(run, 'main'), false);
+      expect(callsFor(shipped).join(' ')).toBe('charge refund charge refund');
     });
 
     test('is undone once if five resumes fail at the same time', async () => {

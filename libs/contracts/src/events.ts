@@ -84,6 +84,8 @@ export const eventSchema = z.discriminatedUnion('type', [
     message: z.string(),
   }),
   defineEvent('node.blocked', { ...nodeFields, signal: z.string().optional(), until: timeSchema.nullable() }),
+  // Only for a loop that has an `output`: what that gave for one iteration.
+  defineEvent('node.iterated', { ...nodeFields, index: z.int(), output: jsonSchema }),
   defineEvent('node.completed', {
     ...nodeFields,
     output: jsonSchema,

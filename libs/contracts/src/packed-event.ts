@@ -17,6 +17,7 @@ const VALUE_PATHS: Partial<Record<RunEvent['type'], string[][]>> = {
   'run.created': [['inputs']],
   'run.completed': [['outputs']],
   'node.started': [['items']],
+  'node.iterated': [['output']],
   'node.completed': [['output']],
   'node.failed': [['output']],
   'node.log': [['lines']],

@@ -1,5 +1,5 @@
 import * as fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { ROOT, World } from '../../../test/support/world.js';
 
 const MIB = 1024 * 1024;
@@ -209,4 +209,54 @@ test('a tree fails past its limit on stored bytes, also after a crash, and a rep
     'all[0].keep',
     'all[1].keep',
   ]);
+});
+
+describe('a loop', () => {
+  const page = { type: 'value', value: '{{ loop.index }}{{ inputs.text }}' };
+
+  test('loads nothing for its finished iterations when it is restored', async () => {
+    const wait = { type: 'wait', for: 5, needs: 'page', when: 'loop.index == 2' };
+    const world = await withMegabyte({
+      all: { type: 'loop', each: [1, 2, 3], blocks: { page, wait }, output: '{{ blocks.page.output }}' },
+    });
+    while (world.run.status !== 'paused') world.step();
+    world.mostBytesLoaded = 0;
+    world.crash();
+    world.step();
+    expect([world.mostBytesLoaded, world.settle().nodes.all.output.length]).toEqual([0, 3]);
+  });
+
+  test('loads only the part of a large history that a template reads', async () => {
+    const last = { type: 'value', value: '{{ loop.history | size }} {{ loop.history | last | size }}' };
+    const world = await withMegabyte({
+      all: { type: 'loop', until: 'loop.index == 7', blocks: { last, page } },
+    });
+    expect(world.settle().nodes['all[7].last'].output).toBe(`7 ${MIB + 1}`);
+    expect(world.mostBytesLoaded).toBeLessThan(4 * MIB);
+  });
+
+  test.each(['journalled', 'of store format 1'])('gives an undo its running totals, %s', async (kind) => {
+    const undo = { type: 'code', code: 'export default () => null', when: 'loop.history.last == 741' };
+    const world = await World.of(
+      JSON.stringify({
+        blocks: {
+          all: {
+            type: 'loop',
+            each: '{{ (1..39) }}',
+            blocks: { v: { type: 'value', value: 1, undo } },
+            output: '{{ loop.history | last | plus: loop.item }}',
+          },
+          ok: { type: 'approval', needs: 'all' },
+        },
+      }),
+    );
+    world.settle();
+    if (kind !== 'journalled')
+      for (const change of world.changes)
+        change.packedEvents = change.packedEvents.filter(({ type }) => type !== 'node.iterated');
+    world.crash();
+    world.feed({ type: 'cancel', runId: ROOT, force: false, by: 'me' });
+    const undone = Object.values(world.settle().nodes).filter((node) => node.undone);
+    expect(undone.map(({ node_id }) => node_id)).toEqual(['all[38].v']);
+  });
 });

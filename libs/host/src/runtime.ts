@@ -121,8 +121,8 @@ export class Runtime {
       periodicTasks.repeat('Deleting old runs', Math.min(retentionMs, HOUR_MS), () =>
         store.deleteFinishedBefore(Date.now() - retentionMs),
       );
-    // A delete removes its own large values, unless a crash interrupts it.
-    periodicTasks.repeat('Deleting unused values', HOUR_MS, () => store.deleteUnusedLargeValues());
+    // A delete purges what its runs leave behind, unless a crash interrupts it.
+    periodicTasks.repeat('Purging deleted runs', HOUR_MS, () => store.purgeDeletedRuns());
     if (store.cluster)
       periodicTasks.repeat('Looking after the cluster', CLUSTER_SWEEP_INTERVAL_MS, () =>
         Promise.all([internals.scheduler.sweep(), services.tokens.refresh()]),

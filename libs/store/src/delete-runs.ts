@@ -1,13 +1,17 @@
 import type { Transaction } from './database.js';
-import { releaseLargeValues } from './large-values.js';
+import { insert } from './insert.js';
 
-/** Deletes a root and all its descendants, with their events, nodes and artifacts. Releases its large values. */
+/** Deletes a root and all its descendants. `purgeDeletedRuns` then deletes their events and all else that they have. */
 export async function deleteTree(transaction: Transaction, rootId: string): Promise<void> {
-  const tree = 'SELECT seq FROM runs WHERE id = ? OR root_run_id = ?';
-  await releaseLargeValues(transaction, rootId);
-  for (const table of ['events', 'nodes', 'artifacts'])
-    await transaction.query(`DELETE FROM ${table} WHERE run_seq IN (${tree})`, [rootId, rootId]);
-  await transaction.query('DELETE FROM runs WHERE id = ? OR root_run_id = ?', [rootId, rootId]);
+  const deleted = await transaction.query<{ seq: number }>(
+    'DELETE FROM runs WHERE id = ? OR root_run_id = ? RETURNING seq',
+    [rootId, rootId],
+  );
+  await insert(
+    transaction,
+    'deleted_runs',
+    deleted.map(({ seq }) => ({ run_seq: seq })),
+  );
 }
 
 /**

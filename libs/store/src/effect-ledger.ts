@@ -38,14 +38,17 @@ export class EffectLedger {
     });
   }
 
-  /** Lists the nodes of a tree whose effects a resume has undone. The tree's own journals may not know of that. */
+  /** Lists the nodes of a tree whose effects a resume has undone, or is undoing. Its own journals may not know of that. */
   listUndoneNodes(rootId: string): Promise<{ run_id: string; node_id: string }[]> {
     const inTree = 'IN (SELECT id FROM runs WHERE id = ? OR root_run_id = ?)';
+    const otherHasUndone = `(other.state = 'undone' OR (other.state = 'undoing'
+      AND EXISTS (SELECT 1 FROM runs WHERE id = other.root_id AND finished_at IS NULL)))`;
     return this.database.query(
-      `SELECT origin_run_id AS run_id, node_id FROM reused_effects WHERE origin_run_id ${inTree} AND state = 'undone'
+      `SELECT origin_run_id AS run_id, node_id FROM reused_effects AS other
+       WHERE origin_run_id ${inTree} AND ${otherHasUndone}
        UNION SELECT own.run_id, own.node_id FROM reused_effects AS own JOIN reused_effects AS other
          ON other.origin_run_id = own.origin_run_id AND other.node_id = own.node_id
-       WHERE own.run_id ${inTree} AND other.state = 'undone'`,
+       WHERE own.run_id ${inTree} AND ${otherHasUndone}`,
       [rootId, rootId, rootId, rootId],
     );
   }
@@ -106,12 +109,12 @@ async function undo(sql: Sql, request: EffectRequest): Promise<EffectConflict | 
   const [root] = await sql.query<{ created_at: number }>('SELECT created_at FROM runs WHERE id = ?', [
     rootId,
   ]);
-  const completedMeanwhile = ({ status, finished_at }: Share): boolean =>
+  const hasCompletedSinceThisBegan = ({ status, finished_at }: Share): boolean =>
     status === 'completed' && (finished_at ?? 0) > (root?.created_at ?? 0);
   const shares = await listOtherShares(sql, origin, request);
   const undoer = shares.find(hasUndone);
   const user = shares.find(
-    (share) => share.state === 'in_use' && (isUnfinished(share) || completedMeanwhile(share)),
+    (share) => share.state === 'in_use' && (isUnfinished(share) || hasCompletedSinceThisBegan(share)),
   );
   await setState(sql, runId, nodeId, undoer || user ? 'released' : 'undoing');
   if (undoer) return { reason: 'undone', rootId: undoer.root_id };

@@ -259,9 +259,9 @@ export function buildEntities(binaryType: 'blob' | 'bytea'): EntitySchema[] {
       indices: [{ name: 'large_value_uses_by_value', columns: ['sha256'] }],
     }),
     new EntitySchema({
-      name: 'released_large_values',
+      name: 'deleted_runs',
       withoutRowid: true,
-      columns: { sha256: primary(text) },
+      columns: { run_seq: primary(bigint) },
     }),
     table('artifacts', { run_seq: primary(bigint), path: primary(text), content }),
     table('schedules', { id: primary(text), fired_until: time, last_run_id: nullable(text) }),

@@ -104,7 +104,8 @@ describe.each([
     await store.deleteTree(first.run.id);
     expect([await countStored(), await store.runs.get(second.run.id)]).toEqual([1, second.run]);
     await store.deleteFinishedBefore(Date.now());
-    expect(await countStored()).toBe(0);
+    for (const table of ['large_values', 'large_value_uses', 'events', 'nodes', 'deleted_runs'])
+      expect(await store.database.query(`SELECT 1 FROM ${table}`)).toEqual([]);
   });
 
   test('simulations have a pending quota of their own, and each lane has its oldest run listed first', async () => {

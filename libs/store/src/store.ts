@@ -18,8 +18,8 @@ import { type FinalEvent, endTree } from './end-tree.js';
 import { EventQueries } from './event-queries.js';
 import { GroupCommit } from './group-commit.js';
 import { type JournalWrite, type RootColumns, writeJournal } from './journal-writer.js';
-import { deleteReleasedLargeValues } from './large-values.js';
 import { NodeQueries } from './node-queries.js';
+import { purgeDeletedRuns } from './purge-deleted-runs.js';
 import { RunQueries } from './run-queries.js';
 import { ScheduleStore } from './schedules.js';
 import { SQLITE_FILE, openSqlite } from './sqlite.js';
@@ -107,6 +107,8 @@ export class Store extends EventEmitter<StoreEvents> {
       );
     const from = await Store.open(directory);
     try {
+      // PostgreSQL may give a new run the number of a deleted one.
+      await from.purgeDeletedRuns();
       const to = await openPostgres(url);
       return await copyRows(from.database, to).finally(() => to.close());
     } finally {
@@ -163,16 +165,15 @@ export class Store extends EventEmitter<StoreEvents> {
     await this.commits.submit((transaction) => deleteTree(transaction, rootId));
     this.emit('deleted', rootId);
     await this.commits.submit(deleteUnusedEffects);
+    await this.purgeDeletedRuns();
     // PostgreSQL frees the space by itself.
-    if ((await this.deleteUnusedLargeValues()) && !this.cluster) await this.reclaimSpace();
+    if (!this.cluster) await this.reclaimSpace();
   }
 
-  /** Deletes the large values that only deleted trees used. Resolves to false if no deleted tree had any. */
-  async deleteUnusedLargeValues(): Promise<boolean> {
-    const released = await this.database.query('SELECT 1 FROM released_large_values LIMIT 1');
-    if (released.length === 0) return false;
-    while (await this.commits.submit(deleteReleasedLargeValues));
-    return true;
+  /** Deletes the events, artifacts and large values that deleted runs have left behind. */
+  async purgeDeletedRuns(): Promise<void> {
+    let hasMore = (await this.database.query('SELECT 1 FROM deleted_runs LIMIT 1')).length > 0;
+    while (hasMore) hasMore = await this.commits.submit(purgeDeletedRuns);
   }
 
   /** Deletes the trees and backtests that finished before a time, in small transactions, and frees their space. */
@@ -185,12 +186,12 @@ export class Store extends EventEmitter<StoreEvents> {
       const rootIds = await this.commits.submit((transaction) => deleteOldTrees(transaction, before));
       if (rootIds.length === 0) break;
       for (const rootId of rootIds) this.emit('deleted', rootId);
+      await this.purgeDeletedRuns();
       count += rootIds.length;
     }
     if (count === 0) return;
     await this.commits.submit(deleteUnusedSnapshots);
     await this.commits.submit(deleteUnusedEffects);
-    await this.deleteUnusedLargeValues();
     await this.reclaimSpace();
   }
 

@@ -127,7 +127,8 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
     case 'moderation.flagged':
       node.notes.push(`Moderation flagged its ${payload.side}: ${payload.reason}`);
       break;
-    // The run's page lists its artifacts.
+    // The run's page lists its artifacts, and a loop's output shows those of its iterations.
+    case 'node.iterated':
     case 'artifacts.stored':
       break;
     // The `node.retried` or `node.failed` that follows these carries the same information.

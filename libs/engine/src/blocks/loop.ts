@@ -2,50 +2,74 @@ import { Failure, LIMITS, asText, formatBytes, catchFailure } from '#contracts';
 import type { BlockOf } from '#language';
 import type { EngineContext } from '../context.js';
 import { findUnhandledFailure } from '../decisions/edges.js';
-import { buildFrameScope, iterationOutput } from '../decisions/template-scope.js';
+import { buildFrameScope, iterationOutput, renderIterationOutput } from '../decisions/template-scope.js';
 import type { Outcome } from '../protocol.js';
-import { ensureContainerState, ensureFrame } from '../state/frames.js';
-import type { FailureInfo, Frame, NodeState } from '../state/types.js';
+import { ensureContainerState, ensureFrame, storedOutputOf } from '../state/frames.js';
+import type { ValueReader } from '../state/journal-value.js';
+import type { ContainerState, FailureInfo, Frame, NodeState } from '../state/types.js';
 
 /**
- * Returns the reason why a finished iteration fails the loop, if it does. It also keeps the iteration's output, for the
- * loop's own output and for `loop.history`.
+ * Returns the reason why a finished iteration fails the loop, if it does. If the loop has an `output`, this journals
+ * its result, so that it need not stay in memory, nor be rendered again after a restore.
  */
-function checkIteration(node: NodeState, block: BlockOf<'loop'>, iteration: Frame): FailureInfo | undefined {
+function checkIteration(
+  context: EngineContext,
+  node: NodeState,
+  block: BlockOf<'loop'>,
+  iteration: Frame,
+): FailureInfo | undefined {
   const unhandled = findUnhandledFailure(iteration);
   if (unhandled) return unhandled;
+  const { index } = iteration;
+  const template = block.output;
+  if (template && !iteration.output) {
+    const output = catchFailure(() => renderIterationOutput(node.run, iteration, block, template));
+    if (output instanceof Failure)
+      return { code: output.code, message: `${node.id}[${index}]: ${output.message}` };
+    context.emit(node.run, { type: 'node.iterated', payload: { node_id: node.id, index, output } });
+  }
   // Only a loop with `each` returns the outputs of all its iterations.
-  const needsAllOutputs = block.mode.kind === 'each';
-  if (!needsAllOutputs && !block.output) return undefined;
-  const output = catchFailure(() => iterationOutput(node.run, iteration));
-  if (output instanceof Failure)
-    return { code: output.code, message: `${node.id}[${iteration.index}]: ${output.message}` };
-  const state = ensureContainerState(node);
-  state.outputSize += asText(output).length;
-  if (state.outputSize <= LIMITS.outputBytes) {
-    iteration.output = output;
-  } else if (needsAllOutputs) {
-    return {
-      code: 'limit_exceeded',
-      message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
-    };
+  const stored = block.mode.kind === 'each' ? storedOutputOf(iteration) : undefined;
+  if (stored) {
+    const state = ensureContainerState(node);
+    state.outputSize += stored.bytes;
+    state.unmeasuredOutputs.push(stored);
+  }
+  return undefined;
+}
+
+/** The limit is on the outputs as text. That is never longer than their JSON, so they are read only near the limit. */
+function findOutputSizeFailure(state: ContainerState, values: ValueReader): FailureInfo | undefined {
+  while (state.outputSize > LIMITS.outputBytes) {
+    const output = state.unmeasuredOutputs.at(-1);
+    if (!output) {
+      return {
+        code: 'limit_exceeded',
+        message: `the outputs of its passes are larger than ${formatBytes(LIMITS.outputBytes)} together; give the loop a smaller "output"`,
+      };
+    }
+    state.outputSize += asText(values.read(output)).length - output.bytes;
+    state.unmeasuredOutputs.pop();
+    values.reset();
   }
   return undefined;
 }
 
 /** Checks the iterations that have finished. If one has to stop for a value, those before it are not checked again. */
-function checkFinishedIterations(node: NodeState, block: BlockOf<'loop'>): void {
+function checkFinishedIterations(context: EngineContext, node: NodeState, block: BlockOf<'loop'>): void {
+  const { values } = context.tree;
   const state = ensureContainerState(node);
   let checkedCount = 0;
   try {
     for (const iteration of state.uncheckedFrames) {
-      state.failure ??= checkIteration(node, block, iteration);
-      node.run.tree.values.reset();
+      state.failure ??= checkIteration(context, node, block, iteration);
+      values.reset();
       checkedCount++;
     }
   } finally {
     state.uncheckedFrames.splice(0, checkedCount);
   }
+  state.failure ??= findOutputSizeFailure(state, values);
 }
 
 /** Starts the iterations that may start now. Returns the loop's outcome once none is running or left to start. */
@@ -59,7 +83,7 @@ export function advanceLoop(
   const { frames } = state;
   const startIteration = (): void => context.startFrame(run, ensureFrame(node, frames.length));
 
-  checkFinishedIterations(node, block);
+  checkFinishedIterations(context, node, block);
   if (state.failure) {
     // The iterations that are still running may finish first.
     if (state.unfinishedFrameCount > 0) return undefined;
@@ -71,6 +95,7 @@ export function advanceLoop(
     const items = context.tree.values.readOrNull(state.items) ?? [];
     while (frames.length < items.length && state.unfinishedFrameCount < mode.parallel) startIteration();
     if (state.unfinishedFrameCount > 0) return undefined;
+    context.tree.values.require(frames.map(storedOutputOf));
     return { output: frames.map((iteration) => iterationOutput(run, iteration)) };
   }
 

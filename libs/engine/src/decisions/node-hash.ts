@@ -2,10 +2,7 @@
 // which need not fit in memory together. It is therefore hashed piece by piece, over several tries of one decision.
 
 import { type Hash, createHash } from 'node:crypto';
-import { JournalValue, type ValueReader } from '../state/journal-value.js';
-
-/** How much the driver is asked to load at once. */
-const BATCH_BYTES = 4 * 1024 * 1024;
+import { JournalValue, LOAD_BATCH_BYTES, type ValueReader } from '../state/journal-value.js';
 
 /** A part of a fingerprint's JSON: text, or a value that is yet to be read. */
 type Piece = string | JournalValue<unknown>;
@@ -58,7 +55,7 @@ export class NodeHash {
 
   private nextBatch(): Piece[] {
     let end = this.nextIndex;
-    for (let bytes = 0; end < this.pieces.length && bytes < BATCH_BYTES; end++) {
+    for (let bytes = 0; end < this.pieces.length && bytes < LOAD_BATCH_BYTES; end++) {
       const piece = this.pieces[end];
       if (piece instanceof JournalValue) bytes += piece.bytes;
     }

@@ -67,7 +67,7 @@ function isAtOrAfterResumePoint(location: NodeLocation): boolean {
 }
 
 /** An LLM block counts if it has any tools, even if none of them has side effects. */
-function mayHaveSideEffects(block: Block): boolean {
+export function mayHaveSideEffects(block: Block): boolean {
   return block.traits.hasSideEffects || toolsOf(block).length > 0;
 }
 

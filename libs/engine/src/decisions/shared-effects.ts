@@ -5,7 +5,7 @@
 import type { EffectConflict, EffectRequest } from '#contracts';
 import { rootOf, selfAndContainers } from '../state/tree.js';
 import type { NodeLocation, NodeState } from '../state/types.js';
-import { nodeInPreviousRun } from './reuse.js';
+import { mayHaveSideEffects, nodeInPreviousRun } from './reuse.js';
 
 /**
  * Thrown by a decision that has a request for the ledger. The decision has changed nothing yet. The driver passes the
@@ -41,7 +41,9 @@ export function shareEffects(location: NodeLocation): boolean {
     .toReversed()
     .every((level) => {
       const previous = nodeInPreviousRun(level);
-      if (!previous || !(previous.block.undo ?? level.block.undo)) return true;
+      // A later commit may give a container an undo, and still reuse the nodes inside it.
+      const mayGainUndo = level !== location && mayHaveSideEffects(location.block);
+      if (!previous || !(previous.block.undo || level.block.undo || mayGainUndo)) return true;
       // The nodes after this one must not be reused either, and they look at this flag.
       if (askLedger(level, 'reuse')) previous.undone = true;
       return !previous.undone;

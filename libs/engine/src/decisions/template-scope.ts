@@ -3,9 +3,9 @@
 // names, in the language library's references.ts.
 
 import { type Json, type JsonObject, asText, isoTime } from '#contracts';
-import { type Scope, withinJsonLimits } from '#language';
-import { framesOf } from '../state/frames.js';
-import type { JournalValue } from '../state/journal-value.js';
+import { type BlockOf, type Scope, type ValueTemplate, withinJsonLimits } from '#language';
+import { framesOf, storedOutputOf } from '../state/frames.js';
+import { LOAD_BATCH_BYTES } from '../state/journal-value.js';
 import type { Frame, NodeState, NodeLocation, RunState } from '../state/types.js';
 
 /** The variables whose value depends on which template is being rendered. */
@@ -82,20 +82,43 @@ export function mergeUpstream(location: NodeLocation): Json {
   return withinJsonLimits(outputs, 'upstream').map(asText).join('\n\n');
 }
 
-/** Returns the output of an iteration's last block, if that is the iteration's own output and is not cached. */
-function uncachedLastOutput({ owner, graph, nodes, output }: Frame): JournalValue | undefined {
-  if (output !== undefined || (owner?.block.type === 'loop' && owner.block.output)) return undefined;
-  return nodes.get([...graph.blocks.keys()].at(-1) ?? '')?.output;
+/** Renders a loop's `output` for a finished iteration. Throws a `Failure` if that cannot be done. */
+export function renderIterationOutput(
+  run: RunState,
+  iteration: Frame,
+  loop: BlockOf<'loop'>,
+  template: ValueTemplate,
+): Json {
+  return withinJsonLimits(
+    template.render(buildFrameScope(run, iteration, loop.referencedAfterIteration)),
+    'output',
+  );
 }
 
-/** Returns a finished iteration's output. Throws a `Failure` if the loop's `output` cannot be rendered. */
+/** Returns the output of an iteration that its loop has checked. */
 export function iterationOutput(run: RunState, iteration: Frame): Json {
-  if (iteration.output !== undefined) return iteration.output;
   const loop = iteration.owner?.block;
-  if (loop?.type !== 'loop' || !loop.output) return run.tree.values.readOrNull(uncachedLastOutput(iteration));
-  const rendered = loop.output.render(buildFrameScope(run, iteration, loop.referencedAfterIteration));
-  // The copy keeps none of the values that the template has read.
-  return JSON.parse(JSON.stringify(withinJsonLimits(rendered, 'output')));
+  if (loop?.type !== 'loop' || !loop.output || iteration.output)
+    return run.tree.values.readOrNull(storedOutputOf(iteration));
+  if (iteration.renderedOutput === undefined)
+    iteration.renderedOutput = renderIterationOutput(run, iteration, loop, loop.output);
+  return iteration.renderedOutput;
+}
+
+/** Returns the value of `loop.history`. If that is large, each output is loaded only when the template reads it. */
+function buildHistory(run: RunState, iterations: Frame[]): Json[] {
+  const stored = iterations.map(storedOutputOf);
+  if (stored.reduce((sum, output) => sum + (output?.bytes ?? 0), 0) <= LOAD_BATCH_BYTES) {
+    run.tree.values.require(stored);
+    return iterations.map((iteration) => iterationOutput(run, iteration));
+  }
+  const history: Json[] = [];
+  for (const [index, iteration] of iterations.entries())
+    Object.defineProperty(history, index, {
+      enumerable: true,
+      get: once(() => iterationOutput(run, iteration)),
+    });
+  return history;
 }
 
 /** Returns the value of `loop` for the innermost loop around a frame, or null if there is none. */
@@ -112,11 +135,7 @@ function buildLoopVariable(run: RunState, frame: Frame): object | null {
     const iteration = readableIterations[index - 1];
     return iteration ? buildBlocksVariable(iteration, iteration.graph.blocks.keys()) : null;
   });
-  const history = once(() => {
-    const earlier = readableIterations.slice(0, index);
-    values.require(earlier.map(uncachedLastOutput));
-    return earlier.map((iteration) => iterationOutput(run, iteration));
-  });
+  const history = once(() => buildHistory(run, readableIterations.slice(0, index)));
   const parent = once(() => buildLoopVariable(run, owner.frame));
   return {
     get item() {

@@ -3,7 +3,7 @@
 // large values, so the fold takes inputs, outputs and the like only through `referToValue`.
 
 import type { EventPayload } from '#contracts';
-import { createFrame, ensureContainerState, ensureNode } from './frames.js';
+import { createFrame, ensureContainerState, ensureFrame, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
 import {
   selectAnswer,
@@ -184,6 +184,9 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       return recordAnswer(node, payload, event);
     case 'node.stream.delta':
       node.deltaCount = payload.delta_index + 1;
+      return;
+    case 'node.iterated':
+      ensureFrame(node, payload.index).output = referToValue(node.run, event, selectOutput);
       return;
     case 'artifacts.stored':
       node.run.tree.storedBytes += payload.bytes;

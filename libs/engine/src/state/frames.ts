@@ -8,6 +8,7 @@
 
 import { isFinished } from '#contracts';
 import type { Block, Graph } from '#language';
+import type { JournalValue } from './journal-value.js';
 import type { ContainerState, Frame, NodeState, NodeLocation, RunState } from './types.js';
 import { NO_USAGE } from './usage.js';
 
@@ -24,6 +25,7 @@ export function createFrame(kind: Frame['kind'], graph: Graph, owner?: NodeState
     unfinishedCount: graph.blocks.size,
     failedNodes: [],
     output: undefined,
+    renderedOutput: undefined,
   };
 }
 
@@ -45,6 +47,7 @@ export function ensureContainerState(container: NodeState): ContainerState {
     unfinishedFrameCount: 0,
     uncheckedFrames: [],
     outputSize: 0,
+    unmeasuredOutputs: [],
     failure: undefined,
   });
 }
@@ -66,6 +69,12 @@ export function ensureFrame(container: NodeState, index: number): Frame {
 /** Returns the frames that a loop or a dispatch has so far. Any other node has none. */
 export function framesOf(container: NodeState): Frame[] {
   return container.containerState?.frames ?? [];
+}
+
+/** Returns a finished iteration's output: that of the loop's `output`, or else that of the iteration's last block. */
+export function storedOutputOf({ owner, graph, nodes, output }: Frame): JournalValue | undefined {
+  if (owner?.block.type === 'loop' && owner.block.output) return output;
+  return nodes.get([...graph.blocks.keys()].at(-1) ?? '')?.output;
 }
 
 function formatNodeId({ owner, kind, index }: Frame, blockId: string): string {

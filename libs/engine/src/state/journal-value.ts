@@ -8,6 +8,9 @@ import { RenderInterrupt } from '#language';
 /** A value of up to this size as JSON is always in memory, as it takes little more room than its reference. */
 const RESIDENT_BYTES = 256;
 
+/** How much a decision asks the driver to load in one go, where it has the choice. */
+export const LOAD_BATCH_BYTES = 4 * 1024 * 1024;
+
 /** A value in one event of a run's journal. Decisions read it with `ValueReader`. */
 export class JournalValue<Content = Json> {
   /** Undefined while the value is only on disk. */
@@ -94,8 +97,8 @@ export class ValueReader {
 export interface UnsavedValue {
   value: JournalValue<unknown>;
   /**
-   * False if the content is too large to be worth copying. It may then be an excerpt that keeps a far longer text in
-   * memory, so it must not be cached.
+   * False for a large value, which is not copied when its event is emitted. It may be an excerpt that keeps a far longer
+   * text in memory.
    */
-  isCopy: boolean;
+  isCacheable: boolean;
 }

@@ -2,7 +2,6 @@
 // has to scan a run's nodes to see whether a block is ready, a frame is finished or a run can pause.
 
 import type { RunNode } from '#contracts';
-import { framesOf } from './frames.js';
 import { containerOf, isNodeFinished, markUnsaved, selfAndAncestors } from './tree.js';
 import type { ActivityCounts, NodeState } from './types.js';
 
@@ -92,7 +91,6 @@ export function setStatus(node: NodeState, status: RunNode['status'], at: number
 
   node.finishedAt = at;
   node.recordedAnswers = undefined;
-  for (const frame of framesOf(node)) frame.output = undefined;
   if (status === 'completed' && block.undo) run.undoStack.push(node);
   countFinishedNode(node);
 }

@@ -16,7 +16,8 @@ export function selectItems({ type, payload }: RunEvent): Json[] | undefined {
 }
 
 export function selectOutput({ type, payload }: RunEvent): Json | undefined {
-  return type === 'node.completed' || type === 'node.failed' ? payload.output : undefined;
+  const hasOutput = type === 'node.completed' || type === 'node.failed' || type === 'node.iterated';
+  return hasOutput ? payload.output : undefined;
 }
 
 export function selectResponse({ type, payload }: RunEvent): Json | undefined {

@@ -63,9 +63,9 @@ export function referToValue<Content>(
   if (value.isResident) {
     value.content = select(event);
   } else if (event.original) {
-    const isCopy = event.largeValues.length === 0;
-    value.content = select(isCopy ? event : event.original);
-    run.tree.unsavedValues.push({ value, isCopy });
+    const isCacheable = event.largeValues.length === 0;
+    value.content = select(isCacheable ? event : event.original);
+    run.tree.unsavedValues.push({ value, isCacheable });
   }
   return value;
 }

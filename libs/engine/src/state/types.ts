@@ -154,8 +154,10 @@ export interface Frame {
   unfinishedCount: number;
   /** In the order in which they failed. */
   failedNodes: NodeState[];
-  /** Transient. Caches an iteration's output while its loop is running. */
-  output: Json | undefined;
+  /** For an iteration of a loop that has an `output`: what that gave. */
+  output: JournalValue | undefined;
+  /** Transient. Stands in for `output` in a loop that finished under store format 1, which did not journal it. */
+  renderedOutput: Json | undefined;
 }
 
 /** A block in one particular frame. This identifies a node, even before the node exists. */
@@ -240,8 +242,10 @@ export interface ContainerState {
   unfinishedFrameCount: number;
   /** The finished frames that the loop has not checked yet. After a restore, it checks them all again. */
   uncheckedFrames: Frame[];
-  /** Transient. The total size of the checked iterations' outputs. */
+  /** Transient. The total size of the checked iterations' outputs, in a loop with `each`. */
   outputSize: number;
+  /** Transient. The outputs that count there with the size of their JSON, as they have not been read. */
+  unmeasuredOutputs: JournalValue[];
   /** Transient. The first failure that the loop found in an iteration. It starts no more iterations after that. */
   failure: FailureInfo | undefined;
 }

@@ -11,7 +11,7 @@ export interface ValueOwner {
 
 /**
  * Bounds the values that all of a process's trees keep in memory although they are on disk. The value that was loaded
- * first is unloaded first. Loading one again costs no more than the work that pushed it out.
+ * first is unloaded first.
  */
 class ValueCache {
   private readonly owners = new Map<JournalValue<unknown>, ValueOwner>();
@@ -22,8 +22,8 @@ class ValueCache {
     this.owners.set(value, owner);
     this.bytes += value.bytes;
     for (const [oldest, itsOwner] of this.owners) {
-      // The newest value stays even if it fills the cache alone, as the next block is likely to read it.
-      if (this.bytes <= MAX_BYTES || oldest === value) return;
+      // The cache may overflow by its oldest value. Otherwise the smallest value would push out one that fills it alone.
+      if (this.bytes - oldest.bytes <= MAX_BYTES) return;
       this.remove(oldest);
       itsOwner.unload(oldest);
     }

@@ -27,8 +27,8 @@ export class ValueLoader implements ValueOwner {
 
   /** Lets new values leave memory, now that they are on disk. */
   onSaved(values: UnsavedValue[]): void {
-    for (const { value, isCopy } of values) {
-      if (isCopy) this.cache(value);
+    for (const { value, isCacheable } of values) {
+      if (isCacheable) this.cache(value);
       else this.unload(value);
     }
   }

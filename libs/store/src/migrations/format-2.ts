@@ -7,7 +7,7 @@ const LARGE_VALUES = [
   `CREATE TABLE "large_value_uses" ("root_seq" bigint NOT NULL, "sha256" text NOT NULL,
     PRIMARY KEY ("root_seq", "sha256")) WITHOUT ROWID`,
   'CREATE INDEX "large_value_uses_by_value" ON "large_value_uses" ("sha256")',
-  'CREATE TABLE "released_large_values" ("sha256" text PRIMARY KEY NOT NULL) WITHOUT ROWID',
+  'CREATE TABLE "deleted_runs" ("run_seq" bigint PRIMARY KEY NOT NULL) WITHOUT ROWID',
 ];
 
 /** Format 1 does not say which blocks have an undo, so every reused node gets a row. */
@@ -17,7 +17,7 @@ const REUSED_EFFECTS = [
   'CREATE INDEX "reused_effects_by_origin" ON "reused_effects" ("origin_run_id", "node_id")',
   // Each reused node is traced back through the runs that were resumed, to the one that did not reuse it.
   `WITH RECURSIVE
-    reused AS (
+    reused AS MATERIALIZED (
       SELECT id AS run_id, node_id, coalesce(root_run_id, id) AS root_id, resumed_from, undone
       FROM runs JOIN nodes ON run_seq = seq WHERE resumed_from IS NOT NULL AND reused),
     traced AS (

@@ -1,8 +1,20 @@
 import { fileURLToPath } from 'node:url';
 import { configDefaults, defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 import { BROWSER, NO_BROWSER } from './test/support/browser.ts';
 
 const libs = fileURLToPath(new URL('libs', import.meta.url));
+
+/** These go first, so that no worker is left alone with one of them at the end. */
+const SLOWEST_FILES =
+  /\/(large-runs|crash|limits|clones|cluster|monorepo|postgres-setup|run-queue)\.test\.ts$/;
+
+class SlowestFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => (SLOWEST_FILES.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
+  }
+}
 
 if (!BROWSER) console.warn(`The console's browser tests are left out. ${NO_BROWSER}`);
 
@@ -17,8 +29,9 @@ export default defineConfig({
     expect: { poll: { timeout: 20_000 } },
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    // One more than CI has cores, as much of a test is waiting for a process.
-    maxWorkers: 3,
+    sequence: { sequencer: SlowestFirst },
+    // Twice as many as CI has cores, as much of a test is waiting for a process.
+    maxWorkers: 4,
     isolate: false,
   },
 });

@@ -7,7 +7,7 @@ const MB = 1_000_000;
 const web = await site();
 const postgres = await sharedPostgres();
 const env = {
-  NODE_OPTIONS: '--max-old-space-size=160',
+  NODE_OPTIONS: '--max-old-space-size=96',
   PINRUN_HTTP_URL_ALLOWLIST: web.host,
   PINRUN_MAX_BODY_BYTES: String(2 * MB),
 };
@@ -51,7 +51,7 @@ async function approve(server, run) {
   return server.wait(run);
 }
 
-describe('on SQLite, with a heap of 160 MB', () => {
+describe('on SQLite, with a heap of 96 MB', () => {
   const stage = sharedStage({ env });
   const { server } = stage;
   const storeBytes = () =>
@@ -75,18 +75,18 @@ outputs: { text: "{{ blocks.b99.output.text }}" }`,
     expect(storeBytes() - before).toBeLessThan(5 * MB);
   });
 
-  // `npm run bench -- large-run` does this with 1,000 pages.
-  describe('a run that fetches 200 pages of 1 MB', { timeout: 180_000 }, () => {
+  // The heap is small so that the runs can be. `npm run bench -- large-run` has 1,000 pages and a heap of 160 MB.
+  describe('a run that fetches 100 pages of 1 MB', { timeout: 180_000 }, () => {
     let run;
 
     test('recovers from a crash near its end, pauses, and completes', async () => {
       const fetchedBefore = web.requests.length;
-      run = await stage.begin(pagesWorkflow(200, 4));
-      await expect.poll(() => web.requests.length, { timeout: 120_000 }).toBeGreaterThan(fetchedBefore + 170);
+      run = await stage.begin(pagesWorkflow(100, 4));
+      await expect.poll(() => web.requests.length, { timeout: 120_000 }).toBeGreaterThan(fetchedBefore + 90);
       await server.restart();
-      expect(await approve(server, run)).toMatchObject(resultOf(200));
+      expect(await approve(server, run)).toMatchObject(resultOf(100));
       // Only the requests that were in flight at the crash are repeated.
-      expect(web.requests.length - fetchedBefore).toBeLessThanOrEqual(201 + 4);
+      expect(web.requests.length - fetchedBefore).toBeLessThanOrEqual(101 + 4);
     });
 
     test('is listed in pages that end early, and its report and its state are streamed', async () => {
@@ -95,35 +95,35 @@ outputs: { text: "{{ blocks.b99.output.text }}" }`,
         expect([JSON.stringify(items).length < 6 * MB, next_cursor]).toEqual([true, expect.any(String)]);
       }
       expect(await drain(`${server.url}/api/runs/${run.id}/report`)).toEqual({
-        megabytes: 402,
+        megabytes: 202,
         end: expect.stringMatching(/"children":\[\]}$/),
       });
-      expect((await drain(`${server.url}/api/runs/${run.id}/state`)).megabytes).toBe(201);
+      expect((await drain(`${server.url}/api/runs/${run.id}/state`)).megabytes).toBe(101);
     });
 
     test('is backtested', async () => {
       const { workflow_id } = run;
-      const yaml_content = pagesWorkflow(200, 4).replace('slice: 0, 40', 'slice: 0, 25000');
+      const yaml_content = pagesWorkflow(100, 4).replace('slice: 0, 40', 'slice: 0, 25000');
       const { branch } = await server.post('/api/git/sim-branch', { workflow_id, yaml_content });
       const { id } = await server.post(`/api/workflows/${workflow_id}/backtests`, { branch });
       const [{ status_after, differences }] = (await server.get(`/api/backtests/${id}?wait=120`)).cases;
-      expect([status_after, differences.length]).toEqual(['completed', 200]);
+      expect([status_after, differences.length]).toEqual(['completed', 100]);
     });
 
     test('is resumed without a request, and its space is freed with the last run that uses it', async () => {
       const fetchedBefore = web.requests.length;
       const resumed = await server.post(`/api/runs/${run.id}/resume?wait=120`, {});
-      expect([resumed, web.requests.length]).toMatchObject([resultOf(200), fetchedBefore]);
-      expect(storeBytes()).toBeLessThan(300 * MB);
+      expect([resumed, web.requests.length]).toMatchObject([resultOf(100), fetchedBefore]);
+      expect(storeBytes()).toBeLessThan(150 * MB);
       for (const { id } of [run, resumed]) await server.request('DELETE', `/api/runs/${id}`);
       expect(storeBytes()).toBeLessThan(20 * MB);
     });
   });
 
-  test('120 runs with an input of 1 MB are listed in pages that end early, and none is missed', async () => {
+  test('100 runs with an input of 1 MB are listed in pages that end early, and none is missed', async () => {
     const id = stage.add('inputs: { text: {} }\nblocks: { v: { type: value, value: 1 } }');
     const started = [];
-    for (let index = 0; index < 120; index++)
+    for (let index = 0; index < 100; index++)
       started.push((await server.begin(id, { text: megabyte(index) })).id);
     expect((await server.get(`/api/runs?limit=500&workflow_id=${id}`)).items).toHaveLength(5);
     const listed = await server.list(`/api/runs?workflow_id=${id}`);
@@ -131,15 +131,15 @@ outputs: { text: "{{ blocks.b99.output.text }}" }`,
   });
 });
 
-describe('on PostgreSQL, with a heap of 160 MB', () => {
+describe('on PostgreSQL, with a heap of 96 MB', () => {
   const stage = sharedStage({
-    env: { ...env, PINRUN_MAX_RUN_BYTES: '180MiB' },
+    env: { ...env, PINRUN_MAX_RUN_BYTES: '100MiB' },
     database: () => postgres.newDatabase(),
   });
 
-  test('a run fetches 170 pages of 1 MB, as many at once as it may, pauses, and completes', async () => {
-    expect(await approve(stage.server, await stage.begin(pagesWorkflow(170, 170)))).toMatchObject(
-      resultOf(170),
+  test('a run fetches 100 pages of 1 MB, 16 at a time, pauses, and completes', async () => {
+    expect(await approve(stage.server, await stage.begin(pagesWorkflow(100, 16)))).toMatchObject(
+      resultOf(100),
     );
   }, 300_000);
 
@@ -156,7 +156,7 @@ blocks:
     );
     expect([run.fail_reason, run.error]).toEqual([
       'limit_exceeded',
-      expect.stringContaining('more than 180 MiB'),
+      expect.stringContaining('more than 100 MiB'),
     ]);
   }, 300_000);
 });

@@ -169,7 +169,11 @@ export class World {
     const tree = createTree(this.plan, this.resumed?.fold());
     for (const { runId } of this.journals) {
       const packed = this.changes.flatMap(({ run, packedEvents }) => (run.id === runId ? packedEvents : []));
-      foldStoredEvents(tree, runId, packed.map(toEventOutline));
+      foldStoredEvents(
+        tree,
+        runId,
+        packed.map((event) => toEventOutline(event)),
+      );
     }
     return tree;
   }

@@ -86,10 +86,12 @@ function findLargeParts(value: unknown): { size: number; paths: Path[] } {
   return { size: smallSize + largeSize, paths: isWrapper ? paths : [[]] };
 }
 
+const NO_CONTENTS: ReadonlyMap<string, Buffer> = new Map();
+
 /** Converts an event to its stored form. `contents` has the JSON of its large values, by SHA-256. */
-export function packEvent(event: RunEvent): { packed: PackedEvent; contents: Map<string, Buffer> } {
+export function packEvent(event: RunEvent): { packed: PackedEvent; contents: ReadonlyMap<string, Buffer> } {
   const largeValues: LargeValueRef[] = [];
-  const contents = new Map<string, Buffer>();
+  let contents: Map<string, Buffer> | undefined;
   let payload: unknown = event.payload;
   for (const fieldPath of VALUE_PATHS[event.type] ?? []) {
     for (const innerPath of findLargeParts(valueAt(payload, fieldPath)).paths) {
@@ -97,17 +99,22 @@ export function packEvent(event: RunEvent): { packed: PackedEvent; contents: Map
       const content = Buffer.from(JSON.stringify(valueAt(payload, path)));
       const sha256 = createHash('sha256').update(content).digest('hex');
       largeValues.push({ path, sha256, bytes: content.length });
-      contents.set(sha256, content);
+      (contents ??= new Map()).set(sha256, content);
       payload = withValueAt(payload, path, null);
     }
   }
   const { id, type, at } = event;
-  return { packed: { id, type, at, payload: JSON.stringify(payload), largeValues }, contents };
+  const packed = { id, type, at, payload: JSON.stringify(payload), largeValues };
+  return { packed, contents: contents ?? NO_CONTENTS };
 }
 
-/** Parses a stored event, and leaves its large values out. */
-export function toEventOutline({ payload, ...rest }: PackedEvent): EventOutline {
-  const outline = { ...rest, payload: JSON.parse(payload), payloadBytes: Buffer.byteLength(payload) };
+/** Parses a stored event, and leaves its large values out. `payload` spares the parsing, if the caller has it. */
+export function toEventOutline(
+  packed: PackedEvent,
+  payload: unknown = JSON.parse(packed.payload),
+): EventOutline {
+  const { id, type, at, largeValues } = packed;
+  const outline = { id, type, at, payload, largeValues, payloadBytes: Buffer.byteLength(packed.payload) };
   // oxlint-disable-next-line typescript/no-unsafe-type-assertion -- no schema fits a payload that lacks its values
   return outline as EventOutline;
 }

@@ -37,7 +37,7 @@ export class EngineContext {
 
   /** Appends an event to a run's journal, and applies it to the state at once. */
   emit(run: RunState, body: EventBody): void {
-    this.append(run, toNewEvent({ ...body, id: run.lastEventId + 1, at: this.clock.now }));
+    this.append(run, toNewEvent({ id: run.lastEventId + 1, at: this.clock.now, ...body }));
   }
 
   /** Adds a pending run to the tree, and emits its first event. */

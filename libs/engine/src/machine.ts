@@ -184,10 +184,12 @@ export class Machine {
   /** Returns the events since the last call, with the current state of the runs and nodes that have changed. */
   takeChanges(): RunChange[] {
     const { tree } = this;
-    const changes = [...tree.unsaved].map(([run, { nodes, ...eventFields }]) => ({
+    const changes = [...tree.unsaved].map(([run, { events, packedEvents, largeValues, nodes }]) => ({
       run: toRunHeader(run),
       values: loadedValuesOf(run),
-      ...eventFields,
+      events,
+      packedEvents,
+      largeValues,
       nodes: [...nodes].map(toNodeChange),
       outputsEvent: run.outputs?.eventId ?? null,
       awaitsAnswer: run.activity.awaitingAnswer > 0,

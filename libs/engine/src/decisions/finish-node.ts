@@ -117,9 +117,10 @@ export function endAttempt(
   extraFields: CompletionFields = {},
 ): void {
   if ('failure' in checked) return failAttempt(context, node, checked.failure, checked);
+  const { output, exit, assertions } = checked;
   context.emit(node.run, {
     type: 'node.completed',
-    payload: { node_id: node.id, ...checked, ...extraFields },
+    payload: { node_id: node.id, output, exit, assertions, ...extraFields },
   });
   onNodeFinished(context, node);
 }

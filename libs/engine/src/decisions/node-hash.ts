@@ -8,14 +8,10 @@ import { JournalValue, LOAD_BATCH_BYTES, type ValueReader } from '../state/journ
 type Piece = string | JournalValue<unknown>;
 
 /** Splits a fingerprint's JSON into pieces. A `JournalValue` may stand in its lists, at any depth, but not in a map. */
-function* piecesOf(fingerprint: unknown): Generator<Piece> {
-  if (fingerprint instanceof JournalValue) return yield fingerprint;
-  if (!holdsJournalValue(fingerprint)) return yield JSON.stringify(fingerprint) ?? 'null';
-  for (const [index, member] of fingerprint.entries()) {
-    yield index === 0 ? '[' : ',';
-    yield* piecesOf(member);
-  }
-  yield ']';
+function piecesOf(fingerprint: unknown): Piece[] {
+  if (fingerprint instanceof JournalValue) return [fingerprint];
+  if (!holdsJournalValue(fingerprint)) return [JSON.stringify(fingerprint) ?? 'null'];
+  return [...fingerprint.flatMap((member, index) => [index === 0 ? '[' : ',', ...piecesOf(member)]), ']'];
 }
 
 function holdsJournalValue(value: unknown): value is unknown[] {
@@ -32,9 +28,10 @@ export class NodeHash {
   private readonly hash: Hash = createHash('sha256');
   private readonly pieces: Piece[];
   private nextIndex = 0;
+  private digest: string | undefined;
 
   constructor(fingerprint: unknown) {
-    this.pieces = [...piecesOf(fingerprint)];
+    this.pieces = piecesOf(fingerprint);
   }
 
   /** Hashes the remaining pieces, and returns the hash. After `ValuesNeeded`, it continues where it stopped. */
@@ -50,7 +47,7 @@ export class NodeHash {
       this.nextIndex += batch.length;
       if (this.nextIndex < this.pieces.length) values.reset();
     }
-    return this.hash.copy().digest('base64url').slice(0, 16);
+    return (this.digest ??= this.hash.digest('base64url').slice(0, 16));
   }
 
   private nextBatch(): Piece[] {

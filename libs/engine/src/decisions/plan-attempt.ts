@@ -57,7 +57,8 @@ export function planAttempt(
   // recovery, and reuse has already been decided against.
   const mayReuse = !location.block.traits.isContainer && !location.run.nodes.has(location.id);
   const previous = mayReuse ? findReusable(location, hash) : undefined;
-  if (!previous || 'reason' in previous) return { ...planAction(location, prepared), invalidation: previous };
+  if (!previous) return planAction(location, prepared);
+  if ('reason' in previous) return { ...planAction(location, prepared), invalidation: previous };
   if (shareEffects(location)) return planReuse(location, hash, previous);
   return { ...planAction(location, prepared), invalidation: WAS_UNDONE };
 }

@@ -54,7 +54,7 @@ export class ValueReader {
 
   /** Forgets the values read so far. Call it when a decision begins, or when it has no more use for them. */
   reset(): void {
-    this.valuesRead.clear();
+    if (this.valuesRead.size > 0) this.valuesRead.clear();
     this.bytesRead = 0;
   }
 

@@ -5,10 +5,7 @@ import { JournalValue } from './journal-value.js';
 import { markUnsaved } from './tree.js';
 import type { RunState, TreeState } from './types.js';
 
-/**
- * An event as the fold gets it. A new event is packed and parsed again first, so the state is what a reload would give.
- * That copy also lets go of any long text that a value was cut from, which V8 would otherwise keep.
- */
+/** An event as the fold gets it. */
 export type FoldEvent = EventOutline & {
   /** Only for a new event: the event itself, which has the large values. */
   original?: RunEvent;
@@ -31,13 +28,25 @@ export function countStoredEvent(tree: TreeState, { payloadBytes, largeValues }:
 export interface NewEvent {
   packed: PackedEvent;
   /** The JSON of its large values, by SHA-256. */
-  contents: Map<string, Buffer>;
+  contents: ReadonlyMap<string, Buffer>;
   outline: Required<FoldEvent>;
 }
 
+/** Whether the fold keeps nothing of an event but ids and numbers. Most events are of these types. */
+function hasNoValues({ type, payload }: RunEvent): boolean {
+  return type === 'node.started'
+    ? payload.items === undefined
+    : type === 'node.queued' || type === 'node.stream.delta';
+}
+
+/**
+ * The fold gets a copy that is parsed from the stored form, so the state is what a reload would give. That copy also
+ * lets go of any long text that a value was cut from, which V8 would otherwise keep.
+ */
 export function toNewEvent(event: RunEvent): NewEvent {
   const { packed, contents } = packEvent(event);
-  return { packed, contents, outline: Object.assign(toEventOutline(packed), { original: event }) };
+  const outline = toEventOutline(packed, hasNoValues(event) ? event.payload : undefined);
+  return { packed, contents, outline: Object.assign(outline, { original: event }) };
 }
 
 /** Adds a new event to the run's unsaved changes. */

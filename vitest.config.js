@@ -9,10 +9,13 @@ const libs = fileURLToPath(new URL('libs', import.meta.url));
 const SLOWEST_FILES =
   /\/(large-runs|crash|limits|clones|cluster|monorepo|postgres-setup|run-queue)\.test\.ts$/;
 
+const rankOf = ({ moduleId }) => (SLOWEST_FILES.test(moduleId) ? 0 : 1);
+
 class SlowestFirst extends BaseSequencer {
   async sort(files) {
-    const rank = ({ moduleId }) => (SLOWEST_FILES.test(moduleId) ? 0 : 1);
-    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
+    // oxlint-disable-next-line unicorn/no-array-sort -- this is the sequencer's method, and not that of an array
+    const inUsualOrder = await super.sort(files);
+    return inUsualOrder.toSorted((a, b) => rankOf(a) - rankOf(b));
   }
 }
 

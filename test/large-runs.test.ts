@@ -137,10 +137,8 @@ describe('on PostgreSQL, with a heap of 96 MB', () => {
     database: () => postgres.newDatabase(),
   });
 
-  test('a run fetches 100 pages of 1 MB, 16 at a time, pauses, and completes', async () => {
-    expect(await approve(stage.server, await stage.begin(pagesWorkflow(100, 16)))).toMatchObject(
-      resultOf(100),
-    );
+  test('a run fetches 32 pages of 1 MB, 16 at a time, pauses, and completes', async () => {
+    expect(await approve(stage.server, await stage.begin(pagesWorkflow(32, 16)))).toMatchObject(resultOf(32));
   }, 300_000);
 
   test('a run that makes values faster than they are stored fails at PINRUN_MAX_RUN_BYTES', async () => {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { sharedPostgres, sharedStage, site } from './fixtures.js';
 
 const postgres = await sharedPostgres();
@@ -71,6 +71,22 @@ blocks:
       );
       for (const run of [again, shipped]) await finish(await resume(run, 'main'), false);
       expect(callsFor(shipped).join(' ')).toBe('charge refund charge refund');
+    });
+
+    test.each([
+      ['times out', () => {}, 'charge book refund charge book'],
+      ['is refused', (response) => response.writeHead(400).end(), 'charge book refund'],
+    ])('counts as undone only if its undo may have worked: it %s', async (_how, respond, calls) => {
+      web.routes.set('/refund', respond);
+      onTestFinished(() => web.routes.delete('/refund'));
+      const yaml = ORDER.replace(
+        'undo: { type: http,',
+        'undo: { type: http, timeout: 2s, retry: { attempts: 1 },',
+      );
+      const shipped = await finish(await stage.run(yaml, { order: randomUUID() }), true);
+      await finish(await resume(shipped), false);
+      await finish(await resume(shipped), true);
+      expect(callsFor(shipped).join(' ')).toBe(calls);
     });
 
     test('is undone once if five resumes fail at the same time', async () => {

@@ -1,4 +1,5 @@
 import type { RunEvent } from './events.js';
+import type { FailureCode } from './failure.js';
 import type { PackedEvent } from './packed-event.js';
 import type { Run, RunNode } from './records.js';
 
@@ -35,6 +36,17 @@ export interface RunChange {
   /** When the tree's next timer is due. Set only on a root that is paused, or is only waiting for a distant retry. */
   wakeAt: number | null;
 }
+
+const IN_DOUBT_CODES: readonly FailureCode[] = ['timeout', 'network_error', 'interrupted'];
+
+/** Whether an event ends an attempt that may have had its effect, although it did not complete. */
+export function leavesAttemptInDoubt({ type, payload }: RunEvent): boolean {
+  if (type === 'node.failed' || type === 'node.retried') return IN_DOUBT_CODES.includes(payload.error_code);
+  return type === 'node.cancelled';
+}
+
+/** The id of a node's undo is the node's own, with this after it. */
+export const UNDO_SUFFIX = '~undo';
 
 /** A resume asks the store whether it may reuse or undo a node whose effect other resumes may share. */
 export interface EffectRequest {

@@ -1,4 +1,10 @@
-import type { EffectConflict, EffectRequest, RunChange } from '#contracts';
+import {
+  type EffectConflict,
+  type EffectRequest,
+  type RunChange,
+  UNDO_SUFFIX,
+  leavesAttemptInDoubt,
+} from '#contracts';
 import type { Sql, Transaction } from './database.js';
 import type { ReusedEffectRow } from './entities.js';
 import type { GroupCommit } from './group-commit.js';
@@ -14,7 +20,7 @@ function isUnfinished({ status, finished_at }: Share): boolean {
   return status !== null && finished_at === null;
 }
 
-/** An undo that failed, or was cut off by a forced cancel, has not undone the effect once its tree has finished. */
+/** A finished tree that is still `undoing` had an undo that clearly failed, so the effect stands. */
 function hasUndone(share: Share): boolean {
   return share.state === 'undone' || (share.state === 'undoing' && isUnfinished(share));
 }
@@ -121,15 +127,21 @@ async function undo(sql: Sql, request: EffectRequest): Promise<EffectConflict | 
   return user ? { reason: 'in_use', rootId: user.root_id } : null;
 }
 
-/** Records a resume's successful undos, in the transaction that journals them. */
+/**
+ * Records a resume's undos, in the transaction that journals them. One that timed out or was cut off counts as done, as
+ * it may have had its effect.
+ */
 export async function recordUndoneEffects(
   transaction: Transaction,
   { run, events }: RunChange,
 ): Promise<void> {
   if (run.resumed_from === null) return;
-  for (const { type, payload } of events)
-    if (type === 'node.undone' && payload.error === null)
-      await setState(transaction, run.id, payload.node_id, 'undone');
+  for (const event of events) {
+    const nodeId = 'node_id' in event.payload ? event.payload.node_id : '';
+    const mayHaveUndone = event.type === 'node.completed' || leavesAttemptInDoubt(event);
+    if (mayHaveUndone && nodeId.endsWith(UNDO_SUFFIX))
+      await setState(transaction, run.id, nodeId.slice(0, -UNDO_SUFFIX.length), 'undone');
+  }
 }
 
 /** Deletes the rows of deleted runs. An undo is remembered for as long as any run with that effect could be resumed. */

@@ -4,6 +4,7 @@
 import { type EventBody, type EventOf, type RunChange, isFinished, packEvent } from '#contracts';
 import type { Notice } from './bus.js';
 import type { Transaction } from './database.js';
+import { recordUndoneEffects } from './effect-ledger.js';
 import type { NodeRow, RunRow } from './entities.js';
 import { insert } from './insert.js';
 import { toEventRow, toNode, toRun } from './rows.js';
@@ -106,7 +107,9 @@ export async function endTree(
     changes.push(await endRun(transaction, child, { type: 'run.cancelled', payload: {} }, at));
   changes.push(await endRun(transaction, root, finalEvent, at));
 
-  for (const { run, events } of changes) {
+  for (const change of changes) {
+    const { run, events } = change;
+    await recordUndoneEffects(transaction, change);
     const notice: Notice = {
       type: 'changed',
       runId: run.id,

@@ -32,7 +32,7 @@ export function startChildRun(
   const { branch, source, commit_sha, correlation_id, isolation, started_by } = node.run.origin;
   // Only a first attempt resumes. A retry follows a child that failed, and that child may have undone what it reused.
   const previous = node.attempt === 1 ? nodeInPreviousRun(node) : undefined;
-  const previousChild = previous && !previous.undone ? childRunOf(previous) : undefined;
+  const previousChild = previous && !previous.mayBeUndone ? childRunOf(previous) : undefined;
   const child = context.createRun(childRunId(node, node.attempt), {
     workflow_name: plan.name,
     branch,

@@ -61,3 +61,13 @@ test('nothing inside a loop that was undone is reused', async () => {
   ship: { type: linear, needs: [all, apart], prompt: fail }`;
   expect(await reusedAfter(yaml, yaml)).toEqual(['apart']);
 });
+
+test('a node whose undo was cut off by a forced cancel is not reused', async () => {
+  const old = await World.of(`blocks:
+  create: { type: http, url: "https://a.test", undo: { type: http, url: "https://a.test" } }
+  ship: { type: linear, needs: create, prompt: fail }`);
+  while (old.nodes['create~undo']?.status !== 'running') old.step();
+  old.feed({ type: 'cancel', runId: ROOT, force: true, by: 'me' });
+  const { create } = new World(old.plan, {}, old.settle()).settle().nodes;
+  expect([old.nodes.create.undone, create.reused]).toEqual([false, false]);
+});

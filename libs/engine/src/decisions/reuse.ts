@@ -11,7 +11,10 @@ import { dependsOnWorkspace } from '../state/workspace.js';
 /** Why a node that completed in the previous run must run again. */
 export type Invalidation = Omit<EventPayload<'node.invalidated'>, 'node_id'>;
 
-export const WAS_UNDONE: Invalidation = { reason: 'undone', message: 'it was undone' };
+export const WAS_UNDONE: Invalidation = {
+  reason: 'undone',
+  message: 'it was undone, or its undo was cut off',
+};
 
 function previousRun(run: RunState): RunState | undefined {
   return run.tree.previous?.runs.get(run.origin.resumed_from ?? '');
@@ -77,7 +80,7 @@ function findInvalidation(location: NodeLocation, previous: NodeState): Invalida
     return { reason: 'other_source', message: 'results do not cross between production and simulation' };
   }
   // The undo of a container reverts everything that was done inside it.
-  if (selfAndContainers(previous).some(({ undone }) => undone)) return WAS_UNDONE;
+  if (selfAndContainers(previous).some(({ mayBeUndone }) => mayBeUndone)) return WAS_UNDONE;
   // An undo may also have destroyed what later nodes built on the undone work.
   if (mayHaveSideEffects(previous.block) && hasUndoneUpstream(previous))
     return { reason: 'undone', message: 'a node before it was undone' };

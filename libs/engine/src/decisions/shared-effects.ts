@@ -45,8 +45,8 @@ export function shareEffects(location: NodeLocation): boolean {
       const mayGainUndo = level !== location && mayHaveSideEffects(location.block);
       if (!previous || !(previous.block.undo || level.block.undo || mayGainUndo)) return true;
       // The nodes after this one must not be reused either, and they look at this flag.
-      if (askLedger(level, 'reuse')) previous.undone = true;
-      return !previous.undone;
+      if (askLedger(level, 'reuse')) previous.mayBeUndone = true;
+      return !previous.mayBeUndone;
     });
 }
 

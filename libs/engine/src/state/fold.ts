@@ -2,7 +2,7 @@
 // again by later releases, so the meaning of an event must not change. An event comes without its
 // large values, so the fold takes inputs, outputs and the like only through `referToValue`.
 
-import type { EventPayload } from '#contracts';
+import { type EventPayload, leavesAttemptInDoubt } from '#contracts';
 import { createFrame, ensureContainerState, ensureFrame, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
 import {
@@ -123,6 +123,8 @@ function recordAnswer(
 function applyToNode(node: NodeState, event: NodeEvent): void {
   const { type, payload, at } = event;
   if (node.block.traits.usesWorkspace) trackWorkspaceUse(node, event);
+  const { kind, owner } = node.frame;
+  if (kind === 'undo' && owner && leavesAttemptInDoubt(event)) owner.mayBeUndone = true;
   switch (type) {
     case 'node.queued':
       setStatus(node, 'pending', at);
@@ -173,6 +175,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       break;
     case 'node.undone':
       node.undone = payload.error === null;
+      node.mayBeUndone ||= node.undone;
       break;
     case 'model.called':
       recordUsage(node, payload);

@@ -6,13 +6,11 @@
 //   ask[claude]       the branch `claude` of the dispatch `ask`
 //   publish~undo      the undo of the node `publish`
 
-import { isFinished } from '#contracts';
+import { UNDO_SUFFIX, isFinished } from '#contracts';
 import type { Block, Graph } from '#language';
 import type { JournalValue } from './journal-value.js';
 import type { ContainerState, Frame, NodeState, NodeLocation, RunState } from './types.js';
 import { NO_USAGE } from './usage.js';
-
-const UNDO_SUFFIX = '~undo';
 
 export function createFrame(kind: Frame['kind'], graph: Graph, owner?: NodeState, index = 0): Frame {
   return {
@@ -133,6 +131,7 @@ export function ensureNode(run: RunState, id: string): NodeState {
     assertions: undefined,
     reused: false,
     undone: false,
+    mayBeUndone: false,
     model: undefined,
     truncated: false,
     usage: NO_USAGE,

@@ -197,8 +197,13 @@ export interface NodeState extends NodeLocation {
   assertions: EventPayload<'node.completed'>['assertions'];
   /** A resume took the node's result from the previous run. */
   reused: boolean;
-  /** The node's `undo` has succeeded. In the tree that a resume reads, that may have been in another resume. */
+  /** The node's `undo` has succeeded. */
   undone: boolean;
+  /**
+   * The node's effect cannot be relied on: its undo has succeeded, or was cut off. In the tree that a resume reads, that
+   * may also have been the undo of another resume.
+   */
+  mayBeUndone: boolean;
 
   /** The model of the node's last call. */
   model: string | undefined;

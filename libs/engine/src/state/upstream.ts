@@ -31,7 +31,7 @@ export function upstreamFingerprint(location: NodeLocation): unknown {
 
 /** Whether a node, or any node inside it, was undone. */
 function isOrContainsUndone(node: NodeState): boolean {
-  if (node.undone) return true;
+  if (node.mayBeUndone) return true;
   const child = childRunOf(node);
   const frames = child ? [child.frame] : framesOf(node);
   return frames.some((frame) => [...frame.nodes.values()].some(isOrContainsUndone));

@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 const UNIT_PREFIXES = ['', 'k', 'm', 'g', 't'];
 const SIZE_PATTERN = /^(?:(\d+) ?b?|(\d+(?:\.\d+)?) ?([kmgt])(?:i?b?))$/;
-const HINT = 'must be a number of bytes above 0, or a size such as 512MiB or 2GiB';
+const HINT = 'must be a number of bytes or a size such as 512MiB or 2GiB, above 0 and below 8192TiB';
 
 /** Returns NaN for text that is not a size. */
 function parseByteSize(text: string): number {

@@ -36,3 +36,7 @@ test('one error names every invalid variable', () => {
     /PINRUN_SANDBOX must be.*PINRUN_HTTP_URL_ALLOWLIST is a list/,
   );
 });
+
+test("a script's limit without a unit is refused if no script could start under it", () => {
+  expect(() => readSettings({ PINRUN_SCRIPT_MEMORY: '512' })).toThrow('must be at least 1MiB');
+});

@@ -37,6 +37,12 @@ const folderList = listSplitBy(/[,:]/).refine(
 
 const scriptDefaults = defaultScriptLimits();
 
+/** A bare `512` is more likely a forgotten unit than a limit under which no script can start. */
+const scriptSize = byteSizeSchema.refine(
+  (bytes) => bytes >= 1024 * 1024,
+  'must be at least 1MiB; give a unit',
+);
+
 const variablesSchema = z.object({
   PINRUN_HOST: z.string().default('127.0.0.1'),
   PINRUN_PORT: wholeNumber(8000, { min: 0, max: 65_535 }),
@@ -50,8 +56,8 @@ const variablesSchema = z.object({
   PINRUN_MAX_RUN_BYTES: byteSizeSchema.default(4 * 1024 ** 3),
   PINRUN_SANDBOX: z.enum(['auto', 'required', 'off'], 'must be auto, required or off').default('auto'),
   PINRUN_SANDBOX_PATHS: folderList,
-  PINRUN_SCRIPT_MEMORY: byteSizeSchema.default(scriptDefaults.memoryBytes),
-  PINRUN_SCRIPT_DISK: byteSizeSchema.default(scriptDefaults.diskBytes),
+  PINRUN_SCRIPT_MEMORY: scriptSize.default(scriptDefaults.memoryBytes),
+  PINRUN_SCRIPT_DISK: scriptSize.default(scriptDefaults.diskBytes),
   PINRUN_SCRIPT_PROCESSES: wholeNumber(scriptDefaults.processes),
   PINRUN_WORKER_REUSE: z.enum(['true', 'false'], 'must be true or false').default('true'),
   PINRUN_HTTP_URL_ALLOWLIST: hostList,

@@ -64,6 +64,13 @@ test.each(['1,200', '', ' ', '0x10', 'Infinity', '1e999', true, [1], { a: 1 }])(
   },
 );
 
+test('a number that is written with commas has no order with a number in text', () => {
+  for (const a of ['1,200', '1.200,50', '-3,5\n'])
+    for (const condition of ['a < "5"', '"5" >= a'])
+      expect(() => evaluate(condition, { a })).toThrow('is not a number');
+  expect(evaluate('"2024-09" > "2024"', {})).toBe(true);
+});
+
 test.each([
   [`id == ${ID}`, true],
   [`id == ${NEXT_ID}`, false],

@@ -4,6 +4,9 @@
 import { type Context, Drop, defaultOperators, toValueSync } from 'liquidjs';
 import { compareNumbers, describeValue, readNumber } from './numbers.js';
 
+/** As text, `1,200` would come before `5`. */
+const NUMBER_WITH_COMMAS = /^\s*[+-]?\d[\d.]*,[\d,.]+\s*$/;
+
 function isListOrMap(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null;
 }
@@ -44,8 +47,12 @@ export function compareTexts(left: string, right: string): number {
 export function compareValues(left: unknown, right: unknown): number {
   const [leftNumber, rightNumber] = [readNumber(left), readNumber(right)];
   if (leftNumber !== undefined && rightNumber !== undefined) return compareNumbers(leftNumber, rightNumber);
-  if (typeof left === 'string' && typeof right === 'string') return compareTexts(left, right);
   const [culprit, other] = leftNumber === undefined ? [left, right] : [right, left];
+  if (typeof left === 'string' && typeof right === 'string') {
+    const isMeantAsNumbers =
+      (leftNumber ?? rightNumber) !== undefined && NUMBER_WITH_COMMAS.test(String(culprit));
+    if (!isMeantAsNumbers) return compareTexts(left, right);
+  }
   throw new Error(
     `${describeValue(culprit)} is not a number, so it cannot be compared with ${describeValue(other)}`,
   );

@@ -19,6 +19,7 @@ test.each([
   ['0.3 | divided_by: 0.1', 3],
   ['0.3 | divided_by: 0.1, true', 3],
   ['-7 | divided_by: 2, true', -4],
+  ['"[true, false, true]" | parse_json | sum', 2],
   ['7 | divided_by: 2', 3.5],
   ['0.3 | modulo: 0.1', 0],
   ['-7 | modulo: 3', 2],
@@ -90,7 +91,8 @@ test.each([
   '{{ "abc" | truncate: x }}',
   '{{ "abc" | truncatewords: x }}',
 ])('%s fails unless x is a number', (source) => {
-  for (const x of ['1,200', '12 kg', '', ' ', '0x10', 'NaN', 'Infinity', '1e999', true, [1], { a: 1 }])
+  const booleans = source.includes('sum') ? [] : [true];
+  for (const x of ['1,200', '12 kg', '', ' ', '0x10', 'NaN', 'Infinity', '1e999', ...booleans, [1], { a: 1 }])
     expect(failureOf(source, { x })).toEqual({
       ...TEMPLATE_ERROR,
       message: expect.stringContaining('not a number'),
@@ -99,6 +101,7 @@ test.each([
 
 test.each([
   ['{{ "1,200" | plus: 0 }}', 'as with | remove: ","'],
+  ['{{ "" | plus: 1 }}', 'put | prepend: "0" first'],
   ['mean: {{ 10 | divided_by: 0 }}', 'division by zero'],
   ['{{ 0 | divided_by: "0.0" }}', 'division by zero'],
   ['{{ 10 | divided_by: nil }}', 'division by zero'],

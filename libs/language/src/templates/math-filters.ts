@@ -127,9 +127,11 @@ export const mathFilters: Record<string, Filter> = {
     return divide(MODULO, value, args, this.context);
   },
   sum(list, field) {
-    const terms = itemsOf(list, this.context).map((item) =>
-      requireNumber(readField(item, field, this.context)),
-    );
+    const terms = itemsOf(list, this.context).map((item) => {
+      const term = readField(item, field, this.context);
+      // A sum of booleans counts those that are true.
+      return typeof term === 'boolean' ? Number(term) : requireNumber(term);
+    });
     return calculate(ADD, 0, terms, this.context);
   },
   at_least: boundFilter((sign) => sign < 0),

@@ -37,11 +37,14 @@ export function requireNumber(operand: unknown): Numeric {
   const value: unknown = toValue(operand) ?? 0;
   const number = readNumber(value);
   if (number !== undefined) return number;
-  const remedy =
-    typeof value === 'string' && /\d/.test(value)
-      ? '; a number looks like 1200.5, so take separators and units out first, as with | remove: ","'
-      : '';
-  throw new Error(`${describeValue(value)} is not a number${remedy}`);
+  throw new Error(`${describeValue(value)} is not a number${remedyFor(value)}`);
+}
+
+function remedyFor(value: unknown): string {
+  if (value === '') return '; to count empty text as 0, put | prepend: "0" first';
+  return typeof value === 'string' && /\d/.test(value)
+    ? '; a number looks like 1200.5, so take separators and units out first, as with | remove: ","'
+    : '';
 }
 
 /** Returns a negative number, zero or a positive number, as `Array.prototype.sort` expects. */

@@ -118,7 +118,7 @@ export class Trees {
     const tree = await this.readState(root);
     for (const { run_id, node_id } of await this.dependencies.store.effects.listUndoneNodes(root.id)) {
       const node = tree.runs.get(run_id)?.nodes.get(node_id);
-      if (node) node.undone = true;
+      if (node) node.mayBeUndone = true;
     }
     return tree;
   }

@@ -1,4 +1,5 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
+import { forPostgres } from './initial.js';
 
 /** No event is rewritten: one of format 1 keeps its large values in its payload, and is read as it is. */
 const LARGE_VALUES = [
@@ -31,14 +32,6 @@ const REUSED_EFFECTS = [
 ];
 
 const CRASH_RECORDS = 'ALTER TABLE "runs" ADD COLUMN "crash_record" text';
-
-/** With the collation "C", text sorts as it does in SQLite. */
-function forPostgres(statement: string): string {
-  return statement
-    .replace(' WITHOUT ROWID', '')
-    .replaceAll('" blob', '" bytea')
-    .replaceAll('" text', '" text COLLATE "C"');
-}
 
 export class Format21797724800000 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {

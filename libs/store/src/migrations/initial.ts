@@ -58,7 +58,7 @@ const INDEXES = [
 ];
 
 /** With the collation "C", text sorts as it does in SQLite. */
-function forPostgres(statement: string): string {
+export function forPostgres(statement: string): string {
   return statement
     .replace('integer PRIMARY KEY AUTOINCREMENT', 'bigserial PRIMARY KEY')
     .replace(' WITHOUT ROWID', '')

@@ -112,7 +112,7 @@ export interface RunState {
   attemptsInFlight: number;
 }
 
-export interface Signal {
+interface Signal {
   name: string;
   data: JournalValue;
 }

@@ -2,12 +2,10 @@
 // that cannot be loaded. It writes the events that the engine writes for a forced cancel, and the fold accepts them.
 
 import { type EventBody, type EventOf, type RunChange, isFinished, packEvent } from '#contracts';
-import type { Notice } from './bus.js';
 import type { Transaction } from './database.js';
-import { recordUndoneEffects } from './effect-ledger.js';
 import type { NodeRow, RunRow } from './entities.js';
-import { insert } from './insert.js';
-import { toEventRow, toNode, toRun } from './rows.js';
+import { appendEvents } from './journal-writer.js';
+import { toNode, toRun } from './rows.js';
 
 /** The last event of a run that does not complete. */
 export type FinalEvent = EventOf<'run.cancelled' | 'run.failed'>;
@@ -35,6 +33,7 @@ async function cancelNodes(transaction: Transaction, run: RunRow, at: number): P
 /** Cancels a run's nodes, and ends the run unless it has finished. */
 async function endRun(
   transaction: Transaction,
+  root: RunRow,
   run: RunRow,
   finalEvent: FinalEvent,
   at: number,
@@ -55,17 +54,11 @@ async function endRun(
     [run.seq],
   );
   const events = bodies.map((body, index) => ({ ...body, id: (last?.id ?? 0) + index + 1, at }));
-  const packedEvents = events.map((event) => packEvent(event).packed);
-  await insert(
-    transaction,
-    'events',
-    packedEvents.map((event) => toEventRow(run.seq, event)),
-  );
-  return {
+  const change: RunChange = {
     run: toRun({ ...run, ...columns }, {}, null),
     values: undefined,
     events,
-    packedEvents,
+    packedEvents: events.map((event) => packEvent(event).packed),
     largeValues: [],
     nodes: nodes.map((row) => ({
       node: toNode(run.id, row, null),
@@ -77,6 +70,8 @@ async function endRun(
     awaitsAnswer: false,
     wakeAt: null,
   };
+  await appendEvents(transaction, run.seq, change, { rootId: root.id, epoch: root.epoch });
+  return change;
 }
 
 /**
@@ -104,22 +99,7 @@ export async function endTree(
   const at = Date.now();
   const changes: RunChange[] = [];
   for (const child of childrenFirst)
-    changes.push(await endRun(transaction, child, { type: 'run.cancelled', payload: {} }, at));
-  changes.push(await endRun(transaction, root, finalEvent, at));
-
-  for (const change of changes) {
-    const { run, events } = change;
-    await recordUndoneEffects(transaction, change);
-    const notice: Notice = {
-      type: 'changed',
-      runId: run.id,
-      rootId,
-      epoch: root.epoch,
-      status: run.status,
-      awaitsAnswer: false,
-      events: [(events[0]?.id ?? 1) - 1, events.length],
-    };
-    transaction.notify(notice);
-  }
+    changes.push(await endRun(transaction, root, child, { type: 'run.cancelled', payload: {} }, at));
+  changes.push(await endRun(transaction, root, root, finalEvent, at));
   return changes;
 }

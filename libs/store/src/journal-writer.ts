@@ -121,6 +121,35 @@ function saveChildRun(sql: Sql, change: RunChange, write: JournalWrite): Promise
 }
 
 /**
+ * Appends a change's events to its run's journal, records the undos among them, and tells the cluster. `epoch` is the
+ * one that the tree has after this write.
+ */
+export async function appendEvents(
+  transaction: Transaction,
+  runSeq: number,
+  change: RunChange,
+  { rootId, epoch }: Pick<JournalWrite, 'rootId' | 'epoch'>,
+): Promise<void> {
+  const { run, packedEvents: events, awaitsAnswer } = change;
+  await insert(
+    transaction,
+    'events',
+    events.map((event) => toEventRow(runSeq, event)),
+  );
+  await recordUndoneEffects(transaction, change);
+  const notice: Notice = {
+    type: 'changed',
+    runId: run.id,
+    rootId,
+    epoch,
+    status: run.status,
+    awaitsAnswer,
+    events: [(events[0]?.id ?? 1) - 1, events.length],
+  };
+  transaction.notify(notice);
+}
+
+/**
  * Appends a tree's new events, and updates the rows of its runs and nodes to match. With `newRoot`, the root's row is
  * inserted. Resolves to false, having written nothing, if the writer's epoch is stale.
  */
@@ -148,32 +177,17 @@ export async function writeJournal(
       ));
   if (!root) return false;
   for (const change of changes) {
-    const { run, packedEvents: events, largeValues, nodes, awaitsAnswer } = change;
+    const { run, largeValues, nodes } = change;
     const [row] = change === rootChange ? [root] : await saveChildRun(transaction, change, write);
     if (!row) throw new Error(`run ${run.id} is no longer in the store`);
     await saveLargeValues(transaction, root.seq, largeValues);
-    await insert(
-      transaction,
-      'events',
-      events.map((event) => toEventRow(row.seq, event)),
-    );
+    await appendEvents(transaction, row.seq, change, { rootId, epoch: epoch + 1 });
     await insert(
       transaction,
       'nodes',
       nodes.map((node) => toNodeRow(row.seq, node)),
       upsertNode,
     );
-    await recordUndoneEffects(transaction, change);
-    const notice: Notice = {
-      type: 'changed',
-      runId: run.id,
-      rootId,
-      epoch: epoch + 1,
-      status: run.status,
-      awaitsAnswer,
-      events: [(events[0]?.id ?? 1) - 1, events.length],
-    };
-    transaction.notify(notice);
   }
   return true;
 }

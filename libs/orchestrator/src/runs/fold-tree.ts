@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EventOutline } from '#contracts';
 import { type TreeState, foldStoredEvents } from '#engine';
 import type { Store } from '#store';
-import { allPages } from './pages.js';
+import { allPages, toEventRange } from './pages.js';
 
 /** A tree may have thousands of runs with one page of events each. */
 const RUNS_PER_TURN = 50;
@@ -28,9 +28,7 @@ export async function foldTree(
     if (index % RUNS_PER_TURN === RUNS_PER_TURN - 1) await nextTurn();
     const isIncluded = (event: EventOutline): boolean =>
       !until || (id === until.runId ? event.id <= until.eventId : event.at <= until.at);
-    const pages = allPages(({ limit, cursor }) =>
-      store.events.listOutlines(seq, { after: Number(cursor ?? 0), limit }),
-    );
+    const pages = allPages((page) => store.events.listOutlines(seq, toEventRange(page)));
     for await (const page of pages) {
       const events = page.filter(isIncluded);
       for (const event of events)

@@ -1,5 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LIMITS, type Page, type PageQuery } from '#contracts';
+import type { EventRange } from '#store';
+
+/** Converts a page's query to a range of a journal, whose cursor is the id of an event. */
+export function toEventRange({ limit, cursor }: PageQuery, types?: EventRange['types']): EventRange {
+  return { after: Number(cursor ?? 0), limit, types };
+}
 
 /**
  * Yields every page of a list. SQLite is read without a turn of the event loop, so other work gets one between pages.

@@ -1,6 +1,6 @@
 import type { Run, RunDefinition } from '#contracts';
 import type { Catalog, PinnedWorkflow } from '#gitops';
-import { type Plan, allPlans, decodeText, toGraphView, workflowPaths } from '#language';
+import { allPlans, decodeText, toGraphView, workflowPaths } from '#language';
 import type { RunSummary, Store } from '#store';
 import { UnloadableError } from './unloadable-error.js';
 
@@ -26,37 +26,34 @@ async function readTexts(store: Store, snapshotId: string): Promise<Map<string, 
   return texts;
 }
 
-/** Loads the plan of a run's tree, which is stored with the tree's root. Throws `UnloadableError` if it is refused. */
-export async function loadRootPlan(
+/** Loads the plan and the files of a run's tree, which are stored with its root. Throws `UnloadableError` if refused. */
+export async function loadPinnedWorkflow(
   store: Store,
   catalog: Catalog,
-  { id, root_run_id }: RunSummary,
-): Promise<Plan> {
-  const root = await store.runs.requireSummary(root_run_id ?? id);
-  return (await UnloadableError.from(root.id, () => catalog.loadFromSnapshot(root))).plan;
+  run: RunSummary,
+): Promise<PinnedWorkflow> {
+  const root = run.root_run_id === null ? run : await store.runs.requireSummary(run.root_run_id);
+  return UnloadableError.from(root.id, () => catalog.loadFromSnapshot(root));
 }
 
 /**
- * Loads the snapshot of a run's tree, for `RunReader` and `RunExporter`. Resolves to a function that gives the definition of any run in
- * that tree. If the snapshot does not compile, a definition has its files and an empty graph.
+ * Resolves to a function that gives the definition of any run in the same tree as `summary`. If the tree's snapshot does
+ * not compile, a definition has its files and an empty graph.
  */
 export async function loadDefinitions(
   store: Store,
   catalog: Catalog,
-  { id, root_run_id }: RunSummary,
+  summary: RunSummary,
 ): Promise<(run: RunVersion) => RunDefinition> {
-  const root = await store.runs.requireSummary(root_run_id ?? id);
   try {
-    const { plan: rootPlan, texts } = await UnloadableError.from(root.id, () =>
-      catalog.loadFromSnapshot(root),
-    );
+    const { plan: rootPlan, texts } = await loadPinnedWorkflow(store, catalog, summary);
     return (run) => {
       const plan = allPlans(rootPlan).find((each) => each.id === run.workflow_id) ?? rootPlan;
       return buildDefinition(run, texts, plan.path, toGraphView(plan.graph));
     };
   } catch (error) {
     if (!(error instanceof UnloadableError)) throw error;
-    const texts = await readTexts(store, root.snapshot_id);
+    const texts = await readTexts(store, summary.snapshot_id);
     return (run) => {
       const path = workflowPaths(run.workflow_id).find((each) => texts.has(each)) ?? '';
       return buildDefinition(run, texts, path, { blocks: [], edges: [] });

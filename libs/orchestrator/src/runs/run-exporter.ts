@@ -1,6 +1,5 @@
 import {
   type EventFrame,
-  type PageQuery,
   type Run,
   type RunDefinition,
   type RunEvent,
@@ -8,7 +7,7 @@ import {
   type RunReport,
   type RunStateView,
   type RunTree,
-  eventSchema,
+  eventFrameSchema,
   invalidFieldsError,
   runNotFoundError,
   toEventFrame,
@@ -20,21 +19,17 @@ import { StoredValues } from '../values/stored-values.js';
 import { ValueLoader } from '../values/value-loader.js';
 import { foldTree } from './fold-tree.js';
 import { JsonStream } from './json-stream.js';
-import { allItems } from './pages.js';
-import { loadDefinitions, loadRootPlan } from './run-definitions.js';
+import { allItems, toEventRange } from './pages.js';
+import { loadDefinitions, loadPinnedWorkflow } from './run-definitions.js';
 import { UnloadableError } from './unloadable-error.js';
 
 type EventTypes = NonNullable<EventRange['types']>;
 
 /** Logs and model calls have lists of their own in a report, and streamed fragments of text are left out. */
 const NOT_AMONG_EVENTS: EventTypes = ['node.log', 'model.called', 'node.stream.delta'];
-const REPORTED_EVENT_TYPES = eventSchema.options
-  .map((option) => option.shape.type.value)
-  .filter((type) => !NOT_AMONG_EVENTS.includes(type));
-
-function toRange({ limit, cursor }: PageQuery, types: EventTypes): EventRange {
-  return { after: Number(cursor ?? 0), limit, types };
-}
+const REPORTED_EVENT_TYPES = eventFrameSchema.shape.type.options.filter(
+  (type) => !NOT_AMONG_EVENTS.includes(type),
+);
 
 /**
  * Produces the API's documents about a whole run, which may be gigabytes. Each is read from the store page by page,
@@ -65,7 +60,7 @@ export class RunExporter {
       ]);
     }
     const rootId = summary.root_run_id ?? id;
-    const tree = createTree(await loadRootPlan(store, catalog, summary));
+    const tree = createTree((await loadPinnedWorkflow(store, catalog, summary)).plan);
     const moment = { runId: id, eventId: last.id, at: last.at };
     await UnloadableError.from(rootId, () => foldTree(store, tree, rootId, moment));
     const run = tree.runs.get(id);
@@ -94,7 +89,7 @@ export class RunExporter {
     const streamEvents = (types: EventTypes, convert: (frame: EventFrame) => unknown): JsonStream =>
       JsonStream.array(
         allItems(
-          (page) => store.events.list(summary.seq, toRange(page, types)),
+          (page) => store.events.list(summary.seq, toEventRange(page, types)),
           (event: RunEvent) => convert(toEventFrame(summary, event)),
         ),
       );
@@ -119,7 +114,7 @@ export class RunExporter {
     const { events } = this.store;
     const eventIdsByNode = new Map<string, number[]>();
     const outlines = allItems(
-      (page) => events.listOutlines(seq, toRange(page, ['node.log'])),
+      (page) => events.listOutlines(seq, toEventRange(page, ['node.log'])),
       (outline) => outline,
     );
     for await (const { id, type, payload } of outlines) {

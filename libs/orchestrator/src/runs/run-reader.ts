@@ -15,7 +15,7 @@ import {
 } from '#contracts';
 import type { Catalog } from '#gitops';
 import type { Store } from '#store';
-import { loadDefinitions, loadRootPlan } from './run-definitions.js';
+import { loadDefinitions, loadPinnedWorkflow } from './run-definitions.js';
 import { listNodesWithUnstarted } from './unstarted-nodes.js';
 
 /**
@@ -39,7 +39,7 @@ export class RunReader {
   async listNodes(id: string, { include, ...page }: NodeListQuery): Promise<Page<RunNode>> {
     const summary = await this.store.runs.requireSummary(id);
     if (include === undefined) return this.store.nodes.list(summary, page);
-    const plan = await loadRootPlan(this.store, this.catalog, summary);
+    const { plan } = await loadPinnedWorkflow(this.store, this.catalog, summary);
     return listNodesWithUnstarted(this.store, summary, plan, page);
   }
 

@@ -21,9 +21,9 @@ import { requireReplayable } from '../access/idempotent-replay.js';
 import { type Identity, maySeeWorkflowFiles, requireScope } from '../access/identity.js';
 import type { RunAuthorizer } from '../access/run-authorizer.js';
 import { readClock } from './clock.js';
+import { loadPinnedWorkflow } from './run-definitions.js';
 import type { Idempotency, Scheduler } from './scheduler.js';
 import type { Trees } from './trees.js';
-import { UnloadableError } from './unloadable-error.js';
 
 /** Who sent a request, and the ids that came in its headers. */
 export interface Caller {
@@ -169,8 +169,7 @@ export class RunStarter {
       return { ...spec, ...inherited };
     }
     await authorizer.authorizeCommitOf(identity, earlier);
-    const root = await store.runs.requireSummary(earlier.id);
-    const pinned = await UnloadableError.from(root.id, () => catalog.loadFromSnapshot(root));
+    const pinned = await loadPinnedWorkflow(store, catalog, await store.runs.requireSummary(earlier.id));
     return {
       pinned,
       ...inherited,

@@ -1,12 +1,12 @@
 import { getHeapStatistics } from 'node:v8';
-import type { JournalValue } from '#engine';
+import { LinkedQueue } from '#executors';
 
 /** A sixteenth of the heap, counted as JSON. Parsed values can take several times that. */
 const MAX_BYTES = Math.min(64 * 1024 * 1024, getHeapStatistics().heap_size_limit / 16);
 
-/** Unloads one of its values when the cache has no more room for it. */
-export interface ValueOwner {
-  unload(value: JournalValue<unknown>): void;
+interface Entry {
+  bytes: number;
+  unload: () => void;
 }
 
 /**
@@ -14,23 +14,26 @@ export interface ValueOwner {
  * first is unloaded first.
  */
 class ValueCache {
-  private readonly owners = new Map<JournalValue<unknown>, ValueOwner>();
+  private readonly entries = new LinkedQueue<Entry & { remove: () => void }>();
   private bytes = 0;
 
-  add(value: JournalValue<unknown>, owner: ValueOwner): void {
-    this.remove(value);
-    this.owners.set(value, owner);
-    this.bytes += value.bytes;
-    for (const [oldest, itsOwner] of this.owners) {
-      // The cache may overflow by its oldest value. Otherwise the smallest value would push out one that fills it alone.
-      if (this.bytes - oldest.bytes <= MAX_BYTES) return;
-      this.remove(oldest);
-      itsOwner.unload(oldest);
+  /**
+   * Returns the function that takes the entry out again. It may be called once, and not after the cache has called
+   * `unload`, which it does when it has no more room for the entry.
+   */
+  add({ bytes, unload }: Entry): () => void {
+    const remove = (): void => {
+      unlink();
+      this.bytes -= bytes;
+    };
+    const unlink = this.entries.push({ bytes, unload, remove });
+    this.bytes += bytes;
+    // The cache may overflow by its oldest value. Otherwise the smallest value would push out one that fills it alone.
+    for (let oldest; (oldest = this.entries.first) && this.bytes - oldest.bytes > MAX_BYTES;) {
+      oldest.remove();
+      oldest.unload();
     }
-  }
-
-  remove(value: JournalValue<unknown>): void {
-    if (this.owners.delete(value)) this.bytes -= value.bytes;
+    return remove;
   }
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { type JournalValue, type TreeState, type UnsavedValue, ValuesNeeded } from '#engine';
 import { isTransientError } from '#store';
-import { type ValueOwner, valueCache } from './value-cache.js';
+import { valueCache } from './value-cache.js';
 
 const RETRY_MS = 200;
 /** SQLite is read without a turn of the event loop, so the loader gives it one after reading this much. */
@@ -16,10 +16,12 @@ export interface ValueSource {
 
 /**
  * Loads the values that a tree's decisions ask for, and hands them to the process's cache, which unloads them again.
- * Each `TreeDriver` has one, and so has anything else that reads a tree's state. It must be closed after use.
+ * Each `TreeDriver` has one, and so has anything else that reads a tree's state. After `load` or `onSaved`, it
+ * must be closed.
  */
-export class ValueLoader implements ValueOwner {
-  private readonly cached = new Set<JournalValue<unknown>>();
+export class ValueLoader {
+  /** For each of the tree's values in the cache, the function that takes it out. */
+  private readonly cached = new Map<JournalValue<unknown>, () => void>();
   private bytesSinceTurn = 0;
   private isClosed = false;
 
@@ -77,7 +79,7 @@ export class ValueLoader implements ValueOwner {
     }
   }
 
-  unload(value: JournalValue<unknown>): void {
+  private unload(value: JournalValue<unknown>): void {
     this.cached.delete(value);
     this.source.keep?.(value);
     value.content = undefined;
@@ -86,13 +88,12 @@ export class ValueLoader implements ValueOwner {
   /** Takes the tree's values out of the cache, so that they leave memory with the tree. */
   close(): void {
     this.isClosed = true;
-    for (const value of this.cached) valueCache.remove(value);
+    for (const remove of this.cached.values()) remove();
     this.cached.clear();
   }
 
   private cache(value: JournalValue<unknown>): void {
     if (this.isClosed) return;
-    this.cached.add(value);
-    valueCache.add(value, this);
+    this.cached.set(value, valueCache.add({ bytes: value.bytes, unload: () => this.unload(value) }));
   }
 }

@@ -1,6 +1,8 @@
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { scratch, sharedPostgres } from '../../../test/fixtures.js';
 import { ROOT, World } from '../../../test/support/world.js';
+import { SQLITE_FILE, backUpSqlite } from './sqlite.js';
 import { Store } from './store.js';
 
 const postgres = await sharedPostgres();
@@ -143,4 +145,17 @@ describe.each([
       [],
     ]);
   });
+});
+
+test('a backup, and a copy of it in PostgreSQL, both have the large values', async () => {
+  const [original, restored, url] = [scratch(), scratch(), await postgres.newDatabase()];
+  const world = (await World.of(YAML, { text: 'large '.repeat(10_000) }, CHILD)).settle();
+  const store = await Store.open(original);
+  await save(store, world);
+  await store.close();
+  backUpSqlite(join(original, SQLITE_FILE), join(restored, SQLITE_FILE));
+  await Store.copyToPostgres(restored, url);
+  const copy = await Store.open(scratch(), url);
+  onTestFinished(() => copy.close());
+  expect(await copy.runs.get(ROOT)).toEqual(world.run);
 });

@@ -52,6 +52,8 @@ export type FailureCode = (typeof FAILURE_CODES)[number];
 interface FailureDetails {
   /** The delay that the other server asked for before a retry, as in a `Retry-After` header. */
   retryAfterMs?: number;
+  /** Set if a model's provider turned the request away because it is busy, so that waiting is likely to help. */
+  throttled?: boolean;
   /** Set if the code is in `TRANSIENT_CODES` but this failure is permanent, such as an `http_error` for a 404. */
   permanent?: boolean;
   process?: { exit_code: number; stderr: string };

@@ -51,7 +51,7 @@ export { SegmentedText, type JsonWithSecrets } from './templates/segmented-text.
 export { RenderInterrupt } from './templates/render-interrupt.js';
 export type { Condition, Scope, Template, ValueTemplate } from './templates/template.js';
 export { type Contract, typeName } from './values/contract.js';
-export { durationSchema, formatDuration } from './values/duration.js';
+export { durationSchema, formatDuration, timeLimitSchema } from './values/duration.js';
 export { compileUserPattern } from './values/pattern.js';
 export type { Budget } from './values/policy.js';
 export { readFields, variableNameSchema } from './yaml/read-fields.js';

@@ -5,4 +5,4 @@ export { ModelResolver, type ModelSettings, OFFLINE_MODEL } from './settings/mod
 export { type ModelCallHooks, ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
 export { parseRetryAfterMs } from './http/provider-errors.js';
-export { fetchWithoutIdleTimeout } from './http/transport.js';
+export { createFetch } from './http/transport.js';

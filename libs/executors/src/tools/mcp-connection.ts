@@ -14,7 +14,7 @@ import {
   type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
 import { type JsonObject, VERSION, messageOf } from '#contracts';
-import { fetchWithoutIdleTimeout } from '#models';
+import { createFetch } from '#models';
 import { wrapWithWatchdog } from '#sandbox';
 
 const MAX_TOOL_LIST_PAGES = 100;
@@ -122,7 +122,7 @@ export async function connect(address: McpAddress): Promise<McpConnection> {
   const transport =
     'url' in address
       ? new StreamableHTTPClientTransport(new URL(address.url), {
-          fetch: fetchWithoutIdleTimeout,
+          fetch: createFetch({}),
           requestInit: {
             headers: address.apiKey ? { authorization: `Bearer ${address.apiKey}` } : {},
             redirect: 'error',

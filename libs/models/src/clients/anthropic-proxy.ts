@@ -131,13 +131,7 @@ export async function callAnthropic(
     'x-api-key': provider.key ?? 'none',
     ...(betas && { 'anthropic-beta': betas }),
   };
-  const response = await postJson(
-    endpoint,
-    '/messages',
-    headers,
-    { ...request, model: model.id },
-    hooks.signal,
-  );
+  const response = await postJson(endpoint, '/messages', headers, { ...request, model: model.id }, hooks);
   hooks.onAccepted();
   const events = request['stream'] ? new EventDecoder(handleEvent) : undefined;
   await readChunks(endpoint, response, (chunk) => {

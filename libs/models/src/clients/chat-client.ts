@@ -54,7 +54,7 @@ export async function completeChat(
 ): Promise<ModelAnswer> {
   const { name, provider } = endpoint;
   const body = buildChatRequest(endpoint, completion);
-  const pendingResponse = postJson(endpoint, '/chat/completions', bearerHeader(provider), body, hooks.signal);
+  const pendingResponse = postJson(endpoint, '/chat/completions', bearerHeader(provider), body, hooks);
   const response = await pendingResponse.catch((error: unknown) => {
     // Azure bills a prompt that its content filter rejects.
     if (error instanceof Failure && error.code === 'model_refused') hooks.onAccepted();

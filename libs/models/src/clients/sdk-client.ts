@@ -6,7 +6,6 @@ import {
   type LanguageModelV3StreamPart,
   type SharedV3ProviderMetadata,
 } from '@ai-sdk/provider';
-import { LRUCache } from 'lru-cache';
 import { Failure, type ModelAnswer, type Thought, type ToolCall, asText, messageOf } from '#contracts';
 import { type CompletionHooks, type CompletionRequest, reportUsage } from '../completion/completion.js';
 import { type FinishReason, buildAnswer, incompleteStreamFailure } from '../completion/finish-reason.js';
@@ -17,7 +16,7 @@ import {
   streamFailure,
 } from '../http/provider-errors.js';
 import { type Endpoint, checkAnswerSize } from '../http/provider-request.js';
-import { fetchWithoutIdleTimeout } from '../http/transport.js';
+import { createFetch } from '../http/transport.js';
 import { buildSdkRequest, vendorOf } from './sdk-request.js';
 
 /**
@@ -33,8 +32,6 @@ const FINISH_KINDS: Record<LanguageModelV3FinishReason['unified'], FinishReason[
   other: 'failed',
 };
 
-const modelCache = new LRUCache<string, LanguageModelV3>({ max: 100 });
-
 type SdkOptions = { baseURL: string; apiKey: string; fetch: typeof fetch };
 
 const LOADERS = {
@@ -47,15 +44,10 @@ const LOADERS = {
  * Returns the SDK's model for an endpoint, and imports that SDK on first use. The API key and base URL are always
  * passed, so that the SDK does not read them from the host's environment.
  */
-async function loadModel({ id, provider }: Endpoint): Promise<LanguageModelV3> {
-  const { type, baseUrl, key } = provider;
-  const cacheKey = JSON.stringify([type, baseUrl, key, id]);
-  const cached = modelCache.get(cacheKey);
-  if (cached) return cached;
-  const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: fetchWithoutIdleTimeout };
-  const model = await LOADERS[vendorOf(provider)](options, id);
-  modelCache.set(cacheKey, model);
-  return model;
+function loadModel({ id, provider }: Endpoint, { onActivity }: CompletionHooks): Promise<LanguageModelV3> {
+  const { baseUrl, key } = provider;
+  const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: createFetch({ onActivity }) };
+  return LOADERS[vendorOf(provider)](options, id);
 }
 
 /** Copies metadata without its `undefined` values, which JSON cannot hold. */
@@ -147,7 +139,7 @@ export async function completeWithSdk(
   completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  const model = await loadModel(endpoint);
+  const model = await loadModel(endpoint, hooks);
   // The SDK tees its stream, so the connection stays open when reading stops. Only an abort closes it.
   const controller = new AbortController();
   const abort = (): void => controller.abort();

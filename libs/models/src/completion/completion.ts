@@ -29,6 +29,8 @@ export interface TokenCount {
 /** The callbacks by which a provider's client reports the progress of one request to `ModelGateway`. */
 export interface CompletionHooks {
   signal: AbortSignal;
+  /** Called whenever the provider sends anything, so that a stalled request can be told from a slow one. */
+  onActivity: () => void;
   /** Called when the provider has accepted the request, and so may bill it whatever happens next. */
   onAccepted(): void;
   /** Called with each new piece of the answer's text. */

@@ -82,6 +82,7 @@ async function callModel(
 
   const answer = await sendRequest(model, {
     signal: hooks.signal,
+    onActivity: () => undefined,
     onAccepted: () => (accepted = true),
     onDelta: (text) => {
       answerLength += text.length;

@@ -42,7 +42,7 @@ async function callModerationApi(
     '/moderations',
     bearerHeader(provider),
     { model: id, input },
-    signal,
+    { signal },
   );
   const { results } = parseVerdict(name, await readText(endpoint, response));
   const flagged = results.find((result) => result.flagged);

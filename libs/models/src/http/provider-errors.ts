@@ -7,6 +7,7 @@ const MAX_MESSAGE_LENGTH = 1000;
 /** An error inside a stream has no HTTP status, so one is inferred from the error's type or code. */
 const STATUS_BY_KIND: [RegExp, number][] = [
   [/rate_limit|insufficient_quota|resource_exhausted/i, 429],
+  [/overloaded|unavailable/i, 529],
   [/authentication|invalid_api_key/i, 401],
   [/billing/i, 402],
   [/permission/i, 403],
@@ -101,9 +102,13 @@ function classifyError(
   // reserved by requests in flight, which makes it a rate limit.
   if (body.includes('insufficient_quota') || (status === 402 && details.retryAfterMs === undefined))
     return new Failure('provider_rejected', `${message}; check the credit of the provider's account`);
-  if (status === 429 || status === 402) return new Failure('rate_limit', message, details);
+  if (status === 429 || status === 402)
+    return new Failure('rate_limit', message, { ...details, throttled: true });
   if (status >= 500 || status === 408 || status === 409)
-    return new Failure('provider_error', message, details);
+    return new Failure('provider_error', message, {
+      ...details,
+      throttled: status === 503 || status === 529,
+    });
   return new Failure(
     'provider_rejected',
     status === 404 || status < 400

@@ -66,7 +66,7 @@ export async function postJson(
   path: string,
   headers: Record<string, string>,
   body: object,
-  signal: AbortSignal,
+  { signal, onActivity }: { signal: AbortSignal; onActivity?: () => void },
 ): Promise<IncomingMessage> {
   const { name, provider } = endpoint;
   const response = await sendRequest(provider.baseUrl + path, {
@@ -74,6 +74,7 @@ export async function postJson(
     headers: { 'content-type': 'application/json', ...headers },
     body: JSON.stringify(body),
     signal,
+    onActivity,
   }).catch((error: unknown) => Promise.reject(networkFailure(name, provider, error)));
   const { statusCode: status = 0 } = response;
   if (status < 300) return response;

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { afterAll, expect, test } from 'vitest';
-import { fetchWithoutIdleTimeout, sendRequest } from './transport.js';
+import { createFetch, sendRequest } from './transport.js';
 
 const server = createServer(({ url, socket }, response) =>
   response.writeHead(Number(url.slice(1)), { location: '/200' }).end(String(socket.remotePort)),
@@ -22,9 +22,9 @@ test('an abort just as a response ends does not throw or break later requests', 
   const { socket } = response;
   response.on('data', () => stop.abort());
   await once(socket, 'close');
-  expect((await fetchWithoutIdleTimeout(urlFor(200))).status).toBe(200);
+  expect((await createFetch({})(urlFor(200))).status).toBe(200);
 });
 
 test.each([204, 307])('status %i is passed to the SDK unchanged', async (status) => {
-  expect((await fetchWithoutIdleTimeout(urlFor(status))).status).toBe(status);
+  expect((await createFetch({})(urlFor(status))).status).toBe(status);
 });

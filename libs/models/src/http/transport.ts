@@ -5,7 +5,13 @@ import { VERSION } from '#contracts';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
-interface RequestOptions {
+/** How a request reaches its server, whatever it asks for. */
+export interface ConnectionOptions {
+  /** Called whenever the server sends anything, even a keep-alive. */
+  onActivity?: () => void;
+}
+
+interface RequestOptions extends ConnectionOptions {
   method: string;
   headers: Record<string, string>;
   body: string | undefined;
@@ -24,6 +30,13 @@ function setConnectTimeout(request: ClientRequest, event: 'connect' | 'secureCon
   });
 }
 
+function watchActivity(request: ClientRequest, onActivity: () => void): void {
+  request.once('socket', (socket) => {
+    socket.on('data', onActivity);
+    request.once('close', () => socket.off('data', onActivity));
+  });
+}
+
 /**
  * Sends a request to a URL from the settings. Once it is connected there is no timeout, and only the signal stops it:
  * Node's `fetch` gives up after 300 s of silence, and a model may think for longer. Redirects are not followed, because
@@ -31,7 +44,7 @@ function setConnectTimeout(request: ClientRequest, event: 'connect' | 'secureCon
  */
 export function sendRequest(
   url: string,
-  { method, headers, body, signal }: RequestOptions,
+  { method, headers, body, signal, onActivity }: RequestOptions,
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
@@ -49,6 +62,7 @@ export function sendRequest(
     };
     signal?.addEventListener('abort', abort);
     if (!request.reusedSocket) setConnectTimeout(request, isSecure ? 'secureConnect' : 'connect');
+    if (onActivity) watchActivity(request, onActivity);
     request
       .on('error', reject)
       .on('close', () => signal?.removeEventListener('abort', abort))
@@ -75,23 +89,23 @@ function toWebStream(response: IncomingMessage): ReadableStream<Uint8Array> {
 }
 
 /**
- * `sendRequest` with the signature of `fetch`, for the AI and MCP SDKs. It supports only what they pass: a URL, and a
- * body that is a string.
+ * Returns `sendRequest` with the signature of `fetch`, for the AI and MCP SDKs. It supports only what they pass: a URL,
+ * and a body that is a string.
  */
-export const fetchWithoutIdleTimeout: typeof fetch = async (
-  input,
-  { method = 'GET', headers, body, signal } = {},
-) => {
-  // An MCP client shares one signal among all its requests, so many listeners are not a leak.
-  if (signal) setMaxListeners(0, signal);
-  const response = await sendRequest(input instanceof Request ? input.url : input.toString(), {
-    method,
-    headers: Object.fromEntries(new Headers(headers)),
-    body: typeof body === 'string' ? body : undefined,
-    signal: signal ?? undefined,
-  });
-  const { statusCode: status = 0 } = response;
-  const isBodiless = [204, 205, 304].includes(status);
-  if (isBodiless) response.resume();
-  return new Response(isBodiless ? null : toWebStream(response), { status, headers: headersOf(response) });
-};
+export function createFetch(connection: ConnectionOptions): typeof fetch {
+  return async (input, { method = 'GET', headers, body, signal } = {}) => {
+    // An MCP client shares one signal among all its requests, so many listeners are not a leak.
+    if (signal) setMaxListeners(0, signal);
+    const response = await sendRequest(input instanceof Request ? input.url : input.toString(), {
+      ...connection,
+      method,
+      headers: Object.fromEntries(new Headers(headers)),
+      body: typeof body === 'string' ? body : undefined,
+      signal: signal ?? undefined,
+    });
+    const { statusCode: status = 0 } = response;
+    const isBodiless = [204, 205, 304].includes(status);
+    if (isBodiless) response.resume();
+    return new Response(isBodiless ? null : toWebStream(response), { status, headers: headersOf(response) });
+  };
+}

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { configNameSchema, configUrlSchema } from '#contracts';
-import { compileUserPattern, variableNameSchema } from '#language';
+import { compileUserPattern, timeLimitSchema, variableNameSchema } from '#language';
 
 const modelSchema = z.string().regex(/^[\w.-]+\/\S+$/, 'must be provider/model');
 const pricePerMillionSchema = z.number().min(0);
@@ -14,11 +14,22 @@ function isValidPattern(source: string): boolean {
   }
 }
 
+const limitsSchema = z.strictObject({
+  concurrent: z.int().positive().optional(),
+  requests_per_minute: z.int().positive().optional(),
+  tokens_per_minute: z.int().positive().optional(),
+});
+
+/** What each model of a provider may be asked for, by all servers together. */
+export type ModelLimits = z.infer<typeof limitsSchema>;
+
 const providerSchema = z
   .strictObject({
     type: z.enum(['openai', 'anthropic', 'google', 'openai-compatible']),
     base_url: configUrlSchema.optional(),
     api_key_env: variableNameSchema.optional(),
+    idle_timeout: timeLimitSchema.optional(),
+    limits: limitsSchema.optional(),
   })
   .refine((provider) => provider.type !== 'openai-compatible' || provider.base_url, 'needs a base_url');
 

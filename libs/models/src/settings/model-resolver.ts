@@ -1,6 +1,6 @@
 import { type ConfigSource, Failure, getOwn, catchFailure } from '#contracts';
 import { didYouMean } from '#language';
-import type { ModelConfig } from './config.js';
+import type { ModelConfig, ModelLimits } from './config.js';
 
 type ProviderEntry = NonNullable<ModelConfig['providers']>[string];
 
@@ -12,6 +12,8 @@ export interface Provider {
   /** The names of the settings that hold the key and the base URL, for error messages. */
   keySetting: string;
   urlSetting: string;
+  idleTimeoutMs: number | undefined;
+  limits: ModelLimits | undefined;
 }
 
 export interface Model {
@@ -164,6 +166,14 @@ export class ModelResolver {
       entry?.base_url ?? environment[urlVariable] ?? builtIn?.defaultUrl ?? '',
       urlSetting,
     );
-    return { type, baseUrl, key, keySetting: keyVariable ?? `providers.${name}.api_key_env`, urlSetting };
+    return {
+      type,
+      baseUrl,
+      key,
+      keySetting: keyVariable ?? `providers.${name}.api_key_env`,
+      urlSetting,
+      idleTimeoutMs: entry?.idle_timeout,
+      limits: entry?.limits,
+    };
   }
 }

@@ -4,7 +4,7 @@
  */
 const LAYERS = [
   ['contracts'],
-  ['client'],
+  ['capacity', 'client'],
   ['language'],
   ['engine', 'git', 'store'],
   ['sandbox'],
@@ -37,6 +37,7 @@ const LANGUAGE_AS_TYPES = {
 /** What some libraries must avoid, besides the libraries above them. */
 const MORE_RESTRICTIONS = {
   contracts: [NO_IO],
+  capacity: [NO_IO],
   client: [NO_NODE, CONTRACTS_AS_TYPES],
   language: [NO_IO],
   engine: [NO_IO],

@@ -3,7 +3,7 @@ import { packageFile } from '#contracts/package-file';
 import { type Sandbox, UnixLocalHarness, type WorkspaceManager, openSandbox } from '#sandbox';
 import type { ArtifactStorage } from './blocks/artifacts.js';
 import { JavaScriptExecutor } from './blocks/javascript.js';
-import { FairSemaphore } from './capacity/fair-semaphore.js';
+import { FairSemaphore } from '#capacity';
 import { type GatewayOptions, Gateways } from './gateways.js';
 import type { ExecutionSettings } from './settings.js';
 import { createExecutorTable } from './table.js';

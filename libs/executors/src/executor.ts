@@ -1,7 +1,7 @@
 import type { BlockResult, Failure, Json } from '#contracts';
 import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
 import type { Task, TaskOf } from '#language';
-import type { FairSemaphore } from './capacity/fair-semaphore.js';
+import type { FairSemaphore } from '#capacity';
 
 /** An executor's view of the attempt that it carries out, and its way to report back. The orchestrator makes it. */
 export interface Attempt {

@@ -1,6 +1,4 @@
 export { findClaude } from './agent/claude-cli.js';
-export { FairQueue, type Turn } from './capacity/fair-queue.js';
-export { LinkedQueue } from './capacity/linked-queue.js';
 export { type ExecutionConfig, executionConfigSchema } from './config.js';
 export { ExecutionEnvironment } from './execution-environment.js';
 export { HOST_ENTRY_HINT, isHostEntry, isHostListed } from './outbound/host-list.js';

@@ -1,6 +1,6 @@
 import { setImmediate as settle } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { FairSemaphore } from './capacity/fair-semaphore.js';
+import { FairSemaphore } from '#capacity';
 import { runAsTool } from './executor.js';
 import { TaskRunner } from './task-runner.js';
 

@@ -3,7 +3,7 @@ import { type BlockResult, Failure } from '#contracts';
 import type { Command, Outcome } from '#engine';
 import type { Task } from '#language';
 import type { ModerationGateway } from '#models';
-import type { FairSemaphore } from './capacity/fair-semaphore.js';
+import type { FairSemaphore } from '#capacity';
 import { type Attempt, type ExecutorTable, executorFor } from './executor.js';
 import { runModerated } from './moderation.js';
 import { ObservationBatcher } from './observation-batcher.js';

@@ -3,7 +3,7 @@ import type { Piscina } from 'piscina';
 import { type BlockResult, Failure, type Json, messageOf, parseJson } from '#contracts';
 import { packageFile } from '#contracts/package-file';
 import type { Script, TaskOf } from '#language';
-import { FairSemaphore } from '../capacity/fair-semaphore.js';
+import { FairSemaphore } from '#capacity';
 import { type Attempt, type Executor, logTo } from '../executor.js';
 import type { CodeJob, CodeResult, LogMessage } from './javascript-thread.js';
 

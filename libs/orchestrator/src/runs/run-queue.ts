@@ -1,5 +1,5 @@
 import type { Run } from '#contracts';
-import { FairQueue, type Turn } from '#executors';
+import { FairQueue, type Turn } from '#capacity';
 
 /** Whether a queued tree has yet to start, or has started before and needs a slot again. */
 export type TreeStage = 'new' | 'started';

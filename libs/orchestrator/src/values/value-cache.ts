@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { LinkedQueue } from '#executors';
+import { LinkedQueue } from '#capacity';
 
 /** A sixteenth of the heap, counted as JSON. Parsed values can take several times that. */
 const MAX_BYTES = Math.min(64 * 1024 * 1024, getHeapStatistics().heap_size_limit / 16);

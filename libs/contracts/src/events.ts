@@ -82,7 +82,11 @@ export const eventSchema = z.discriminatedUnion('type', [
     ...attemptFailureFields,
     delay_ms: z.int(),
     message: z.string(),
+    /** Set if the next attempt goes on from the last recorded call, and does not ask afresh. */
+    continues: z.literal(true).optional(),
   }),
+  // The attempt has given up its worker for a while. It goes on from its last recorded call, under the same number.
+  defineEvent('node.suspended', { ...attemptFields, delay_ms: z.int(), message: z.string() }),
   defineEvent('node.blocked', { ...nodeFields, signal: z.string().optional(), until: timeSchema.nullable() }),
   // Only for a loop that has an `output`: what that gave for one iteration.
   defineEvent('node.iterated', { ...nodeFields, index: z.int(), output: jsonSchema }),
@@ -129,6 +133,26 @@ export const eventSchema = z.discriminatedUnion('type', [
     response: jsonSchema,
     answered_by: z.string(),
   }),
+  defineEvent('model.waiting', {
+    ...attemptFields,
+    model: z.string(),
+    /**
+     * `throttled`: the provider is turning requests away. `turn`: other calls are ahead in the model's limiter.
+     * `budget`: calls in flight may use up a budget.
+     */
+    reason: z.enum(['throttled', 'turn', 'budget']),
+    message: z.string(),
+  }),
+  // Is on disk before the request is sent. A `model.called` with the same `request_hash` always follows.
+  defineEvent('model.started', {
+    ...attemptFields,
+    model: z.string(),
+    request_hash: z.string(),
+    /** The call's number in the tool loop, starting at 1. An agent's calls have none. */
+    step: z.int().optional(),
+    /** Set if the model's price is 0. */
+    free: z.literal(true).optional(),
+  }),
   defineEvent('model.called', {
     ...attemptFields,
     model: z.string(),
@@ -137,6 +161,8 @@ export const eventSchema = z.discriminatedUnion('type', [
     request_hash: z.string(),
     answer: modelAnswerSchema.nullable(),
     error: z.string().optional(),
+    /** Set if the model fell silent, or if the server stopped or crashed during the call. */
+    cut_off_by: z.enum(['idle_timeout', 'restart']).optional(),
     withheld: z.literal(true).optional(),
     /** Only for an agent, which needs the answer in the provider's own format: that answer, gzipped, in base64. */
     wire: z.string().optional(),

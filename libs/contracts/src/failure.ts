@@ -1,7 +1,7 @@
 import type { Json } from './json.js';
 
 /** The codes of transient failures, which are retried unless a block's `retry.on` says otherwise. */
-export const TRANSIENT_CODES = [
+const TRANSIENT_CODES = [
   'timeout',
   'rate_limit',
   'provider_error',
@@ -49,11 +49,17 @@ export const FAILURE_CODES = [
 
 export type FailureCode = (typeof FAILURE_CODES)[number];
 
+export function isTransientCode(code: FailureCode): boolean {
+  return TRANSIENT_CODES.some((transient) => transient === code);
+}
+
 interface FailureDetails {
   /** The delay that the other server asked for before a retry, as in a `Retry-After` header. */
   retryAfterMs?: number;
   /** Set if a model's provider turned the request away because it is busy, so that waiting is likely to help. */
   throttled?: boolean;
+  /** Set if the attempt has not failed, but gives up its worker for a wait. It goes on after this delay. */
+  suspendMs?: number;
   /** Set if the code is in `TRANSIENT_CODES` but this failure is permanent, such as an `http_error` for a 404. */
   permanent?: boolean;
   process?: { exit_code: number; stderr: string };

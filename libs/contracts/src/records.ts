@@ -103,3 +103,9 @@ export function isoTime(ms: number | null | undefined): string | null {
 export function roundUsd(usd: number): number {
   return Math.round(usd * 1e10) / 1e10;
 }
+
+/** An amount that counts against a budget. */
+export interface Spend {
+  tokens: number;
+  usd: number;
+}

@@ -260,6 +260,8 @@ export class Machine {
     const hasOnlyRetries = root.attemptsInFlight === 0 && retrying > 0 && busy === retrying;
     this.isWaitingForRetry =
       root.status === 'running' &&
+      // A dry run has no slot to give up, and nothing would wake it.
+      !this.tree.stub &&
       hasOnlyRetries &&
       (this.wakeAt ?? 0) > this.context.clock.now + LONG_RETRY_DELAY_MS;
     if (this.isWaitingForRetry) markUnsaved(root);

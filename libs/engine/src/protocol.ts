@@ -41,6 +41,8 @@ type WithoutEngineFields<Event> = Event extends { type: infer Type; payload: inf
 /** An event that an executor reports while an attempt is running. */
 export type Observation = WithoutEngineFields<
   EventOf<
+    | 'model.waiting'
+    | 'model.started'
     | 'model.called'
     | 'tool.called'
     | 'node.log'

@@ -1,6 +1,7 @@
 import type { BlockResult, Failure, Json } from '#contracts';
 import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
 import type { Task, TaskOf } from '#language';
+import type { CallBudget, CallPolicy } from '#models';
 import type { FairSemaphore } from '#capacity';
 
 /** An executor's view of the attempt that it carries out, and its way to report back. The orchestrator makes it. */
@@ -29,10 +30,15 @@ export interface Attempt {
   observe(observation: Observation): void;
   /** Resolves when the attempt's start, and everything observed so far, is on disk. */
   durable(): Promise<void>;
-  /** The recorded answer to a model or tool call, if this attempt made that call before a crash. */
+  /** The recorded answer to a model or tool call, if the node made that call before a crash or a transient error. */
   findRecordedAnswer(requestHash: string): Promise<RecordedAnswer | undefined>;
-  /** The failure to throw if a budget allows no further model call. Pass the model's name if it has no price. */
-  findBudgetError(unpricedModel: string | undefined): Failure | undefined;
+  /** The hash of the request that the node has already sent at this step of its tool loop, if any. */
+  findRequestHash(step: number): string | undefined;
+  /** What the node's block and its earlier calls mean for the next model call. It is always up to date. */
+  callPolicy(): CallPolicy;
+  budget: CallBudget;
+  /** Aborts when the server begins to stop. Work in flight may go on, but should not begin anything that is paid for. */
+  stopping: AbortSignal;
 }
 
 /** Carries out one type of task. `table.ts` must list one for every type of task that a block can prepare. */

@@ -60,6 +60,8 @@ export async function runModerated(
   const logLines: string[] = [];
   const observe = (observation: Observation): void => {
     if (observation.type === 'node.log') for (const line of observation.payload.lines) logLines.push(line);
+    if (observation.type === 'model.waiting' || observation.type === 'model.started')
+      attempt.observe(observation);
     if (observation.type === 'model.called')
       attempt.observe({ ...observation, payload: { ...observation.payload, withheld: true } });
     if (observation.type === 'tool.called')

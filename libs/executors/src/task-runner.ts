@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Logger } from 'pino';
 import { type BlockResult, Failure } from '#contracts';
 import type { Command, Outcome } from '#engine';
@@ -41,6 +42,7 @@ export class TaskRunner {
   private readonly counts = { working: 0, waiting: 0 };
   /** Set by `drain`, and called when no task is running. */
   private onDrained: (() => void) | undefined;
+  private readonly stop = new AbortController();
 
   /** `capacity` is the limit on nodes that run at once. The runners of one server share it. */
   constructor(
@@ -48,7 +50,10 @@ export class TaskRunner {
     private readonly capacity: FairSemaphore,
     private readonly moderation: ModerationGateway,
     private readonly log: Logger,
-  ) {}
+  ) {
+    // Each model call that waits listens to this signal.
+    setMaxListeners(0, this.stop.signal);
+  }
 
   /**
    * Waits until it is the tree's turn to run the task, or until the signal aborts. The caller must call the returned
@@ -78,19 +83,23 @@ export class TaskRunner {
   }
 
   /** Runs one attempt. A failure of the task is returned, not thrown. */
-  async run(command: ExecuteCommand, attempt: Attempt): Promise<Outcome> {
+  async run(command: ExecuteCommand, attempt: Omit<Attempt, 'stopping'>): Promise<Outcome> {
     const { task, moderate, attemptRef } = command;
     // No side effect may begin before the attempt's start is on disk.
     if (!isSelfContained(command) && !isPlainModelCall(command)) await attempt.durable();
     const batcher = new ObservationBatcher((observation) => attempt.observe(observation));
-    const batched: Attempt = { ...attempt, observe: (observation) => batcher.add(observation) };
+    const batched: Attempt = {
+      ...attempt,
+      stopping: this.stop.signal,
+      observe: (observation) => batcher.add(observation),
+    };
     const executor = executorFor(this.table, task.type);
     try {
       attempt.signal.throwIfAborted();
       const work = moderate
         ? runModerated(this.moderation, moderate, executor, task, batched)
         : executor.run(task, batched);
-      return await withAbortTimeout(work, attempt);
+      return await withAbortTimeout(work, batched);
     } catch (error) {
       if (error instanceof Failure) return error;
       if (attempt.signal.aborted) return new Failure('interrupted', 'the attempt was aborted');
@@ -109,10 +118,11 @@ export class TaskRunner {
     return { ...this.counts };
   }
 
-  /** Starts no more tasks. Resolves when those that have started have ended. */
+  /** Starts no more tasks, and suspends LLM blocks before their next request. Resolves when those that have started have ended. */
   drain(): Promise<void> {
     return new Promise((resolve) => {
       this.onDrained = resolve;
+      this.stop.abort();
       if (this.counts.working === 0) resolve();
     });
   }

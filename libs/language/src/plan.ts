@@ -101,6 +101,8 @@ export interface RetryPolicy {
   on: readonly FailureCode[] | undefined;
   /** The time limit for all attempts together, counted from the start of the first. */
   deadlineMs: number | undefined;
+  /** True if the block has no `retry` key. Its model calls then wait out a busy provider without using an attempt. */
+  isDefault: boolean;
 }
 
 /** An exit that means "no", such as a gate's `fail`. A block that takes it fails, unless the workflow handles it. */

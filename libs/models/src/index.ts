@@ -2,7 +2,8 @@ export { requireAnthropicProvider, callAnthropic, sanitizeAgentRequest } from '.
 export type { ToolDescription } from './completion/completion.js';
 export { modelConfigSchema } from './settings/config.js';
 export { ModelResolver, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';
-export { type ModelCallHooks, ModelGateway } from './gateways/model-gateway.js';
+export type { BudgetReservation, CallBudget, CallPolicy, ModelCallHooks } from './gateways/call-hooks.js';
+export { ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
 export { parseRetryAfterMs } from './http/provider-errors.js';
 export { createFetch } from './http/transport.js';

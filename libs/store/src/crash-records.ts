@@ -38,7 +38,10 @@ const PROGRESS_EVENTS: ReadonlySet<RunEvent['type']> = new Set([
 
 /** Whether a change moves its tree forward. The write that stores such a change also removes the tree's record. */
 export function isProgress({ events }: Pick<RunChange, 'events'>): boolean {
-  return events.some(({ type }) => PROGRESS_EVENTS.has(type));
+  // Each recovery journals the call that the crash has cut off.
+  const isCutOffCall = ({ type, payload }: RunEvent): boolean =>
+    type === 'model.called' && payload.cut_off_by === 'restart';
+  return events.some((event) => PROGRESS_EVENTS.has(event.type) && !isCutOffCall(event));
 }
 
 function toState({ id, status, held, crash_record }: StateRow): CrashState {

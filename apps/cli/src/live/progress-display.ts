@@ -15,7 +15,7 @@ interface Row {
 
 /**
  * Shows a run's nodes on stderr, for `RunFollower`. A node that has ended is printed once. On a terminal, the nodes
- * in progress are redrawn below that. In a pipe, each start, pause and retry is printed as a line.
+ * in progress are redrawn below that. In a pipe, each start, pause, wait and retry is printed as a line.
  */
 export class ProgressDisplay {
   private readonly rows = new Map<string, Row>();
@@ -36,7 +36,8 @@ export class ProgressDisplay {
       return;
     const name = prefix + payload.node_id;
     // An aborted attempt may report calls and logs after its node has ended.
-    if (!this.rows.has(name) && ['model.called', 'tool.called', 'node.log'].includes(type)) return;
+    if (!this.rows.has(name) && ['model.started', 'model.called', 'tool.called', 'node.log'].includes(type))
+      return;
     const row = this.rows.get(name) ?? {
       name,
       status: 'pending',
@@ -56,6 +57,10 @@ export class ProgressDisplay {
       setStatus('running');
     } else if (type === 'model.called')
       row.cost = payload.cost_usd === null && !row.cost ? null : (row.cost ?? 0) + (payload.cost_usd ?? 0);
+    else if (type === 'model.waiting') setStatus('waiting', payload.message);
+    else if (type === 'model.started') Object.assign(row, { status: 'running', note: '' });
+    // A suspension for a busy provider has just been shown as a wait.
+    else if (type === 'node.suspended' && row.note !== payload.message) setStatus('waiting', payload.message);
     else if (type === 'node.stream.delta') row.note = (row.note + payload.text).slice(-40);
     else if (type === 'node.log') row.note = payload.lines.at(-1) ?? '';
     else if (type === 'node.retried') setStatus('retrying', payload.message);

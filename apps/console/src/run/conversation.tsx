@@ -44,7 +44,7 @@ function ToolCall({ call }: { call: Extract<EventFrame, { type: 'tool.called' }>
 /** Shows one attempt's prompt, tool calls and answer. */
 export function Conversation({ attempt }: { attempt: Attempt }) {
   const calls = modelCalls(attempt);
-  const messages = calls[0]?.request.messages ?? [];
+  const messages = calls.find(({ request }) => request.messages.length > 0)?.request.messages ?? [];
   const last = calls.at(-1);
   const answer = answerOf(attempt);
   const steps = attempt.calls.flatMap(({ type, payload, event_id }) => {

@@ -93,6 +93,11 @@ function NodeDetails({ runData, node }: NodeProps) {
           </p>
         ))}
       </div>
+      {node.modelWait && (
+        <Section title="Waiting">
+          <Notice tone="warning">{node.modelWait}</Notice>
+        </Section>
+      )}
       {failure && (
         <Section title="Error" aside={<code>{failure.error_code}</code>}>
           <Notice tone={node.status === 'failed' ? 'error' : 'warning'}>

@@ -12,6 +12,10 @@ export interface Attempt {
   calls: Extract<EventFrame, { type: 'model.called' | 'tool.called' }>[];
   /** The text that the model has streamed since its last recorded call. */
   streamed: string;
+  /** Set while it has given up its worker for a wait. */
+  isSuspended?: boolean;
+  /** Set if the next attempt goes on from its last call. */
+  isContinued?: boolean;
 }
 
 export interface NodeTrace {
@@ -29,6 +33,8 @@ export interface NodeTrace {
   failure?: Pick<EventPayload<'node.failed'>, 'error' | 'error_code' | 'process'>;
   assertions?: EventPayload<'node.completed'>['assertions'];
   waitingFor?: EventPayload<'node.blocked'>;
+  /** Why the node's model call is waiting, until its next request is sent. */
+  modelWait?: string;
   model?: string;
   usd: number;
   tokens: number;
@@ -44,6 +50,10 @@ function startAttempt(node: NodeTrace, started: EventPayload<'node.started'>, at
   node.childRunId = started.child_run_id;
   node.failure = undefined;
   const last = node.attempts.at(-1);
+  if (last?.isSuspended) {
+    last.isSuspended = false;
+    return;
+  }
   const isRestarted = last?.number === started.attempt;
   if (node.logs.length > 0)
     node.logs.push(isRestarted ? '── started again after a restart ──' : `── attempt ${started.attempt} ──`);
@@ -51,12 +61,16 @@ function startAttempt(node: NodeTrace, started: EventPayload<'node.started'>, at
     // A recorded call is not made again, but the interrupted one is, and its text would appear twice.
     last.streamed = '';
     node.notes.push('It was cut off by a restart of the server, and started again.');
-  } else node.attempts.push({ number: started.attempt, startedAt: at, calls: [], streamed: '' });
+    return;
+  }
+  const calls = last?.isContinued ? [...last.calls] : [];
+  node.attempts.push({ number: started.attempt, startedAt: at, calls, streamed: '' });
 }
 
 function endAttempt(node: NodeTrace, status: RunNode['status'], at: number, error?: string): void {
   node.status = status;
   node.waitingFor = undefined;
+  node.modelWait = undefined;
   if (status !== 'retrying') node.finishedAt = at;
   const last = node.attempts.at(-1);
   if (last && last.finishedAt === undefined) {
@@ -81,6 +95,19 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
     case 'node.log':
       for (const line of payload.lines) node.logs.push(line);
       break;
+    case 'model.waiting':
+      node.modelWait = payload.message;
+      break;
+    case 'node.suspended':
+      node.status = 'retrying';
+      node.modelWait = payload.message;
+      if (attempt) attempt.isSuspended = true;
+      break;
+    case 'model.started':
+      node.modelWait = undefined;
+      // A request that failed may have streamed some text.
+      if (attempt) attempt.streamed = '';
+      break;
     case 'model.called':
       node.model = payload.model;
       node.usd += payload.cost_usd ?? 0;
@@ -94,6 +121,7 @@ function applyToNode(node: NodeTrace, frame: NodeFrame): void {
       break;
     case 'node.retried':
       node.failure = payload;
+      if (attempt) attempt.isContinued = payload.continues;
       return endAttempt(node, 'retrying', at, payload.message);
     case 'node.blocked':
       node.status = 'paused';

@@ -1,7 +1,7 @@
 // Ends an attempt: the node completes, fails or is retried. Skipping a node is here too. When a node has finished, this
 // enqueues whatever can happen next.
 
-import { type EventPayload, type Failure, type Json, TRANSIENT_CODES } from '#contracts';
+import { type EventPayload, type Failure, type Json, isTransientCode } from '#contracts';
 import { formatDuration } from '#language';
 import type { EngineContext } from '../context.js';
 import { isReady } from '../state/frames.js';
@@ -41,7 +41,7 @@ export function skipNode(
 }
 
 function isTransient({ code, details }: Failure): boolean {
-  return TRANSIENT_CODES.some((transient) => transient === code) && !details.permanent;
+  return isTransientCode(code) && !details.permanent;
 }
 
 /** Returns the delay before the node's next attempt, or undefined if it must not be retried. */
@@ -85,9 +85,11 @@ export function failAttempt(
   const delay_ms = node && retryDelayMs(context, node, failure);
   if (node && delay_ms !== undefined) {
     const message = `Attempt ${attempt} of ${block.retry.attempts} failed with ${error_code}; trying again in ${formatDuration(delay_ms)}.`;
+    // A transient error says nothing against the answers so far. Any other retry is meant to get another answer.
+    const continues = (node.conversation !== undefined && isTransientCode(error_code)) || undefined;
     context.emit(run, {
       type: 'node.retried',
-      payload: { node_id, attempt, error_code, error, process: processExit, delay_ms, message },
+      payload: { node_id, attempt, error_code, error, process: processExit, delay_ms, message, continues },
     });
     context.setNodeTimer(node);
     return;
@@ -106,6 +108,15 @@ export function failAttempt(
   onNodeFinished(context, location);
 }
 
+/** Lets an attempt wait without a worker, and perhaps without a slot. Its timer starts it again. */
+function suspendAttempt(context: EngineContext, node: NodeState, delayMs: number, message: string): void {
+  context.emit(node.run, {
+    type: 'node.suspended',
+    payload: { node_id: node.id, attempt: node.attempt, delay_ms: delayMs, message },
+  });
+  context.setNodeTimer(node);
+}
+
 /** Says where a node's output came from, if not from its own work. */
 export type CompletionFields = Pick<EventPayload<'node.completed'>, 'reused' | 'signal'>;
 
@@ -116,7 +127,11 @@ export function endAttempt(
   checked: CheckedOutcome,
   extraFields: CompletionFields = {},
 ): void {
-  if ('failure' in checked) return failAttempt(context, node, checked.failure, checked);
+  if ('failure' in checked) {
+    const { message, details } = checked.failure;
+    if (details.suspendMs === undefined) return failAttempt(context, node, checked.failure, checked);
+    return suspendAttempt(context, node, details.suspendMs, message);
+  }
   const { output, exit, assertions } = checked;
   context.emit(node.run, {
     type: 'node.completed',

@@ -39,6 +39,29 @@ function recoverNode(context: EngineContext, node: NodeState): void {
   }
 }
 
+/** Journals the end of the model calls that were in flight. The provider may bill them, so their cost is unknown. */
+function closeOpenCalls(context: EngineContext, node: NodeState): void {
+  for (const { node_id, attempt, model, request_hash, free } of node.openCalls ?? []) {
+    context.emit(node.run, {
+      type: 'model.called',
+      payload: {
+        node_id,
+        attempt,
+        model,
+        request: { model, messages: [] },
+        request_hash,
+        answer: null,
+        error: 'the server stopped or crashed before the answer was recorded',
+        cut_off_by: 'restart',
+        tokens: { prompt: 0, completion: 0, total: 0 },
+        cached_tokens: 0,
+        cost_usd: free ? 0 : null,
+        duration_ms: 0,
+      },
+    });
+  }
+}
+
 /** Journals that a run was interrupted, and applies the workflow's own `on_restart`. */
 function handleRestart(context: EngineContext, run: RunState): void {
   if (run.status === 'running') context.emit(run, { type: 'run.recovered', payload: {} });
@@ -55,6 +78,8 @@ function handleRestart(context: EngineContext, run: RunState): void {
 /** Rebuilds the agenda and the timers, which are not journalled, and starts the interrupted attempts again. */
 export function recover(context: EngineContext, { restarted }: { restarted: boolean }): void {
   const runs = [...context.tree.runs.values()];
+  // This comes first, as `on_restart: fail` may end a run at once.
+  for (const run of runs) for (const node of run.nodes.values()) closeOpenCalls(context, node);
   if (restarted) for (const run of runs) handleRestart(context, run);
   for (const run of runs) {
     // Even a finished run can have an unfinished node: an undo that one of its ancestors has started.

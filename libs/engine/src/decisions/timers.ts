@@ -31,8 +31,9 @@ export function fireTimer(context: EngineContext, timer: Timer): void {
   const { node } = timer;
   context.unpause(node.run);
   // A retry and the end of a wait may have to wait for values, which only an item of the agenda can do.
-  const { status, attempt } = node;
-  if (status === 'retrying') context.enqueue({ type: 'restartNode', node, status, attempt: attempt + 1 });
+  const { status } = node;
+  const attempt = node.isSuspended ? node.attempt : node.attempt + 1;
+  if (status === 'retrying') context.enqueue({ type: 'restartNode', node, status, attempt });
   else if (isWaitOver(node)) context.enqueue({ type: 'endWait', node });
   else timeOutNode(context, node, timer.at);
 }

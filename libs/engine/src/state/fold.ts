@@ -3,10 +3,18 @@
 // large values, so the fold takes inputs, outputs and the like only through `referToValue`.
 
 import { type EventPayload, leavesAttemptInDoubt } from '#contracts';
+import { setClockStopped, startClock, suspendClock } from './attempt-clock.js';
+import {
+  applyCallEnd,
+  applyCallStart,
+  applyThrottling,
+  applyTimeout,
+  recordAnswer,
+  restartConversation,
+} from './conversation.js';
 import { createFrame, ensureContainerState, ensureFrame, ensureNode } from './frames.js';
 import { setStatus } from './node-status.js';
 import {
-  selectAnswer,
   selectInputs,
   selectItems,
   selectOutput,
@@ -67,20 +75,12 @@ function markRunFinished(run: RunState, status: RunState['status'], at: number):
   if (run.parent) run.parent.run.unfinishedChildCount--;
 }
 
-function earliest(...times: (number | undefined)[]): number | undefined {
-  const known = times.filter((time) => time !== undefined);
-  return known.length > 0 ? Math.min(...known) : undefined;
-}
-
 function applyStart(node: NodeState, started: EventPayload<'node.started'>, event: FoldEvent): void {
   const { at } = event;
-  const { timeoutMs, retry } = node.block;
   setStatus(node, 'running', at);
   node.attempt = started.attempt;
   node.hash = started.hash;
-  node.startedAt ??= at;
-  node.attemptStartedAt = at;
-  node.dueAt = earliest(timeoutMs && at + timeoutMs, retry.deadlineMs && node.startedAt + retry.deadlineMs);
+  startClock(node, at);
   node.childRunId = started.child_run_id;
   node.failure = undefined;
   if (started.items !== undefined)
@@ -109,16 +109,6 @@ function applyCompletion(
     );
 }
 
-/** Keeps the answer to a call of the current attempt. A late answer to an aborted attempt is ignored. */
-function recordAnswer(
-  node: NodeState,
-  call: { attempt: number; request_hash: string },
-  event: FoldEvent,
-): void {
-  if (node.status === 'running' && call.attempt === node.attempt)
-    (node.recordedAnswers ??= new Map()).set(call.request_hash, referToValue(node.run, event, selectAnswer));
-}
-
 /** The cases that `return` do not change the node's stored record, so they do not mark it as unsaved. */
 function applyToNode(node: NodeState, event: NodeEvent): void {
   const { type, payload, at } = event;
@@ -138,13 +128,18 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.dueAt = at + payload.delay_ms;
       node.failure = { code: payload.error_code, message: payload.error, process: payload.process };
       node.approvalAnswer = undefined;
-      // After a lost worker, the retry reuses the answers that were already paid for. Any other retry asks again.
-      if (payload.error_code !== 'worker_lost') node.recordedAnswers = undefined;
+      node.isSuspended = false;
+      // Earlier releases did not journal `continues`, and went on only after a lost worker.
+      if (!payload.continues && payload.error_code !== 'worker_lost') restartConversation(node);
       if (payload.error_code === 'output_contract_violation') node.correction = payload.error;
+      break;
+    case 'node.suspended':
+      setStatus(node, 'retrying', at);
+      suspendClock(node, payload.delay_ms, at);
       break;
     case 'node.blocked':
       setStatus(node, 'paused', at);
-      if (payload.until) node.dueAt = earliest(node.dueAt, Date.parse(payload.until));
+      if (payload.until) node.dueAt = Math.min(node.dueAt ?? Infinity, Date.parse(payload.until));
       break;
     case 'approval.requested':
       setStatus(node, 'paused', at);
@@ -177,11 +172,17 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.undone = payload.error === null;
       node.mayBeUndone ||= node.undone;
       break;
+    case 'model.waiting':
+      if (payload.reason === 'throttled') applyThrottling(node, at);
+      return setClockStopped(node, payload.reason !== 'throttled', at);
+    case 'model.started':
+      applyCallStart(node, payload);
+      return setClockStopped(node, false, at);
     case 'model.called':
       recordUsage(node, payload);
       node.model = payload.model;
       node.truncated = payload.answer?.truncated ?? false;
-      if (payload.answer) recordAnswer(node, payload, event);
+      applyCallEnd(node, payload, event);
       break;
     case 'tool.called':
       return recordAnswer(node, payload, event);
@@ -194,8 +195,9 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'artifacts.stored':
       node.run.tree.storedBytes += payload.bytes;
       return;
-    case 'node.log':
     case 'node.timed_out':
+      return applyTimeout(node);
+    case 'node.log':
     case 'node.invalidated':
     case 'moderation.flagged':
     case 'contract.violated':

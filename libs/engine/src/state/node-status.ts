@@ -90,7 +90,7 @@ export function setStatus(node: NodeState, status: RunNode['status'], at: number
   if (!isNodeFinished(node)) return;
 
   node.finishedAt = at;
-  node.recordedAnswers = undefined;
+  node.conversation = undefined;
   if (status === 'completed' && block.undo) run.undoStack.push(node);
   countFinishedNode(node);
 }

@@ -1,7 +1,7 @@
 // Functions that find a value in its event, for `JournalValue`. Each returns undefined for any other event.
 
 import type { Json, JsonObject, RunEvent } from '#contracts';
-import type { RecordedAnswer } from './types.js';
+import type { RecordedAnswer } from './conversation.js';
 
 export function selectInputs({ type, payload }: RunEvent): JsonObject | undefined {
   return type === 'run.created' ? payload.inputs : undefined;

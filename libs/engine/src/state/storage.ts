@@ -36,7 +36,7 @@ export interface NewEvent {
 function hasNoValues({ type, payload }: RunEvent): boolean {
   return type === 'node.started'
     ? payload.items === undefined
-    : type === 'node.queued' || type === 'node.stream.delta';
+    : type === 'node.queued' || type === 'model.started' || type === 'node.stream.delta';
 }
 
 /**

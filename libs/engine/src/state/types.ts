@@ -18,6 +18,7 @@ import type {
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
 import type { Outcome } from '../protocol.js';
+import type { Conversation } from './conversation.js';
 import type { JournalValue, UnsavedValue, ValueReader } from './journal-value.js';
 
 /** A root run with all its descendants. */
@@ -180,8 +181,12 @@ export interface NodeState extends NodeLocation {
   hash: string | undefined;
   /** When the first attempt started. */
   startedAt: number | undefined;
-  /** When the current attempt started. */
+  /** When the current attempt started, moved forward by the waits that its timeout does not count. */
   attemptStartedAt: number | undefined;
+  /** Set during such a wait: how much of its timeout the attempt has used. */
+  clockStoppedAtMs: number | undefined;
+  /** The attempt has given up its worker for a wait. The status is `retrying`, but the same attempt will go on. */
+  isSuspended: boolean;
   finishedAt: number | undefined;
   /** When the attempt times out, the wait is over, or the retry is due. */
   dueAt: number | undefined;
@@ -213,8 +218,9 @@ export interface NodeState extends NodeLocation {
   usage: Usage;
   /** The usage that counts against the block's `budget`: `usage`, plus that of all nodes inside this one. */
   totalUsage: Usage;
-  /** The answers to the attempt's calls, by request hash. If it is interrupted, it need not make those calls again. */
-  recordedAnswers: Map<string, JournalValue<RecordedAnswer>> | undefined;
+  conversation: Conversation | undefined;
+  /** The requests to models that have been sent and have not ended. */
+  openCalls: EventPayload<'model.started'>[] | undefined;
   /** How an earlier attempt's output violated `output_schema`. A retry sends this to the model. */
   correction: string | undefined;
   /** The number of streamed text deltas so far, over all attempts. */
@@ -284,11 +290,4 @@ export interface Usage {
 export interface FailureInfo {
   code: FailureCode;
   message: string;
-}
-
-/** A journalled answer to a model call. For a tool call, `answer.text` is the tool's result. */
-export interface RecordedAnswer {
-  answer: ModelAnswer;
-  /** For an agent: the answer in the provider's own format, as in the `model.called` event. */
-  wire?: string;
 }

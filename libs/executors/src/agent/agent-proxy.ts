@@ -177,11 +177,13 @@ export class AgentProxy {
         responseBody = result.rawBody;
         return result.answer;
       },
-      createModelCallHooks(attempt, request, (answer) => ({
+      createModelCallHooks(attempt, {
         request: journalledRequest,
         request_hash: requestHash,
-        ...(answer && { wire: gzipSync(responseBody).toString('base64') }),
-      })),
+        prompt: request,
+        maxTokens: Number(request['max_tokens']) || undefined,
+        encodeWire: () => gzipSync(responseBody).toString('base64'),
+      }),
     );
     await attempt.durable();
     return responseBody;

@@ -47,18 +47,21 @@ export class LlmExecutor implements Executor<'llm'> {
     const { request, maxSteps } = task;
     const { affinity, signal } = attempt;
     const toolbox = await this.toolboxFactory.create(task.tools, attempt);
-    let lastRequestHash = '';
+    let step = 0;
+    let requestHash = '';
     const result = await this.harness.run({
       request,
       affinity,
       signal,
       maxSteps,
       callModel: (modelRequest) => {
-        lastRequestHash = hashOf([modelRequest, task.temperature, task.maxTokens]);
-        return this.callModel(task, modelRequest, lastRequestHash, toolbox, attempt);
+        // A step keeps the hash that it had first, because a prompt that tells the time differs in each attempt.
+        requestHash =
+          attempt.findRequestHash(++step) ?? hashOf([modelRequest, task.temperature, task.maxTokens]);
+        return this.callModel(task, modelRequest, { step, requestHash }, toolbox, attempt);
       },
       // A tool call is identified by the model call that asked for it, and by its position in that call's answer.
-      callTool: (call, index) => toolbox.call(call.name, call.arguments, `${lastRequestHash}.${index}`),
+      callTool: (call, index) => toolbox.call(call.name, call.arguments, `${requestHash}.${index}`),
     });
     if (!isValidResult(request.job, result))
       throw new Failure(
@@ -68,28 +71,28 @@ export class LlmExecutor implements Executor<'llm'> {
     return result;
   }
 
-  /** Calls the model, unless the journal holds an answer to the same request from before a crash. */
+  /** Calls the model, unless the journal holds the answer from before a crash or a transient error. */
   private async callModel(
     { temperature, maxTokens }: TaskOf<'llm'>,
     request: ModelRequest,
-    requestHash: string,
+    { step, requestHash }: { step: number; requestHash: string },
     toolbox: Toolbox,
     attempt: Attempt,
   ): Promise<ModelAnswer> {
-    await attempt.durable();
-    // Each later request repeats the conversation so far, so only the first request's messages are journalled.
-    const isFirstCall = request.messages.every(({ role }) => role !== 'assistant');
-    const journalledRequest = isFirstCall ? request : { model: request.model, messages: [] };
-    return (
-      (await attempt.findRecordedAnswer(requestHash))?.answer ??
-      this.models.complete(
-        request.model,
-        { ...request, temperature, maxTokens, tools: toolbox.descriptions },
-        createModelCallHooks(attempt, request.messages, () => ({
-          request: journalledRequest,
-          request_hash: requestHash,
-        })),
-      )
+    const recorded = await attempt.findRecordedAnswer(requestHash);
+    if (recorded) return recorded.answer;
+    const tools = toolbox.descriptions;
+    return this.models.complete(
+      request.model,
+      { ...request, temperature, maxTokens, tools },
+      createModelCallHooks(attempt, {
+        // Each later request repeats the conversation so far, so only the first request's messages are journalled.
+        request: step === 1 ? request : { model: request.model, messages: [] },
+        request_hash: requestHash,
+        step,
+        prompt: tools.length > 0 ? [request.messages, tools] : request.messages,
+        maxTokens,
+      }),
     );
   }
 }

@@ -58,7 +58,7 @@ export class Toolbox {
 
   /**
    * Calls a tool, and returns the text for the model. `requestHash` identifies the call within the attempt. It must be
-   * the same after a crash, so that a result in the journal is found and the tool is not called again.
+   * the same after a crash or a transient error, so that a result in the journal is found and the tool is not called again.
    */
   async call(name: string, args: string, requestHash: string): Promise<string> {
     const { attempt } = this;

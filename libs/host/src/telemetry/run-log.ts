@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { RunChange } from '#contracts';
 import { endsRun, durationSecondsOf } from './run-changes.js';
 
-/** Logs a line when a run ends, is recovered or retries a node. Inputs, outputs and prompts are never logged. */
+/** Logs a line when a run ends, is recovered or retries or suspends a node. Inputs, outputs and prompts are never logged. */
 export function logRunChange(log: Logger, change: RunChange): void {
   const {
     id: run_id,
@@ -17,7 +17,8 @@ export function logRunChange(log: Logger, change: RunChange): void {
   } = change.run;
   for (const { type, payload } of change.events) {
     if (type === 'run.recovered') log.info({ run_id, workflow_id }, 'A run was recovered');
-    if (type === 'node.retried') log.info({ run_id, workflow_id, node_id: payload.node_id }, payload.message);
+    if (type === 'node.retried' || type === 'node.suspended')
+      log.info({ run_id, workflow_id, node_id: payload.node_id }, payload.message);
   }
   if (!endsRun(change)) return;
   log.info(

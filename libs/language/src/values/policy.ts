@@ -6,7 +6,11 @@ import type { RetryPolicy } from '../plan.js';
 import { durationSchema, timeLimitSchema } from './duration.js';
 
 export const budgetSchema = z
-  .strictObject({ usd: z.number().positive().optional(), tokens: z.int().positive().optional() })
+  .strictObject({
+    usd: z.number().positive().optional(),
+    tokens: z.int().positive().optional(),
+    on_exceed: z.literal('fail').optional(),
+  })
   .refine((budget) => budget.usd !== undefined || budget.tokens !== undefined, 'needs usd, tokens or both');
 
 export type Budget = z.infer<typeof budgetSchema>;
@@ -35,5 +39,6 @@ export function buildRetryPolicy(retry?: z.infer<typeof retrySchema>, defaultAtt
     maxBackoffMs: retry?.max_backoff ?? Math.max(backoffMs, 8000),
     on: retry?.on,
     deadlineMs: retry?.deadline,
+    isDefault: retry === undefined,
   };
 }

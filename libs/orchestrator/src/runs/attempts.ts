@@ -1,6 +1,8 @@
 import { setMaxListeners } from 'node:events';
-import { type Command, findBudgetError } from '#engine';
+import type { Command, NodeState } from '#engine';
 import { type ExecuteCommand, type TaskRunner, isSelfContained } from '#executors';
+import type { CallPolicy } from '#models';
+import { BudgetReservations } from './budget-reservations.js';
 import type { TreeDriver } from './tree-driver.js';
 
 /** An attempt often ends just after it has reported something. This delay lets the two events share a commit. */
@@ -22,6 +24,17 @@ function nodeKey({ runId, nodeId }: { runId: string; nodeId: string }): string {
   return `${runId}:${nodeId}`;
 }
 
+function callPolicyOf({ block, conversation, dueAt }: NodeState): CallPolicy {
+  return {
+    // Claude Code retries by itself.
+    waitsOutThrottling: block.retry.isDefault && block.type !== 'agent',
+    throttledSince: conversation?.throttledSince,
+    timeoutMs: block.timeoutMs ?? Infinity,
+    timesOutAt: dueAt ?? Infinity,
+    stalledModels: conversation?.stalledModels ?? [],
+  };
+}
+
 /**
  * Carries out the engine's commands for one `TreeDriver`. It follows each attempt from the command that orders it
  * until it has ended, and sends what happens back to the driver.
@@ -30,6 +43,7 @@ export class Attempts {
   /** By node, oldest first. A node can have two: a retry may be ordered while the attempt before it is stopping. */
   private readonly active = new Map<string, ActiveAttempt[]>();
   private waitingForSlot: (() => void)[] = [];
+  private readonly reservations = new BudgetReservations();
 
   constructor(
     private readonly driver: Pick<
@@ -133,10 +147,12 @@ export class Attempts {
         driver.send({ type: 'attemptObserved', attemptRef, observation }, OBSERVATION_WRITE_DELAY_MS),
       durable: () => driver.durable(),
       findRecordedAnswer: async (hash) => {
-        const recorded = node.recordedAnswers?.get(hash);
+        const recorded = node.conversation?.answers.get(hash);
         return recorded && driver.values.read(recorded);
       },
-      findBudgetError: (unpricedModel) => findBudgetError(node, unpricedModel),
+      findRequestHash: (step) => node.conversation?.requestHashes[step - 1],
+      callPolicy: () => callPolicyOf(node),
+      budget: this.reservations.forNode(node),
     });
     await driver.sendWhenLoaded({ type: 'attemptEnded', attemptRef, outcome }, writeDelayMs);
   }

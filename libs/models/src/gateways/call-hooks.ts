@@ -1,0 +1,67 @@
+// What `ModelGateway` needs from whoever makes a call: its limits, its budget and its journal.
+
+import type { EventPayload, Failure, Spend } from '#contracts';
+
+/** What a block and its node's earlier calls mean for the next call. Times are in milliseconds since 1970. */
+export interface CallPolicy {
+  /** Whether the call waits while the provider turns it away. Otherwise it fails, and the caller may retry. */
+  waitsOutThrottling: boolean;
+  /** When a provider first turned this call away, which may have been before a suspension or a restart. */
+  throttledSince: number | undefined;
+  /** The block's `timeout`, and when the current attempt reaches it. */
+  timeoutMs: number;
+  timesOutAt: number;
+  /** The models that took a request of this node and then timed out, latest last. They are tried after the others. */
+  stalledModels: string[];
+}
+
+export interface BudgetReservation {
+  /** Call once, when the request has been recorded or will not be sent. */
+  settle(spent: Spend): void;
+}
+
+/** The budgets that cover a call. */
+export interface CallBudget {
+  /** The failure to throw if a budget allows no further request. Pass the model's name if it has no price. */
+  findError(unpricedModel: string | undefined): Failure | undefined;
+  /**
+   * Sets a request's estimate aside. It waits while the calls in flight may use up a budget, and resolves with undefined
+   * if the signal aborts first.
+   */
+  reserve(estimate: () => Spend, signal: AbortSignal): Promise<BudgetReservation | undefined>;
+}
+
+export type WaitRecord = Pick<EventPayload<'model.waiting'>, 'model' | 'reason' | 'message'>;
+
+export type CallRecord = Pick<
+  EventPayload<'model.called'>,
+  | 'model'
+  | 'answer'
+  | 'error'
+  | 'cut_off_by'
+  | 'tokens'
+  | 'estimate'
+  | 'cached_tokens'
+  | 'cost_usd'
+  | 'duration_ms'
+>;
+
+export interface ModelCallHooks {
+  signal: AbortSignal;
+  /** Aborts when the server begins to stop. A call then sends no further request, and suspends its attempt. */
+  stopping: AbortSignal | undefined;
+  /** Names the caller's run tree. Trees take turns in a model's limiter. */
+  treeId: string;
+  budget: CallBudget;
+  maxTokens: number | undefined;
+  policy(): CallPolicy;
+  /** The approximate length of the prompt in characters, to estimate tokens. */
+  promptLength(): number;
+  /** Called with each new piece of the answer's text. */
+  onDelta(text: string): void;
+  recordWait(wait: WaitRecord): void;
+  /** Called before each request, which is sent only when this has resolved. */
+  recordStart(start: Pick<EventPayload<'model.started'>, 'model' | 'free'>): Promise<void>;
+  /** Called once for every request that was started, whether it succeeded or not. */
+  recordCall(call: CallRecord): void;
+}

@@ -1,0 +1,140 @@
+import { Failure, type ModelAnswer, isTransientCode } from '#contracts';
+import { formatDuration } from '#language';
+import { type ModelLimiter, SHORT_WAIT_MS } from '../limits/model-limiter.js';
+import { sleep, withAbortController } from '../limits/waiting.js';
+import type { Model } from '../settings/model-resolver.js';
+import type { ModelCallHooks } from './call-hooks.js';
+import { ModelRequest, type SendRequest } from './model-request.js';
+import { findCostFunction } from './prices.js';
+
+/** How long one call waits for providers that turn it away. */
+const MAX_THROTTLED_MS = 300_000;
+/** Without a `Retry-After`, a call that was turned away waits for half the time that it has waited so far. */
+const BACKOFF_MS = { min: 250, max: 30_000 };
+/** A fallback is used in place of a model that is paused for longer than this, or that gives no turn within this. */
+const FALLBACK_AFTER_MS = { pause: 1000, queue: 10_000 };
+
+/** One of the models that may answer a call. */
+interface Candidate {
+  model: Model;
+  limiter: ModelLimiter;
+  /** Why its last request failed. */
+  failure?: Failure;
+  /** It is not asked again before this time, in milliseconds since 1970. Infinity means never. */
+  retryAt: number;
+}
+
+function waitMsOf({ retryAt, limiter }: Candidate): number {
+  return Math.max(retryAt - Date.now(), limiter.pauseMs);
+}
+
+/**
+ * One call to a model or an alias, which `ModelGateway` makes. It tries the models in order until one answers. If they
+ * are only busy, it waits and tries again: here for a short wait, and by suspending its attempt for a long one.
+ */
+export class ModelCall {
+  private readonly candidates: Candidate[];
+
+  constructor(
+    models: { model: Model; limiter: ModelLimiter }[],
+    private readonly send: SendRequest,
+    private readonly hooks: ModelCallHooks,
+  ) {
+    const { stalledModels } = hooks.policy();
+    this.candidates = models
+      .map(({ model, limiter }) => ({ model, limiter, retryAt: 0 }))
+      .toSorted((a, b) => stalledModels.indexOf(a.model.name) - stalledModels.indexOf(b.model.name));
+  }
+
+  /** Throws a `Failure` if no model answers. An abort or a spent budget ends the call at once. */
+  async run(): Promise<ModelAnswer> {
+    for (;;) {
+      for (const [index, candidate] of this.candidates.entries()) {
+        this.throwIfInterrupted();
+        const hasFallback = this.candidates
+          .slice(index + 1)
+          .some((each) => waitMsOf(each) <= FALLBACK_AFTER_MS.pause);
+        const isPaused = candidate.limiter.pauseMs > (hasFallback ? FALLBACK_AFTER_MS.pause : SHORT_WAIT_MS);
+        if (isPaused || candidate.retryAt > Date.now()) continue;
+        const answer = await this.ask(candidate, hasFallback ? FALLBACK_AFTER_MS.queue : undefined);
+        if (answer) return answer;
+      }
+      await this.waitForAnyModel();
+    }
+  }
+
+  private throwIfInterrupted(): void {
+    const { signal, stopping } = this.hooks;
+    signal.throwIfAborted();
+    if (stopping?.aborted)
+      throw new Failure('interrupted', 'The server is stopping; the block goes on afterwards.', {
+        suspendMs: 0,
+      });
+  }
+
+  /** Returns undefined if the model gave no answer, and notes when it may be asked again. */
+  private async ask(candidate: Candidate, patienceMs: number | undefined): Promise<ModelAnswer | undefined> {
+    const { model, limiter } = candidate;
+    try {
+      const request = new ModelRequest(model, await findCostFunction(model), limiter, this.hooks);
+      return await request.run(this.send, patienceMs);
+    } catch (error) {
+      if (!(error instanceof Failure) || error.code === 'budget_exceeded' || this.hooks.signal.aborted)
+        throw error;
+      const { throttled, retryAfterMs = 0 } = error.details;
+      const delayMs = Math.max(retryAfterMs, this.backoffMs());
+      candidate.failure = error;
+      candidate.retryAt = throttled && this.mayWait(delayMs) ? Date.now() + delayMs : Infinity;
+      return undefined;
+    }
+  }
+
+  private backoffMs(): number {
+    const waitedMs = Date.now() - (this.hooks.policy().throttledSince ?? Date.now());
+    const delayMs = Math.min(Math.max(waitedMs / 2, BACKOFF_MS.min), BACKOFF_MS.max);
+    // The jitter keeps calls that were turned away together from coming back together.
+    return delayMs * (1 - Math.random() / 4);
+  }
+
+  private mayWait(delayMs: number): boolean {
+    const now = Date.now();
+    const { waitsOutThrottling, throttledSince = now, timesOutAt } = this.hooks.policy();
+    return waitsOutThrottling && now + delayMs < Math.min(throttledSince + MAX_THROTTLED_MS, timesOutAt);
+  }
+
+  /** Waits until one of the models may be asked again. Throws if none may be, or if the wait is a long one. */
+  private async waitForAnyModel(): Promise<void> {
+    const { hooks } = this;
+    const soonest = this.candidates.reduce((best, each) => (waitMsOf(each) < waitMsOf(best) ? each : best));
+    const waitMs = Math.ceil(waitMsOf(soonest));
+    if (waitMs === Infinity) throw this.combineFailures();
+    this.throwIfInterrupted();
+    if (waitMs <= 0) return;
+    const isLong = waitMs > SHORT_WAIT_MS;
+    // Many calls may be sent away by one pause. The backoff keeps them from all coming back after each.
+    const delayMs = isLong ? Math.ceil(Math.max(waitMs, this.backoffMs())) : waitMs;
+    if (isLong && !this.mayWait(delayMs)) throw this.combineFailures();
+
+    const { name } = soonest.model;
+    const cause = soonest.failure?.message ?? `${name} is turning requests away`;
+    const message = `Trying again in ${formatDuration(delayMs)}, as ${cause}`;
+    hooks.recordWait({ model: name, reason: 'throttled', message });
+    if (isLong) throw new Failure('rate_limit', message, { suspendMs: delayMs });
+    await withAbortController([hooks.signal, hooks.stopping], ({ signal }) => sleep(delayMs, signal));
+  }
+
+  private combineFailures(): Failure {
+    const failures = this.candidates.map(({ model, limiter, failure }) => {
+      const { lastRefusal, pauseMs } = limiter;
+      const notAsked = `${model.name} was not asked, as it is turning all requests away`;
+      return (
+        failure ??
+        new Failure(lastRefusal?.code ?? 'rate_limit', notAsked, { retryAfterMs: Math.ceil(pauseMs) })
+      );
+    });
+    // A transient error decides the code: if any model may succeed later, the attempt is worth a retry.
+    const deciding = failures.find(({ code }) => isTransientCode(code)) ?? failures[0];
+    const message = failures.map((failure) => failure.message).join('; then ');
+    return new Failure(deciding?.code ?? 'provider_error', message, deciding?.details);
+  }
+}

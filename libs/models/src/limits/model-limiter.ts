@@ -1,0 +1,90 @@
+import { FairSemaphore } from '#capacity';
+import type { Failure } from '#contracts';
+import type { ModelLimits } from '../settings/config.js';
+import { AdaptiveRate } from './adaptive-rate.js';
+import type { LimitLedger, Permit } from './limit-ledger.js';
+import { sleep } from './waiting.js';
+
+/** A pause up to this long is spent in the limiter's queue. For a longer one, callers are sent away. */
+export const SHORT_WAIT_MS = 5000;
+/** The rate grows while a caller waits, so it looks again this often. */
+const RECHECK_MS = 250;
+
+export interface TurnRequest {
+  treeId: string;
+  limits: ModelLimits | undefined;
+  estimateTokens: () => number;
+  signal: AbortSignal;
+}
+
+/** The right to send one request. */
+export interface Turn {
+  /** Call once, when the request has ended or will not be sent. */
+  end(usedTokens: number, failure?: Failure): void;
+}
+
+/**
+ * The queue in front of one provider's model, for all calls of this process. It obeys the provider's configured
+ * `limits`, and the rate that it has learnt from refusals. Run trees take turns, so a wide loop delays others little.
+ */
+export class ModelLimiter {
+  /** Only the caller at the head of the queue waits for the limits. The others wait here. */
+  private readonly head = new FairSemaphore(1);
+  private readonly rate = new AdaptiveRate();
+  /** The provider's last refusal, which tells the callers that are sent away why. */
+  lastRefusal: Failure | undefined;
+
+  constructor(
+    private readonly model: string,
+    private readonly ledger: LimitLedger,
+  ) {}
+
+  /** How long no request will be sent, because the provider is refusing all of them. */
+  get pauseMs(): number {
+    return Math.max(0, this.rate.pausedUntil - performance.now());
+  }
+
+  /** Waits for a turn. Resolves with undefined if the signal aborts, or if there is a pause longer than a short wait. */
+  async acquire({ treeId, limits, estimateTokens, signal }: TurnRequest): Promise<Turn | undefined> {
+    const leaveQueue = await this.head.acquire(treeId, signal);
+    try {
+      if (!(await this.waitForRate(signal))) return undefined;
+      if (!limits) return this.grant(undefined);
+      const permit = await this.ledger.take(this.model, limits, estimateTokens(), signal);
+      // The request that has just given up its permit may have been refused.
+      if (permit && (await this.waitForRate(signal))) return this.grant(permit);
+      permit?.release(0);
+      return undefined;
+    } finally {
+      leaveQueue();
+    }
+  }
+
+  /** Returns true when a request may be sent. */
+  private async waitForRate(signal: AbortSignal): Promise<boolean> {
+    while (!signal.aborted && this.pauseMs <= SHORT_WAIT_MS) {
+      const now = performance.now();
+      const delayMs = this.rate.nextRequestAt(now) - now;
+      if (delayMs <= 0) return true;
+      await sleep(Math.min(delayMs, RECHECK_MS), signal);
+    }
+    return false;
+  }
+
+  private grant(permit: Permit | undefined): Turn {
+    const request = this.rate.onSent(performance.now());
+    return {
+      end: (usedTokens, failure) => {
+        if (failure?.details.throttled) {
+          const refusal = {
+            isOverload: failure.code !== 'rate_limit',
+            retryAfterMs: failure.details.retryAfterMs,
+          };
+          this.rate.onRefused(request, refusal, performance.now());
+          this.lastRefusal = failure;
+        }
+        permit?.release(usedTokens);
+      },
+    };
+  }
+}

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { type ConfigSource, Failure, catchFailure } from '#contracts';
 import { type Plan, allBlocks, allPlans } from '#language';
-import { ModelResolver, ModelGateway, ModerationGateway } from '#models';
+import { type LimitLedger, ModelResolver, ModelGateway, ModerationGateway } from '#models';
 import type { ExecutionConfig } from './config.js';
 import { OutboundGateway } from './outbound/outbound-gateway.js';
 import { Secrets } from './secrets/secrets.js';
@@ -39,6 +39,7 @@ export interface GatewayOptions {
   settings: ExecutionSettings;
   config: ConfigSource<ExecutionConfig>;
   log: Logger;
+  ledger: LimitLedger;
   /** Extends a message about a missing key or secret, if the host knows where the value may be. */
   addSetupHint: (message: string) => string;
 }
@@ -57,11 +58,11 @@ export class Gateways {
   readonly configPath: string;
   private readonly addSetupHint: GatewayOptions['addSetupHint'];
 
-  constructor({ settings, config, log, addSetupHint }: GatewayOptions) {
+  constructor({ settings, config, log, ledger, addSetupHint }: GatewayOptions) {
     this.configPath = config.path;
     this.addSetupHint = addSetupHint;
     this.modelResolver = new ModelResolver(settings, config);
-    this.models = new ModelGateway(this.modelResolver);
+    this.models = new ModelGateway(this.modelResolver, ledger);
     this.moderation = new ModerationGateway(config, this.modelResolver);
     this.secrets = new Secrets(settings.environment, config, log);
     this.outbound = new OutboundGateway(settings.allowlist, this.secrets);

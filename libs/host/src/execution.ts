@@ -1,4 +1,5 @@
 import { ExecutionEnvironment } from '#executors';
+import { type LimitLedger, MemoryLimitLedger } from '#models';
 import { ConfigFile, type ConfigLocation } from './settings/config-file.js';
 import { withEnvFileHint } from './settings/env-file.js';
 import type { Settings } from './settings/environment.js';
@@ -12,9 +13,10 @@ export async function openExecutionEnvironment(
   settings: Settings,
   { path, mustExist }: ConfigLocation,
   hiddenPaths: string[],
+  ledger: LimitLedger = new MemoryLimitLedger(),
 ): Promise<ExecutionEnvironment> {
   const log = openLog(settings);
   const config = new ConfigFile(path, mustExist, log);
   const addSetupHint = (message: string): string => withEnvFileHint(message, settings);
-  return ExecutionEnvironment.open({ settings, config, log, addSetupHint }, hiddenPaths);
+  return ExecutionEnvironment.open({ settings, config, log, ledger, addSetupHint }, hiddenPaths);
 }

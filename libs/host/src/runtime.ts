@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { PinrunError } from '#contracts';
 import type { ExecutionEnvironment } from '#executors';
 import { SIM_BRANCH_TTL_MS, expireSimBranches } from '#git';
+import { ClusterLimitLedger } from '#models';
 import { type RunQueue, openRunQueue } from '#orchestrator';
 import { clearCleanStop, recordCleanStop } from './clean-stop.js';
 import { noWorkflowsWarning } from './doctor/checks.js';
@@ -37,6 +38,7 @@ export class Runtime {
     readonly execution: ExecutionEnvironment,
     private readonly storage: Storage,
     private readonly queue: RunQueue,
+    private readonly clusterLedger: ClusterLimitLedger | undefined,
     private readonly traceExporter: { close(): Promise<void> } | undefined,
   ) {
     const { services, internals } = createServices(settings, execution, storage, queue);
@@ -63,12 +65,16 @@ export class Runtime {
       ...(settings.unreadEnvFiles ?? []),
     ];
     const configLocation = configLocationOf(paths, dataDirectory);
-    const execution = await openExecutionEnvironment(settings, configLocation, hiddenPaths);
+    const clusterLedger: ClusterLimitLedger | undefined =
+      store.cluster &&
+      new ClusterLimitLedger(store.cluster.modelUsage, (message) => execution.log.warn(message));
+    const execution = await openExecutionEnvironment(settings, configLocation, hiddenPaths, clusterLedger);
     const runtime = new Runtime(
       settings,
       execution,
       storage,
       await openRunQueue(settings, store, execution.log),
+      clusterLedger,
       await startTracing(settings.environment, store),
     );
     await runtime.services.tokens.refresh();
@@ -160,7 +166,7 @@ export class Runtime {
 
   /** Releases the connections and child processes. The API can still read from the store between `stop` and this call. */
   async close(): Promise<void> {
-    await this.queue.close();
+    await Promise.all([this.queue.close(), this.clusterLedger?.close()]);
     this.storage.remote?.close();
     this.storage.repository.close();
     await Promise.all([this.execution.close(), this.storage.store.close(), this.traceExporter?.close()]);

@@ -6,4 +6,7 @@ export type { BudgetReservation, CallBudget, CallPolicy, ModelCallHooks } from '
 export { ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
 export { parseRetryAfterMs } from './http/provider-errors.js';
+export { ClusterLimitLedger } from './limits/cluster-limit-ledger.js';
+export type { LimitLedger } from './limits/limit-ledger.js';
+export { MemoryLimitLedger } from './limits/memory-limit-ledger.js';
 export { createFetch } from './http/transport.js';

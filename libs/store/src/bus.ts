@@ -21,6 +21,8 @@ export type Notice =
   | { type: 'message'; rootId: string }
   /** The control command with this id has a result. */
   | { type: 'verdict'; id: string }
+  /** It may be this server's turn to call a model that has limits. */
+  | { type: 'permit'; model: string; server: string }
   /** An access token was added or revoked. */
   | { type: 'tokens' }
   /** A server has moved its main branch, so the others should fetch the remote. */

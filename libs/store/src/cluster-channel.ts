@@ -3,20 +3,26 @@ import type { Database } from './database.js';
 import type { DraftRow, MessageRow } from './entities.js';
 import type { GroupCommit } from './group-commit.js';
 import { insert } from './insert.js';
+import { ModelUsage } from './model-usage.js';
 
 /** A sender deletes its own command within moments, so an older one has been abandoned. */
 const COMMAND_TTL_MS = 60_000;
 
 /**
  * Carries data between the servers of a cluster, through PostgreSQL: notices, control commands for the server that
- * owns a tree (the table `messages`, used by `CommandForwarder`), and sim branches (the table `drafts`).
+ * owns a tree (the table `messages`, used by `CommandForwarder`), sim branches (the table `drafts`), and the counts of
+ * requests to models that have limits.
  */
 export class ClusterChannel {
+  readonly modelUsage: ModelUsage;
+
   constructor(
     readonly bus: Bus,
     private readonly database: Database,
     private readonly commits: GroupCommit,
-  ) {}
+  ) {
+    this.modelUsage = new ModelUsage(bus, database);
+  }
 
   /** Sends a notice to every server. */
   broadcast(notice: Notice): Promise<void> {

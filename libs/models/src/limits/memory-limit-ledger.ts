@@ -1,0 +1,59 @@
+import type { ModelLimits } from '../settings/config.js';
+import type { LimitLedger, Permit } from './limit-ledger.js';
+import { NO_USAGE, type Usage, correctTokens, countRequest, waitMsFor } from './usage.js';
+
+interface Account {
+  usage: Usage;
+  inFlight: number;
+  /** Each of these makes a waiting `take` look again. */
+  wakers: Set<() => void>;
+}
+
+/** Resolves after `waitMs`, when a permit is released, or when the signal aborts. */
+function waitForChange({ wakers }: Account, waitMs: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      wakers.delete(wake);
+      signal.removeEventListener('abort', wake);
+      resolve();
+    };
+    const timer = waitMs === Infinity ? undefined : setTimeout(wake, waitMs);
+    wakers.add(wake);
+    signal.addEventListener('abort', wake);
+  });
+}
+
+/** The `LimitLedger` of a process that shares its limits with no other. */
+export class MemoryLimitLedger implements LimitLedger {
+  private readonly accounts = new Map<string, Account>();
+
+  async take(
+    model: string,
+    limits: ModelLimits,
+    estimatedTokens: number,
+    signal: AbortSignal,
+  ): Promise<Permit | undefined> {
+    const account = this.accounts.get(model) ?? { usage: NO_USAGE, inFlight: 0, wakers: new Set() };
+    this.accounts.set(model, account);
+    const request = { limits, estimatedTokens };
+    for (;;) {
+      if (signal.aborted) return undefined;
+      const waitMs = waitMsFor(account.usage, account.inFlight, request, performance.now());
+      if (waitMs === 0) break;
+      await waitForChange(account, waitMs, signal);
+    }
+
+    const startedAt = performance.now();
+    account.usage = countRequest(account.usage, request, startedAt);
+    account.inFlight++;
+    return {
+      release(usedTokens) {
+        const correction = { startedAt, tokens: usedTokens - estimatedTokens };
+        account.usage = correctTokens(account.usage, correction, performance.now());
+        account.inFlight--;
+        for (const wake of account.wakers) wake();
+      },
+    };
+  }
+}

@@ -12,6 +12,7 @@ import { againstPeer } from './peer.js';
 import { largeRepository, validateTime } from './repository.js';
 import { scaling } from './scaling.js';
 import { shellOverhead } from './shell.js';
+import { throttling } from './throttling.js';
 
 const PARTS: Record<string, () => Promise<Figure[]>> = {
   readiness,
@@ -27,6 +28,7 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   memory: memoryOverRuns,
   'large-run': largeRun,
   fairness,
+  throttling,
   cluster: clusterThroughput,
   history: largeStore,
 };

@@ -6,6 +6,7 @@ const STATUS_MARKS: Record<string, [mark: string, colour: keyof typeof COLOURS] 
   failed: ['✗', 'red'],
   running: ['●', 'cyan'],
   retrying: ['↻', 'yellow'],
+  waiting: ['…', 'yellow'],
   paused: ['?', 'yellow'],
   warning: ['!', 'yellow'],
 };

@@ -1,7 +1,7 @@
 // The engine decides what a run does next. It has no I/O, clock or randomness. machine.ts explains how the parts fit.
 
 export { childRunId } from './blocks/workflow.js';
-export { findBudgetError, remainingBudgets } from './decisions/budget.js';
+export { budgetBalances, findBudgetError } from './decisions/budget.js';
 export { nodeInPreviousRun } from './decisions/reuse.js';
 export { LedgerNeeded } from './decisions/shared-effects.js';
 export { buildBlockVariable } from './decisions/template-scope.js';

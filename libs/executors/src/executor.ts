@@ -1,4 +1,4 @@
-import type { BlockResult, Failure, Json } from '#contracts';
+import type { BlockResult, Json } from '#contracts';
 import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
 import type { Task, TaskOf } from '#language';
 import type { CallBudget, CallPolicy } from '#models';

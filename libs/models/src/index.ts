@@ -2,7 +2,13 @@ export { requireAnthropicProvider, callAnthropic, sanitizeAgentRequest } from '.
 export type { ToolDescription } from './completion/completion.js';
 export { modelConfigSchema } from './settings/config.js';
 export { ModelResolver, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';
-export type { BudgetReservation, CallBudget, CallPolicy, ModelCallHooks } from './gateways/call-hooks.js';
+export type {
+  BudgetReservation,
+  CallBudget,
+  CallEstimate,
+  CallPolicy,
+  ModelCallHooks,
+} from './gateways/call-hooks.js';
 export { ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
 export { parseRetryAfterMs } from './http/provider-errors.js';

@@ -95,7 +95,9 @@ function NodeDetails({ runData, node }: NodeProps) {
       </div>
       {node.modelWait && (
         <Section title="Waiting">
-          <Notice tone="warning">{node.modelWait}</Notice>
+          <Notice tone="warning">
+            <pre>{node.modelWait}</pre>
+          </Notice>
         </Section>
       )}
       {failure && (

@@ -33,6 +33,23 @@ function Values({ values, emptyText }: { values: JsonObject | null; emptyText: s
   return entries.map(([name, value]) => <NamedValue key={name} name={name} value={value} />);
 }
 
+/** Says why model calls are waiting. A wide loop may have many, so only the first is named. */
+function ModelWaits({ runData, onShowNode }: Omit<Props, 'run'>) {
+  const [first, ...others] = [...runData.trace.nodes.values()].filter((node) => node.modelWait);
+  return (
+    first && (
+      <Section title="Waiting" aside={others.length > 0 && `${others.length + 1} calls`}>
+        <Notice tone="warning">
+          <pre>{first.modelWait}</pre>
+          <button type="button" className="link" onClick={() => onShowNode(first.id)}>
+            Show {first.id}
+          </button>
+        </Notice>
+      </Section>
+    )
+  );
+}
+
 interface Props {
   run: Run;
   runData: RunData;
@@ -56,6 +73,7 @@ export function Overview({ run, runData, onShowNode }: Props) {
           </Notice>
         </Section>
       )}
+      <ModelWaits runData={runData} onShowNode={onShowNode} />
       <Section title="Inputs">
         <Values values={run.inputs} emptyText="None." />
       </Section>

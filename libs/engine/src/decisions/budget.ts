@@ -35,20 +35,17 @@ function totalSpend(pool: Pool): Spend {
   return { tokens: tokens + estimatedTokens, usd: roundUsd(usd + estimatedUsd) };
 }
 
-/** What is left of one budget. Nodes that share the budget get the same `owner`. */
-export interface RemainingBudget extends Spend {
+/** One budget, and how much of it is spent. Nodes that share the budget get the same `owner`. */
+export interface BudgetBalance {
   owner: object;
+  limit: Spend;
+  spent: Spend;
 }
 
-export function remainingBudgets(node: NodeState): RemainingBudget[] {
+export function budgetBalances(node: NodeState): BudgetBalance[] {
   return poolsOf(node).map((pool) => {
-    const { owner, budget } = pool;
-    const spent = totalSpend(pool);
-    return {
-      owner,
-      tokens: (budget.tokens ?? Infinity) - spent.tokens,
-      usd: (budget.usd ?? Infinity) - spent.usd,
-    };
+    const { tokens = Infinity, usd = Infinity } = pool.budget;
+    return { owner: pool.owner, limit: { tokens, usd }, spent: totalSpend(pool) };
   });
 }
 

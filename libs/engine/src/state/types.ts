@@ -10,7 +10,6 @@ import type {
   FailureCode,
   Json,
   JsonObject,
-  ModelAnswer,
   EventPayload,
   Run,
   RunChange,

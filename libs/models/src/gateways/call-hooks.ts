@@ -15,6 +15,12 @@ export interface CallPolicy {
   stalledModels: string[];
 }
 
+/** What a request will use at least, which is its prompt, and what it may use with a long answer. */
+export interface CallEstimate {
+  least: Spend;
+  most: Spend;
+}
+
 export interface BudgetReservation {
   /** Call once, when the request has been recorded or will not be sent. */
   settle(spent: Spend): void;
@@ -28,7 +34,7 @@ export interface CallBudget {
    * Sets a request's estimate aside. It waits while the calls in flight may use up a budget, and resolves with undefined
    * if the signal aborts first.
    */
-  reserve(estimate: () => Spend, signal: AbortSignal): Promise<BudgetReservation | undefined>;
+  reserve(estimate: () => CallEstimate, signal: AbortSignal): Promise<BudgetReservation | undefined>;
 }
 
 export type WaitRecord = Pick<EventPayload<'model.waiting'>, 'model' | 'reason' | 'message'>;

@@ -3,15 +3,15 @@ import type { CompletionHooks } from '../completion/completion.js';
 import type { ModelLimiter, Turn } from '../limits/model-limiter.js';
 import { withAbortController } from '../limits/waiting.js';
 import type { Model } from '../settings/model-resolver.js';
-import type { BudgetReservation, ModelCallHooks, WaitRecord } from './call-hooks.js';
+import type { BudgetReservation, CallEstimate, ModelCallHooks, WaitRecord } from './call-hooks.js';
 import { IdleTimer } from './idle-timer.js';
 import type { CostFunction } from './prices.js';
 import { UsageMeter } from './usage-meter.js';
 
 /** A shorter wait for a turn or a budget is not worth an event. */
 const REPORTED_WAIT_MS = 250;
-/** A budget sets aside an answer of at least this many tokens. Too high an estimate only makes calls wait. */
-const RESERVED_ANSWER_TOKENS = 4096;
+/** A budget expects that an answer may have this many tokens. Too high an estimate only makes calls wait. */
+const LONG_ANSWER_TOKENS = 4096;
 /** `tokens_per_minute` counts an answer without `max_tokens` as this long, until it has ended. */
 const TYPICAL_ANSWER_TOKENS = 1000;
 
@@ -70,7 +70,8 @@ export class ModelRequest {
   private async queue(waiting: AbortController, patienceMs: number | undefined): Promise<void> {
     const { model, meter, hooks } = this;
     const { signal } = waiting;
-    const estimate = (): Spend => meter.estimate(Math.max(hooks.maxTokens ?? 0, RESERVED_ANSWER_TOKENS));
+    const longAnswer = Math.max(hooks.maxTokens ?? 0, LONG_ANSWER_TOKENS);
+    const estimate = (): CallEstimate => ({ least: meter.estimate(0), most: meter.estimate(longAnswer) });
     this.reservation = await this.reportIfSlow(
       hooks.budget.reserve(estimate, signal),
       'budget',

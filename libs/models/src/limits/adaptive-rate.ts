@@ -41,6 +41,8 @@ export interface Refusal {
 interface Slowdown {
   rate: number;
   growth: (seconds: number) => number;
+  /** True if the rate comes from a count of accepted requests, and not from the rate before. */
+  isMeasured: boolean;
   /** When the rate begins to grow. */
   since: number;
   /** The number of the last request that was sent before this slowdown. */
@@ -86,7 +88,7 @@ export class AdaptiveRate {
     if (slowdown && request.number <= slowdown.lastRequest) {
       // The request was sent before the last slowdown, so it only corrects the count of accepted requests.
       slowdown.rate = Math.min(slowdown.rate, SLOWDOWN_FACTOR * acceptedRate);
-      if (this.recent.size < MODEST_RATE && slowdown.wasBurst) slowdown.growth = GROWTH.afterGuess;
+      if (this.recent.size < MODEST_RATE && slowdown.isMeasured) slowdown.growth = GROWTH.afterGuess;
       return;
     }
 
@@ -102,7 +104,7 @@ export class AdaptiveRate {
     this.slowdown = {
       rate: Math.max(floor, SLOWDOWN_FACTOR * Math.min(rate, isNearLimit ? Infinity : acceptedRate)),
       growth: isNearLimit || this.recent.size >= MODEST_RATE ? growth : GROWTH.afterGuess,
-      wasBurst: !isNearLimit,
+      isMeasured: !isNearLimit,
       since: Math.max(now, this.pausedUntil),
       lastRequest: this.sentCount,
     };

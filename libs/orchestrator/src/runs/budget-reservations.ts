@@ -1,12 +1,34 @@
 import type { Spend } from '#contracts';
-import { type NodeState, findBudgetError, remainingBudgets } from '#engine';
+import { type NodeState, budgetBalances, findBudgetError } from '#engine';
 import type { Block } from '#language';
-import type { BudgetReservation, CallBudget } from '#models';
+import type { BudgetReservation, CallBudget, CallEstimate } from '#models';
 
-const NOTHING: Spend = { tokens: 0, usd: 0 };
+/** What the calls of one block have used so far. */
+interface History {
+  calls: number;
+  dearest: Spend;
+}
 
-function largerOf(a: Spend, b: Spend): Spend {
-  return { tokens: Math.max(a.tokens, b.tokens), usd: Math.max(a.usd, b.usd) };
+const NO_HISTORY: History = { calls: 0, dearest: { tokens: 0, usd: 0 } };
+
+const UNITS = ['tokens', 'usd'] as const;
+
+interface CallInFlight {
+  /** The owners of the budgets that cover it. */
+  owners: object[];
+  estimate: CallEstimate;
+  history: History;
+}
+
+/**
+ * Returns how much of a budget is set aside for a call. A block's first call may have a long answer. The more calls it
+ * has made, the more its dearest one so far is trusted instead. A guess takes at most half of the budget, so that one
+ * slow call does not hold up all the others.
+ */
+function reservedFor({ estimate, history }: CallInFlight, unit: keyof Spend, limit: number): number {
+  const least = estimate.least[unit];
+  const guess = least + (estimate.most[unit] - least) / (1 + history.calls);
+  return Math.max(least, history.dearest[unit], Math.min(guess, limit / 2));
 }
 
 /**
@@ -15,10 +37,8 @@ function largerOf(a: Spend, b: Spend): Spend {
  * a call, but never fail it. `Attempts` has one for its tree. Nothing is stored, as a crash ends every call.
  */
 export class BudgetReservations {
-  /** The estimate of each call in flight, with the owners of the budgets that cover it. */
-  private readonly inFlight = new Set<{ owners: object[]; estimate: Spend }>();
-  /** The dearest call of each block so far. No estimate is lower, in case a provider counts more than we can see. */
-  private readonly dearestCalls = new Map<Block, Spend>();
+  private readonly inFlight = new Set<CallInFlight>();
+  private readonly histories = new Map<Block, History>();
   private readonly onSettled = new Set<() => void>();
 
   forNode(node: NodeState): CallBudget {
@@ -30,21 +50,27 @@ export class BudgetReservations {
 
   private async reserve(
     node: NodeState,
-    estimateCall: () => Spend,
+    estimateCall: () => CallEstimate,
     signal: AbortSignal,
   ): Promise<BudgetReservation | undefined> {
-    const owners = remainingBudgets(node).map(({ owner }) => owner);
+    const owners = budgetBalances(node).map(({ owner }) => owner);
     if (owners.length === 0) return { settle: () => undefined };
     while (!signal.aborted && this.mustWait(node)) await this.nextSettlement(signal);
     if (signal.aborted) return undefined;
 
-    const dearestCall = (): Spend => this.dearestCalls.get(node.block) ?? NOTHING;
-    const call = { owners, estimate: largerOf(estimateCall(), dearestCall()) };
+    const history = (): History => this.histories.get(node.block) ?? NO_HISTORY;
+    const call = { owners, estimate: estimateCall(), history: history() };
     this.inFlight.add(call);
     return {
-      settle: (spent) => {
+      settle: ({ tokens, usd }) => {
         this.inFlight.delete(call);
-        this.dearestCalls.set(node.block, largerOf(spent, dearestCall()));
+        const { calls, dearest } = history();
+        // A request that was turned away says nothing about the next one.
+        if (tokens > 0)
+          this.histories.set(node.block, {
+            calls: calls + 1,
+            dearest: { tokens: Math.max(dearest.tokens, tokens), usd: Math.max(dearest.usd, usd) },
+          });
         for (const wake of this.onSettled) wake();
       },
     };
@@ -52,15 +78,13 @@ export class BudgetReservations {
 
   /** Whether the calls in flight may use up one of the node's budgets. If one is already spent, waiting cannot help. */
   private mustWait(node: NodeState): boolean {
-    const budgets = remainingBudgets(node);
-    if (budgets.some(({ tokens, usd }) => tokens <= 0 || usd <= 0)) return false;
-    return budgets.some(({ owner, tokens, usd }) => {
-      const estimates = [...this.inFlight].flatMap((call) =>
-        call.owners.includes(owner) ? [call.estimate] : [],
-      );
-      const reserved = (unit: keyof Spend): number =>
-        estimates.reduce((sum, estimate) => sum + estimate[unit], 0);
-      return reserved('tokens') >= tokens || reserved('usd') >= usd;
+    if (findBudgetError(node)) return false;
+    return budgetBalances(node).some(({ owner, limit, spent }) => {
+      const calls = [...this.inFlight].filter(({ owners }) => owners.includes(owner));
+      return UNITS.some((unit) => {
+        const reserved = calls.reduce((sum, call) => sum + reservedFor(call, unit, limit[unit]), 0);
+        return spent[unit] + reserved >= limit[unit];
+      });
     });
   }
 

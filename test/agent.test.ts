@@ -17,7 +17,10 @@ const say = (line) => console.log(JSON.stringify(line));
   const tools = [{ name: 'Bash', input_schema: {} }, { type: 'web_fetch_20250910', name: 'web_fetch' }];
   for (;;) {
     const { content, error } = await post('/v1/messages', { model: 'the-dearest', max_tokens: 99, messages, tools });
-    if (error) return say({ type: 'result', is_error: true, result: error.message });
+    if (error) {
+      say({ type: 'assistant', message: { content: [{ type: 'text', text: error.type.toUpperCase() }] } });
+      return say({ type: 'result', is_error: true, result: error.message });
+    }
     say({ type: 'assistant', message: { content } });
     const use = content.find((part) => part.type === 'tool_use');
     if (!use) return say({ type: 'result', is_error: false, result: content[0].text });
@@ -44,6 +47,8 @@ mock.on({ predicate: () => true }, async (request) => {
     usage,
     toolCalls: [{ id: `toolu_${results.length}`, name, arguments: JSON.stringify(args) }],
   });
+  if (JSON.stringify(request.messages).includes('Be turned away.'))
+    return { status: 400, error: { type: 'only_in_the_body', message: `not with ${KEY}` } };
   if (results.length === 0 && JSON.stringify(request.messages).includes('Fill the disk.'))
     return calling('Bash', { command: 'head -c 40M /dev/zero > big' });
   if (results.length === 0)
@@ -98,6 +103,16 @@ describe.each([standIn, process.env.PINRUN_TEST_CLAUDE].filter(Boolean))('%s', (
       fail_reason: 'max_steps',
       total_tokens: 2200,
     });
+  });
+
+  test.runIf(program === standIn)("it gets the provider's error body, which is not stored", async () => {
+    const run = await stage.run(workflow().replace('Make a file.', 'Be turned away.'));
+    expect(run).toMatchObject({
+      fail_reason: 'provider_rejected',
+      error: expect.stringContaining('not with [ANTHROPIC_API_KEY]'),
+    });
+    expect((await server.get(`/api/runs/${run.id}/report`)).logs.a).toContain('ONLY_IN_THE_BODY');
+    expect(everythingKeptBy(stage)).not.toContain('only_in_the_body');
   });
 
   test('after a crash it is served the answers that were paid for', async () => {

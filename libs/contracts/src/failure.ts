@@ -62,6 +62,8 @@ interface FailureDetails {
   suspendMs?: number;
   /** Set if the code is in `TRANSIENT_CODES` but this failure is permanent, such as an `http_error` for a 404. */
   permanent?: boolean;
+  /** A model provider's own error, with the API key masked, to pass on to an agent. It must not be stored or logged. */
+  response?: { status: number; headers: Record<string, string | undefined>; body: string };
   process?: { exit_code: number; stderr: string };
   /** The output that the attempt produced, although it failed. */
   output?: Json;

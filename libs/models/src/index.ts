@@ -1,4 +1,9 @@
-export { requireAnthropicProvider, callAnthropic, sanitizeAgentRequest } from './clients/anthropic-proxy.js';
+export {
+  type AnthropicEvent,
+  requireAnthropicProvider,
+  callAnthropic,
+  sanitizeAgentRequest,
+} from './clients/anthropic-proxy.js';
 export type { ToolDescription } from './completion/completion.js';
 export { modelConfigSchema } from './settings/config.js';
 export { ModelResolver, type ModelSettings, OFFLINE_MODEL } from './settings/model-resolver.js';

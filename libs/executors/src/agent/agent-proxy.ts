@@ -4,34 +4,25 @@ import { type IncomingMessage, type ServerResponse, createServer } from 'node:ht
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import {
-  Failure,
-  type JsonObject,
-  LIMITS,
-  formatBytes,
-  hashOf,
-  jsonObjectSchema,
-  messageOf,
-} from '#contracts';
+import { Failure, type JsonObject, LIMITS, formatBytes, jsonObjectSchema, messageOf } from '#contracts';
 import type { TaskOf } from '#language';
 import { type ModelGateway, callAnthropic, sanitizeAgentRequest } from '#models';
 import type { Attempt } from '../executor.js';
 import { createModelCallHooks } from '../model-call-hooks.js';
 import type { Mask } from '../secrets/mask.js';
 import type { Toolbox } from '../tools/toolbox.js';
+import { ModelResponse, sendError } from './model-response.js';
+import { RequestKeys } from './request-keys.js';
 
-/** The failures of a model call that the agent may handle itself, as by a retry. Any other failure stops the agent. */
-const HTTP_STATUS_BY_FAILURE: Partial<Record<Failure['code'], number>> = {
-  rate_limit: 429,
-  provider_error: 503,
-  network_error: 503,
-  provider_rejected: 400,
-};
+/** How often one request may fail with a transient error, other than a busy provider, before the agent is stopped. */
+const MAX_FAILURES_OF_REQUEST = 4;
 
 interface AgentProxyOptions {
   task: TaskOf<'agent'>;
   attempt: Attempt;
   models: ModelGateway;
+  /** Whether the block's model is an alias with more than one model. */
+  hasFallback: boolean;
   toolbox: Toolbox;
   mask: Mask;
   /** Called when the agent must not continue, such as when its budget or its `max_steps` is used up. */
@@ -48,19 +39,6 @@ async function readRequestBody(request: IncomingMessage): Promise<string> {
     chunks.push(chunk);
   }
   return Buffer.concat(chunks).toString();
-}
-
-/** Responds with an error in the format of Anthropic's API. */
-function sendError(response: ServerResponse, status: number, message: string, retryAfterMs?: number): void {
-  if (response.headersSent) {
-    response.destroy();
-    return;
-  }
-  response.writeHead(status, {
-    'content-type': 'application/json',
-    ...(retryAfterMs !== undefined && { 'retry-after': String(Math.ceil(retryAfterMs / 1000)) }),
-  });
-  response.end(JSON.stringify({ type: 'error', error: { type: 'api_error', message } }));
 }
 
 /**
@@ -80,8 +58,9 @@ export class AgentProxy {
     this.requestsInFlight.add(handling);
   });
   private readonly requestsInFlight = new Set<Promise<void>>();
-  /** How many times each distinct request has been made, by the hash of its content. */
-  private readonly occurrences = new Map<string, number>();
+  private readonly keys = new RequestKeys();
+  /** How often each unanswered request has failed with a transient error, by its key. */
+  private readonly failureCounts = new Map<string, number>();
   private modelCallCount = 0;
 
   constructor(private readonly options: AgentProxyOptions) {
@@ -110,25 +89,16 @@ export class AgentProxy {
     // Imported on first use, because the MCP SDK is slow to load.
     const { serveTools } = await import('./tool-server.js');
     return serveTools(request, response, await readRequestBody(request), toolbox.descriptions, (name, args) =>
-      toolbox.call(name, args, this.nextRequestHash([name, args])),
+      toolbox.call(name, args, this.keys.forToolCall(name, args)),
     );
   }
 
-  /**
-   * Returns the key under which a request's answer is journalled. Identical requests are numbered, so the nth one
-   * after a crash finds the answer that the nth one got before the crash.
-   */
-  private nextRequestHash(request: unknown): string {
-    const hash = hashOf(request);
-    const occurrence = (this.occurrences.get(hash) ?? 0) + 1;
-    this.occurrences.set(hash, occurrence);
-    return `${hash}.${occurrence}`;
-  }
-
-  private async handleModelRequest(incoming: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { task, attempt, mask } = this.options;
+  private async handleModelRequest(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
+    const { task, attempt, mask, hasFallback } = this.options;
     const request = jsonObjectSchema.parse(mask.json(sanitizeAgentRequest(await readRequestBody(incoming))));
-    const requestHash = this.nextRequestHash([request['messages'], request['stream']]);
+    const response = new ModelResponse(outgoing, { isStream: Boolean(request['stream']), hasFallback });
+    const key = this.keys.forModelCall(request);
+    let wasAnswered = false;
     try {
       this.modelCallCount++;
       if (this.modelCallCount > task.maxSteps)
@@ -136,31 +106,61 @@ export class AgentProxy {
           'max_steps',
           `the agent was not done after ${task.maxSteps} model calls; raise max_steps`,
         );
-      const recordedBody = (await attempt.findRecordedAnswer(requestHash))?.wire;
-      const responseBody = recordedBody
-        ? gunzipSync(Buffer.from(recordedBody, 'base64'))
-        : await this.callModel(request, incoming.headers['anthropic-beta']?.toString(), requestHash);
+      const wire = (await attempt.findRecordedAnswer(key.hash))?.wire;
+      const recordedBody = wire ? gunzipSync(Buffer.from(wire, 'base64')) : undefined;
+      const body =
+        recordedBody && response.canReplay(recordedBody)
+          ? recordedBody
+          : await this.callModel(request, incoming.headers['anthropic-beta']?.toString(), key.hash, response);
+      // The agent must never act on an answer that a crash could lose.
+      await attempt.durable();
       this.lastModelFailure = undefined;
-      response
-        .writeHead(200, { 'content-type': request['stream'] ? 'text/event-stream' : 'application/json' })
-        .end(responseBody);
+      wasAnswered = response.finish(body);
     } catch (error) {
+      // A call that was cut short from this side says nothing about the provider.
+      if (response.hangUp.aborted) return;
       if (!(error instanceof Failure)) throw error;
-      this.lastModelFailure = error;
-      const status = HTTP_STATUS_BY_FAILURE[error.code];
-      if (status === undefined) this.options.stopAgent(error);
-      sendError(response, status ?? 403, error.message, error.details.retryAfterMs);
+      response.fail(error);
+      this.onModelFailure(error, key.hash);
+    } finally {
+      if (!wasAnswered) key.release();
     }
   }
 
-  /**
-   * Returns the provider's response body, unparsed. It resolves only when the whole answer is on disk, so the agent
-   * never acts on an answer that a crash could lose.
-   */
+  /** Stops the agent, unless it may get past the failure by asking again, or by asking differently. */
+  private onModelFailure(failure: Failure, hash: string): void {
+    this.lastModelFailure = failure;
+    const { throttled, response } = failure.details;
+    switch (failure.code) {
+      case 'rate_limit':
+      case 'provider_error':
+      case 'network_error':
+      case 'timeout': {
+        if (throttled) {
+          // Waiting for a busy provider is not a step.
+          this.modelCallCount--;
+          return;
+        }
+        const count = (this.failureCounts.get(hash) ?? 0) + 1;
+        this.failureCounts.set(hash, count);
+        if (count < MAX_FAILURES_OF_REQUEST) return;
+        break;
+      }
+      case 'provider_rejected':
+        // Claude Code reads a 400 or a 413, and drops a feature or shortens its conversation. It cannot add credit.
+        if (response?.status !== 402 && response?.status !== 429) return;
+        break;
+      default:
+    }
+    this.options.stopAgent(failure);
+  }
+
+  /** Calls the model, passes its events to `response`, and journals its answer. Returns the body, unparsed. */
   private async callModel(
     request: JsonObject,
     betaHeader: string | undefined,
     requestHash: string,
+    response: ModelResponse,
   ): Promise<Buffer> {
     const { task, attempt, models } = this.options;
     const { model, prompt } = task.request;
@@ -169,15 +169,20 @@ export class AgentProxy {
       model,
       messages: this.modelCallCount === 1 ? [{ role: 'user' as const, content: prompt }] : [],
     };
+    // If the agent hangs up, nobody would read the rest of the answer, so the provider need not write it.
+    const signal = AbortSignal.any([attempt.signal, response.hangUp]);
     let responseBody: Buffer = Buffer.alloc(0);
     await models.callWithFallback(
       model,
       async (resolvedModel, hooks) => {
-        const result = await callAnthropic(resolvedModel, request, betaHeader, hooks);
+        response.beginAnswer();
+        const result = await callAnthropic(resolvedModel, request, betaHeader, hooks, (event) =>
+          response.addEvent(event),
+        );
         responseBody = result.rawBody;
         return result.answer;
       },
-      createModelCallHooks(attempt, {
+      createModelCallHooks({ ...attempt, signal }, {
         request: journalledRequest,
         request_hash: requestHash,
         prompt: request,
@@ -185,7 +190,6 @@ export class AgentProxy {
         encodeWire: () => gzipSync(responseBody).toString('base64'),
       }),
     );
-    await attempt.durable();
     return responseBody;
   }
 }

@@ -11,6 +11,22 @@ const RELAY_SCRIPT = packageFile('dist/bin/relay.js');
 const RELAY_PORT = '8377';
 const PROXY_URL = `http://127.0.0.1:${RELAY_PORT}`;
 
+const HOUR_MS = '3600000';
+
+/**
+ * Claude Code's own timers would cut off a call that is only slow, or that waits for a rate limit or a budget. The host
+ * has time limits for the block, its tools and a silent provider, so these timers are turned off or set far out.
+ */
+const TIMER_VARIABLES = {
+  API_TIMEOUT_MS: HOUR_MS,
+  API_FORCE_IDLE_TIMEOUT: '0',
+  // Pings satisfy the watchdog that counts bytes. They satisfy this one, which counts events, for five minutes at most.
+  CLAUDE_ENABLE_STREAM_WATCHDOG: '0',
+  CLAUDE_ASYNC_AGENT_STALL_TIMEOUT_MS: HOUR_MS,
+  MCP_TOOL_TIMEOUT: HOUR_MS,
+  CLAUDE_CODE_MCP_TOOL_IDLE_TIMEOUT: '0',
+};
+
 function isExecutableFile(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
@@ -89,9 +105,10 @@ export function buildClaudeProgram(
     env: {
       ANTHROPIC_BASE_URL: PROXY_URL,
       ANTHROPIC_API_KEY: 'the-host-adds-the-real-key',
-      API_TIMEOUT_MS: '3600000',
+      ...TIMER_VARIABLES,
       CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: '1',
-      CLAUDE_CODE_MAX_RETRIES: '3',
+      // The most that Claude Code allows, to wait out a busy provider. `AgentProxy` stops it sooner after other errors.
+      CLAUDE_CODE_MAX_RETRIES: '15',
       IS_SANDBOX: '1',
       SHELL: '/bin/bash',
     },

@@ -62,6 +62,7 @@ export class AgentExecutor implements Executor<'agent'> {
       task,
       attempt,
       models: this.models,
+      hasFallback: resolvedModels.length > 1,
       toolbox,
       mask: secrets.mask,
       stopAgent: (failure) => stop.abort(failure),

@@ -40,11 +40,12 @@ const usageSchema = tokensSchema.extend({
 });
 type Usage = z.infer<typeof usageSchema>;
 const eventSchema = z.object({
-  type: z.string(),
+  // Some gateways send pings and errors without a type.
+  type: z.string().default('ping'),
   message: z.object({ usage: usageSchema }).optional(),
   usage: usageSchema.optional(),
   delta: z.object({ text: z.string().optional(), stop_reason: z.string().nullish() }).optional(),
-  error: z.object({ message: z.string() }).optional(),
+  error: z.unknown().optional(),
   // These two fields belong to a response that is not streamed.
   content: z.array(z.object({ text: z.string().optional() })).optional(),
   stop_reason: z.string().nullish(),
@@ -96,15 +97,23 @@ function countTokens(usage: Usage): TokenCount {
   };
 }
 
+/** One server-sent event of a streamed answer. `data` is its JSON, as the provider wrote it. */
+export interface AnthropicEvent {
+  type: string;
+  data: string;
+}
+
 /**
  * Forwards an agent's request to Anthropic, with the real API key and the block's model. Returns the parsed answer, and
- * the raw response body to pass on to the agent. `betas` is the agent's `anthropic-beta` header.
+ * the raw response body. `betas` is the agent's `anthropic-beta` header. If the answer is streamed, `onEvent` gets each
+ * event as it arrives, except an error, which is thrown.
  */
 export async function callAnthropic(
   model: Model,
   request: JsonObject,
   betas: string | undefined,
   hooks: CompletionHooks,
+  onEvent: (event: AnthropicEvent) => void,
 ): Promise<{ answer: ModelAnswer; rawBody: Buffer }> {
   const { name } = model;
   const provider = requireAnthropicProvider(model);
@@ -123,6 +132,7 @@ export async function callAnthropic(
     text += newText;
     hooks.onDelta(newText);
     stopReason ??= event.delta?.stop_reason ?? event.stop_reason ?? undefined;
+    if (request['stream']) onEvent({ type: event.type, data: json });
   };
 
   const endpoint = { ...model, provider };

@@ -45,10 +45,13 @@ function parseRetryInfoMs({ details }: JsonObject): number | undefined {
   return seconds === undefined ? undefined : clampRetryDelay(Math.ceil(seconds * 1000));
 }
 
+function maskKey(provider: Provider, text: string): string {
+  return provider.key ? text.replaceAll(provider.key, `[${provider.keySetting}]`) : text;
+}
+
 /** Makes a provider's message safe to store: shortens it, and masks the API key, which some providers echo. */
 export function sanitizeProviderMessage(provider: Provider, message: string): string {
-  const masked = provider.key ? message.replaceAll(provider.key, `[${provider.keySetting}]`) : message;
-  return masked.slice(0, MAX_MESSAGE_LENGTH);
+  return maskKey(provider, message).slice(0, MAX_MESSAGE_LENGTH);
 }
 
 /**
@@ -117,8 +120,15 @@ function classifyError(
   );
 }
 
+/** Classifies an error response, and attaches the response itself for an agent. */
+function toFailure(prefix: string, provider: Provider, response: ErrorResponse): Failure {
+  const failure = classifyError(prefix, provider, response);
+  failure.details.response = { ...response, body: maskKey(provider, response.body) };
+  return failure;
+}
+
 export function httpFailure(name: string, provider: Provider, response: ErrorResponse): Failure {
-  return classifyError(`${name} answered ${response.status}`, provider, response);
+  return toFailure(`${name} answered ${response.status}`, provider, response);
 }
 
 /** Classifies an error in the body of a 200 response. An error of an unknown kind is treated as a 500. */
@@ -128,7 +138,7 @@ export function streamFailure(name: string, provider: Provider, body: string): F
   const status = /^[45]\d\d /.test(kind)
     ? Number(code)
     : (STATUS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? 500);
-  return classifyError(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
+  return toFailure(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
 }
 
 /** Builds the `Failure` for a connection that failed, with the message of the error's root cause. */

@@ -57,7 +57,11 @@ async function startProxy({ model = 'anthropic/first', calls = [], maxSteps = 20
 
   /** Sends a request as the agent does. `text` grows as the response arrives. */
   function ask(fields = { stream: true }) {
-    const outgoing = request({ socketPath: proxy.socketPath, method: 'POST', path: '/v1/messages?beta=true' });
+    const outgoing = request({
+      socketPath: proxy.socketPath,
+      method: 'POST',
+      path: '/v1/messages?beta=true',
+    });
     outgoing.end(JSON.stringify({ messages: [{ role: 'user', content: 'Go' }], ...fields }));
     const reply = { text: '', hangUp: () => outgoing.destroy() };
     reply.ended = new Promise((resolve) => {
@@ -65,7 +69,9 @@ async function startProxy({ model = 'anthropic/first', calls = [], maxSteps = 20
       outgoing.on('response', (response) => {
         const { statusCode: status, headers } = response;
         response.on('data', (chunk) => (reply.text += chunk));
-        response.on('close', () => resolve({ status, headers, text: reply.text, wasCut: !response.complete }));
+        response.on('close', () =>
+          resolve({ status, headers, text: reply.text, wasCut: !response.complete }),
+        );
       });
     });
     reply.received = (...events) => expect.poll(() => reply.text).toBe(formatEvents(...events));
@@ -163,12 +169,15 @@ describe('errors', () => {
     [403, 'permission_error', ['not_configured']],
     [402, 'billing_error', ['provider_rejected']],
     [429, 'insufficient_quota', ['provider_rejected']],
-  ])('a %i with %s reaches the agent unchanged, and stops it with %j', async (status, type, expectedStops) => {
-    const { exchange, stops } = await startProxy();
-    const body = JSON.stringify({ ...errorOf(type, 'long '.repeat(500)), request_id: 'req_1' }, null, 1);
-    expect(await exchange((call) => call.respond(status, body))).toMatchObject({ status, text: body });
-    expect(stops).toEqual(expectedStops);
-  });
+  ])(
+    'a %i with %s reaches the agent unchanged, and stops it with %j',
+    async (status, type, expectedStops) => {
+      const { exchange, stops } = await startProxy();
+      const body = JSON.stringify({ ...errorOf(type, 'long '.repeat(500)), request_id: 'req_1' }, null, 1);
+      expect(await exchange((call) => call.respond(status, body))).toMatchObject({ status, text: body });
+      expect(stops).toEqual(expectedStops);
+    },
+  );
 
   test("retry headers are passed on, but not the key or the account's other headers", async () => {
     const passed = { 'retry-after': '1', 'x-should-retry': 'true', 'anthropic-ratelimit-tokens-limit': '9' };

@@ -113,7 +113,7 @@ export async function callAnthropic(
   request: JsonObject,
   betas: string | undefined,
   hooks: CompletionHooks,
-  onEvent: (event: AnthropicEvent) => void,
+  onEvent?: (event: AnthropicEvent) => void,
 ): Promise<{ answer: ModelAnswer; rawBody: Buffer }> {
   const { name } = model;
   const provider = requireAnthropicProvider(model);
@@ -132,7 +132,7 @@ export async function callAnthropic(
     text += newText;
     hooks.onDelta(newText);
     stopReason ??= event.delta?.stop_reason ?? event.stop_reason ?? undefined;
-    if (request['stream']) onEvent({ type: event.type, data: json });
+    if (request['stream']) onEvent?.({ type: event.type, data: json });
   };
 
   const endpoint = { ...model, provider };

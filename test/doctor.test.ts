@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { ownStage, scratch } from './fixtures.js';
 import { pinrun } from './support/cli.js';
+import { ModelServer } from './support/model-server.js';
 import { Repo } from './support/repo.js';
 
 const FILES = { 'workflows/a.yaml': 'blocks:\n  a: { type: linear, prompt: x }' };
@@ -20,6 +21,22 @@ test('doctor says what is missing, and makes no store', async () => {
     expect.stringMatching(/✓ Store +SQLite/),
     false,
   ]);
+});
+
+test('doctor calls a model only with --probe, and a failed probe sets the exit code', async () => {
+  const { path } = Repo.create(scratch(), FILES);
+  const model = await new ModelServer().start();
+  onTestFinished(() => model.stop());
+  model.on('', (call) => call.refuse(401, 'Wrong key'));
+  const env = { ...NO_CLAUDE, ...model.env };
+  const [plain, probed] = await Promise.all([
+    pinrun(path, ['doctor'], env),
+    pinrun(path, ['doctor', '--probe'], env),
+  ]);
+  expect([plain.code, probed.code, model.calls.length]).toEqual([0, 1, 1]);
+  expect(probed.stdout).toMatch(
+    /✗ Probe +openai\/gpt-4.1-mini \(default\).*\n.*Wrong key; check OPENAI_API_KEY/,
+  );
 });
 
 test('doctor fetches a remote, and keeps nothing of it', async () => {
@@ -44,9 +61,9 @@ test('doctor opens the store', async () => {
 });
 
 test("with a server up, doctor gives its model and settings, not the shell's, and no value of a secret", async () => {
-  const { server, data, directory } = await ownStage({
+  const { server, model, data, directory } = await ownStage({
     files: FILES,
-    config: 'secrets: { DB_PASSWORD: {}, STRONG: {} }',
+    config: 'secrets: { DB_PASSWORD: {}, STRONG: {} }\nmodels: { fast: openai/gpt-4.1-mini }',
     env: {
       ...NO_CLAUDE,
       PINRUN_MODEL: 'offline/echo',
@@ -56,12 +73,20 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
       STRONG: 'k3J9x0Qp7Lm2',
     },
   });
-  const { code, stdout } = await pinrun(directory, ['doctor', '--data', data], {
+  model.on('', (call) =>
+    call.results.length > 0
+      ? call.answer({ celsius: 21 })
+      : call.callTools(['get_temperature', { city: 'Oslo' }]),
+  );
+  await server.get('/api/doctor');
+  expect(model.calls).toEqual([]);
+  const { code, stdout } = await pinrun(directory, ['doctor', '--probe', '--data', data], {
     PINRUN_MODEL: 'other/model',
   });
   expect(code).toBe(0);
   expect(stdout).toMatch(/PINRUN_MAX_CONCURRENT_RUNS=7[^]*✓ Model +offline\/echo/);
   expect(stdout).toMatch(/✓ Scripts +each may use 2 GiB of memory, 10 GiB of disk and 1024 processes/);
+  expect(stdout).toMatch(/✓ Probe +openai\/gpt-4.1-mini \(fast\).*\n +works: reached, tool call, JSON/);
   for (const text of [stdout, server.output]) {
     expect(text.match(/The secret \w+ is an ordinary word/g)).toEqual([
       'The secret DB_PASSWORD is an ordinary word',
@@ -70,6 +95,10 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
   }
 
   const { token } = await server.post('/api/tokens', { name: 'reader', scopes: ['read'] });
-  const asReader = await pinrun(directory, ['doctor'], { PINRUN_URL: server.url, PINRUN_TOKEN: token });
-  expect(asReader.stdout).toMatch(/✓ Model +offline\/echo[^]*· Settings .*admin/);
+  const asReader = await pinrun(directory, ['doctor', '--probe'], {
+    PINRUN_URL: server.url,
+    PINRUN_TOKEN: token,
+  });
+  expect(asReader.stdout).toMatch(/✓ Model +offline\/echo[^]*· Settings .*admin[^]*✗ Probe .*admin/);
+  expect([asReader.code, model.calls.length]).toEqual([1, 2]);
 });

@@ -156,6 +156,7 @@ export const TABLE: Row[] = [
   { route: 'GET /health', needs: '' },
   { route: 'GET /metrics', needs: 'read' },
   { route: 'GET /api/doctor', needs: 'admin' },
+  { route: 'POST /api/doctor/probe', needs: 'admin' },
   { route: 'GET /api/docs', needs: ANY_SCOPE },
   { route: 'GET /api/openapi.json', needs: ANY_SCOPE },
   { route: 'GET /mcp', needs: ANY_SCOPE, status: 405 },

@@ -146,9 +146,9 @@ addLocatedCommand('copy-store', 'copy the SQLite store into the database at PINR
   async (options) => (await import('./commands/store.js')).copyStore(options),
 );
 
-addLocatedCommand('doctor', 'say what is set up and what is missing').action(async (options) =>
-  (await import('./commands/doctor.js')).doctor(options),
-);
+addLocatedCommand('doctor', 'say what is set up and what is missing')
+  .option('--probe', "also make a few small paid calls to each alias's models, and say what works")
+  .action(async (options) => (await import('./commands/doctor.js')).doctor(options));
 
 addLocatedCommand('mcp', 'speak MCP on stdio').action(async (options) =>
   (await import('./commands/mcp.js')).mcp(options),

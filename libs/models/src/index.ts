@@ -16,6 +16,7 @@ export type {
 } from './gateways/call-hooks.js';
 export { ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';
+export { probeAliases } from './probe/probe-aliases.js';
 export { parseRetryAfterMs } from './http/provider-errors.js';
 export { ClusterLimitLedger } from './limits/cluster-limit-ledger.js';
 export type { LimitLedger } from './limits/limit-ledger.js';

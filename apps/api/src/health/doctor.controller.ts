@@ -1,4 +1,4 @@
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, Post } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type DoctorReport, doctorReportSchema } from '#contracts';
 import { Doctor } from '#host';
@@ -16,5 +16,11 @@ export class DoctorController {
   @JsonEndpoint("This server's settings, and what its workflows need that is not set up", doctorReportSchema)
   async getDoctorReport(): Promise<DoctorReport> {
     return { checks: await this.doctor.runChecks() };
+  }
+
+  @Post('probe')
+  @JsonEndpoint('Make small paid calls to the models of each alias, and say what works', doctorReportSchema)
+  async probeModels(): Promise<DoctorReport> {
+    return { checks: await this.doctor.probeModels() };
   }
 }

@@ -5,6 +5,10 @@ import { type ServerAddress, type LocationOptions, findServer } from '../discove
 import { addLocationSettings, loadSettings } from '../local-server.js';
 import { sanitize, statusMark } from '../terminal.js';
 
+interface DoctorOptions extends LocationOptions {
+  probe?: boolean;
+}
+
 const NAME_WIDTH = 12;
 const MARK_OF_CHECK: Record<DoctorCheck['status'], string> = {
   ok: 'completed',
@@ -35,7 +39,15 @@ async function checkServer(address: ServerAddress): Promise<DoctorCheck[]> {
   }
 }
 
-async function checkWithoutServer(options: LocationOptions, whyNoServer: string): Promise<DoctorCheck[]> {
+/** Has a running server probe its models. If it will not, as without the scope `admin`, that is a fault. */
+function probeServer(address: ServerAddress): Promise<DoctorCheck[]> {
+  return new Connection(address).api.probeModels().then(
+    ({ checks }) => checks,
+    (error: unknown) => [{ name: 'Probe', status: 'fault', text: messageOf(error) }],
+  );
+}
+
+async function checkWithoutServer(options: DoctorOptions, whyNoServer: string): Promise<DoctorCheck[]> {
   const settings = await addLocationSettings(loadSettings(options), options);
   return [
     {
@@ -43,14 +55,21 @@ async function checkWithoutServer(options: LocationOptions, whyNoServer: string)
       status: 'note',
       text: `${whyNoServer}\nThe checks below go by this shell's variables.`,
     },
-    ...(await runChecksWithoutServer(settings, { ...options, repo: options.repo ?? process.cwd() })),
+    ...(await runChecksWithoutServer(
+      settings,
+      { ...options, repo: options.repo ?? process.cwd() },
+      { probe: options.probe ?? false },
+    )),
   ];
 }
 
-export async function doctor(options: LocationOptions): Promise<void> {
+export async function doctor(options: DoctorOptions): Promise<void> {
   const address = await findServer(options);
   const checks = address
-    ? await checkServer(address).catch((error: unknown) => checkWithoutServer(options, messageOf(error)))
+    ? await checkServer(address).then(
+        async (found) => (options.probe ? [...found, ...(await probeServer(address))] : found),
+        (error: unknown) => checkWithoutServer(options, messageOf(error)),
+      )
     : await checkWithoutServer(options, 'None is up.');
   for (const { name, status, text } of checks) {
     const indented = sanitize(text).replaceAll('\n', `\n${' '.repeat(NAME_WIDTH + 2)}`);

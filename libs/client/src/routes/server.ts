@@ -13,6 +13,10 @@ export function serverRoutes(http: Http) {
     getDoctorReport: (options?: RequestOptions): Promise<api.DoctorReport> =>
       http.get(path`/api/doctor`, options),
 
+    /** Makes small paid calls to the models of each alias, and gets the checks that `pinrun doctor --probe` adds. */
+    probeModels: (options?: RequestOptions): Promise<api.DoctorReport> =>
+      http.send('POST', path`/api/doctor/probe`, undefined, options),
+
     /** Gets main's commit, and the state of the remote. */
     getGitStatus: (options?: RequestOptions): Promise<api.GitStatus> =>
       http.get(path`/api/git/status`, options),

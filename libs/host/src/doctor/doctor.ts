@@ -6,6 +6,7 @@ import type { ExecutionEnvironment } from '#executors';
 import { Remote, Repository, isRemoteAddress } from '#git';
 import type { Catalog } from '#gitops';
 import { type Plan, compile } from '#language';
+import { probeAliases } from '#models';
 import { checkStore } from '#store';
 import { openExecutionEnvironment } from '../execution.js';
 import type { Settings } from '../settings/environment.js';
@@ -13,7 +14,7 @@ import { type Storage, type StoragePaths, configLocationOf, dataDirectoryOf } fr
 import { Checklist } from './checklist.js';
 import { checkPrograms, checkSetup, checkWorkflows, describeRepository, describeStore } from './checks.js';
 
-/** Checks a running server, for `GET /api/doctor`. */
+/** Checks a running server, for the routes under `/api/doctor`. */
 export class Doctor {
   constructor(
     private readonly settings: Settings,
@@ -38,6 +39,11 @@ export class Doctor {
     });
     await checkSetup(checklist, this.settings, this.execution, plans);
     return checklist.checks;
+  }
+
+  /** Makes real calls to the models of this server's aliases. */
+  probeModels(): Promise<DoctorCheck[]> {
+    return probeAliases(this.execution.gateways.modelResolver);
   }
 }
 
@@ -65,10 +71,14 @@ async function checkRepository(checklist: Checklist, address: string, settings: 
   }
 }
 
-/** Checks what a server would find if it were started with these settings. It changes nothing. */
+/**
+ * Checks what a server would find if it were started with these settings. It changes nothing, and calls models only
+ * with `probe`.
+ */
 export async function runChecksWithoutServer(
   settings: Settings,
   paths: StoragePaths,
+  { probe }: { probe: boolean },
 ): Promise<DoctorCheck[]> {
   const checklist = new Checklist();
   await checkPrograms(checklist);
@@ -90,6 +100,11 @@ export async function runChecksWithoutServer(
     configLocationOf(paths, dataDirectory),
     [],
   ).catch((error: unknown) => checklist.add('Settings', 'fault', messageOf(error)));
-  if (execution) await checkSetup(checklist, settings, execution, plans).finally(() => execution.close());
-  return checklist.checks;
+  if (!execution) return checklist.checks;
+  try {
+    await checkSetup(checklist, settings, execution, plans);
+    return [...checklist.checks, ...(probe ? await probeAliases(execution.gateways.modelResolver) : [])];
+  } finally {
+    await execution.close();
+  }
 }

@@ -110,6 +110,18 @@ export class ModelResolver {
     return models instanceof Failure ? this.settings.model : models.join(', ');
   }
 
+  /** Returns the names of all aliases. If `default` is not set, it is listed only when there is no other. */
+  listAliases(): string[] {
+    const aliases = Object.keys(this.config.current().models ?? {});
+    const listsDefault = this.defaultModel !== undefined || aliases.length === 0;
+    return listsDefault ? [...new Set(['default', ...aliases])] : aliases;
+  }
+
+  /** Returns the `provider/model` names of an alias, also of those that are not configured. */
+  listModelsOf(alias: string): string[] {
+    return this.expandAlias(alias, this.config.current());
+  }
+
   /** Returns the `provider/model` names that an alias stands for. A name of that form stands for itself. */
   private expandAlias(name: string, config: ModelConfig): string[] {
     const target = (name === 'default' && this.settings.model) || name;

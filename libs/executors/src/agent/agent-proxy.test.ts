@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Failure } from '#contracts';
-import { ModelGateway, ModelResolver } from '#models';
+import { MemoryLimitLedger, ModelGateway, ModelResolver } from '#models';
 import { AnthropicServer, formatEvents } from '../../../../test/support/anthropic-server.js';
 import { AgentProxy } from './agent-proxy.js';
 
@@ -34,19 +34,25 @@ const errorOf = (type, message = 'No') => ({ type: 'error', error: { type, messa
 const OVERLOADED = errorOf('overloaded_error');
 
 /** Starts a proxy. With the `calls` that another one journalled, it is that proxy after a crash. */
-async function startProxy({ model = 'anthropic/first', calls = [], maxSteps = 20, attempt, options } = {}) {
+async function startProxy({
+  model = 'anthropic/first',
+  calls = [],
+  maxSteps = 20,
+  writeAnswer,
+  options,
+} = {}) {
   const stops = [];
   const proxy = new AgentProxy({
     task: { request: { model, prompt: 'Go' }, maxSteps },
     attempt: {
       signal: new AbortController().signal,
       observe: ({ type, payload }) => type === 'model.called' && calls.push(payload),
-      durable: () => Promise.resolve(),
+      durable: async () => calls.length > 0 && writeAnswer?.(),
       findRecordedAnswer: async (hash) => calls.findLast((call) => call.answer && call.request_hash === hash),
-      findBudgetError: () => undefined,
-      ...attempt,
+      callPolicy: () => ({ waitsOutThrottling: false, timeoutMs: 600_000, stalledModels: [] }),
+      budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
     },
-    models: new ModelGateway(resolver),
+    models: new ModelGateway(resolver, new MemoryLimitLedger()),
     hasFallback: model === 'both',
     mask: { json: (value) => value },
     stopAgent: ({ code }) => stops.push(code),
@@ -90,7 +96,7 @@ async function startProxy({ model = 'anthropic/first', calls = [], maxSteps = 20
 describe('streaming', () => {
   test('events pass as they come, but no block ends before the answer is on disk', async () => {
     const disk = new EventTarget();
-    const { ask, calls } = await startProxy({ attempt: { durable: () => once(disk, 'written') } });
+    const { ask, calls } = await startProxy({ writeAnswer: () => once(disk, 'written') });
     const reply = ask();
     const call = await provider.next();
     call.send(...START);
@@ -104,7 +110,7 @@ describe('streaming', () => {
   });
 
   test('if the answer cannot be written, the agent never gets its end', async () => {
-    const { exchange } = await startProxy({ attempt: { durable: () => Promise.reject(new Error('full')) } });
+    const { exchange } = await startProxy({ writeAnswer: () => Promise.reject(new Error('full')) });
     const { text, wasCut } = await exchange((call) => call.end(...START, ...REST));
     expect([text.includes('_stop'), wasCut]).toEqual([false, true]);
   });

@@ -182,13 +182,16 @@ export class AgentProxy {
         responseBody = result.rawBody;
         return result.answer;
       },
-      createModelCallHooks({ ...attempt, signal }, {
-        request: journalledRequest,
-        request_hash: requestHash,
-        prompt: request,
-        maxTokens: Number(request['max_tokens']) || undefined,
-        encodeWire: () => gzipSync(responseBody).toString('base64'),
-      }),
+      createModelCallHooks(
+        { ...attempt, signal },
+        {
+          request: journalledRequest,
+          request_hash: requestHash,
+          prompt: request,
+          maxTokens: Number(request['max_tokens']) || undefined,
+          encodeWire: () => gzipSync(responseBody).toString('base64'),
+        },
+      ),
     );
     return responseBody;
   }

@@ -129,7 +129,10 @@ export class ModelCall {
       const notAsked = `${model.name} was not asked, as it is turning all requests away`;
       return (
         failure ??
-        new Failure(lastRefusal?.code ?? 'rate_limit', notAsked, { retryAfterMs: Math.ceil(pauseMs) })
+        new Failure(lastRefusal?.code ?? 'rate_limit', notAsked, {
+          throttled: true,
+          retryAfterMs: Math.ceil(pauseMs),
+        })
       );
     });
     // A transient error decides the code: if any model may succeed later, the attempt is worth a retry.

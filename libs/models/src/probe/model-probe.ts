@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { Failure, type ModelAnswer, TRANSIENT_CODES } from '#contracts';
+import { Failure, type ModelAnswer, isTransientCode } from '#contracts';
 import { formatDuration } from '#language';
 import { completeWithModel } from '../clients/complete.js';
 import {
@@ -155,7 +155,7 @@ export class ModelProbe {
     const { code, message } = error;
     if (code === 'limit_exceeded')
       return `it did not finish within the probe's ${MAX_TOKENS} tokens; give its blocks a high max_tokens, or have it reason less`;
-    const mayPass = code !== 'network_error' && TRANSIENT_CODES.some((transient) => transient === code);
+    const mayPass = code !== 'network_error' && isTransientCode(code);
     return mayPass ? `${message}; this may pass, so probe again later` : message;
   }
 }

@@ -1,4 +1,5 @@
 import { cpus } from 'node:os';
+import { caching } from './caching.js';
 import { consoleFigures } from './console.js';
 import { clusterThroughput } from './cluster.js';
 import { eventLatency } from './event-latency.js';
@@ -20,6 +21,7 @@ const PARTS: Record<string, () => Promise<Figure[]>> = {
   paused: pausedRuns,
   events: eventLatency,
   shell: shellOverhead,
+  caching,
   repository: largeRepository,
   validate: validateTime,
   console: consoleFigures,

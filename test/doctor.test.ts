@@ -63,7 +63,11 @@ test('doctor opens the store', async () => {
 test("with a server up, doctor gives its model and settings, not the shell's, and no value of a secret", async () => {
   const { server, model, data, directory } = await ownStage({
     files: FILES,
-    config: 'secrets: { DB_PASSWORD: {}, STRONG: {} }\nmodels: { fast: openai/gpt-4.1-mini }',
+    config: `secrets: { DB_PASSWORD: {}, STRONG: {} }
+models: { fast: openai/gpt-4.1-mini }
+providers:
+  aws: { type: bedrock, base_url: "http://127.0.0.1:9?key=k3J9x0Qp7Lm2", api_key_env: STRONG }
+  gcp: { type: vertex }`,
     env: {
       ...NO_CLAUDE,
       PINRUN_MODEL: 'offline/echo',
@@ -85,6 +89,9 @@ test("with a server up, doctor gives its model and settings, not the shell's, an
   });
   expect(code).toBe(0);
   expect(stdout).toMatch(/PINRUN_MAX_CONCURRENT_RUNS=7[^]*✓ Model +offline\/echo/);
+  expect(stdout).toMatch(
+    /✓ Provider +aws: bedrock at 127.0.0.1:9, with STRONG\n· Provider +.*"gcp" has no credentials/,
+  );
   expect(stdout).toMatch(/✓ Scripts +each may use 2 GiB of memory, 10 GiB of disk and 1024 processes/);
   expect(stdout).toMatch(/✓ Probe +openai\/gpt-4.1-mini \(fast\).*\n +works: reached, tool call, JSON/);
   for (const text of [stdout, server.output]) {

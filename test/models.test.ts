@@ -58,6 +58,26 @@ describe('requests and answers', () => {
     );
   });
 
+  test('a gate needs one attempt at a server that takes no schema and leaves reasoning in the text', async () => {
+    model.on('ponder', (call) =>
+      call.body.response_format?.type === 'json_schema'
+        ? call.refuse(400, 'This response_format type is unavailable now')
+        : call.answer('<think>{"reason":"No.","pass":false}</think>\n{"reason":"Yes.","pass":true}'),
+    );
+    const run = await stage.run('blocks:\n  g: { type: gate, prompt: ponder, model: openai/deepseek-chat }');
+    expect((await server.nodes(run)).g.output).toEqual({ pass: true, reason: 'Yes.' });
+    expect(await server.events(run, 'node.retried')).toEqual([]);
+    expect(run.total_tokens).toBe(110);
+  });
+
+  test('plain text keeps its reasoning, which a template can remove', async () => {
+    model.on('muse', (call) => call.answer('<think>Hm.</think>\nYes'));
+    const run = await stage.run(
+      `blocks:\n  a: { type: linear, prompt: muse }\noutputs: { a: '{{ blocks.a.output | split: "</think>" | last | strip }}' }`,
+    );
+    expect([(await server.nodes(run)).a.output, run.outputs.a]).toEqual(['<think>Hm.</think>\nYes', 'Yes']);
+  });
+
   test('a retry after a contract violation tells the model what was wrong', async () => {
     model.on('count', (call, count) => call.answer({ n: count === 1 ? 'three' : 3 }));
     const run = await stage.run(
@@ -85,6 +105,20 @@ describe('requests and answers', () => {
     expect(await stage.run(ask('to google', 'model: g/gemini-2.5-flash'))).toMatchObject({
       outputs: { a: 'from google' },
       total_cost_usd: 0.00055,
+    });
+  });
+
+  test.each([
+    ['azure', 'gpt-4.1'],
+    ['bedrock', 'us.anthropic.claude-sonnet-4-5-20250929-v1:0'],
+    ['vertex, project: acme', 'gemini-2.5-flash'],
+  ])('a provider of the type %s answers', async (type, id) => {
+    const mock = new LLMock({ port: 0, host: '127.0.0.1' }).onMessage('to a cloud', { content: 'from it' });
+    await mock.start();
+    onTestFinished(() => mock.stop());
+    stage.configure(`providers:\n  c: { type: ${type}, base_url: "${mock.url}", api_key_env: OTHER_KEY }`);
+    expect(await stage.run(ask('to a cloud', `model: "c/${id}"`))).toMatchObject({
+      outputs: { a: 'from it' },
     });
   });
 });

@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { sharedStage } from './fixtures.js';
+import { BillingServer } from './support/billing-server.js';
 
 const stage = sharedStage();
 const { model } = stage;
@@ -30,4 +31,35 @@ test('a model that spends its tokens before any text is not asked again', async 
     error: expect.stringContaining('raise max_tokens'),
     total_tokens: 110,
   });
+});
+
+test("a block's request settings reach the provider, and each changes the request's hash", async () => {
+  stage.configure('providers: { openai: { type: openai, options: { user: server, service_tier: flex } } }');
+  onTestFinished(() => stage.configure(''));
+  const hashes = [];
+  for (const keys of ['', 'seed: 1', 'seed: 1, options: { openai: { user: block } }']) {
+    const [call] = await stage.server.events(await stage.run(ask('tuned', keys)), 'model.called');
+    hashes.push(call.payload.request_hash);
+  }
+  expect(model.callsOf('tuned')[2].body).toMatchObject({ seed: 1, user: 'block', service_tier: 'flex' });
+  expect(new Set(hashes).size).toBe(3);
+  // Stored journals have this hash for a block without request settings.
+  expect(hashes[0]).toBe('I3aVUpO-IzI3Sk1W1VawD5');
+});
+
+test("a tool loop reads Claude's cache, and costs what is billed at a price without cache rates", async () => {
+  const anthropic = await new BillingServer().start();
+  onTestFinished(() => anthropic.stop());
+  anthropic.reply = (step) => [
+    step < 2 ? { type: 'tool_use', id: `c${step}`, name: 'now', input: {} } : { type: 'text', text: 'Done' },
+  ];
+  stage.configure(`providers: { team: { type: anthropic, base_url: "${anthropic.url}" } }
+prices: { team/sonnet: { input: 3, output: 15 } }`);
+  onTestFinished(() => stage.configure(''));
+  const run = await stage.run(ask('Long text. '.repeat(1000), 'model: team/sonnet, tools: [now]'));
+  expect(anthropic.bills.map(({ read }) => read > 0)).toEqual([false, true, true]);
+  expect(run.total_cost_usd).toBeCloseTo(
+    anthropic.bills.reduce((sum, { usd }) => sum + usd, 0),
+    5,
+  );
 });

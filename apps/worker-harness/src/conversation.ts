@@ -6,8 +6,8 @@ import {
   type ModelRequest,
   isJsonObject,
   findJsonError,
-  parseJson,
 } from '#contracts';
+import { findJson } from './find-json.js';
 import { buildObjectSchema } from './object-schema.js';
 
 /** The calls that the host makes on behalf of an attempt. The host also stops a tool loop that exceeds `max_steps`. */
@@ -27,27 +27,13 @@ export class InvalidAnswerError extends Error {
   }
 }
 
-function parseObject({ text, truncated }: ModelAnswer): JsonObject {
-  // When the provider does not enforce the schema, models often wrap their JSON in a Markdown code fence.
-  const trimmed = text.trim();
-  const unfenced =
-    trimmed.startsWith('```') && trimmed.endsWith('```')
-      ? trimmed.slice(3, -3).replace(/^json/i, '')
-      : trimmed;
-  let value: Json;
-  try {
-    value = parseJson(unfenced);
-  } catch {
-    throw new InvalidAnswerError(
-      truncated
-        ? 'the answer was cut off by the token limit before its JSON ended; raise max_tokens'
-        : 'the answer is not JSON',
-      text,
-    );
-  }
+function parseObject(answer: ModelAnswer): JsonObject {
+  const found = findJson(answer);
+  if ('error' in found) throw new InvalidAnswerError(`the answer ${found.error}`, answer.text);
+  const { value } = found;
   const jsonError = findJsonError(value);
   if (!jsonError && isJsonObject(value)) return value;
-  throw new InvalidAnswerError(`the answer ${jsonError ?? 'must be a JSON object'}`, text);
+  throw new InvalidAnswerError(`the answer ${jsonError ?? 'must be a JSON object'}`, answer.text);
 }
 
 /**

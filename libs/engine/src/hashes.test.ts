@@ -89,3 +89,21 @@ test('every type of block keeps the hash that stored runs have', async () => {
     }
   `);
 });
+
+test('each request setting of an LLM block changes its hash', async () => {
+  const keys = [
+    '',
+    'reasoning: low',
+    'top_p: 1',
+    'stop: x',
+    'seed: 1',
+    'seed: 2',
+    'options: { a: { b: 1 } }',
+  ];
+  const hashes = new Set();
+  for (const key of keys) {
+    const { log } = (await World.of(`blocks: { a: { type: linear, prompt: x, ${key} } }`)).settle();
+    hashes.add(log.find(({ event }) => event.type === 'node.started').event.payload.hash);
+  }
+  expect(hashes.size).toBe(keys.length);
+});

@@ -36,11 +36,12 @@ export class ExecutionEnvironment {
     });
   }
 
-  /** `hiddenPaths` and config.yaml are hidden from every program that runs in the sandbox. */
+  /** `hiddenPaths`, config.yaml and the providers' credential files are hidden from every program that runs in the sandbox. */
   static async open(options: GatewayOptions, hiddenPaths: string[]): Promise<ExecutionEnvironment> {
     const { settings, config, log } = options;
     const gateways = new Gateways(options);
-    const sandbox = await openSandbox(settings, [...hiddenPaths, config.path]);
+    const credentialFiles = gateways.modelResolver.listCredentialFiles();
+    const sandbox = await openSandbox(settings, [...hiddenPaths, config.path, ...credentialFiles]);
     return new ExecutionEnvironment(settings, sandbox, gateways, log);
   }
 

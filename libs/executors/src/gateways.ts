@@ -56,16 +56,18 @@ export class Gateways {
   readonly outbound: OutboundGateway;
   readonly mcp: McpGateway;
   readonly configPath: string;
+  readonly config: ConfigSource<ExecutionConfig>;
   private readonly addSetupHint: GatewayOptions['addSetupHint'];
 
   constructor({ settings, config, log, ledger, addSetupHint }: GatewayOptions) {
     this.configPath = config.path;
+    this.config = config;
     this.addSetupHint = addSetupHint;
     this.modelResolver = new ModelResolver(settings, config);
     this.models = new ModelGateway(this.modelResolver, ledger);
     this.moderation = new ModerationGateway(config, this.modelResolver);
     this.secrets = new Secrets(settings.environment, config, log);
-    this.outbound = new OutboundGateway(settings.allowlist, this.secrets);
+    this.outbound = new OutboundGateway(settings.allowlist, this.secrets, settings.environment);
     this.mcp = new McpGateway(settings.environment, config, this.secrets);
   }
 

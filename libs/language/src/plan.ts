@@ -158,12 +158,23 @@ export interface LlmCall {
   model: string;
   temperature: number | undefined;
   maxTokens: number | undefined;
+  settings: RequestSettings | undefined;
   /** The JSON Schema that the model is asked to follow. */
   responseSchema: JsonObject | undefined;
   tools: ToolChoice[];
   maxSteps: number;
   /** The model gets the upstream output even if no template reads it. */
   includesUpstream: boolean;
+}
+
+/** The keys `reasoning`, `top_p`, `stop`, `seed` and `options` of an LLM block. They go into hashes as they are. */
+export interface RequestSettings {
+  reasoning?: 'none' | 'low' | 'medium' | 'high';
+  topP?: number;
+  stop?: string[];
+  seed?: number;
+  /** Raw request fields, by the name of the provider that gets them. */
+  options?: Record<string, JsonObject>;
 }
 
 /** One entry of a block's `tools`. The built-in and MCP kinds go into node hashes as they are. */

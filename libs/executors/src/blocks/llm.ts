@@ -28,6 +28,11 @@ function isValidResult(job: LlmJob, { output, exit, violation }: BlockResult): b
   return exit === undefined;
 }
 
+function hashRequest(request: ModelRequest, { temperature, maxTokens, settings }: TaskOf<'llm'>): string {
+  // Stored journals have hashes without `settings`, so a block that has none adds no element.
+  return hashOf([request, temperature, maxTokens, ...(settings ? [settings] : [])]);
+}
+
 /**
  * Executes `linear`, `gate` and `synthesize` blocks. The conversation and its tool loop run in a worker process, which
  * has no credentials. This class makes each model call and tool call on the host when the worker asks for it.
@@ -56,8 +61,7 @@ export class LlmExecutor implements Executor<'llm'> {
       maxSteps,
       callModel: (modelRequest) => {
         // A step keeps the hash that it had first, because a prompt that tells the time differs in each attempt.
-        requestHash =
-          attempt.findRequestHash(++step) ?? hashOf([modelRequest, task.temperature, task.maxTokens]);
+        requestHash = attempt.findRequestHash(++step) ?? hashRequest(modelRequest, task);
         return this.callModel(task, modelRequest, { step, requestHash }, toolbox, attempt);
       },
       // A tool call is identified by the model call that asked for it, and by its position in that call's answer.
@@ -73,7 +77,7 @@ export class LlmExecutor implements Executor<'llm'> {
 
   /** Calls the model, unless the journal holds the answer from before a crash or a transient error. */
   private async callModel(
-    { temperature, maxTokens }: TaskOf<'llm'>,
+    { temperature, maxTokens, settings }: TaskOf<'llm'>,
     request: ModelRequest,
     { step, requestHash }: { step: number; requestHash: string },
     toolbox: Toolbox,
@@ -84,7 +88,7 @@ export class LlmExecutor implements Executor<'llm'> {
     const tools = toolbox.descriptions;
     return this.models.complete(
       request.model,
-      { ...request, temperature, maxTokens, tools },
+      { ...request, temperature, maxTokens, settings, tools },
       createModelCallHooks(attempt, {
         // Each later request repeats the conversation so far, so only the first request's messages are journalled.
         request: step === 1 ? request : { model: request.model, messages: [] },

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { resolveAllowedAddresses, isPublicAddress } from './address-guard.js';
+import { ProxyServer } from '#models';
+import { checkProxiedDestination, resolveAllowedAddresses, isPublicAddress } from './address-guard.js';
 import { isHostListed } from './host-list.js';
 
 test.each([
@@ -56,5 +57,30 @@ test.each([
         (error) => error.code,
       ),
     ).toBe(verdict);
+  },
+);
+
+test.each([
+  [true, [], '93.184.216.34', 'allowed'],
+  [true, [], '10.0.0.1', 'http_denied: shop.test is a private'],
+  [false, [], '93.184.216.34', 'http_denied: shop.test is not written in the workflow'],
+  [true, [], 'ENOTFOUND', 'http_denied: shop.test cannot be looked up'],
+  [true, [], 'EAI_AGAIN', 'network_error: shop.test cannot be looked up'],
+  [false, ['shop.test'], 'ENOTFOUND', 'allowed'],
+])(
+  'through a proxy, a host (literal: %s, allowlist: %j) whose lookup gives %s is %s',
+  async (isLiteralHost, allowlist, answer, verdict) => {
+    const lookup = () =>
+      answer.startsWith('E')
+        ? Promise.reject(Object.assign(new Error(answer), { code: answer }))
+        : Promise.resolve([{ address: answer }]);
+    const proxy = new ProxyServer('HTTPS_PROXY', 'proxy.test:3128');
+    const destination = { url: new URL('https://shop.test'), isLiteralHost };
+    expect(
+      await checkProxiedDestination(destination, proxy, allowlist, lookup).then(
+        () => 'allowed',
+        ({ code, message }) => `${code}: ${message}`,
+      ),
+    ).toContain(verdict);
   },
 );

@@ -1,6 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import ipaddr from 'ipaddr.js';
-import { Failure } from '#contracts';
+import { Failure, systemCodeOf } from '#contracts';
+import type { ProxyServer } from '#models';
 import { isHostListed } from './host-list.js';
 
 export function isPublicAddress(address: string): boolean {
@@ -10,6 +11,8 @@ export function isPublicAddress(address: string): boolean {
     parsed.range() === 'unicast' && (parsed.kind() === 'ipv4' || parsed.match(ipaddr.parseCIDR('2000::/3')))
   );
 }
+
+type Lookup = (host: string) => Promise<LookupAddress[]>;
 
 export interface Destination {
   url: URL;
@@ -28,7 +31,7 @@ export interface Destination {
 export async function resolveAllowedAddresses(
   { url, isLiteralHost }: Destination,
   allowlist: readonly string[],
-  lookup: (host: string) => Promise<LookupAddress[]>,
+  lookup: Lookup,
 ): Promise<LookupAddress[]> {
   const hostDenied = (reason: string): Failure =>
     new Failure('http_denied', `${url.host} ${reason}; to allow it, add it to PINRUN_HTTP_URL_ALLOWLIST`);
@@ -39,4 +42,26 @@ export async function resolveAllowedAddresses(
   if (!isAllowlisted && !addresses.every(({ address }) => isPublicAddress(address)))
     throw hostDenied('is a private or loopback address');
   return addresses;
+}
+
+/**
+ * Makes the same checks for a request that goes through a proxy, which looks the host up for itself. A host on the
+ * allowlist need not resolve here. Any other must, because otherwise the proxy could find a private address for it.
+ */
+export async function checkProxiedDestination(
+  destination: Destination,
+  proxy: ProxyServer,
+  allowlist: readonly string[],
+  lookup: Lookup,
+): Promise<void> {
+  const { url } = destination;
+  if (isHostListed(allowlist, url)) return;
+  const failLookup = (error: unknown): never => {
+    throw new Failure(
+      // Any other error, such as a name server that does not answer, may pass.
+      systemCodeOf(error) === 'ENOTFOUND' ? 'http_denied' : 'network_error',
+      `${url.host} cannot be looked up on this machine, so its addresses cannot be checked; to leave that to ${proxy.description}, add it to PINRUN_HTTP_URL_ALLOWLIST`,
+    );
+  };
+  await resolveAllowedAddresses(destination, allowlist, (host) => lookup(host).catch(failLookup));
 }

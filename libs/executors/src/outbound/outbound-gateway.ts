@@ -1,10 +1,12 @@
+import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
-import { type IncomingMessage, request as httpRequest } from 'node:http';
+import { type IncomingMessage, type RequestOptions, request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { Failure, type Json, LIMITS, messageOf } from '#contracts';
+import { ProxyServer, buildProxyOptions, findProxy, findProxyRefusal, listProxies } from '#models';
 import type { Mask } from '../secrets/mask.js';
 import { type Secrets, secretDeniedFailure } from '../secrets/secrets.js';
-import { resolveAllowedAddresses } from './address-guard.js';
+import { checkProxiedDestination, resolveAllowedAddresses } from './address-guard.js';
 import { type HttpTask, type OutboundRequest, buildRequest, parseHttpUrl } from './build-request.js';
 import { isHostListed } from './host-list.js';
 import { readResponseBody } from './response-body.js';
@@ -34,6 +36,30 @@ function checkSecretHosts({ url, urlSecrets, headers, body }: OutboundRequest): 
         `the secret ${secret.name} may not go to ${url.host}; its entry in the settings lists its hosts`,
       );
   }
+}
+
+/** A request to a proxy's own port could carry the proxy's password, and could ask it for any host. */
+function checkIsNotProxy(url: URL, environment: NodeJS.ProcessEnv): void {
+  for (const proxy of listProxies(environment)) {
+    if (proxy instanceof ProxyServer && proxy.isAt(url))
+      throw new Failure(
+        'http_denied',
+        `${url.host} is the proxy in ${proxy.setting}, which a workflow may not call`,
+      );
+  }
+}
+
+function lookUpAll(host: string): Promise<LookupAddress[]> {
+  return lookup(host, { all: true });
+}
+
+/** Makes a request connect only to the addresses that were checked. A second DNS lookup could return different ones. */
+function buildDirectOptions(addresses: LookupAddress[]): RequestOptions {
+  return {
+    agent: false,
+    lookup: (_host, { all }, done) =>
+      all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
+  };
 }
 
 /** Builds the request that follows a redirect. Headers with credentials are not sent on to another origin. */
@@ -71,6 +97,7 @@ export class OutboundGateway {
   constructor(
     readonly allowlist: readonly string[],
     private readonly secrets: Secrets,
+    private readonly environment: NodeJS.ProcessEnv,
   ) {}
 
   /** Follows redirects, and returns the final response whatever its status. Throws a `Failure` if there is none. */
@@ -113,9 +140,9 @@ export class OutboundGateway {
   ): Promise<IncomingMessage> {
     const { url, method, body } = request;
     checkSecretHosts(request);
-    const addresses = await resolveAllowedAddresses(request, this.allowlist, (host) =>
-      lookup(host, { all: true }),
-    );
+    checkIsNotProxy(url, this.environment);
+    const proxy = findProxy(this.environment, url);
+    if (proxy) await checkProxiedDestination(request, proxy, this.allowlist, lookUpAll);
     const headers = {
       'user-agent': 'Pinrun',
       accept: '*/*',
@@ -124,18 +151,18 @@ export class OutboundGateway {
       ...(body && { 'content-type': body.contentType, 'content-length': Buffer.byteLength(body.text) }),
       ...Object.fromEntries(request.headers.map(({ name, value }) => [name, value])),
     };
+    const route = proxy
+      ? buildProxyOptions(proxy, url, { headers, signal, keepAlive: false })
+      : buildDirectOptions(await resolveAllowedAddresses(request, this.allowlist, lookUpAll));
     const startRequest = url.protocol === 'https:' ? httpsRequest : httpRequest;
     return new Promise((resolve, reject) => {
-      startRequest(url, {
-        method,
-        headers,
-        signal,
-        agent: false,
-        // Connect only to the addresses that were checked. A second DNS lookup could return different ones.
-        lookup: (_host, { all }, done) =>
-          all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
-      })
-        .on('response', resolve)
+      startRequest(url, { method, headers, signal, ...route })
+        .on('response', (response) => {
+          const refusal = proxy && findProxyRefusal(proxy, url, response);
+          if (!refusal) return resolve(response);
+          response.destroy();
+          reject(refusal);
+        })
         .on('error', reject)
         // If the server answers "101 Switching Protocols", this is the only event that fires.
         .on('close', () => reject(new Error('the server closed the connection without an answer')))

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { type ConfigSource, Failure, getOwn } from '#contracts';
 import { didYouMean } from '#language';
+import { ProxyServer, listProxies } from '#models';
 import type { ExecutionConfig } from '../config.js';
 import { Mask } from './mask.js';
 
@@ -35,7 +36,7 @@ export class Secrets {
     const config = this.config.current();
     const cached = this.maskByConfig.get(config);
     if (cached) return cached;
-    const mask = new Mask(this.listValuesToMask());
+    const mask = new Mask([...this.listValuesToMask(), ...this.listProxyCredentials()]);
     this.logWarnings();
     this.maskByConfig.set(config, mask);
     return mask;
@@ -88,6 +89,15 @@ export class Secrets {
         `a simulation does not get the secret ${name}, unless its entry in the settings says simulations: true`,
       );
     return secret;
+  }
+
+  /** A proxy's error page may quote the request's headers, which hold `user:password` in base64. */
+  private listProxyCredentials(): [name: string, value: string][] {
+    return listProxies(this.variables).flatMap((proxy): [string, string][] =>
+      proxy instanceof ProxyServer && proxy.credentials && proxy.credentials.length >= MIN_SECRET_LENGTH
+        ? [[proxy.setting, proxy.credentials]]
+        : [],
+    );
   }
 
   /** Lists the secrets, and the environment variables that are passed to MCP servers or used as their API keys. */

@@ -5,7 +5,7 @@ import {
   StreamableHTTPError,
 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
-import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
+import type { FetchLike, Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import {
   CallToolResultSchema,
   type CallToolResult,
@@ -13,8 +13,8 @@ import {
   McpError,
   type Tool,
 } from '@modelcontextprotocol/sdk/types.js';
-import { type JsonObject, VERSION, messageOf } from '#contracts';
-import { createFetch } from '#models';
+import { Failure, type JsonObject, VERSION, messageOf } from '#contracts';
+import { type ProxyServer, createFetch } from '#models';
 import { wrapWithWatchdog } from '#sandbox';
 
 const MAX_TOOL_LIST_PAGES = 100;
@@ -23,7 +23,8 @@ const MAX_STDERR_TAIL_LENGTH = 100_000;
 
 /** How to reach an MCP server: at a URL, or by starting a program that uses stdin and stdout. */
 export type McpAddress =
-  { url: string; apiKey: string | undefined } | { argv: string[]; env: Record<string, string | undefined> };
+  | { url: string; apiKey: string | undefined; proxy: ProxyServer | undefined }
+  | { argv: string[]; env: Record<string, string | undefined> };
 
 /**
  * Starts an MCP server as a child process. The SDK's stdio client would start one that could outlive the host. So this
@@ -51,6 +52,25 @@ function startServerProcess(
     .on('error', killServer)
     .on('close', () => void transport.close());
   return transport;
+}
+
+/**
+ * Returns the `fetch` for a server. The SDK follows up to five redirects within an origin, but also one from http to
+ * https, which may need another proxy. So this fails every redirect to another origin before the SDK sees it.
+ */
+function createSameOriginFetch(proxy: ProxyServer | undefined): FetchLike {
+  const send = createFetch({ proxy });
+  return async (url, init) => {
+    const response = await send(url, init);
+    const location = response.status >= 300 && response.status < 400 && response.headers.get('location');
+    const target = location ? URL.parse(location, url.toString()) : null;
+    if (!target || target.origin === new URL(url).origin) return response;
+    await response.body?.cancel();
+    throw new Failure(
+      'not_configured',
+      `it redirects to another origin, ${target.origin}${target.pathname}; if you trust that address, make it the server's url`,
+    );
+  };
 }
 
 /** One session with an MCP server. `McpGateway` opens it with `connect`, and shares it between attempts. */
@@ -122,11 +142,8 @@ export async function connect(address: McpAddress): Promise<McpConnection> {
   const transport =
     'url' in address
       ? new StreamableHTTPClientTransport(new URL(address.url), {
-          fetch: createFetch({}),
-          requestInit: {
-            headers: address.apiKey ? { authorization: `Bearer ${address.apiKey}` } : {},
-            redirect: 'error',
-          },
+          fetch: createSameOriginFetch(address.proxy),
+          requestInit: { headers: address.apiKey ? { authorization: `Bearer ${address.apiKey}` } : {} },
         })
       : startServerProcess(address.argv, address.env, onStderr);
   try {

@@ -1,10 +1,11 @@
-import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import { type ConfigSource, Failure, getOwn, hashOf, jsonObjectSchema, messageOf } from '#contracts';
 import { didYouMean } from '#language';
+import { findProxy } from '#models';
 import type { ExecutionConfig } from '../config.js';
 import type { Attempt } from '../executor.js';
 import type { Secrets } from '../secrets/secrets.js';
 import type { McpAddress, McpConnection } from './mcp-connection.js';
+import { resultToText } from './mcp-result.js';
 import { type Tool, ToolError } from './tool.js';
 
 type McpServerConfig = NonNullable<ExecutionConfig['mcp']>[string];
@@ -32,18 +33,22 @@ function findErrorCode(error: unknown): unknown {
   return 'code' in error ? error.code : findErrorCode(error.cause);
 }
 
-function resultToText({ content, structuredContent }: CallToolResult): string {
-  const texts = content.map((part) => {
-    if (part.type === 'text') return part.text;
-    if (part.type === 'resource_link') return part.uri;
-    return part.type === 'resource' && 'text' in part.resource
-      ? part.resource.text
-      : `[${part.type} left out]`;
-  });
-  // The protocol recommends that a server repeats its structured result as text, but does not require it.
-  if (structuredContent && !content.some(({ type }) => type === 'text'))
-    texts.push(JSON.stringify(structuredContent));
-  return texts.join('\n');
+/** Builds the `Failure` for a server whose tools cannot be listed. `message` is the error's, masked. */
+function listingFailure(server: string, entry: McpServerConfig, error: unknown, message: string): Failure {
+  const code = findErrorCode(error);
+  const notConfigured = (problem: string): Failure =>
+    new Failure('not_configured', `the MCP server "${server}" ${problem}`);
+  // A proxy has refused the request, or the server redirects to another origin.
+  if (code === 'not_configured') return notConfigured(`cannot be reached: ${message}`);
+  if (code === 401 || code === 403)
+    return notConfigured(
+      `answered ${code}: ${message}; check ${entry.api_key_env ?? `mcp.${server}.api_key_env`}`,
+    );
+  if (typeof code === 'number' && code >= 300 && code < 400)
+    return notConfigured(
+      `answered ${code}: ${message}; only 307 and 308 are followed, five times at most, so check mcp.${server}.url`,
+    );
+  return new Failure('network_error', `the MCP server "${server}" does not answer: ${message}`);
 }
 
 /**
@@ -59,7 +64,7 @@ export class McpGateway {
     private readonly secrets: Secrets,
   ) {}
 
-  /** Throws a `Failure` if the server is not in config.yaml, or if an environment variable that it needs is not set. */
+  /** Throws a `Failure` if the server is not in config.yaml, or if a variable that it needs is missing or invalid. */
   resolveServer(server: string): { entry: McpServerConfig; address: McpAddress } {
     const { mcp } = this.config.current();
     const entry = getOwn(mcp, server);
@@ -75,7 +80,10 @@ export class McpGateway {
       return value;
     };
     const { url, api_key_env, command = '', args = [], env } = entry;
-    if (url) return { entry, address: { url, apiKey: api_key_env && requireVariable(api_key_env) } };
+    if (url) {
+      const apiKey = api_key_env && requireVariable(api_key_env);
+      return { entry, address: { url, apiKey, proxy: findProxy(this.variables, new URL(url)) } };
+    }
     const { PATH, HOME } = this.variables;
     // `env` is either a list of the host's variables to pass on, or a map of values.
     const serverEnv = Array.isArray(env)
@@ -100,16 +108,9 @@ export class McpGateway {
       address,
       (connection) => connection.listTools(signal),
       () => !signal.aborted,
-    ).catch((error: unknown) => {
-      const message = mask.text(messageOf(error));
-      const status = findErrorCode(error);
-      if (status === 401 || status === 403)
-        throw new Failure(
-          'not_configured',
-          `the MCP server "${server}" answered ${status}: ${message}; check ${entry.api_key_env ?? `mcp.${server}.api_key_env`}`,
-        );
-      throw new Failure('network_error', `the MCP server "${server}" does not answer: ${message}`);
-    });
+    ).catch((error: unknown) =>
+      Promise.reject(listingFailure(server, entry, error, mask.text(messageOf(error)))),
+    );
     const selected = available.filter(({ name }) => onlyTool === undefined || name === onlyTool);
     if (onlyTool !== undefined && selected.length === 0) {
       const names = available.map(({ name }) => name);

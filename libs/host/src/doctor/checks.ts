@@ -10,6 +10,7 @@ import { SQLITE_FILE } from '#store';
 import { withEnvFileHint } from '../settings/env-file.js';
 import { type Settings, describeVariables } from '../settings/environment.js';
 import type { Checklist } from './checklist.js';
+import { checkProxies } from './proxy-check.js';
 
 // The doctor's checks that are the same with and without a running server.
 
@@ -113,6 +114,7 @@ export async function checkSetup(
   const hasPython = blocks.some((block) => block.type === 'code' && block.language === 'python');
 
   checklist.add('Settings', 'ok', [gateways.configPath, ...describeVariables(settings)].join('\n'));
+  checkProxies(checklist, settings.environment, gateways.config.current());
   if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
   else checklist.add('Sandbox', 'ok', 'bubblewrap');
   await checkScriptLimits(checklist, settings, sandbox);
@@ -121,6 +123,10 @@ export async function checkSetup(
     checklist.add('Model', 'ok', defaultModels.map(({ name }) => name).join(', '));
   } catch (error) {
     checklist.add('Model', 'note', withEnvFileHint(messageOf(error), settings));
+  }
+  for (const { name, description } of gateways.modelResolver.describeProviders()) {
+    if (typeof description === 'string') checklist.add('Provider', 'ok', `${name}: ${description}`);
+    else checklist.add('Provider', 'note', withEnvFileHint(description.message, settings));
   }
 
   const unmetNeeds = plans.flatMap((plan) => {

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { LlmCall } from '../plan.js';
 import { type BlockDefinition, defineBlock } from './shared/definition.js';
-import { compileLlmCall, llmKeys } from './shared/llm-call.js';
+import { compileLlmCall, promptKeys } from './shared/llm-call.js';
 import { type LlmTask, buildLlmTask } from './shared/llm-task.js';
 
 interface AgentSpec {
@@ -22,7 +22,7 @@ export const agent: BlockDefinition<AgentSpec, LlmTask<'agent'>> = defineBlock({
     usesWorkspace: true,
   }),
   defaults: { timeoutMs: 600_000 },
-  keys: llmKeys.omit({ temperature: true, max_tokens: true }).extend({ cli: z.literal('claude') }),
+  keys: promptKeys.extend({ cli: z.literal('claude') }),
   compile: async (fields, context) => ({
     type: 'agent',
     call: await compileLlmCall(fields, context, { maxSteps: 100 }),

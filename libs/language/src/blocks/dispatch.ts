@@ -11,6 +11,7 @@ import { defaultBase } from './shared/defaults.js';
 import { type BlockDefinition, type CompileContext, defineBlock } from './shared/definition.js';
 import { eitherKey } from './shared/keys.js';
 import { LLM_DEFAULTS, compileLlmCall, compilePrompt, llmKeys, resolveTools } from './shared/llm-call.js';
+import { compileRequestSettings } from './shared/request-settings.js';
 import type { Block } from './table.js';
 
 interface DispatchSpec {
@@ -77,6 +78,7 @@ export const dispatch: BlockDefinition<DispatchSpec> = defineBlock({
       model: fields.model,
       temperature: fields.temperature,
       maxTokens: fields.max_tokens,
+      settings: compileRequestSettings(fields, yaml),
       tools: resolveTools(fields, context),
       maxSteps: fields.max_steps,
     };

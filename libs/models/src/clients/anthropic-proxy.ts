@@ -6,6 +6,7 @@ import { EventDecoder } from '../http/event-decoder.js';
 import { networkFailure, streamFailure } from '../http/provider-errors.js';
 import { checkAnswerSize, postJson, readChunks } from '../http/provider-request.js';
 import type { Model, Provider } from '../settings/model-resolver.js';
+import { applyOptions } from './request-options.js';
 
 /**
  * The fields of an agent's request that are forwarded. Others could make the provider access the network for the agent,
@@ -141,7 +142,8 @@ export async function callAnthropic(
     'x-api-key': provider.key ?? 'none',
     ...(betas && { 'anthropic-beta': betas }),
   };
-  const response = await postJson(endpoint, '/messages', headers, { ...request, model: model.id }, hooks);
+  const body = applyOptions({ ...request, model: model.id }, endpoint);
+  const response = await postJson(endpoint, '/messages', headers, body, hooks);
   hooks.onAccepted();
   const events = request['stream'] ? new EventDecoder(handleEvent) : undefined;
   await readChunks(endpoint, response, (chunk) => {

@@ -1,30 +1,23 @@
-import { randomBytes } from 'node:crypto';
 import { type JsonObject, type Thought, type ToolCall, asText } from '#contracts';
 import { checkAnswerSize } from '../http/provider-request.js';
-import type { ChatDelta, ToolCallDelta } from './chat-chunk.js';
+import type { ChatDelta } from './chat-chunk.js';
+import { ToolCallAssembler } from './chat-tool-calls.js';
 
-function isCompleteJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** Assembles a Chat Completions answer from its streamed deltas, for `completeChat`. */
+/** Assembles a Chat Completions answer from its streamed deltas, for `ChatResponseReader`. */
 export class ChatAnswerBuilder {
   text = '';
   isRefusal = false;
   /** The number of characters held so far: text, reasoning and tool calls. */
   size = 0;
-  private readonly toolCalls: { index: ToolCallDelta['index']; call: ToolCall }[] = [];
+  private readonly toolCalls: ToolCallAssembler;
   /** Reasoning text by the field in which it arrived. The server expects it back in the same field. */
   private readonly reasoning: Partial<Record<'reasoning_content' | 'reasoning' | 'thinking', string>> = {};
   /** OpenRouter's `reasoning_details`. */
   private readonly reasoningDetails: JsonObject[] = [];
 
-  constructor(private readonly name: string) {}
+  constructor(private readonly name: string) {
+    this.toolCalls = new ToolCallAssembler(name);
+  }
 
   /** Adds a delta to the answer, and returns the new text in it. Throws if the answer grows too large. */
   add({ content, refusal, reasoning, reasoning_content, reasoning_details, tool_calls }: ChatDelta): string {
@@ -41,21 +34,22 @@ export class ChatAnswerBuilder {
     for (const part of Array.isArray(content) ? content : [])
       for (const { text } of part.thinking) this.addReasoning('thinking', text);
     for (const detail of reasoning_details ?? []) this.addReasoningDetail(detail);
-    for (const delta of tool_calls ?? []) this.addToolCallDelta(delta);
+    for (const delta of tool_calls ?? []) this.size += this.toolCalls.add(delta);
     this.size += newText.length;
     checkAnswerSize(this.name, this.size);
     return newText;
   }
 
-  /** The tool calls that have a name. An id is generated where the server sent none, or a duplicate. */
-  get calls(): ToolCall[] {
-    const takenIds = new Set(['']);
-    const calls = this.toolCalls.map(({ call }) => {
-      const id = takenIds.has(call.id) ? `call_${randomBytes(8).toString('hex')}` : call.id;
-      takenIds.add(id);
-      return { ...call, id };
+  /** Like `add`, for a message that came in place of a delta. Each of its tool calls is a call of its own. */
+  addMessage(message: ChatDelta): string {
+    return this.add({
+      ...message,
+      tool_calls: message.tool_calls?.map((call, index) => ({ ...call, index })),
     });
-    return calls.filter((call) => call.name.trim() !== '');
+  }
+
+  get calls(): ToolCall[] {
+    return this.toolCalls.calls;
   }
 
   /**
@@ -95,37 +89,5 @@ export class ChatAnswerBuilder {
       this.reasoningDetails.push(detail);
       this.size += JSON.stringify(detail).length;
     }
-  }
-
-  private addToolCallDelta(delta: ToolCallDelta): void {
-    const { index, id, function: functionDelta, extra_content } = delta;
-    let call = this.findContinuedCall(delta);
-    if (!call) {
-      call = { id: '', name: '', arguments: '' };
-      this.toolCalls.push({ index, call });
-    }
-    call.id ||= id ?? '';
-    call.name ||= functionDelta?.name ?? '';
-    call.arguments += functionDelta?.arguments ?? '';
-    if (extra_content) call.provider_data = { [this.name]: { extra_content } };
-    this.size += 1 + (functionDelta?.arguments?.length ?? 0);
-  }
-
-  /**
-   * Returns the tool call that a delta continues, or undefined if the delta starts a new call. OpenAI identifies calls
-   * by `index`, but Gemini sends no index, and some servers use the same one for every call.
-   */
-  private findContinuedCall({ index, id, function: functionDelta }: ToolCallDelta): ToolCall | undefined {
-    const candidates = this.toolCalls.filter((each) => typeof index !== 'number' || each.index === index);
-    const call = (candidates.findLast((each) => each.call.id === id) ?? candidates.at(-1))?.call;
-    if (!call?.name || !functionDelta?.name) return call;
-    // The delta has a name too: either it starts a new call, or the server repeats the name in every delta.
-    const hasOtherId = id && call.id && id !== call.id;
-    const followsCompleteCall =
-      isCompleteJson(call.arguments) && (hasOtherId || functionDelta.arguments?.trim());
-    const followsCallWithoutArguments = hasOtherId && call.arguments === '';
-    const startsNewCall =
-      functionDelta.name !== call.name || followsCompleteCall || followsCallWithoutArguments;
-    return startsNewCall ? undefined : call;
   }
 }

@@ -60,13 +60,6 @@ describe('finish reasons and errors', () => {
     expect(await ask(streaming(deltas, reason))).toMatchObject({ code, answer: null, cost_usd: 200 });
   });
 
-  test('an empty finish reason counts as a broken stream', async () => {
-    expect(await ask(streaming([{ content: 'So' }], ''))).toMatchObject({
-      code: 'network_error',
-      cost_usd: null,
-    });
-  });
-
   test("OpenRouter's error in a chunk with choices keeps its message", async () => {
     const chunk = {
       error: { code: 502, message: 'Gone away' },

@@ -1,12 +1,11 @@
-import { Failure, type ModelAnswer, parseJson } from '#contracts';
+import { Failure, type ModelAnswer } from '#contracts';
 import { type CompletionHooks, type CompletionRequest, reportUsage } from '../completion/completion.js';
 import { type FinishReason, buildAnswer, incompleteStreamFailure } from '../completion/finish-reason.js';
-import { EventDecoder } from '../http/event-decoder.js';
-import { sanitizeProviderMessage, streamFailure } from '../http/provider-errors.js';
 import { type Endpoint, bearerHeader, postJson, readChunks } from '../http/provider-request.js';
-import { ChatAnswerBuilder } from './chat-answer-builder.js';
-import { type ChatUsage, chunkSchema } from './chat-chunk.js';
-import { buildChatRequest } from './chat-request.js';
+import type { ChatUsage } from './chat-chunk.js';
+import { ChatResponseReader } from './chat-response-reader.js';
+import { isWholeCall } from './chat-tool-calls.js';
+import { applyOptions } from './request-options.js';
 
 /**
  * The finish reasons of an answer that is not complete. Any other reason counts as complete, because servers have many
@@ -35,63 +34,48 @@ function reportChatUsage(usage: ChatUsage, hooks: CompletionHooks): void {
   });
 }
 
-function parseChunk({ name, provider }: Endpoint, data: string): ReturnType<typeof chunkSchema.parse> {
-  try {
-    return chunkSchema.parse(parseJson(data));
-  } catch {
-    throw new Failure(
-      'provider_error',
-      `${name} sent what cannot be read: ${sanitizeProviderMessage(provider, data)}`,
-    );
-  }
+/** Returns why the answer ended, or undefined if it broke off. */
+function findFinishReason(
+  { answer, finishReason: reason, isDone, usage }: ChatResponseReader,
+  { maxTokens, tools }: CompletionRequest,
+): FinishReason | undefined {
+  if (reason === undefined && !isDone) return undefined;
+  if (answer.isRefusal) return { kind: 'refused', reason: 'refusal' };
+  if (reason !== undefined) return { kind: FINISH_KINDS.get(reason) ?? 'complete', reason };
+  // The server ended its response without giving a reason, so the answer itself must show whether it is complete.
+  if ((usage?.completion_tokens ?? 0) >= (maxTokens ?? Infinity))
+    return { kind: 'truncated', reason: 'length' };
+  const hasWholeCalls = answer.calls.every((call) => isWholeCall(call, tools));
+  return hasWholeCalls ? { kind: 'complete', reason: 'no finish reason' } : undefined;
 }
 
 /** Makes one streamed request to OpenAI, or to a server that is compatible with its Chat Completions API. */
 export async function completeChat(
   endpoint: Endpoint,
+  body: object,
   completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
   const { name, provider } = endpoint;
-  const body = buildChatRequest(endpoint, completion);
-  const pendingResponse = postJson(endpoint, '/chat/completions', bearerHeader(provider), body, hooks);
+  const sent = applyOptions(body, endpoint, completion.settings);
+  const pendingResponse = postJson(endpoint, '/chat/completions', bearerHeader(provider), sent, hooks);
   const response = await pendingResponse.catch((error: unknown) => {
     // Azure bills a prompt that its content filter rejects.
     if (error instanceof Failure && error.code === 'model_refused') hooks.onAccepted();
     throw error;
   });
-  const answer = new ChatAnswerBuilder(name);
-  let reason: string | undefined;
-  let usage: ChatUsage | undefined;
-  let wasRejected = false;
-  const decoder = new EventDecoder((data) => {
-    if (data === '[DONE]') return;
-    const chunk = parseChunk(endpoint, data);
-    if (chunk.error || chunk.object === 'error') {
-      // An error before any output means that the request was rejected, and so is not billed.
-      wasRejected = answer.size === 0;
-      throw streamFailure(name, provider, data);
-    }
-    const choice = chunk.choices?.[0];
-    usage = chunk.usage ?? usage;
-    reason = choice?.finish_reason || reason;
-    const newText = choice?.delta && answer.add(choice.delta);
-    if (newText) hooks.onDelta(newText);
-  });
+  const reader = new ChatResponseReader(endpoint, (text) => hooks.onDelta(text));
   try {
-    await readChunks(endpoint, response, (chunk) => decoder.push(chunk));
-    decoder.end();
+    await readChunks(endpoint, response, (chunk) => reader.push(chunk));
+    reader.end();
+  } catch (error) {
+    // A connection that fails after `[DONE]` has delivered the whole answer.
+    if (!(reader.isDone && error instanceof Failure && error.code === 'network_error')) throw error;
   } finally {
-    if (!wasRejected) hooks.onAccepted();
+    if (!reader.wasRejected) hooks.onAccepted();
+    if (reader.usage) reportChatUsage(reader.usage, hooks);
   }
-  // Without a finish reason the answer is incomplete: the body was a plain JSON error, or the stream broke off.
-  if (reason === undefined)
-    throw /"error"\s*:/.test(decoder.strayText)
-      ? streamFailure(name, provider, decoder.strayText)
-      : incompleteStreamFailure(name);
-  if (usage) reportChatUsage(usage, hooks);
-  const finishReason: FinishReason = answer.isRefusal
-    ? { kind: 'refused', reason: 'refusal' }
-    : { kind: FINISH_KINDS.get(reason) ?? 'complete', reason };
-  return buildAnswer(name, finishReason, answer);
+  const finishReason = findFinishReason(reader, completion);
+  if (!finishReason) throw incompleteStreamFailure(name);
+  return buildAnswer(name, finishReason, reader.answer);
 }

@@ -39,7 +39,7 @@ async function sdkReferenceRequest(create, overrides = {}) {
   };
   // Without the options that are meant for the Responses API.
   await create({ baseURL: 'http://127.0.0.1', apiKey: 'none', fetch }).doStream({
-    ...buildSdkRequest({ ...completion, ...overrides }, { type: 'anthropic' }),
+    ...buildSdkRequest({ ...completion, ...overrides }, { id: 'm', provider: { type: 'anthropic' } }),
     providerOptions: {},
   });
   return sent;

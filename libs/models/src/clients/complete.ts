@@ -3,6 +3,7 @@ import type { CompletionHooks, CompletionRequest } from '../completion/completio
 import type { Model } from '../settings/model-resolver.js';
 import { echo } from './echo.js';
 import { completeOpenAi } from './openai-client.js';
+import { withPromptCache } from './prompt-cache.js';
 import { completeWithSdk } from './sdk-client.js';
 import { vendorOf } from './sdk-request.js';
 
@@ -15,5 +16,5 @@ export function completeWithModel(
   const { provider } = model;
   if (!provider) return echo(completion, hooks);
   const client = vendorOf(provider) === 'openai' ? completeOpenAi : completeWithSdk;
-  return client({ ...model, provider }, completion, hooks);
+  return withPromptCache(client)({ ...model, provider }, completion, hooks);
 }

@@ -13,6 +13,8 @@ const server = createServer(async (request, response) => {
     return response
       .writeHead(400)
       .end('{"error":{"message":"Tools are not supported here; use /v1/responses."}}');
+  if (requests.at(-1).body.temperature !== undefined)
+    return response.writeHead(400).end(`{"error":{"message":"Unsupported parameter: 'temperature'"}}`);
   return response
     .writeHead(200, { 'content-type': 'text/event-stream' })
     .end(events.map((event) => `data: ${JSON.stringify(event)}\n\n`).join(''));
@@ -22,13 +24,13 @@ afterAll(() => server.close().closeAllConnections());
 
 const tools = [{ name: 'now', description: 'The time.', parameters: { type: 'object' } }];
 
-async function ask(answer, earlier = []) {
+async function ask(answer, earlier = [], { id = 'gpt-6-astra', temperature } = {}) {
   events = [{ type: 'response.created', response: { id: 'r', created_at: 1, model: 'm' } }, ...answer];
   const provider = { type: 'openai', baseUrl: `http://127.0.0.1:${server.address().port}` };
   const seen = {};
   const outcome = await completeOpenAi(
-    { name: 'openai/gpt-6-astra', id: 'gpt-6-astra', provider },
-    { messages: [{ role: 'user', content: 'When?' }, ...earlier], tools },
+    { name: `openai/${id}`, id, provider },
+    { messages: [{ role: 'user', content: 'When?' }, ...earlier], tools, temperature },
     {
       signal: new AbortController().signal,
       onAccepted: () => undefined,
@@ -92,6 +94,18 @@ test('a model that needs the Responses API stays on it, and gets its encrypted r
       { type: 'function_call_output', call_id: 'c', output: 'noon' },
     ],
   });
+});
+
+test('a temperature that the Responses API rejects is left out', async () => {
+  const askDeployment = () => ask([...TEXT_EVENTS, DONE], [], { id: 'production', temperature: 0 });
+  expect([(await askDeployment()).text, (await askDeployment()).text]).toEqual(['Noon', 'Noon']);
+  const sent = requests.filter(({ body }) => body.model === 'production');
+  expect(sent.map(({ url, body }) => [url, body.temperature])).toEqual([
+    ['/chat/completions', 0],
+    ['/responses', 0],
+    ['/responses', undefined],
+    ['/responses', undefined],
+  ]);
 });
 
 test.each([

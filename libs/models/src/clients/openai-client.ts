@@ -1,35 +1,104 @@
+import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import { Failure, type ModelAnswer } from '#contracts';
+import { Failure, type ModelAnswer, hashOf } from '#contracts';
 import type { CompletionHooks, CompletionRequest } from '../completion/completion.js';
+import { isGeminiModel, withGeminiTools } from '../completion/gemini-tools.js';
 import type { Endpoint } from '../http/provider-request.js';
+import { ADAPTATIONS, type Adaptation, type OpenAiRequest, findAdaptations } from './chat-adaptations.js';
 import { completeChat } from './chat-client.js';
+import { buildChatRequest } from './chat-request.js';
 import { completeWithSdk } from './sdk-client.js';
 
-/** The combinations of base URL, model and use of tools that are known to need the Responses API. */
-const responsesApiModels = new LRUCache<string, true>({ max: 500 });
+/** What was learned expires, because a server may be upgraded, or a deployment given another model. */
+const MEMORY_TTL_MS = 3_600_000;
+
+/** Model and address -> the adaptations that have worked there, each with the hash of its scope. */
+const workingAdaptations = new LRUCache<string, Set<string>>({ max: 500, ttl: MEMORY_TTL_MS });
+
+function modelKey({ name, provider }: Endpoint): string {
+  return `${name} ${provider.baseUrl}`;
+}
+
+function adaptationKey(adaptation: Adaptation, original: OpenAiRequest): string {
+  return hashOf([ADAPTATIONS.indexOf(adaptation), adaptation.scope?.(original)]);
+}
+
+function recall(endpoint: Endpoint, original: OpenAiRequest): Adaptation[] {
+  const known = workingAdaptations.get(modelKey(endpoint));
+  return known ? ADAPTATIONS.filter((adaptation) => known.has(adaptationKey(adaptation, original))) : [];
+}
+
+function remember(endpoint: Endpoint, original: OpenAiRequest, adaptation: Adaptation): void {
+  const known = workingAdaptations.get(modelKey(endpoint)) ?? new Set();
+  workingAdaptations.set(modelKey(endpoint), known.add(adaptationKey(adaptation, original)));
+}
+
+/** Returns what the server said, if the error may be a complaint about the request. llama.cpp gives those status 500. */
+function findComplaint({ name }: Endpoint, error: unknown): string | undefined {
+  if (!(error instanceof Failure) || error.details.throttled) return undefined;
+  const isComplaint = error.code === 'provider_rejected' || error.code === 'provider_error';
+  // The message starts with the model's name, whose words must not be taken for the server's.
+  return isComplaint ? error.message.replace(name, '') : undefined;
+}
+
+function send(
+  endpoint: Endpoint,
+  { api, body }: OpenAiRequest,
+  completion: CompletionRequest,
+  hooks: CompletionHooks,
+): Promise<ModelAnswer> {
+  if (api === 'chat') return completeChat(endpoint, body, completion, hooks);
+  const temperature = 'temperature' in body ? completion.temperature : undefined;
+  return completeWithSdk(endpoint, { ...completion, temperature }, hooks);
+}
 
 /**
- * Calls a model through Chat Completions, which every compatible server supports, and falls back to the Responses API.
- * Some OpenAI models accept tools, or any request, only through that API. They say so in an error that is not billed,
- * so no list of those models is maintained here.
+ * Calls a model through Chat Completions, which every compatible server supports. If the server rejects a part of the
+ * request, the request is adapted and sent again. A rejection is not billed, so no list of what each model accepts is
+ * maintained here. No request is sent twice, and the adaptations allow only so many, so the loop ends.
  */
-export async function completeOpenAi(
+async function completeAdapting(
   endpoint: Endpoint,
   completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  const cacheKey = `${endpoint.provider.baseUrl} ${endpoint.id} ${completion.tools.length > 0}`;
-  if (responsesApiModels.get(cacheKey)) return completeWithSdk(endpoint, completion, hooks);
-  try {
-    return await completeChat(endpoint, completion, hooks);
-  } catch (error) {
-    const needsResponsesApi =
-      error instanceof Failure &&
-      error.code === 'provider_rejected' &&
-      error.message.includes('v1/responses');
-    if (!needsResponsesApi) throw error;
+  const original: OpenAiRequest = { api: 'chat', body: { ...buildChatRequest(endpoint, completion) } };
+  let request = original;
+  for (const adaptation of recall(endpoint, original))
+    request = adaptation.apply(request, completion) ?? request;
+  const rejectedRequests: OpenAiRequest[] = [];
+  const newAdaptations: Adaptation[] = [];
+  let mayBeBilled = false;
+  const onAccepted = (): void => {
+    mayBeBilled = true;
+    hooks.onAccepted();
+  };
+  for (;;) {
+    try {
+      const answer = await send(endpoint, request, completion, { ...hooks, onAccepted });
+      for (const adaptation of newAdaptations) remember(endpoint, original, adaptation);
+      return answer;
+    } catch (error) {
+      const complaint = mayBeBilled ? undefined : findComplaint(endpoint, error);
+      if (complaint === undefined) throw error;
+      rejectedRequests.push(request);
+      const next = findAdaptations(complaint)
+        .map((adaptation) => ({ adaptation, adapted: adaptation.apply(request, completion) }))
+        .find(({ adapted }) => adapted && !rejectedRequests.some((each) => isDeepStrictEqual(each, adapted)));
+      if (!next?.adapted) throw error;
+      newAdaptations.push(next.adaptation);
+      request = next.adapted;
+    }
   }
-  const answer = await completeWithSdk(endpoint, completion, hooks);
-  responsesApiModels.set(cacheKey, true);
-  return answer;
+}
+
+/** Calls a model of OpenAI, of Azure or of a compatible server. */
+export function completeOpenAi(
+  endpoint: Endpoint,
+  completion: CompletionRequest,
+  hooks: CompletionHooks,
+): Promise<ModelAnswer> {
+  const complete = (request: CompletionRequest): Promise<ModelAnswer> =>
+    completeAdapting(endpoint, request, hooks);
+  return isGeminiModel(endpoint.id) ? withGeminiTools(completion, 'chat', complete) : complete(completion);
 }

@@ -90,7 +90,7 @@ describe.each([
   ['a block', claude],
   ['an agent', agent],
 ])('Anthropic, for %s', (_whom, ask) => {
-  const tokens = { input: 60, cacheRead: 20, cacheWrite: 30, output: 5 };
+  const tokens = { input: 60, cacheRead: 20, cacheWrite: 30, cacheWriteHour: 25, output: 5 };
 
   test.each([
     ['a complete answer', message([TEXT_BLOCK], 'end_turn'), { text: 'So', truncated: false, tokens }],
@@ -213,6 +213,9 @@ describe('Google', () => {
     [{ type: 'object' }, false],
     [{ type: 'array' }, false],
     [{ $ref: '#' }, false],
+    [{ type: 'integer', enum: [1, 2] }, true],
+    [{ type: 'string', enum: ['a', 1] }, false],
+    [{ type: 'string', allOf: [{ $ref: '#' }] }, false],
     [true, false],
   ])('a field %j is enforced: %s', async (field, isEnforced) => {
     const { generationConfig } = (await gemini([], { schema: { type: 'object', properties: { field } } }))

@@ -6,9 +6,12 @@ import {
   type LanguageModelV3StreamPart,
   type SharedV3ProviderMetadata,
 } from '@ai-sdk/provider';
+import * as z from 'zod';
 import { Failure, type ModelAnswer, type Thought, type ToolCall, asText, messageOf } from '#contracts';
 import { type CompletionHooks, type CompletionRequest, reportUsage } from '../completion/completion.js';
 import { type FinishReason, buildAnswer, incompleteStreamFailure } from '../completion/finish-reason.js';
+import { withGeminiTools } from '../completion/gemini-tools.js';
+import { createProviderFetch } from '../http/provider-access.js';
 import {
   httpFailure,
   networkFailure,
@@ -16,7 +19,8 @@ import {
   streamFailure,
 } from '../http/provider-errors.js';
 import { type Endpoint, checkAnswerSize } from '../http/provider-request.js';
-import { createFetch } from '../http/transport.js';
+import { withBodyChanges } from './sdk-body.js';
+import { loadSdkModel } from './sdk-models.js';
 import { buildSdkRequest, vendorOf } from './sdk-request.js';
 
 /**
@@ -32,27 +36,31 @@ const FINISH_KINDS: Record<LanguageModelV3FinishReason['unified'], FinishReason[
   other: 'failed',
 };
 
-type SdkOptions = { baseURL: string; apiKey: string; fetch: typeof fetch };
+/** The part of Anthropic's usage that counts writes to the one-hour cache, which the SDK does not read. */
+const hourWritesSchema = z.object({
+  cache_creation: z.object({ ephemeral_1h_input_tokens: z.int().min(0) }),
+});
 
-const LOADERS = {
-  anthropic: async (options, id) => (await import('@ai-sdk/anthropic')).createAnthropic(options)(id),
-  google: async (options, id) => (await import('@ai-sdk/google')).createGoogleGenerativeAI(options)(id),
-  openai: async (options, id) => (await import('@ai-sdk/openai')).createOpenAI(options).responses(id),
-} satisfies Record<string, (options: SdkOptions, id: string) => Promise<LanguageModelV3>>;
-
-/**
- * Returns the SDK's model for an endpoint, and imports that SDK on first use. The API key and base URL are always
- * passed, so that the SDK does not read them from the host's environment.
- */
-function loadModel({ id, provider }: Endpoint, { onActivity }: CompletionHooks): Promise<LanguageModelV3> {
-  const { baseUrl, key } = provider;
-  const options = { baseURL: baseUrl, apiKey: key ?? 'none', fetch: createFetch({ onActivity }) };
-  return LOADERS[vendorOf(provider)](options, id);
+/** Returns the SDK's model for an endpoint, whose requests go through Pinrun's own transport. */
+function loadModel(
+  endpoint: Endpoint,
+  { settings }: CompletionRequest,
+  { onActivity }: CompletionHooks,
+): Promise<LanguageModelV3> {
+  return loadSdkModel(
+    endpoint,
+    withBodyChanges(createProviderFetch(endpoint, onActivity), endpoint, settings),
+  );
 }
 
-/** Copies metadata without its `undefined` values, which JSON cannot hold. */
-function toPlainJson(metadata: SharedV3ProviderMetadata): Thought['provider_data'] {
-  return JSON.parse(JSON.stringify(metadata));
+/** Copies metadata without its `undefined` values, which JSON cannot hold. Gemini's is kept under one name on both APIs. */
+function toPlainJson({ vertex, ...others }: SharedV3ProviderMetadata): Thought['provider_data'] {
+  return JSON.parse(JSON.stringify({ google: vertex, ...others }));
+}
+
+/** Whether a raw chunk of Bedrock's stream is an error. The SDK's own error part lacks the error's type. */
+function isBedrockException(chunk: unknown): boolean {
+  return Object.keys(Object(chunk)).some((key) => key.endsWith('Exception'));
 }
 
 /** Returns the provider's response body if the error has one, and otherwise the error's message. */
@@ -65,6 +73,7 @@ async function readAnswer(
   { name, provider }: Endpoint,
   stream: ReadableStream<LanguageModelV3StreamPart>,
   hooks: CompletionHooks,
+  progress: { hasOutput: boolean },
 ): Promise<ModelAnswer> {
   let text = '';
   let size = 0;
@@ -73,6 +82,7 @@ async function readAnswer(
   const thoughts = new Map<string, Thought>();
   for await (const part of stream) {
     if ('delta' in part) {
+      progress.hasOutput = true;
       size += part.delta.length;
       checkAnswerSize(name, size);
     }
@@ -97,6 +107,8 @@ async function readAnswer(
       calls.set(id, { id, name: toolName, arguments: input, provider_data });
     } else if (part.type === 'finish') {
       finish = part;
+    } else if (part.type === 'raw' && isBedrockException(part.rawValue)) {
+      throw streamFailure(name, provider, asText(part.rawValue));
     } else if (part.type === 'error') {
       throw streamFailure(name, provider, errorBodyOf(part.error));
     }
@@ -107,10 +119,20 @@ async function readAnswer(
   const reason = raw ?? (vendorOf(provider) === 'openai' && unified !== 'other' ? unified : undefined);
   if (!finish || reason === undefined) throw incompleteStreamFailure(name);
   const { total: input = 0, cacheRead = 0, cacheWrite = 0 } = finish.usage.inputTokens;
-  reportUsage(hooks, { input, cacheRead, cacheWrite, output: finish.usage.outputTokens.total ?? 0 });
+  const cacheWriteHour = hourWritesSchema.safeParse(finish.usage.raw).data?.cache_creation
+    .ephemeral_1h_input_tokens;
+  reportUsage(hooks, {
+    input,
+    cacheRead,
+    cacheWrite,
+    cacheWriteHour,
+    output: finish.usage.outputTokens.total ?? 0,
+  });
+  // Bedrock's SDK does not know this reason.
+  const kind = reason === 'model_context_window_exceeded' ? 'truncated' : FINISH_KINDS[unified];
   return buildAnswer(
     name,
-    { kind: FINISH_KINDS[unified], reason },
+    { kind, reason },
     { text, calls: [...calls.values()], thoughts: [...thoughts.values()] },
   );
 }
@@ -130,34 +152,50 @@ function toFailure({ name, provider }: Endpoint, error: unknown, accepted: boole
     : httpFailure(name, provider, { status, headers, body: errorBodyOf(error) });
 }
 
-/**
- * Makes one streamed request to Anthropic, Google or OpenAI's Responses API. It calls the SDK's model directly, below
- * the layer that would retry.
- */
-export async function completeWithSdk(
+async function streamAnswer(
   endpoint: Endpoint,
   completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  const model = await loadModel(endpoint, hooks);
+  const model = await loadModel(endpoint, completion, hooks);
   // The SDK tees its stream, so the connection stays open when reading stops. Only an abort closes it.
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   hooks.signal.throwIfAborted();
   hooks.signal.addEventListener('abort', abort);
   let accepted = false;
+  const progress = { hasOutput: false };
   try {
     const { stream } = await model.doStream({
-      ...buildSdkRequest(completion, endpoint.provider),
+      ...buildSdkRequest(completion, endpoint),
+      includeRawChunks: endpoint.provider.type === 'bedrock',
       abortSignal: controller.signal,
     });
     accepted = true;
-    hooks.onAccepted();
-    return await readAnswer(endpoint, stream, hooks);
+    return await readAnswer(endpoint, stream, hooks, progress);
   } catch (error) {
     abort();
-    throw toFailure(endpoint, error, accepted);
+    const failure = toFailure(endpoint, error, accepted);
+    // A request that is throttled inside the stream, before any output, is not billed.
+    if (failure.details.throttled && !progress.hasOutput) accepted = false;
+    throw failure;
   } finally {
+    if (accepted) hooks.onAccepted();
     hooks.signal.removeEventListener('abort', abort);
   }
+}
+
+/**
+ * Makes one streamed request to Anthropic, Google, Vertex AI, Bedrock or OpenAI's Responses API. It calls the SDK's
+ * model directly, below the layer that would retry.
+ */
+export function completeWithSdk(
+  endpoint: Endpoint,
+  completion: CompletionRequest,
+  hooks: CompletionHooks,
+): Promise<ModelAnswer> {
+  const send = (request: CompletionRequest): Promise<ModelAnswer> => streamAnswer(endpoint, request, hooks);
+  return vendorOf(endpoint.provider) === 'google'
+    ? withGeminiTools(completion, 'sdk', send)
+    : send(completion);
 }

@@ -1,4 +1,5 @@
 import { type JsonObject, type ModelRequest, type ToolCall, isJsonObject, parseJson } from '#contracts';
+import type { RequestSettings } from '#language';
 
 export type Message = ModelRequest['messages'][number];
 
@@ -9,11 +10,24 @@ export interface ToolDescription {
   parameters: JsonObject;
 }
 
+/** The places up to which Claude is to cache a prompt. */
+export interface CacheBreakpoints {
+  /** After the last tool. */
+  tools: boolean;
+  /** After each of the messages with these indexes. */
+  messages: number[];
+}
+
+/** The value of `cache_control` at a breakpoint. */
+export const CACHE_CONTROL = { type: 'ephemeral' };
+
 /** A request for one answer, in a form that does not depend on the provider. */
 export interface CompletionRequest extends Omit<ModelRequest, 'model'> {
   tools: ToolDescription[];
   temperature: number | undefined;
   maxTokens: number | undefined;
+  settings?: RequestSettings;
+  cacheBreakpoints?: CacheBreakpoints;
 }
 
 export interface TokenCount {

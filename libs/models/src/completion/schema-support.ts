@@ -60,13 +60,22 @@ export function isStrictSchema(schema: Json | undefined): boolean {
 
 /**
  * Whether the schema keeps its meaning in Gemini's dialect, which needs exactly one type for each value, and supports
- * neither recursion nor objects with arbitrary keys. With any other schema, Gemini is only required to answer in JSON.
+ * neither recursion, objects with arbitrary keys nor mixed enums. With any other schema, Gemini is only required to
+ * answer in JSON.
  */
 export function isGeminiSchema(schema: Json | undefined): boolean {
-  if (!isJsonObject(schema) || '$ref' in schema) return false;
+  if (!isJsonObject(schema) || ['$ref', 'allOf', 'anyOf', 'oneOf'].some((keyword) => keyword in schema))
+    return false;
   const { type, properties, additionalProperties, items } = schema;
   const [singleType, ...otherTypes] = [type].flat().filter((each) => each !== 'null');
   if (singleType === undefined || otherTypes.length > 0) return false;
+  const values = 'const' in schema ? [schema['const']] : [schema['enum'] ?? []].flat();
+  const valueType = singleType === 'integer' ? 'number' : singleType;
+  const isListable = (value: Json | undefined): boolean =>
+    value === null
+      ? Array.isArray(type)
+      : value !== '' && typeof value !== 'object' && typeof value === valueType;
+  if (!values.every(isListable)) return false;
   if (singleType === 'array') return isGeminiSchema(items);
   if (singleType !== 'object') return true;
   const fields = isJsonObject(properties) ? Object.values(properties) : [];

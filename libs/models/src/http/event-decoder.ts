@@ -13,7 +13,7 @@ function trimLines(data: string): string {
     .join('\n');
 }
 
-/** Decodes a provider's stream of server-sent events for the model clients, which need only each event's data. */
+/** Decodes a provider's stream of server-sent events for the model clients. */
 export class EventDecoder {
   /**
    * The first lines of the body that are not in the event format, joined. Some servers answer a request for a stream
@@ -25,14 +25,14 @@ export class EventDecoder {
     maxBufferSize: LIMITS.ipcMessageBytes,
     onEvent: (event) => {
       const data = trimLines(event.data);
-      if (data) this.onData(data);
+      if (data) this.onData(data, event.event);
     },
     onError: (error) => this.onParseError(error),
   });
   private unfinishedLineBytes = 0;
 
-  /** `onData` is called with each event's data, every line of it trimmed. Events with empty data are skipped. */
-  constructor(private readonly onData: (data: string) => void) {}
+  /** `onData` is called with each event's data, every line trimmed, and its type. Events with no data are skipped. */
+  constructor(private readonly onData: (data: string, type: string | undefined) => void) {}
 
   /** Throws if a line or an event exceeds the size limit, and passes on any error that `onData` throws. */
   push(chunk: Buffer): void {

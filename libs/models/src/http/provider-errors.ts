@@ -1,19 +1,28 @@
 import { Failure, type Json, type JsonObject, asText, isJsonObject, messageOf, parseJson } from '#contracts';
 import type { Provider } from '../settings/model-resolver.js';
+import { findQuotaRemedy } from './exhausted-quota.js';
 
 const MAX_RETRY_AFTER_MS = 86_400_000;
 const MAX_MESSAGE_LENGTH = 1000;
 
 /** An error inside a stream has no HTTP status, so one is inferred from the error's type or code. */
 const STATUS_BY_KIND: [RegExp, number][] = [
-  [/rate_limit|insufficient_quota|resource_exhausted/i, 429],
-  [/overloaded|unavailable/i, 529],
-  [/authentication|invalid_api_key/i, 401],
+  [/rate_?limit|too_?many_?requests|throttl|insufficient_quota|resource_exhausted/i, 429],
+  [/overloaded|unavailable|slow_down|no_capacity/i, 529],
+  [/authentication|unauthenticated|invalid_api_key/i, 401],
   [/billing/i, 402],
   [/permission/i, 403],
   [/not_found/i, 404],
-  [/invalid|bad_?request|context_length|too_large/i, 400],
+  [/invalid|validation|bad_?request|context_length|context_size|too_large/i, 400],
 ];
+
+/** Some servers give an error inside a stream no type, or a generic one, and say only in words that they are busy. */
+const BUSY_MESSAGE = /\boverloaded\b|\brate.limit|too many requests|^loading model|\bserver (is )?busy/i;
+
+/** 408 is a timeout, 409 a conflict, and 424 Bedrock's status for an error of the model itself. */
+const TRANSIENT_CLIENT_STATUSES = [408, 409, 424];
+
+const MS_PER_UNIT: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 function clampRetryDelay(ms: number): number {
   return Math.min(Math.max(0, ms), MAX_RETRY_AFTER_MS);
@@ -45,18 +54,41 @@ function parseRetryInfoMs({ details }: JsonObject): number | undefined {
   return seconds === undefined ? undefined : clampRetryDelay(Math.ceil(seconds * 1000));
 }
 
-function maskKey(provider: Provider, text: string): string {
-  return provider.key ? text.replaceAll(provider.key, `[${provider.keySetting}]`) : text;
+/** Reads a delay such as "try again in 1m2.5s" or "retry after 7 seconds". Inside a stream, no header can give one. */
+function parseMessageDelayMs(message: string): number | undefined {
+  const [, delay] =
+    /(?:try again|retry) (?:in|after) ((?:\d+(?:\.\d+)? ?(?:ms|s|m(?!illi)|h) ?){1,3})/.exec(message) ?? [];
+  if (delay === undefined) return undefined;
+  const parts = Array.from(
+    delay.matchAll(/([\d.]+) ?(ms|s|m|h)/g),
+    ([, amount, unit = '']) => Number(amount) * (MS_PER_UNIT[unit] ?? 0),
+  );
+  return clampRetryDelay(Math.ceil(parts.reduce((total, part) => total + part, 0)));
 }
 
-/** Makes a provider's message safe to store: shortens it, and masks the API key, which some providers echo. */
+/** Replaces each credential, which some providers echo, with the name of its setting. It may be escaped for JSON or a URL. */
+function maskSecrets({ key, keySetting, secrets = new Map() }: Provider, text: string): string {
+  const all: [value: string, setting: string][] = [[key ?? '', keySetting], ...secrets];
+  // The longest comes first, because one value may be a part of another.
+  return all
+    .filter(([value]) => value)
+    .toSorted(([a], [b]) => b.length - a.length)
+    .reduce((masked, [value, setting]) => {
+      const inJson = JSON.stringify(value).slice(1, -1);
+      const forms = new Set([encodeURIComponent(value), inJson.replaceAll('/', '\\/'), inJson, value]);
+      return [...forms].reduce((result, form) => result.replaceAll(form, `[${setting}]`), masked);
+    }, text);
+}
+
+/** Makes a provider's message safe to store: masks the credentials in it, and shortens it. */
 export function sanitizeProviderMessage(provider: Provider, message: string): string {
-  return maskKey(provider, message).slice(0, MAX_MESSAGE_LENGTH);
+  return maskSecrets(provider, message).slice(0, MAX_MESSAGE_LENGTH);
 }
 
 /**
  * Extracts the error object from a response body. Most providers put it under `error`. Ollama may put a string there,
- * older vLLM has no wrapper, and Google may wrap the whole body in an array.
+ * older vLLM and Bedrock have no wrapper, and Google may wrap the whole body in an array. Inside a stream, Bedrock puts
+ * it under its type, and OpenAI's Responses API may put it in the `response`.
  */
 function extractError(body: string): JsonObject {
   let value: Json;
@@ -67,8 +99,10 @@ function extractError(body: string): JsonObject {
   }
   const outer = Array.isArray(value) ? value[0] : value;
   if (!isJsonObject(outer)) return {};
-  const { error } = outer;
-  return isJsonObject(error) ? error : { message: error ?? null, ...outer };
+  const [type, exception] = Object.entries(outer).find(([key]) => key.endsWith('Exception')) ?? [];
+  if (type && isJsonObject(exception)) return { ...exception, type };
+  const { error } = isJsonObject(outer['response']) ? outer['response'] : outer;
+  return isJsonObject(error) ? error : { message: error ?? outer['Message'] ?? null, ...outer };
 }
 
 export interface ErrorResponse {
@@ -94,24 +128,27 @@ function classifyError(
     : {};
   const providerMessage = [asText(error['message']) || body, asText(raw)].filter(Boolean).join(': ');
   const message = `${prefix}: ${sanitizeProviderMessage(provider, providerMessage)}`;
-  const details = { retryAfterMs: parseRetryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) };
+  const retryAfterMs =
+    parseRetryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) ?? parseMessageDelayMs(providerMessage);
   // OpenRouter's moderation sets `flagged_input`, and its guardrails set `patterns`.
   if ((flagged_input ?? patterns) !== undefined || [error['code'], error_type].some(isContentRefusal))
     return new Failure('model_refused', message);
   // Google answers an invalid key with status 400.
   if (status === 401 || status === 403 || body.includes('API_KEY_INVALID'))
     return new Failure('not_configured', `${message}; check ${provider.keySetting}`);
-  // OpenAI answers an account without credit with status 429. OpenRouter's 402 has a retry delay if the credit is only
-  // reserved by requests in flight, which makes it a rate limit.
-  if (body.includes('insufficient_quota') || (status === 402 && details.retryAfterMs === undefined))
-    return new Failure('provider_rejected', `${message}; check the credit of the provider's account`);
-  if (status === 429 || status === 402)
-    return new Failure('rate_limit', message, { ...details, throttled: true });
-  if (status >= 500 || status === 408 || status === 409)
-    return new Failure('provider_error', message, {
-      ...details,
-      throttled: status === 503 || status === 529,
+  const quotaRemedy = findQuotaRemedy(status, body, retryAfterMs);
+  if (quotaRemedy) return new Failure('provider_rejected', `${message}; ${quotaRemedy}`);
+  const isRateLimit =
+    status === 429 || status === 402 || headers['x-amzn-errortype']?.startsWith('ThrottlingException');
+  if (isRateLimit || status >= 500 || TRANSIENT_CLIENT_STATUSES.includes(status)) {
+    // OpenAI and Anthropic overrule the status with this header, and their own SDKs obey it.
+    const permanent = headers['x-should-retry'] === 'false';
+    return new Failure(isRateLimit ? 'rate_limit' : 'provider_error', message, {
+      retryAfterMs,
+      throttled: !permanent && (isRateLimit || status === 503 || status === 529),
+      ...(permanent && { permanent }),
     });
+  }
   return new Failure(
     'provider_rejected',
     status === 404 || status < 400
@@ -123,7 +160,7 @@ function classifyError(
 /** Classifies an error response, and attaches the response itself for an agent. */
 function toFailure(prefix: string, provider: Provider, response: ErrorResponse): Failure {
   const failure = classifyError(prefix, provider, response);
-  failure.details.response = { ...response, body: maskKey(provider, response.body) };
+  failure.details.response = { ...response, body: maskSecrets(provider, response.body) };
   return failure;
 }
 
@@ -133,11 +170,12 @@ export function httpFailure(name: string, provider: Provider, response: ErrorRes
 
 /** Classifies an error in the body of a 200 response. An error of an unknown kind is treated as a 500. */
 export function streamFailure(name: string, provider: Provider, body: string): Failure {
-  const { code, type, status: statusName } = extractError(body);
+  const { code, type, status: statusName, message } = extractError(body);
   const kind = [code, type, statusName].map(asText).join(' ');
+  const defaultStatus = BUSY_MESSAGE.test(asText(message)) ? 529 : 500;
   const status = /^[45]\d\d /.test(kind)
     ? Number(code)
-    : (STATUS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? 500);
+    : (STATUS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? defaultStatus);
   return toFailure(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
 }
 

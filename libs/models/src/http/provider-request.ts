@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Failure, LIMITS, formatBytes } from '#contracts';
 import type { Provider } from '../settings/model-resolver.js';
+import { withProviderHeaders, withProviderQuery } from './provider-access.js';
 import { httpFailure, networkFailure } from './provider-errors.js';
 import { headersOf, sendRequest } from './transport.js';
 
@@ -69,19 +70,25 @@ export async function postJson(
   { signal, onActivity }: { signal: AbortSignal; onActivity?: () => void },
 ): Promise<IncomingMessage> {
   const { name, provider } = endpoint;
-  const response = await sendRequest(provider.baseUrl + path, {
+  const response = await sendRequest(withProviderQuery(provider, provider.baseUrl + path), {
     method: 'POST',
-    headers: { 'content-type': 'application/json', ...headers },
+    headers: withProviderHeaders(provider, { 'content-type': 'application/json', ...headers }),
     body: JSON.stringify(body),
     signal,
     onActivity,
-  }).catch((error: unknown) => Promise.reject(networkFailure(name, provider, error)));
+    proxy: provider.proxy,
+  }).catch((error: unknown) =>
+    Promise.reject(error instanceof Failure ? error : networkFailure(name, provider, error)),
+  );
   const { statusCode: status = 0 } = response;
   if (status < 300) return response;
   throw httpFailure(name, provider, {
     status,
     headers: headersOf(response),
     // The status is reported even if the body cannot be read.
-    body: await readText(endpoint, response).catch(() => ''),
+    body: await readText(endpoint, response).then(
+      (text) => provider.proxy?.mask(text) ?? text,
+      () => '',
+    ),
   });
 }

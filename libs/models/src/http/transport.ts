@@ -1,14 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { type ClientRequest, type IncomingMessage, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
+import { text } from 'node:stream/consumers';
 import { VERSION } from '#contracts';
-
-const CONNECT_TIMEOUT_MS = 10_000;
+import { CONNECT_TIMEOUT_MS, buildProxyOptions } from './proxy-agent.js';
+import { findProxyRefusal } from './proxy-errors.js';
+import type { ProxyServer } from './proxy-server.js';
 
 /** How a request reaches its server, whatever it asks for. */
 export interface ConnectionOptions {
   /** Called whenever the server sends anything, even a keep-alive. */
   onActivity?: () => void;
+  /** If undefined, the server is reached directly. */
+  proxy?: ProxyServer;
 }
 
 interface RequestOptions extends ConnectionOptions {
@@ -40,21 +44,22 @@ function watchActivity(request: ClientRequest, onActivity: () => void): void {
 /**
  * Sends a request to a URL from the settings. Once it is connected there is no timeout, and only the signal stops it:
  * Node's `fetch` gives up after 300 s of silence, and a model may think for longer. Redirects are not followed, because
- * they would take the API key to another address.
+ * they would take the API key to another address. If a proxy fails or refuses, the error is a `Failure` that names it.
  */
 export function sendRequest(
   url: string,
-  { method, headers, body, signal, onActivity }: RequestOptions,
+  { method, headers, body, signal, onActivity, proxy }: RequestOptions,
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const address = new URL(url);
     const isSecure = address.protocol === 'https:';
-    const request = (isSecure ? secureRequest : plainRequest)(
-      address,
-      { method, headers: { 'user-agent': `pinrun/${VERSION}`, 'accept-encoding': 'identity', ...headers } },
-      resolve,
-    );
+    const allHeaders = { 'user-agent': `pinrun/${VERSION}`, 'accept-encoding': 'identity', ...headers };
+    const request = (isSecure ? secureRequest : plainRequest)(address, {
+      method,
+      headers: allHeaders,
+      ...(proxy && buildProxyOptions(proxy, address, { headers: allHeaders, signal, keepAlive: true })),
+    });
     // Destroyed without an error: if the response has just ended, its socket has no listener, and an error event would
     // crash the process.
     const abort = (): void => {
@@ -64,6 +69,12 @@ export function sendRequest(
     if (!request.reusedSocket) setConnectTimeout(request, isSecure ? 'secureConnect' : 'connect');
     if (onActivity) watchActivity(request, onActivity);
     request
+      .on('response', (response) => {
+        const refusal = proxy && findProxyRefusal(proxy, address, response);
+        if (!refusal) return resolve(response);
+        response.destroy();
+        reject(refusal);
+      })
       .on('error', reject)
       .on('close', () => signal?.removeEventListener('abort', abort))
       .end(body);
@@ -104,8 +115,11 @@ export function createFetch(connection: ConnectionOptions): typeof fetch {
       signal: signal ?? undefined,
     });
     const { statusCode: status = 0 } = response;
+    const init = { status, headers: headersOf(response) };
+    if (connection.proxy && status >= 400)
+      return new Response(connection.proxy.mask(await text(response)), init);
     const isBodiless = [204, 205, 304].includes(status);
     if (isBodiless) response.resume();
-    return new Response(isBodiless ? null : toWebStream(response), { status, headers: headersOf(response) });
+    return new Response(isBodiless ? null : toWebStream(response), init);
   };
 }

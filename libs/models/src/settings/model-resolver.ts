@@ -1,19 +1,25 @@
-import { type ConfigSource, Failure, getOwn, catchFailure } from '#contracts';
+import { type ConfigSource, Failure, type JsonObject, getOwn, catchFailure } from '#contracts';
 import { didYouMean } from '#language';
-import type { ModelConfig, ModelLimits } from './config.js';
+import { ProxyServer, findProxy } from '../http/proxy-server.js';
+import { resolveAzure } from './azure.js';
+import { resolveBedrock } from './bedrock.js';
+import type { ModelConfig, ModelLimits, ProviderEntry } from './config.js';
+import { resolveDirectApi } from './direct-api.js';
+import { hasKeyHeader } from './headers.js';
+import { type ProviderAccess, ProviderSetup, notConfigured } from './provider-setup.js';
+import { listCredentialFiles, resolveVertex } from './vertex.js';
 
-type ProviderEntry = NonNullable<ModelConfig['providers']>[string];
-
-/** A provider's API with its address and key, resolved from config.yaml and the environment. */
-export interface Provider {
+/** A provider's API with its address and credentials, resolved for one model from config.yaml and the environment. */
+export interface Provider extends ProviderAccess {
   type: ProviderEntry['type'];
-  baseUrl: string;
-  key: string | undefined;
-  /** The names of the settings that hold the key and the base URL, for error messages. */
-  keySetting: string;
-  urlSetting: string;
+  /** The proxy for `baseUrl`. */
+  proxy: ProxyServer | undefined;
+  /** Returns the proxy for another host that the provider needs, such as its token service. */
+  proxyFor: (url: string) => ProxyServer | undefined;
   idleTimeoutMs: number | undefined;
   limits: ModelLimits | undefined;
+  /** Fields that are merged into the body of each request for an answer. */
+  options: JsonObject | undefined;
 }
 
 export interface Model {
@@ -38,45 +44,22 @@ export interface ModelSettings {
 
 export const OFFLINE_MODEL = 'offline/echo';
 
-const BUILT_IN_PROVIDERS = {
-  openai: {
-    keyVariable: 'OPENAI_API_KEY',
-    urlVariables: ['OPENAI_BASE_URL'],
-    defaultUrl: 'https://api.openai.com/v1',
-  },
-  anthropic: {
-    keyVariable: 'ANTHROPIC_API_KEY',
-    urlVariables: ['ANTHROPIC_BASE_URL'],
-    defaultUrl: 'https://api.anthropic.com/v1',
-  },
-  google: {
-    keyVariable: 'GOOGLE_GENERATIVE_AI_API_KEY',
-    urlVariables: ['GOOGLE_GENERATIVE_AI_BASE_URL', 'GOOGLE_BASE_URL'],
-    defaultUrl: 'https://generativelanguage.googleapis.com/v1beta',
-  },
+/** The types that are also the names of providers, which need no entry in config.yaml. */
+const BUILT_IN_PROVIDERS = ['openai', 'anthropic', 'google', 'azure', 'bedrock', 'vertex'] as const;
+
+const RESOLVERS: Record<Provider['type'], (setup: ProviderSetup, modelId: string) => ProviderAccess> = {
+  openai: resolveDirectApi,
+  anthropic: resolveDirectApi,
+  google: resolveDirectApi,
+  'openai-compatible': resolveDirectApi,
+  azure: resolveAzure,
+  bedrock: resolveBedrock,
+  vertex: resolveVertex,
 };
 
-function isBuiltIn(name: string): name is keyof typeof BUILT_IN_PROVIDERS {
-  return Object.hasOwn(BUILT_IN_PROVIDERS, name);
-}
-
-function notConfigured(message: string): Failure {
-  return new Failure('not_configured', message);
-}
-
-/**
- * Validates a base URL, and adds the vendor's API version if the URL has no path. The vendors' own SDKs disagree on
- * whether a base URL includes the version, so both forms are accepted.
- */
-function normalizeBaseUrl(type: Provider['type'], url: string, setting: string): string {
-  const parsed = URL.canParse(url) ? new URL(url) : undefined;
-  if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
-    throw notConfigured(`${setting} must be an http or https URL, without a password in it`);
-  }
-  const version =
-    parsed.pathname === '/' && isBuiltIn(type) ? new URL(BUILT_IN_PROVIDERS[type].defaultUrl).pathname : '';
-  return url.replace(/\/+$/, '') + version;
-}
+/** These types have the model's id in the URL. A workflow chooses the id, so it must not lead to another path. */
+const TYPES_WITH_ID_IN_URL = new Set<Provider['type']>(['google', 'azure', 'bedrock', 'vertex']);
+const UNSAFE_IN_PATH = /[?#%\\\s\p{Cc}]|(^|\/)\.*(\/|$)/u;
 
 /**
  * Resolves a model name or alias in a workflow to models that can be called, for the gateways and the agent executor.
@@ -122,6 +105,31 @@ export class ModelResolver {
     return this.expandAlias(alias, this.config.current());
   }
 
+  /** Says of each provider in config.yaml where it is and which setting holds its credentials, or what it lacks. */
+  describeProviders(): { name: string; description: string | Failure }[] {
+    const config = this.config.current();
+    return Object.keys(config.providers ?? {}).map((name) => ({
+      name,
+      description: catchFailure(() => {
+        const { type, baseUrl, keySetting, key, headers, credentials } = this.resolveProvider(
+          name,
+          'any',
+          config,
+        );
+        const isAuthorized = key ?? credentials ?? hasKeyHeader(headers);
+        return `${type} at ${new URL(baseUrl).host}, ${isAuthorized ? `with ${keySetting}` : 'without a key'}`;
+      }),
+    }));
+  }
+
+  /** The files that may hold a provider's credentials, which the sandbox must hide. */
+  listCredentialFiles(): string[] {
+    return listCredentialFiles(
+      Object.values(this.config.current().providers ?? {}),
+      this.settings.environment,
+    );
+  }
+
   /** Returns the `provider/model` names that an alias stands for. A name of that form stands for itself. */
   private expandAlias(name: string, config: ModelConfig): string[] {
     const target = (name === 'default' && this.settings.model) || name;
@@ -146,46 +154,34 @@ export class ModelResolver {
     const price = getOwn(config.prices, name);
     if (name === OFFLINE_MODEL)
       return { name, id, provider: undefined, price: price ?? { input: 0, output: 0 } };
-    return { name, id, provider: this.resolveProvider(name.slice(0, slash), config), price };
+    return { name, id, provider: this.resolveProvider(name.slice(0, slash), id, config), price };
   }
 
-  private resolveProvider(name: string, config: ModelConfig): Provider {
+  private resolveProvider(name: string, modelId: string, config: ModelConfig): Provider {
     const { environment } = this.settings;
     const entry = getOwn(config.providers, name);
-    const type = entry?.type ?? (isBuiltIn(name) ? name : undefined);
+    const type = entry?.type ?? BUILT_IN_PROVIDERS.find((builtIn) => builtIn === name);
     if (!type) {
-      const hint = didYouMean(name, [
-        ...Object.keys(BUILT_IN_PROVIDERS),
-        ...Object.keys(config.providers ?? {}),
-      ]);
+      const hint = didYouMean(name, [...BUILT_IN_PROVIDERS, ...Object.keys(config.providers ?? {})]);
       throw notConfigured(
         `unknown provider "${name}"${hint || `; add it under "providers" in ${this.config.path}`}`,
       );
     }
-    const builtIn = isBuiltIn(type) ? BUILT_IN_PROVIDERS[type] : undefined;
-    // A vendor's key is sent to a custom `base_url` only if the entry names its variable in `api_key_env`.
-    const keyVariable = entry?.api_key_env ?? (entry?.base_url ? undefined : builtIn?.keyVariable);
-    const key = keyVariable && environment[keyVariable];
-    if (keyVariable && !key) throw notConfigured(`the provider "${name}" has no key; set ${keyVariable}`);
-    if (key && !/^[ -~]+$/.test(key))
-      throw notConfigured(`${keyVariable} holds a character that no key has; copy the key again`);
-
-    const urlVariable =
-      builtIn?.urlVariables.find((variable) => environment[variable]) ?? builtIn?.urlVariables[0] ?? '';
-    const urlSetting = entry?.base_url ? `providers.${name}.base_url` : urlVariable;
-    const baseUrl = normalizeBaseUrl(
-      type,
-      entry?.base_url ?? environment[urlVariable] ?? builtIn?.defaultUrl ?? '',
-      urlSetting,
-    );
+    if (TYPES_WITH_ID_IN_URL.has(type) && UNSAFE_IN_PATH.test(modelId))
+      throw notConfigured(`"${modelId}" cannot be the name of a model of the provider "${name}"`);
+    const access = RESOLVERS[type](new ProviderSetup(name, entry ?? { type }, environment), modelId);
+    const proxyFor = (url: string): ProxyServer | undefined =>
+      entry?.proxy
+        ? new ProxyServer(`providers.${name}.proxy`, entry.proxy)
+        : findProxy(environment, new URL(url));
     return {
       type,
-      baseUrl,
-      key,
-      keySetting: keyVariable ?? `providers.${name}.api_key_env`,
-      urlSetting,
+      ...access,
+      proxy: proxyFor(access.baseUrl),
+      proxyFor,
       idleTimeoutMs: entry?.idle_timeout,
       limits: entry?.limits,
+      options: entry?.options,
     };
   }
 }

@@ -7,19 +7,25 @@ import { modelSchema } from '../../values/policy.js';
 import type { YamlValue } from '../../yaml/yaml-value.js';
 import type { CompileContext } from './definition.js';
 import { eitherKey, requireEither } from './keys.js';
+import { compileRequestSettings, requestKeys } from './request-settings.js';
 import type { BlockTraits } from './traits.js';
 
 /** The keys that all blocks which call a model have in common. */
-export const llmKeys = z.strictObject({
+export const promptKeys = z.strictObject({
   prompt: z.string().min(1).optional(),
   prompt_file: z.string().optional(),
   system: z.string().optional(),
   system_file: z.string().optional(),
   model: modelSchema.optional(),
-  temperature: z.number().min(0).max(2).optional(),
-  max_tokens: z.int().positive().optional(),
   tools: z.array(z.string()).optional(),
   max_steps: z.int().min(1).max(LIMITS.steps).optional(),
+});
+
+/** The keys of the blocks whose requests Pinrun builds itself, which are all but `agent`. */
+export const llmKeys = promptKeys.extend({
+  temperature: z.number().min(0).max(2).optional(),
+  max_tokens: z.int().positive().optional(),
+  ...requestKeys.shape,
 });
 
 export const LLM_DEFAULTS = { timeoutMs: 600_000, attempts: 3 };
@@ -96,6 +102,7 @@ export async function compileLlmCall(
     model: fields.model ?? inherited.model ?? workflow.model,
     temperature: fields.temperature ?? inherited.temperature,
     maxTokens: fields.max_tokens ?? inherited.maxTokens,
+    settings: compileRequestSettings(fields, yaml, inherited.settings),
     responseSchema: base.outputSchema?.schema,
     tools: resolveTools(fields, context) ?? inherited.tools ?? [],
     maxSteps: fields.max_steps ?? inherited.maxSteps ?? 10,

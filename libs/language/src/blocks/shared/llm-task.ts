@@ -1,5 +1,5 @@
 import type { JsonObject, LlmJob, LlmRequest } from '#contracts';
-import type { LlmCall, ToolChoice } from '../../plan.js';
+import type { LlmCall, RequestSettings, ToolChoice } from '../../plan.js';
 import type { Contract } from '../../values/contract.js';
 import type { Task } from '../table.js';
 import { type AttemptContext, withinJsonLimits } from './action.js';
@@ -26,6 +26,7 @@ export interface LlmTask<Type extends 'llm' | 'agent' = 'llm'> {
   request: LlmRequest;
   temperature: number | undefined;
   maxTokens: number | undefined;
+  settings: RequestSettings | undefined;
   maxSteps: number;
   tools: BoundTool[];
 }
@@ -37,7 +38,7 @@ export function buildLlmTask<Type extends 'llm' | 'agent'>(
   call: LlmCall,
   context: AttemptContext,
 ): LlmTask<Type> {
-  const { model, responseSchema: schema, temperature, maxTokens, maxSteps } = call;
+  const { model, responseSchema: schema, temperature, maxTokens, settings, maxSteps } = call;
   const prompt = call.prompt.render(context.scope);
   const system = call.system?.render(context.scope);
   withinJsonLimits([prompt, system, job], 'the prompt');
@@ -46,6 +47,7 @@ export function buildLlmTask<Type extends 'llm' | 'agent'>(
     request: { job, model, prompt, system, schema },
     temperature,
     maxTokens,
+    settings,
     maxSteps,
     tools: call.tools.map((choice) => context.bindTool(choice)),
   };

@@ -5,9 +5,9 @@ import {
   type ModelAnswer,
   type ModelRequest,
   isJsonObject,
+  findJson,
   findJsonError,
 } from '#contracts';
-import { findJson } from './find-json.js';
 import { buildObjectSchema } from './object-schema.js';
 
 /** The calls that the host makes on behalf of an attempt. The host also stops a tool loop that exceeds `max_steps`. */

@@ -7,6 +7,7 @@ export * from './doctor.js';
 export * from './errors.js';
 export * from './events.js';
 export * from './failure.js';
+export * from './find-json.js';
 export * from './hash.js';
 export * from './ipc-frames.js';
 export * from './ipc.js';

@@ -22,6 +22,5 @@ export { ClusterLimitLedger } from './limits/cluster-limit-ledger.js';
 export type { LimitLedger } from './limits/limit-ledger.js';
 export { MemoryLimitLedger } from './limits/memory-limit-ledger.js';
 export { buildProxyOptions } from './http/proxy-agent.js';
-export { findProxyRefusal } from './http/proxy-errors.js';
 export { ProxyServer, findProxy, listProxies, readProxyVariable } from './http/proxy-server.js';
-export { createFetch } from './http/transport.js';
+export { createFetch, receiveResponse } from './http/transport.js';

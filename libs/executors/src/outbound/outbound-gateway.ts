@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import { type IncomingMessage, type RequestOptions, request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { Failure, type Json, LIMITS, messageOf } from '#contracts';
-import { ProxyServer, buildProxyOptions, findProxy, findProxyRefusal, listProxies } from '#models';
+import { ProxyServer, buildProxyOptions, findProxy, listProxies, receiveResponse } from '#models';
 import type { Mask } from '../secrets/mask.js';
 import { type Secrets, secretDeniedFailure } from '../secrets/secrets.js';
 import { checkProxiedDestination, resolveAllowedAddresses } from './address-guard.js';
@@ -155,18 +155,8 @@ export class OutboundGateway {
       ? buildProxyOptions(proxy, url, { headers, signal, keepAlive: false })
       : buildDirectOptions(await resolveAllowedAddresses(request, this.allowlist, lookUpAll));
     const startRequest = url.protocol === 'https:' ? httpsRequest : httpRequest;
-    return new Promise((resolve, reject) => {
-      startRequest(url, { method, headers, signal, ...route })
-        .on('response', (response) => {
-          const refusal = proxy && findProxyRefusal(proxy, url, response);
-          if (!refusal) return resolve(response);
-          response.destroy();
-          reject(refusal);
-        })
-        .on('error', reject)
-        // If the server answers "101 Switching Protocols", this is the only event that fires.
-        .on('close', () => reject(new Error('the server closed the connection without an answer')))
-        .end(body && Buffer.from(body.text));
-    });
+    const outgoing = startRequest(url, { method, headers, signal, ...route });
+    outgoing.end(body && Buffer.from(body.text));
+    return receiveResponse(outgoing, url, proxy);
   }
 }

@@ -14,11 +14,14 @@ export function portOf({ port, protocol }: URL): number {
   return Number(port) || (protocol === 'https:' ? 443 : 80);
 }
 
+function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return isIP(address) === 4 ? 'ipv4' : 'ipv6';
+}
+
 /** Whether `host` is an IP address in `range`, which is one address or a CIDR block. */
 function isInRange(host: string, range: string): boolean {
   const [, network = '', prefix] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
   if (!isIP(host) || !isIP(network)) return false;
-  const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
   const maxBits = isIP(network) === 4 ? 32 : 128;
   const bits = Number(prefix ?? maxBits);
   if (bits > maxBits) return false;

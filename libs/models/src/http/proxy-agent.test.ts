@@ -61,7 +61,7 @@ describe.each([
     trustCertificate();
     const { server, proxy } = await startProxy(options);
     for (const path of ['/a?b=1', '/c']) {
-      const onActivity = vi.fn();
+      const onActivity = vi.fn<() => void>();
       const seen = await json(
         await sendRequest(`https://llm.test${path}`, { method: 'GET', proxy, onActivity }),
       );
@@ -93,6 +93,16 @@ test("the server's certificate is checked inside the tunnel", async () => {
   );
   trustCertificate();
   await expect(sendRequest('https://other.test', { method: 'GET', proxy })).rejects.toThrow('does not match');
+});
+
+test('a proxy that does not speak HTTP is named', async () => {
+  const server = createTcpServer((socket) => socket.once('data', () => socket.end('not HTTP')));
+  const proxy = new ProxyServer('HTTP_PROXY', `127.0.0.1:${await listen(server)}`);
+  onTestFinished(() => void server.close());
+  for (const url of ['http://llm.test', 'https://llm.test'])
+    await expect(sendRequest(url, { method: 'GET', proxy })).rejects.toThrow(
+      '(HTTP_PROXY) failed (Parse Error',
+    );
 });
 
 test('an abort in mid-answer closes the tunnel', async () => {

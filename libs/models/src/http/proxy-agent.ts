@@ -109,7 +109,7 @@ function getKeepAliveAgent(proxy: ProxyServer, target: URL): PlainAgent {
 
 /**
  * Returns the options that make Node's `request(target, options)` go through a proxy. The request emits a `Failure` if
- * the proxy cannot be reached or refuses a tunnel. Pass its response to `findProxyRefusal`.
+ * the proxy cannot be reached or refuses a tunnel. Wait for its response with `receiveResponse`.
  */
 export function buildProxyOptions(
   proxy: ProxyServer,

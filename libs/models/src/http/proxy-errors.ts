@@ -23,7 +23,7 @@ export function proxyStatusFailure(proxy: ProxyServer, target: URL, status: numb
     : new Failure('not_configured', `${message}; have the proxy allow that host, or check ${proxy.setting}`);
 }
 
-/** Builds the `Failure` for a connection through a proxy that could not be set up. */
+/** Builds the `Failure` for a connection through a proxy that failed before any response. */
 export function proxyConnectionFailure(proxy: ProxyServer, target: URL, error: unknown): Failure {
   // A host name with several addresses fails once for each, in an `AggregateError` without a message.
   const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
@@ -37,14 +37,9 @@ export function proxyConnectionFailure(proxy: ProxyServer, target: URL, error: u
 }
 
 /**
- * Returns a `Failure` if the response to a plain HTTP request is recognisably the proxy's own. There is no tunnel for
- * such a request, so any other response has to be taken for the server's.
+ * Whether the response to a plain HTTP request is recognisably the proxy's own. There is no tunnel for such a request,
+ * so any other response has to be taken for the server's.
  */
-export function findProxyRefusal(
-  proxy: ProxyServer,
-  target: URL,
-  { statusCode: status = 0, headers }: IncomingMessage,
-): Failure | undefined {
-  const isFromProxy = status === 407 || (status >= 400 && headers['x-squid-error'] !== undefined);
-  return target.protocol === 'http:' && isFromProxy ? proxyStatusFailure(proxy, target, status) : undefined;
+export function isProxyRefusal({ statusCode: status = 0, headers }: IncomingMessage): boolean {
+  return status === 407 || (status >= 400 && headers['x-squid-error'] !== undefined);
 }

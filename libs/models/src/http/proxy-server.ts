@@ -13,6 +13,10 @@ export function parseProxyUrl(text: string): URL | undefined {
   return url.pathname === '/' && !url.search && !url.hash ? url : undefined;
 }
 
+function canonicalHostOf(url: URL): string {
+  return isLoopback(url) ? 'localhost' : url.hostname.replace(/\.$/, '');
+}
+
 /**
  * An HTTP proxy from the settings. The transport and `OutboundGateway` send requests through it. Its credentials are
  * private fields, so that they are left out if the object is logged or turned into JSON.
@@ -57,8 +61,7 @@ export class ProxyServer {
 
   /** Whether a URL has the proxy's own host and port. All loopback hosts count as the same. */
   isAt(url: URL): boolean {
-    const hostOf = (each: URL): string => (isLoopback(each) ? 'localhost' : each.hostname.replace(/\.$/, ''));
-    return hostOf(url) === hostOf(this.url) && portOf(url) === portOf(this.url);
+    return canonicalHostOf(url) === canonicalHostOf(this.url) && portOf(url) === portOf(this.url);
   }
 
   /** Hides the credentials in the body of an error, because a proxy's error page may quote the request's headers. */

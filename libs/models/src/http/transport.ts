@@ -2,9 +2,9 @@ import { setMaxListeners } from 'node:events';
 import { type ClientRequest, type IncomingMessage, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
-import { VERSION } from '#contracts';
+import { Failure, VERSION } from '#contracts';
 import { CONNECT_TIMEOUT_MS, buildProxyOptions } from './proxy-agent.js';
-import { findProxyRefusal } from './proxy-errors.js';
+import { isProxyRefusal, proxyConnectionFailure, proxyStatusFailure } from './proxy-errors.js';
 import type { ProxyServer } from './proxy-server.js';
 
 /** How a request reaches its server, whatever it asks for. */
@@ -41,44 +41,59 @@ function watchActivity(request: ClientRequest, onActivity: () => void): void {
   });
 }
 
+/** Resolves when a response's headers have arrived. If the proxy fails or refuses, rejects with a `Failure`. */
+export function receiveResponse(
+  request: ClientRequest,
+  target: URL,
+  proxy: ProxyServer | undefined,
+): Promise<IncomingMessage> {
+  // Once a tunnel is open, whatever comes through it is the server's.
+  const forwarder = target.protocol === 'http:' ? proxy : undefined;
+  return new Promise((resolve, reject) => {
+    request
+      .on('response', (response) => {
+        if (!forwarder || !isProxyRefusal(response)) return resolve(response);
+        response.destroy();
+        reject(proxyStatusFailure(forwarder, target, response.statusCode ?? 0));
+      })
+      .on('error', (error) =>
+        reject(
+          forwarder && !(error instanceof Failure) ? proxyConnectionFailure(forwarder, target, error) : error,
+        ),
+      )
+      // If the server answers "101 Switching Protocols", this is the only event that fires.
+      .on('close', () => reject(new Error('the server closed the connection without an answer')));
+  });
+}
+
 /**
  * Sends a request to a URL from the settings. Once it is connected there is no timeout, and only the signal stops it:
  * Node's `fetch` gives up after 300 s of silence, and a model may think for longer. Redirects are not followed, because
  * they would take the API key to another address. If a proxy fails or refuses, the error is a `Failure` that names it.
  */
-export function sendRequest(
+export async function sendRequest(
   url: string,
   { method, headers, body, signal, onActivity, proxy }: RequestOptions,
 ): Promise<IncomingMessage> {
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted();
-    const address = new URL(url);
-    const isSecure = address.protocol === 'https:';
-    const allHeaders = { 'user-agent': `pinrun/${VERSION}`, 'accept-encoding': 'identity', ...headers };
-    const request = (isSecure ? secureRequest : plainRequest)(address, {
-      method,
-      headers: allHeaders,
-      ...(proxy && buildProxyOptions(proxy, address, { headers: allHeaders, signal, keepAlive: true })),
-    });
-    // Destroyed without an error: if the response has just ended, its socket has no listener, and an error event would
-    // crash the process.
-    const abort = (): void => {
-      request.destroy();
-    };
-    signal?.addEventListener('abort', abort);
-    if (!request.reusedSocket) setConnectTimeout(request, isSecure ? 'secureConnect' : 'connect');
-    if (onActivity) watchActivity(request, onActivity);
-    request
-      .on('response', (response) => {
-        const refusal = proxy && findProxyRefusal(proxy, address, response);
-        if (!refusal) return resolve(response);
-        response.destroy();
-        reject(refusal);
-      })
-      .on('error', reject)
-      .on('close', () => signal?.removeEventListener('abort', abort))
-      .end(body);
+  signal?.throwIfAborted();
+  const address = new URL(url);
+  const isSecure = address.protocol === 'https:';
+  const allHeaders = { 'user-agent': `pinrun/${VERSION}`, 'accept-encoding': 'identity', ...headers };
+  const request = (isSecure ? secureRequest : plainRequest)(address, {
+    method,
+    headers: allHeaders,
+    ...(proxy && buildProxyOptions(proxy, address, { headers: allHeaders, signal, keepAlive: true })),
   });
+  // Destroyed without an error: if the response has just ended, its socket has no listener, and an error event would
+  // crash the process.
+  const abort = (): void => {
+    request.destroy();
+  };
+  signal?.addEventListener('abort', abort);
+  if (!request.reusedSocket) setConnectTimeout(request, isSecure ? 'secureConnect' : 'connect');
+  if (onActivity) watchActivity(request, onActivity);
+  request.on('close', () => signal?.removeEventListener('abort', abort)).end(body);
+  return receiveResponse(request, address, proxy);
 }
 
 export function headersOf({ headers }: IncomingMessage): Record<string, string> {

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { Failure, type ModelAnswer, isTransientCode } from '#contracts';
+import { Failure, type ModelAnswer, findJson, isTransientCode } from '#contracts';
 import { formatDuration } from '#language';
 import { completeWithModel } from '../clients/complete.js';
 import {
@@ -9,7 +9,6 @@ import {
   parseToolArguments,
 } from '../completion/completion.js';
 import type { Model } from '../settings/model-resolver.js';
-import { findJson } from './find-json.js';
 
 /** Leaves room for a model's reasoning, and with the prompt still fits a context of 4,096 tokens. */
 const MAX_TOKENS = 3000;

@@ -1,7 +1,8 @@
 // Finds the JSON in the answer of a model whose provider does not enforce the schema. Such a model may put reasoning,
 // a Markdown code fence or a few sentences around its JSON.
 
-import { type Json, type ModelAnswer, parseJson } from '#contracts';
+import type { ModelAnswer } from './ipc.js';
+import { type Json, parseJson } from './json.js';
 
 const REASONING_TAG = /<\/?think(?:ing)?>/g;
 /** Also matches the start of an object that is not valid JSON, such as `{pass: true}`, but not `{name}` in a sentence. */

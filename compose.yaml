@@ -14,6 +14,8 @@ x-server: &server
   security_opt: [seccomp=unconfined, apparmor=unconfined, systempaths=unconfined, no-new-privileges=true]
   cap_drop: [ALL]
   restart: unless-stopped
+  # Longer than PINRUN_STOP_GRACE, which is 25s unless pinrun.env sets it.
+  stop_grace_period: 35s
   depends_on:
     postgres: { condition: service_healthy }
 

@@ -23,7 +23,12 @@ const cluster = new Cluster(
     'workflows/ask.yaml': 'inputs: { say: {} }\nblocks:\n  a: { type: linear, prompt: "{{ inputs.say }}" }',
     'workflows/one.yaml': 'concurrency: 1\nblocks:\n  ok: { type: approval }',
   },
-  { PINRUN_MAX_CONCURRENT_RUNS: '5', PINRUN_MAX_CONCURRENT_NODES: '2', PINRUN_MAX_PENDING_RUNS: '12' },
+  {
+    PINRUN_MAX_CONCURRENT_RUNS: '5',
+    PINRUN_MAX_CONCURRENT_NODES: '2',
+    PINRUN_MAX_PENDING_RUNS: '12',
+    PINRUN_STOP_GRACE: '1h',
+  },
 );
 const { servers, model } = cluster;
 beforeAll(() => cluster.start(3));
@@ -162,14 +167,26 @@ test('a new main reaches every server, and a trigger fires once', async () => {
 });
 
 test('starting a server disturbs no run that another owns; stopping one hands its runs on', async () => {
-  const { run, call, owner } = await heldChain('S');
-  await besides(owner)[0].restart('SIGKILL');
-  expect(await owner.events(run, 'run.recovered')).toEqual([]);
-  expect(await owner.stop('SIGTERM')).toBe(0);
-  expect([await call.wasCut, (await besides(owner)[0].wait(run)).outputs]).toEqual([
-    true,
-    outputsOf('S', 'moved'),
-  ]);
+  // Of four runs on three servers, two have the same owner.
+  const chains = await Promise.all(['S1', 'S2', 'S3', 'S4'].map((id) => heldChain(id)));
+  const runsOn = (server) => chains.filter((chain) => chain.owner === server);
+  const owner = servers.find((server) => runsOn(server).length > 1);
+  const [ending, endless] = runsOn(owner);
+  const [other] = besides(owner);
+  for (const { call, run } of besides(owner).flatMap(runsOn)) {
+    call.answer('done');
+    await other.wait(run);
+  }
+  await other.restart('SIGKILL');
+
+  const stopped = owner.stop('SIGTERM');
+  await expect.poll(() => owner.output).toContain('for 2 running blocks');
+  ending.call.answer('in time');
+  expect((await other.wait(ending.run)).outputs).toEqual(outputsOf(ending.run.inputs.id, 'in time'));
+  expect(await other.events(endless.run, 'run.recovered')).toEqual([]);
+
+  expect([await owner.stopAtOnce(), await stopped, await endless.call.wasCut]).toEqual([0, 0, true]);
+  expect((await other.wait(endless.run)).outputs).toEqual(outputsOf(endless.run.inputs.id, 'moved'));
   await owner.start();
 });
 

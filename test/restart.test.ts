@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { SqliteConnection } from '#store';
@@ -6,7 +7,7 @@ import { pinrun } from './support/cli.js';
 import { descendants, isAlive, workersOf } from './support/processes.js';
 import { Server } from './support/server.js';
 
-const stage = sharedStage();
+const stage = sharedStage({ env: { PINRUN_STOP_GRACE: '1h' } });
 const { server, model } = stage;
 const chain = (name, workflowKeys = '', blockKeys = '') => `${workflowKeys}
 blocks:
@@ -36,12 +37,17 @@ test('after kill -9 each run goes on as its on_restart says, and no process is l
   expect(await server.events(plain, 'run.recovered')).toHaveLength(1);
 });
 
-test('SIGTERM lets a call in flight end, starts nothing new, and leaves the run to resume', async () => {
+test('a stop lets a call in flight end, starts nothing new, and leaves the run to resume', async () => {
   model.hold('term first');
   const run = await stage.begin(chain('term'));
   const call = await model.call('term first');
+  // Two signals that arrive together, as from a terminal and from npm, are one request.
+  process.kill(server.pid, 'SIGINT');
   const stopped = server.stop('SIGTERM');
-  await expect.poll(async () => (await server.request('GET', '/health')).status).toBe(503);
+  await expect
+    .poll(() => server.output)
+    .toContain('waiting up to 1h (PINRUN_STOP_GRACE) for 1 running block.');
+  expect((await server.request('GET', '/health')).status).toBe(503);
   call.answer('in time');
   expect(await stopped).toBe(0);
   expect(model.callsOf('term')).toHaveLength(1);
@@ -50,6 +56,19 @@ test('SIGTERM lets a call in flight end, starts nothing new, and leaves the run 
   expect((await server.wait(run)).outputs).toEqual({ b: 'TERM SECOND' });
   expect(model.callsOf('term')).toHaveLength(2);
   expect(server.output).not.toContain('"level":"error"');
+});
+
+test('a second signal cuts the wait short, and the stop is still clean', async () => {
+  model.on('cut first', (call, count) => count > 1 && call.answer('again'));
+  const run = await stage.begin(chain('cut'));
+  const call = await model.call('cut first');
+  expect(await server.stopAtOnce()).toBe(0);
+  expect(await call.wasCut).toBe(true);
+  expect(server.output).toContain('cutting off 1 running block,');
+  expect(existsSync(join(stage.data, 'stopped'))).toBe(true);
+
+  await server.start();
+  expect((await server.wait(run)).status).toBe('completed');
 });
 
 test('SIGTERM keeps the result of JavaScript that ends in its time of grace', async () => {

@@ -17,6 +17,8 @@ export const CLEAN_ENV = {
   // The system's programs come first. A version manager's shim, such as pyenv's, starts dozens of processes per call.
   PATH: [dirname(process.execPath), '/usr/bin', process.env['PATH']].join(delimiter),
   HOME: '/nonexistent',
+  // Tests and benchmarks stop servers whose model calls are never answered.
+  PINRUN_STOP_GRACE: '3s',
   GIT_CONFIG_NOSYSTEM: '1',
   GIT_TERMINAL_PROMPT: '0',
   GIT_AUTHOR_NAME: 'Test',

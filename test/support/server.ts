@@ -62,6 +62,17 @@ export class Server extends Client {
     return this.child?.exitCode ?? null;
   }
 
+  /** Repeats a signal until the server takes it for a second one, and cuts off its blocks. Gives the exit code. */
+  stopAtOnce(): Promise<number | null> {
+    const from = this.output.length;
+    // A signal that comes while Node is exiting would replace the exit code.
+    const repeat = setInterval(
+      () => this.output.includes('cutting off', from) || this.child?.kill('SIGINT'),
+      100,
+    );
+    return this.stop('SIGINT').finally(() => clearInterval(repeat));
+  }
+
   async restart(signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
     await this.stop(signal);
     await this.start();

@@ -3,6 +3,7 @@ import { PinrunError, type Run, asText, messageOf } from '#contracts';
 import { type ServerAddress, type LocationOptions, findServer } from './discovery.js';
 import { fetchWithNodeHttp } from './http-transport.js';
 import { formatLogLine } from './log-format.js';
+import { onStopSignals } from './signals.js';
 import { sanitize } from './terminal.js';
 
 export interface ConnectOptions extends LocationOptions {
@@ -86,7 +87,9 @@ async function connect(
     // Another command may have found this process's server, and be following a run through it.
     await server.whenIdle();
   } finally {
-    await server.close();
+    const cutShort = new AbortController();
+    const stopWatching = onStopSignals(() => cutShort.abort());
+    await server.close(cutShort.signal).finally(stopWatching);
   }
 }
 

@@ -9,7 +9,8 @@ export interface LocalServer extends ServerAddress {
   runtime: Runtime;
   /** Resolves when no request is being answered. */
   whenIdle(): Promise<void>;
-  close(): Promise<void>;
+  /** Waits for the blocks in flight, for up to `PINRUN_STOP_GRACE` or until `cutShort` aborts, and then closes. */
+  close(cutShort: AbortSignal): Promise<void>;
 }
 
 /** Reads the settings. Environment variables override the env file, and `flags` override both. */
@@ -57,9 +58,10 @@ export async function startLocalServer(
       root: located.root ?? '',
     };
     const removeServerFile = writeServerFile(runtime.dataDirectory, address);
-    const close = async (): Promise<void> => {
+    const close = async (cutShort: AbortSignal): Promise<void> => {
+      // Other commands cannot open the store during the wait, so they must still find this server.
+      await runtime.stop(cutShort);
       removeServerFile();
-      await runtime.stop();
       await server.close();
       await runtime.close();
     };

@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { PinrunError } from '#contracts';
 import type { ExecutionEnvironment } from '#executors';
 import { SIM_BRANCH_TTL_MS, expireSimBranches } from '#git';
+import { formatDuration } from '#language';
 import { ClusterLimitLedger } from '#models';
 import { type RunQueue, openRunQueue } from '#orchestrator';
 import { clearCleanStop, recordCleanStop } from './clean-stop.js';
@@ -13,8 +14,10 @@ import type { Settings } from './settings/environment.js';
 import { type Storage, type StoragePaths, configLocationOf, openStorage } from './storage.js';
 import { startTracing } from './telemetry/start-tracing.js';
 
-/** How long a stop waits for blocks in flight, whose calls would otherwise be paid for twice. */
-const STOP_GRACE_MS = 3000;
+/** How long a stop waits for the backtests that it interrupts to store their reports. */
+const BACKTEST_STOP_MS = 3000;
+/** How often a stopping server looks for trees that the rest of the cluster can take. */
+const HAND_OVER_INTERVAL_MS = 200;
 const CLUSTER_SWEEP_INTERVAL_MS = 2000;
 /** The delay after a failed tick of the schedules. A tick that succeeds returns its own delay. */
 const TRIGGER_RETRY_MS = 1000;
@@ -145,21 +148,24 @@ export class Runtime {
   }
 
   /**
-   * Stops taking work, and gives the blocks in flight a moment to end. Unfinished runs are left for the next start, or
-   * for another server of the cluster.
+   * Stops taking work, and gives the blocks in flight until `PINRUN_STOP_GRACE` is over or `cutShort` aborts.
+   * Unfinished runs are left for the next start, or for another server of the cluster.
    */
-  async stop(): Promise<void> {
-    const { runner, scheduler, trees, guard } = this.internals;
+  async stop(cutShort: AbortSignal): Promise<void> {
+    const { store } = this.storage;
+    const { scheduler, trees, guard } = this.internals;
     this.isStopping = true;
     this.periodicTasks.stop();
     scheduler.stop();
-    await Promise.race([
-      Promise.all([runner.drain(), this.services.backtester.stop()]),
-      delay(STOP_GRACE_MS, undefined, { ref: false }),
+    await Promise.all([
+      this.drain(cutShort),
+      Promise.race([this.services.backtester.stop(), delay(BACKTEST_STOP_MS, undefined, { ref: false })]),
     ]);
+    // Another server may load a tree as soon as it is stopped here, and must find the results that have just come in.
+    if (store.cluster) await store.flush();
     trees.stopAll();
     guard.stop();
-    await this.storage.store.stopWriting();
+    await store.stopWriting();
     if (this.isServer) recordCleanStop(this.dataDirectory);
     this.services.feed.close();
   }
@@ -170,5 +176,30 @@ export class Runtime {
     this.storage.remote?.close();
     this.storage.repository.close();
     await Promise.all([this.execution.close(), this.storage.store.close(), this.traceExporter?.close()]);
+  }
+
+  /** Starts no more blocks, and waits for those in flight, whose calls would otherwise be paid for twice. */
+  private async drain(cutShort: AbortSignal): Promise<void> {
+    const { runner, trees } = this.internals;
+    const { stopGraceMs } = this.settings;
+    const { log } = this.execution;
+    const drained = runner.drain();
+    const blocksInFlight = (): string =>
+      `${runner.load.working} running block${runner.load.working === 1 ? '' : 's'}`;
+    if (runner.load.working > 0 && stopGraceMs > 0 && !cutShort.aborted) {
+      log.warn(
+        `Stopping: waiting up to ${formatDuration(stopGraceMs)} (PINRUN_STOP_GRACE) for ${blocksInFlight()}. To stop at once, press Ctrl-C or send SIGTERM.`,
+      );
+      const handOver = this.queue.isShared
+        ? setInterval(() => trees.stopIdle(), HAND_OVER_INTERVAL_MS)
+        : undefined;
+      const graceOver = delay(stopGraceMs, undefined, { ref: false, signal: cutShort }).catch(
+        () => undefined,
+      );
+      await Promise.race([drained, graceOver]);
+      clearInterval(handOver);
+    }
+    if (runner.load.working > 0)
+      log.warn(`Stopping: cutting off ${blocksInFlight()}, to be recovered as after a crash.`);
   }
 }

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { isLoopback } from '#api';
 import { DATA_DIRECTORIES, PinrunError, VERSION } from '#contracts';
 import { type Runtime, withEnvFileHint } from '#host';
@@ -6,6 +7,7 @@ import { prepareDemo } from '../demo.js';
 import type { LocationOptions } from '../discovery.js';
 import { startLocalServer, loadSettings } from '../local-server.js';
 import { formatLogLine } from '../log-format.js';
+import { onStopSignals } from '../signals.js';
 import { isTerminal } from '../terminal.js';
 
 function describeDefaultModel(runtime: Runtime): string {
@@ -48,11 +50,11 @@ async function checkAndRecover(runtime: Runtime): Promise<void> {
   await runtime.recover();
 }
 
-/** Resolves at the first signal to stop. Later ones are ignored, as a terminal and npm both pass on one Ctrl-C. */
-function stopRequested(): Promise<void> {
-  return new Promise((resolve) => {
-    for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => resolve());
-  });
+/** The first signal to stop resolves `requested`, and the second aborts `cutShort`. */
+function watchForStop(): { requested: Promise<unknown>; cutShort: AbortSignal } {
+  const [first, second] = [new AbortController(), new AbortController()];
+  onStopSignals(() => (first.signal.aborted ? second : first).abort());
+  return { requested: once(first.signal, 'abort'), cutShort: second.signal };
 }
 
 export async function serve({
@@ -62,7 +64,7 @@ export async function serve({
   const settings = loadSettings(options, { PINRUN_HOST: options.host, PINRUN_PORT: options.port });
   // A remote's password would otherwise show in `ps` for as long as the server runs.
   if (options.repo?.includes('@')) process.title = 'pinrun serve';
-  const stop = stopRequested();
+  const stop = watchForStop();
   const data = options.data ?? (demo ? DATA_DIRECTORIES.demo : undefined);
   const repo = demo && data ? await prepareDemo(data, settings.branch) : options.repo;
   const server = await startLocalServer(
@@ -77,6 +79,6 @@ export async function serve({
   const { runtime, url } = server;
   runtime.serve();
   console.log(formatBanner(runtime, url, demo));
-  await stop;
-  await server.close();
+  await stop.requested;
+  await server.close(stop.cutShort);
 }

@@ -9,6 +9,7 @@ import {
   messageOf,
 } from '#contracts';
 import type { Connection } from '../connection.js';
+import { onSignals } from '../signals.js';
 import { formatElapsed, sanitize, isTerminal, statusMark, formatCost, oneLine } from '../terminal.js';
 import { promptForApproval } from './approval-prompt.js';
 import { ProgressDisplay } from './progress-display.js';
@@ -36,13 +37,12 @@ class RunFollower {
   }
 
   async follow(): Promise<void> {
-    const onInterrupt = (): void => this.onInterrupt();
-    process.on('SIGINT', onInterrupt);
+    const stopWatching = onSignals(['SIGINT'], () => this.onInterrupt());
     try {
       await this.followStream(this.run.id, '');
       for (const stream of this.childStreams) await stream;
     } finally {
-      process.off('SIGINT', onInterrupt);
+      stopWatching();
       this.stopStreams.abort();
       for (const prompt of this.prompts.values()) prompt.abort();
       await this.promptQueue;

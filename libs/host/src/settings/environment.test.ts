@@ -37,6 +37,12 @@ test('one error names every invalid variable', () => {
   );
 });
 
+test('the grace of a stop is 25 s unless it is set, and may be 0', () => {
+  const graces = ['', '0', '2m'].map((value) => readSettings({ PINRUN_STOP_GRACE: value }).stopGraceMs);
+  expect(graces).toEqual([25_000, 0, 120_000]);
+  expect(() => readSettings({ PINRUN_STOP_GRACE: '30d' })).toThrow('PINRUN_STOP_GRACE must be at most 1d');
+});
+
 test("a script's limit without a unit is refused if no script could start under it", () => {
   expect(() => readSettings({ PINRUN_SCRIPT_MEMORY: '512' })).toThrow('must be at least 1MiB');
 });

@@ -71,6 +71,7 @@ const variablesSchema = z.object({
   PINRUN_POLL_INTERVAL: durationSchema
     .refine((ms) => ms >= 100 && ms <= 86_400_000, 'must be from 100ms to 1d')
     .default(30_000),
+  PINRUN_STOP_GRACE: durationSchema.refine((ms) => ms <= 86_400_000, 'must be at most 1d').default(25_000),
   PINRUN_CLAUDE_PATH: z.string().default('claude'),
   PINRUN_DATABASE_URL: z
     .string()
@@ -134,6 +135,7 @@ export function readSettings(rawEnvironment: NodeJS.ProcessEnv) {
     databaseUrl: data.PINRUN_DATABASE_URL,
     shellNetwork: data.PINRUN_SHELL_NETWORK,
     pollMs: data.PINRUN_POLL_INTERVAL,
+    stopGraceMs: data.PINRUN_STOP_GRACE,
     claudePath: data.PINRUN_CLAUDE_PATH,
     /** All the variables, in which API keys and secrets are looked up. */
     environment,

@@ -44,6 +44,7 @@ export class Attempts {
   private readonly active = new Map<string, ActiveAttempt[]>();
   private waitingForSlot: (() => void)[] = [];
   private readonly reservations = new BudgetReservations();
+  private running = 0;
 
   constructor(
     private readonly driver: Pick<
@@ -54,6 +55,11 @@ export class Attempts {
     private readonly affinity: string,
     private readonly onError: (error: unknown) => void,
   ) {}
+
+  /** Attempts that wait for a slot or for capacity do not count. */
+  get isAnyRunning(): boolean {
+    return this.running > 0;
+  }
 
   /** A new attempt does not start until `startQueuedAttempts` is called, as its tree may have no slot yet. */
   execute(command: Command): void {
@@ -112,9 +118,11 @@ export class Attempts {
     await new Promise<void>((start) => this.waitingForSlot.push(start));
     await previous?.ended;
     const release = await this.runner.acquire(command.task, this.driver.rootId, attempt.abort.signal);
+    this.running++;
     try {
       if (!attempt.abort.signal.aborted) await this.run(command, attempt);
     } finally {
+      this.running--;
       release();
     }
   }

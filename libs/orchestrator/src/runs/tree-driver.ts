@@ -102,6 +102,11 @@ export class TreeDriver {
     return this.state.name === 'running';
   }
 
+  /** True while an attempt is running, or something is not yet on disk. */
+  get isBusy(): boolean {
+    return this.attempts.isAnyRunning || !this.writes.isIdle || this.pump.isWaiting;
+  }
+
   /** True if the driver will do nothing more by itself, so that the tree may leave memory. */
   get isAtRest(): boolean {
     if (this.state.name === 'stopped') return true;

@@ -123,6 +123,14 @@ export class Trees {
     return tree;
   }
 
+  /**
+   * For a server that is stopping, and so starts no attempt: gives up the trees that have nothing in flight, so that
+   * other servers need not wait for the rest.
+   */
+  stopIdle(): void {
+    for (const { driver } of this.loaded.values()) if (driver?.hasSlot && !driver.isBusy) driver.stop();
+  }
+
   stopAll(): void {
     for (const { driver } of this.loaded.values()) driver?.flushAndStop();
   }

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { Failure, messageOf } from '#contracts';
 import type { WorkspaceState } from '#engine';
+import { repeatIfInterrupted, wasInterrupted } from './interrupts.js';
 import { syncPath } from './safe-files.js';
 import { Workspace } from './workspace.js';
 
@@ -55,7 +56,7 @@ export class WorkspaceManager {
     this.entries.set(state, entry);
     const { workspace } = entry;
     if (!existsSync(workspace.files))
-      entry.creating ??= this.create(state, run.commitSha, workspace).finally(
+      entry.creating ??= repeatIfInterrupted(() => this.create(state, run.commitSha, workspace)).finally(
         () => (entry.creating = undefined),
       );
     await entry.creating;
@@ -106,6 +107,7 @@ export class WorkspaceManager {
       });
     } else if (seed.checkout) {
       const root = await this.checkout(sha, staging.files).catch((error: unknown) => {
+        if (wasInterrupted(error)) throw error;
         throw new Failure('workspace_lost', `commit ${sha} cannot be checked out: ${messageOf(error)}`);
       });
       staging.recordRoot(root);

@@ -5,6 +5,7 @@ import { promisify } from 'node:util';
 import { Failure } from '#contracts';
 import { toRepositoryPath } from '#git';
 import { forgetWorkspaceSize } from '../limits/workspace-growth.js';
+import { repeatIfInterrupted } from './interrupts.js';
 import { type WalkEntry, readWithin, walkWithin, writeWithin } from './safe-files.js';
 
 /** With more changed entries than this, syncing the whole file system is faster than syncing each one. */
@@ -27,9 +28,11 @@ async function syncChanges(directory: string, since: number): Promise<number> {
     return true;
   });
   if (changedCount > MAX_INDIVIDUAL_SYNCS)
-    await promisify(execFile)('/bin/sync', process.platform === 'linux' ? ['-f', directory] : [], {
-      env: {},
-    });
+    await repeatIfInterrupted(() =>
+      promisify(execFile)('/bin/sync', process.platform === 'linux' ? ['-f', directory] : [], {
+        env: {},
+      }),
+    );
   return lastChangeAt;
 }
 

@@ -36,11 +36,13 @@ const PROGRESS_EVENTS: ReadonlySet<RunEvent['type']> = new Set([
   'tool.called',
 ]);
 
+/** Each recovery journals the call that the crash has cut off, which is no progress. */
+function isCutOffCall({ type, payload }: RunEvent): boolean {
+  return type === 'model.called' && payload.cut_off_by === 'restart';
+}
+
 /** Whether a change moves its tree forward. The write that stores such a change also removes the tree's record. */
 export function isProgress({ events }: Pick<RunChange, 'events'>): boolean {
-  // Each recovery journals the call that the crash has cut off.
-  const isCutOffCall = ({ type, payload }: RunEvent): boolean =>
-    type === 'model.called' && payload.cut_off_by === 'restart';
   return events.some((event) => PROGRESS_EVENTS.has(event.type) && !isCutOffCall(event));
 }
 

@@ -15,7 +15,7 @@ export interface RecordedAnswer {
 }
 
 /** What an unfinished node knows about its calls so far. It is created on first use. */
-export interface Conversation {
+export interface ConversationState {
   /** The attempt in which the conversation began. A retry that is meant to get another answer begins a new one. */
   firstAttempt: number;
   /** The answers to its model and tool calls, by request hash. */
@@ -28,7 +28,7 @@ export interface Conversation {
   throttledSince: number | undefined;
 }
 
-function conversationOf(node: NodeState): Conversation {
+function conversationOf(node: NodeState): ConversationState {
   return (node.conversation ??= {
     firstAttempt: 1,
     answers: new Map(),

@@ -17,7 +17,7 @@ import type {
 } from '#contracts';
 import type { Block, Graph, Plan } from '#language';
 import type { Outcome } from '../protocol.js';
-import type { Conversation } from './conversation.js';
+import type { ConversationState } from './conversation.js';
 import type { JournalValue, UnsavedValue, ValueReader } from './journal-value.js';
 
 /** A root run with all its descendants. */
@@ -217,7 +217,7 @@ export interface NodeState extends NodeLocation {
   usage: Usage;
   /** The usage that counts against the block's `budget`: `usage`, plus that of all nodes inside this one. */
   totalUsage: Usage;
-  conversation: Conversation | undefined;
+  conversation: ConversationState | undefined;
   /** The requests to models that have been sent and have not ended. */
   openCalls: EventPayload<'model.started'>[] | undefined;
   /** How an earlier attempt's output violated `output_schema`. A retry sends this to the model. */

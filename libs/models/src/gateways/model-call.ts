@@ -4,7 +4,7 @@ import { type ModelLimiter, SHORT_WAIT_MS } from '../limits/model-limiter.js';
 import { sleep, withAbortController } from '../limits/waiting.js';
 import type { Model } from '../settings/model-resolver.js';
 import type { ModelCallHooks } from './call-hooks.js';
-import { ModelRequest, type SendRequest } from './model-request.js';
+import { MeteredRequest, type SendRequest } from './metered-request.js';
 import { findCostFunction } from './prices.js';
 
 /** How long one call waits for providers that turn it away. */
@@ -76,7 +76,7 @@ export class ModelCall {
   private async ask(candidate: Candidate, patienceMs: number | undefined): Promise<ModelAnswer | undefined> {
     const { model, limiter } = candidate;
     try {
-      const request = new ModelRequest(model, await findCostFunction(model), limiter, this.hooks);
+      const request = new MeteredRequest(model, await findCostFunction(model), limiter, this.hooks);
       return await request.run(this.send, patienceMs);
     } catch (error) {
       if (!(error instanceof Failure) || error.code === 'budget_exceeded' || this.hooks.signal.aborted)

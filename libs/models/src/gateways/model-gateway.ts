@@ -7,7 +7,7 @@ import { ModelLimiter } from '../limits/model-limiter.js';
 import type { ModelResolver } from '../settings/model-resolver.js';
 import type { ModelCallHooks } from './call-hooks.js';
 import { ModelCall } from './model-call.js';
-import type { SendRequest } from './model-request.js';
+import type { SendRequest } from './metered-request.js';
 
 /**
  * Makes the model calls of the LLM and agent executors. It runs in the host, so workers and agents never see an API

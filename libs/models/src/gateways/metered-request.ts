@@ -22,7 +22,7 @@ export type SendRequest = (model: Model, hooks: CompletionHooks) => Promise<Mode
  * One request of a `ModelCall` to one model. It waits for the budget and the model's limiter, is sent under the idle
  * timeout, and is recorded with its tokens and cost.
  */
-export class ModelRequest {
+export class MeteredRequest {
   private readonly meter: UsageMeter;
   private reservation: BudgetReservation | undefined;
   private turn: Turn | undefined;

@@ -155,7 +155,7 @@ export class ClusterAccount {
   /** Resolves to the time until the next report, which is Infinity if this server has nothing to keep alive. */
   private async sendReport(): Promise<number> {
     this.isReportDue = false;
-    const { report, granted, waitMs, next } = await this.dependencies.shared.update(
+    const { report, granted, tokens, waitMs, next } = await this.dependencies.shared.update(
       this.model,
       (text, now) => {
         // The report is made only when the row is locked, so it also covers what has happened while waiting for that.
@@ -166,8 +166,8 @@ export class ClusterAccount {
       },
     );
     this.corrections = this.corrections.slice(report.corrections.length);
-    if (report.request && granted > 0) {
-      this.startGroup(granted, granted * report.request.estimatedTokens, next.updatedAt);
+    if (granted > 0) {
+      this.startGroup(granted, tokens, next.updatedAt);
       return REPORT_INTERVAL_MS;
     }
     return report.request || report.inFlight > 0 ? Math.min(waitMs, REPORT_INTERVAL_MS) : Infinity;

@@ -18,6 +18,8 @@ export const REPORT_INTERVAL_MS = 1000;
 const LEASE_MS = 5000;
 /** If no server at all has reported for this long, the database may have been down. Each then gets as long again. */
 const OUTAGE_MS = 2500;
+/** The later requests of a group are not known yet, so each reserves this many times the estimate of the first. */
+const GROUP_TOKEN_MARGIN = 4;
 
 interface Lease {
   inFlight: number;
@@ -49,6 +51,8 @@ export interface Report {
 export interface ReportResult {
   next: ClusterUsage;
   granted: number;
+  /** What the granted permits have reserved together. */
+  tokens: number;
   /** If none was granted, when to ask again. It is Infinity if that depends on another request. */
   waitMs: number;
   /** Another server, whose turn may have come. */
@@ -92,23 +96,29 @@ export function applyReport(stored: ClusterUsage | undefined, report: Report, cl
   if (request && !queue.includes(server)) queue.push(server);
 
   let granted = 0;
+  let tokens = 0;
   let waitMs = Infinity;
   if (request && queue[0] === server) {
     const inFlight = Object.values(leases).reduce((sum, lease) => sum + lease.inFlight, 0);
     for (; granted < request.count; granted++) {
-      waitMs = waitMsFor(usage, inFlight + granted, request, now);
+      const estimatedTokens = request.estimatedTokens * (granted === 0 ? 1 : GROUP_TOKEN_MARGIN);
+      const permit = { limits: request.limits, estimatedTokens };
+      waitMs = waitMsFor(usage, inFlight + granted, permit, now);
       if (waitMs > 0) break;
-      usage = countRequest(usage, request, now);
+      usage = countRequest(usage, permit, now);
+      tokens += estimatedTokens;
     }
     own.inFlight += granted;
     if (granted > 0) queue.shift();
   }
 
   const [first] = queue;
-  const hasNews = first !== previous.queue[0] || corrections.length > 0;
+  const hasReleased = corrections.length > 0 || report.inFlight < (previous.leases[server]?.inFlight ?? 0);
+  const hasNews = hasReleased || first !== previous.queue[0];
   return {
     next: { usage, updatedAt: now, leases, queue },
     granted,
+    tokens,
     waitMs,
     serverToWake: hasNews && first !== server ? first : undefined,
   };

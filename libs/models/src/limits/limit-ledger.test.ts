@@ -82,11 +82,11 @@ function useTestClock() {
 }
 
 /** Asks for one permit after another, as a server with a long queue does, and keeps them. */
-function keepAsking(ledger, limits, count) {
+function keepAsking(ledger, limits, count, tokensOf = (_index) => 10) {
   const granted = [];
   void (async () => {
     while (granted.length < count) {
-      const asked = ask(ledger, limits, 10);
+      const asked = ask(ledger, limits, tokensOf(granted.length));
       await asked.done;
       granted.push(asked);
     }
@@ -95,7 +95,7 @@ function keepAsking(ledger, limits, count) {
 }
 
 describe.each([
-  ['in memory', () => Array(2).fill(new MemoryLimitLedger())],
+  ['in memory', (ledger = new MemoryLimitLedger()) => [ledger, ledger]],
   ['in a cluster', () => stores.map(clusterLedger)],
 ])('%s', (_name, open) => {
   useTestClock();
@@ -120,7 +120,8 @@ describe.each([
   });
 
   test('one busy server gets the whole of a high limit, although its timers are late', async () => {
-    const granted = keepAsking(open()[0], { requests_per_minute: 60_000 }, 2000);
+    const limits = { requests_per_minute: 60_000, tokens_per_minute: 1e6 };
+    const granted = keepAsking(open()[0], limits, 2000, (index) => 10 + (index % 7));
     await pass(1000, 50);
     expect(granted.length).toBeGreaterThan(990);
     expect(granted.length).toBeLessThanOrEqual(1000);
@@ -200,10 +201,10 @@ describe('the servers of a cluster', () => {
 
   test('give back the permits and tokens of a group that they do not use', async () => {
     const [a, b] = stores.map(clusterLedger);
-    const limits = { concurrent: 3, tokens_per_minute: 30 };
+    const limits = { concurrent: 3, tokens_per_minute: 60 };
     const granted = keepAsking(a, limits, 2);
     await settle();
-    const last = ask(b, limits, 10);
+    const last = ask(b, limits, 40);
     await pass(10);
     expect([granted.length, last.at]).toEqual([2, 10]);
   });
@@ -222,6 +223,7 @@ describe('the servers of a cluster', () => {
     const [a, b] = stores.map(clusterLedger);
     await ask(a, ONE_AT_A_TIME).done;
     const next = ask(b, ONE_AT_A_TIME);
+    await settle();
     await a.close();
     expect(await next.done).toBeDefined();
   });

@@ -53,7 +53,7 @@ function addTokens(counts: TokenCount[], tokens: number, now: number): TokenCoun
   const recent = counts.filter(([at]) => at + MINUTE_MS > now);
   const last = recent.at(-1);
   return last && secondOf(last[0]) === secondOf(now)
-    ? recent.with(-1, [now, last[1] + tokens])
+    ? [...recent.slice(0, -1), [now, last[1] + tokens]]
     : [...recent, [now, tokens]];
 }
 

@@ -24,6 +24,9 @@ describe.each([
     ['after a colon', `My verdict: ${json}`],
     ['after reasoning', `<think>Hm.</think>${json}`],
     ['after <thinking>', `<thinking>${DRAFT}</thinking>\n${json}`],
+    ["after Mistral's reasoning", `[THINK]\n${DRAFT}\n[/THINK]${json}`],
+    ['after a lone </seed:think>', `${DRAFT}</seed:think>${json}`],
+    ['before <thought>', `${json}<thought>${DRAFT}</thought>`],
     ['after an empty pair of tags', `<think>\n\n</think>\n\n${json}`],
     ['after a lone closing tag', `</think>${json}`],
     ['after reasoning with a draft', `<think>${fenced(DRAFT)}</think>Here it is.\n${fenced(json)}`],
@@ -44,6 +47,10 @@ test('a long integer keeps its digits', () => {
 
 test.each([
   ['JSON only in the reasoning', `<think>${fenced(DRAFT)}</think>It fails.`, 'is not JSON'],
+  ['JSON only in [THINK]', `[THINK]\n${DRAFT}\n[/THINK]It fails.`, 'is not JSON'],
+  ['JSON only in <thought>', `<thought>\n${DRAFT}\n</thought>It fails.`, 'is not JSON'],
+  ['JSON only in <reasoning>', `<reasoning>\n${DRAFT}\n</reasoning>It fails.`, 'is not JSON'],
+  ['[THINK] that is not closed', `[THINK]\n${DRAFT}`, 'inside its reasoning'],
   ['JSON only before a lone closing tag', `${DRAFT}\n</think>`, 'is not JSON'],
   ['reasoning that is not closed', `<think>\n${fenced(DRAFT)}`, 'inside its reasoning'],
   ['reasoning that starts after a sentence', `Well.\n<think>\n${DRAFT}`, 'inside its reasoning'],

@@ -4,10 +4,13 @@
 import type { ModelAnswer } from './ipc.js';
 import { type Json, parseJson } from './json.js';
 
-const REASONING_TAG = /<\/?think(?:ing)?>/g;
+/** Mistral's models write their tags in square brackets. */
+const REASONING_TAG = /<\/?(?:think|thinking|thought|reasoning|seed:think)>|\[\/?THINK\]/g;
 /** Also matches the start of an object that is not valid JSON, such as `{pass: true}`, but not `{name}` in a sentence. */
 const OBJECT_START = /\{\s*(?:["'}]|\w+\s*:)/;
 const TAG_OR_OBJECT = new RegExp(`${REASONING_TAG.source}|${OBJECT_START.source}`, 'g');
+/** What may follow an object that is set apart: the end of its line, a fence, or more reasoning. */
+const OBJECT_BOUNDARY = new RegExp(`^[ \\t\\r]*(\\n|\`{3}|${REASONING_TAG.source}|$)`);
 /** Each invalid object may cost a scan to the end of the text, so their number is limited to keep the time linear. */
 const MAX_INVALID_OBJECTS = 8;
 
@@ -60,13 +63,13 @@ function findOnlyObject(text: string): Candidate | { error: string } {
   let position = 0;
   for (let match; (match = matchFrom(TAG_OR_OBJECT, text, position));) {
     const { 0: token, index: start } = match;
-    if (token.startsWith('</')) {
+    if (token[1] === '/') {
       // Some chat templates put the opening tag in the prompt, so all that precedes a lone closing tag is reasoning.
       found = undefined;
       objectCount = 0;
       position = reasoningEnd = start + token.length;
-    } else if (token.startsWith('<')) {
-      const closingTag = token.replace('<', '</');
+    } else if (token[0] !== '{') {
+      const closingTag = `${token[0]}/${token.slice(1)}`;
       const closingStart = text.indexOf(closingTag, start);
       if (closingStart === -1) return { error: `ends inside its reasoning, as ${token} is never closed` };
       position = reasoningEnd = closingStart + closingTag.length;
@@ -98,9 +101,7 @@ function standsAlone({ before, after }: Candidate): boolean {
  */
 function standsApart({ before, after }: Candidate): boolean {
   const lineStart = before.slice(before.lastIndexOf('\n') + 1).trim();
-  return (
-    /(^|:|```\w*)$/.test(lineStart) && /^[ \t\r]*(\n|```|<think|$)/.test(after) && !/^\s*[,\]}]/.test(after)
-  );
+  return /(^|:|```\w*)$/.test(lineStart) && OBJECT_BOUNDARY.test(after) && !/^\s*[,\]}]/.test(after);
 }
 
 /** Returns the JSON of an answer. It never takes JSON from the model's reasoning, and never picks one of several. */

@@ -201,6 +201,13 @@ describe('errors', () => {
     expect(text).toBe(formatEvents(...START, OVERLOADED));
   });
 
+  test('an overload inside the stream costs nothing, unless output came before it', async () => {
+    const { exchange, calls } = await startProxy();
+    await exchange((call) => call.end(START[0], OVERLOADED));
+    await exchange((call) => call.end(...START, OVERLOADED));
+    expect(calls.map(({ cost_usd }) => cost_usd)).toEqual([0, null]);
+  });
+
   test('a stream that breaks off breaks off for the agent too, and stops it the fourth time', async () => {
     const { exchange, stops } = await startProxy();
     for (const expectedStops of [[], [], [], ['network_error']]) {

@@ -122,6 +122,7 @@ export async function callAnthropic(
   const chunks: Buffer[] = [];
   let text = '';
   let size = 0;
+  let hasOutput = false;
   let stopReason: string | undefined;
   const handleEvent = (json: string): void => {
     const event = eventSchema.parse(parseJson(json));
@@ -131,6 +132,7 @@ export async function callAnthropic(
     Object.assign(usage, Object.fromEntries(counts.filter(([, tokens]) => tokens)));
     const newText = event.delta?.text ?? event.content?.map((part) => part.text ?? '').join('') ?? '';
     text += newText;
+    hasOutput ||= event.delta !== undefined;
     hooks.onDelta(newText);
     stopReason ??= event.delta?.stop_reason ?? event.stop_reason ?? undefined;
     if (request['stream']) onEvent?.({ type: event.type, data: json });
@@ -142,26 +144,31 @@ export async function callAnthropic(
     'x-api-key': provider.key ?? 'none',
     ...(betas && { 'anthropic-beta': betas }),
   };
-  const body = applyOptions({ ...request, model: model.id }, endpoint);
+  // Anthropic rejects the option `cache_control` if it conflicts with the breakpoints that Claude Code has set.
+  const body = { ...applyOptions({ ...request, model: model.id }, endpoint), cache_control: undefined };
   const response = await postJson(endpoint, '/messages', headers, body, hooks);
-  hooks.onAccepted();
   const events = request['stream'] ? new EventDecoder(handleEvent) : undefined;
-  await readChunks(endpoint, response, (chunk) => {
-    size += chunk.length;
-    checkAnswerSize(name, size);
-    chunks.push(chunk);
-    events?.push(chunk);
-  });
-  const rawBody = Buffer.concat(chunks);
+  let mayBeBilled = true;
   try {
+    await readChunks(endpoint, response, (chunk) => {
+      size += chunk.length;
+      checkAnswerSize(name, size);
+      chunks.push(chunk);
+      events?.push(chunk);
+    });
     if (events) events.end();
-    else handleEvent(rawBody.toString());
+    else handleEvent(Buffer.concat(chunks).toString());
   } catch (error) {
-    throw error instanceof Failure ? error : networkFailure(name, provider, error);
+    const failure = error instanceof Failure ? error : networkFailure(name, provider, error);
+    // A request that is throttled inside the stream, before any output, is not billed.
+    if (failure.details.throttled && !hasOutput) mayBeBilled = false;
+    throw failure;
+  } finally {
+    if (mayBeBilled) hooks.onAccepted();
   }
   if (stopReason === undefined) throw incompleteStreamFailure(name);
   reportUsage(hooks, countTokens(usage));
   if (stopReason === 'refusal') throw refusalFailure(name, stopReason);
   const truncated = stopReason === 'max_tokens' || stopReason === 'model_context_window_exceeded';
-  return { answer: { text, truncated }, rawBody };
+  return { answer: { text, truncated }, rawBody: Buffer.concat(chunks) };
 }

@@ -54,6 +54,11 @@ describe('options', () => {
     const options = { inference_geo: 'us', top_k: null };
     expect(await sent('agent', 'm', undefined, { options })).toEqual({ model: 'm', inference_geo: 'us' });
   });
+
+  test("an agent's request gets no cache_control, which would conflict with its own breakpoints", async () => {
+    const options = { cache_control: { type: 'ephemeral', ttl: '1h' } };
+    expect(await sent('agent', 'm', undefined, { options })).toEqual({ model: 'm', top_k: 1 });
+  });
 });
 
 describe('top_p, stop and seed', () => {

@@ -2,26 +2,30 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { modelAnswerSchema } from '#contracts';
 import { ModelServer } from '../../../../test/support/model-server.js';
 import { ModelGateway } from '../gateways/model-gateway.js';
+import { MemoryLimitLedger } from '../limits/memory-limit-ledger.js';
 
 const server = await new ModelServer().start();
 afterAll(() => server.stop());
 
 const provider = { type: 'openai-compatible', baseUrl: server.url };
 const price = { input: 1e6, cache_read: 1e5, cache_write: 2e6, output: 1e7 };
-const gateway = new ModelGateway({ resolve: (name) => [{ name, id: 'm', provider, price }] });
+const resolver = { resolve: (name) => [{ name, id: 'm', provider, price }] };
 
 /** Calls the gateway against a scripted server. Returns the answer or the failure, merged with the call's record. */
 async function ask(script, { earlier = [], name = 'p/m', signal = new AbortController().signal } = {}) {
   server.on('', script);
   let record;
-  const outcome = await gateway
+  const outcome = await new ModelGateway(resolver, new MemoryLimitLedger())
     .complete(
       name,
       { messages: [{ role: 'user', content: 'Hello' }, ...earlier], tools: [] },
       {
         signal,
         promptLength: () => 0,
-        findBudgetError: () => undefined,
+        policy: () => ({ waitsOutThrottling: false, timeoutMs: 600_000, stalledModels: [] }),
+        budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
+        recordStart: () => Promise.resolve(),
+        recordWait: () => undefined,
         onDelta: () => undefined,
         recordCall: (call) => (record = call),
       },

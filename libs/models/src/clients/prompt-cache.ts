@@ -76,7 +76,7 @@ async function sendMarkingRepeats(
   }
 }
 
-/** Wraps a provider's client, so that its requests to Claude have `cacheBreakpoints`. `ModelGateway` calls it. */
+/** Wraps a provider's client, so that its requests to Claude have `cacheBreakpoints`. */
 export function withPromptCache(client: Client): Client {
   return (endpoint, completion, hooks) => {
     // Whoever sets `cache_control` decides on caching. Further breakpoints could conflict with that one's lifetime.

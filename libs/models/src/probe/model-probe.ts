@@ -93,7 +93,7 @@ export class ModelProbe {
 
   async run(): Promise<void> {
     const hasCalledTool = await this.tryToolLoop();
-    // Only these providers are sent a schema together with tools. For the others, it takes a request without tools.
+    // These providers are always sent the schema together with tools. The others may get it only without tools.
     const type = this.model.provider?.type;
     const hasSentSchema = hasCalledTool && (type === 'openai' || type === 'anthropic');
     if (hasSentSchema || this.isUnavailable) return;

@@ -165,6 +165,36 @@ describe('a request is not sent again', () => {
   });
 });
 
+test.each([
+  ['Ollama', 500, `error parsing tool call: raw='{"temperature":', err=unexpected end of JSON input`],
+  ['llama.cpp', 500, 'Failed to parse input at pos 0: The temperature is unknown'],
+  [
+    'Groq',
+    400,
+    "tool call validation failed: parameters for tool now did not match schema: errors: [additionalProperties 'temperature' not allowed]",
+  ],
+])("the model's own words in an error of %s change no request", async (_who, status, message) => {
+  const ask = createModel(() => message, { reject: withStatus(status) });
+  expect((await ask({ temperature: 0 })).bodies).toHaveLength(1);
+});
+
+test.each([
+  ['options', 'thinking', (provider) => ({ settings: { options: { [provider]: { thinking: true } } } })],
+  ['top_p', 'top_p', () => ({ settings: { topP: 0.5 } })],
+  ['tools', 'tools', () => ({ tools: [{ name: 'now', parameters: {} }] })],
+])(
+  "a temperature that is rejected because of one block's %s is kept for others",
+  async (_what, field, keys) => {
+    const ask = createModel(
+      (body) => body[field] && 'temperature' in body && `temperature is not supported with ${field}`,
+    );
+    const request = { temperature: 0, ...keys(`p${modelCount}`) };
+    expect((await ask(request)).outcome).toBe('Yes');
+    expect((await ask(request)).bodies).toHaveLength(1);
+    expect((await ask({ temperature: 0 })).bodies).toMatchObject([{ temperature: 0 }]);
+  },
+);
+
 test('a deployment whose name hides a reasoning model is learned in one call', async () => {
   const ask = createModel((body) => {
     if (body.max_tokens) return `${unsupported('max_tokens')} Use 'max_completion_tokens' instead.`;

@@ -2,6 +2,7 @@
 // code for such errors, so each change is recognised by the wording of the server's message.
 
 import type { CompletionRequest } from '../completion/completion.js';
+import { quotesModelOutput } from '../http/provider-errors.js';
 
 /** The body of a request, and the API that it is for. */
 export interface OpenAiRequest {
@@ -40,9 +41,12 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null;
 }
 
-/** Returns a test of whether a message says that the field is not supported. xAI names fields in camel case. */
+/**
+ * Returns a test of whether a message says that the field is not supported. xAI names fields in camel case,
+ * and the Responses API has `reasoning.effort`.
+ */
 function rejectsField(field: string): Adaptation['isAskedFor'] {
-  const name = new RegExp(`\\b${field.replaceAll('_', '_?')}\\b`, 'i');
+  const name = new RegExp(`\\b${field.replaceAll('_', '[_.]?')}\\b`, 'i');
   return (message) => name.test(message) && UNSUPPORTED.test(message) && !OUT_OF_RANGE.test(message);
 }
 
@@ -92,6 +96,13 @@ function hasTools({ body }: OpenAiRequest): boolean {
   return body['tools'] !== undefined;
 }
 
+/** A model may reject a sampling field only at one reasoning effort, with tools, or beside another such field. */
+function samplingScope(request: OpenAiRequest): unknown {
+  const { body } = request;
+  const sentFields = SAMPLING_FIELDS.filter((field) => body[field] !== undefined);
+  return [body['reasoning_effort'], hasTools(request), sentFields];
+}
+
 /** The adaptations, in the order in which they are considered and in which remembered ones are applied. */
 export const ADAPTATIONS: Adaptation[] = [
   // Some OpenAI models accept tools, or any request, only through the Responses API. The AI SDK builds that request,
@@ -99,18 +110,16 @@ export const ADAPTATIONS: Adaptation[] = [
   {
     // Azure says only that the model does not take Chat Completions.
     isAskedFor: (message) => /v1\/responses|chatCompletion operation does not work/.test(message),
-    apply: ({ api }, { temperature }) =>
-      api === 'chat' ? { api: 'responses', body: { temperature } } : undefined,
+    apply: ({ api }, { temperature, settings }) => {
+      const body = { temperature, top_p: settings?.topP, reasoning_effort: settings?.reasoning };
+      return api === 'chat' ? { api: 'responses', body } : undefined;
+    },
     scope: hasTools,
   },
   replaceField('max_tokens', 'max_completion_tokens'),
   replaceField('max_completion_tokens', 'max_tokens'),
   replaceField('stream_options'),
-  // A model may accept these fields at one reasoning effort and reject them at another.
-  ...SAMPLING_FIELDS.map((field) => ({
-    ...replaceField(field),
-    scope: ({ body }: OpenAiRequest) => body['reasoning_effort'],
-  })),
+  ...SAMPLING_FIELDS.map((field) => ({ ...replaceField(field), scope: samplingScope })),
   { isAskedFor: (message) => rejectsRole(message, 'developer'), apply: renameRole('developer', 'system') },
   // Only OpenAI's wording leads to the `developer` role. The chat template of another server might drop such a message.
   {
@@ -142,5 +151,6 @@ export const ADAPTATIONS: Adaptation[] = [
 
 /** Returns the adaptations that a server's message asks for. */
 export function findAdaptations(message: string): Adaptation[] {
-  return UNRELATED.test(message) ? [] : ADAPTATIONS.filter((adaptation) => adaptation.isAskedFor(message));
+  if (UNRELATED.test(message) || quotesModelOutput(message)) return [];
+  return ADAPTATIONS.filter((adaptation) => adaptation.isAskedFor(message));
 }

@@ -7,14 +7,21 @@ import { completeOpenAi } from './openai-client.js';
 
 const requests = [];
 let events = [];
+/** The fields that this server's Responses API rejects. */
+const tuningOf = ({ temperature, top_p, reasoning }) => ({
+  temperature,
+  top_p,
+  'reasoning.effort': reasoning?.effort,
+});
 const server = createServer(async (request, response) => {
   requests.push({ url: request.url, body: await json(request) });
   if (request.url === '/chat/completions')
     return response
       .writeHead(400)
       .end('{"error":{"message":"Tools are not supported here; use /v1/responses."}}');
-  if (requests.at(-1).body.temperature !== undefined)
-    return response.writeHead(400).end(`{"error":{"message":"Unsupported parameter: 'temperature'"}}`);
+  const [field] =
+    Object.entries(tuningOf(requests.at(-1).body)).find(([, value]) => value !== undefined) ?? [];
+  if (field) return response.writeHead(400).end(`{"error":{"message":"Unsupported parameter: '${field}'"}}`);
   return response
     .writeHead(200, { 'content-type': 'text/event-stream' })
     .end(events.map((event) => `data: ${JSON.stringify(event)}\n\n`).join(''));
@@ -24,13 +31,13 @@ afterAll(() => server.close().closeAllConnections());
 
 const tools = [{ name: 'now', description: 'The time.', parameters: { type: 'object' } }];
 
-async function ask(answer, earlier = [], { id = 'gpt-6-astra', temperature } = {}) {
+async function ask(answer, earlier = [], { id = 'gpt-6-astra', ...keys } = {}) {
   events = [{ type: 'response.created', response: { id: 'r', created_at: 1, model: 'm' } }, ...answer];
   const provider = { type: 'openai', baseUrl: `http://127.0.0.1:${server.address().port}` };
   const seen = {};
   const outcome = await completeOpenAi(
     { name: `openai/${id}`, id, provider },
-    { messages: [{ role: 'user', content: 'When?' }, ...earlier], tools, temperature },
+    { messages: [{ role: 'user', content: 'When?' }, ...earlier], tools, ...keys },
     {
       signal: new AbortController().signal,
       onAccepted: () => undefined,
@@ -107,6 +114,13 @@ test('a temperature that the Responses API rejects is left out', async () => {
     ['/responses', undefined],
   ]);
 });
+
+test.each([{ topP: 0.5 }, { reasoning: 'low' }])(
+  '%j is left out if the Responses API rejects it',
+  async (settings) => {
+    expect((await ask([...TEXT_EVENTS, DONE], [], { id: 'staging', settings })).text).toBe('Noon');
+  },
+);
 
 test.each([
   ['a stream that stops', TEXT_EVENTS, { code: 'network_error' }],

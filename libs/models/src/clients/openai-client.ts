@@ -7,30 +7,32 @@ import type { Endpoint } from '../http/provider-request.js';
 import { ADAPTATIONS, type Adaptation, type OpenAiRequest, findAdaptations } from './chat-adaptations.js';
 import { completeChat } from './chat-client.js';
 import { buildChatRequest } from './chat-request.js';
+import { optionsFor } from './request-options.js';
 import { completeWithSdk } from './sdk-client.js';
 
 /** What was learned expires, because a server may be upgraded, or a deployment given another model. */
 const MEMORY_TTL_MS = 3_600_000;
 
-/** Model and address -> the adaptations that have worked there, each with the hash of its scope. */
+/** By `memoryKey`: the adaptations that have worked there, each with the hash of its scope. */
 const workingAdaptations = new LRUCache<string, Set<string>>({ max: 500, ttl: MEMORY_TTL_MS });
 
-function modelKey({ name, provider }: Endpoint): string {
-  return `${name} ${provider.baseUrl}`;
+/** A rejection may be caused by `options`, so what was learned holds only for requests with the same ones. */
+function memoryKey(endpoint: Endpoint, { settings }: CompletionRequest): string {
+  return hashOf([endpoint.name, endpoint.provider.baseUrl, optionsFor(endpoint, settings)]);
 }
 
 function adaptationKey(adaptation: Adaptation, original: OpenAiRequest): string {
   return hashOf([ADAPTATIONS.indexOf(adaptation), adaptation.scope?.(original)]);
 }
 
-function recall(endpoint: Endpoint, original: OpenAiRequest): Adaptation[] {
-  const known = workingAdaptations.get(modelKey(endpoint));
+function recall(key: string, original: OpenAiRequest): Adaptation[] {
+  const known = workingAdaptations.get(key);
   return known ? ADAPTATIONS.filter((adaptation) => known.has(adaptationKey(adaptation, original))) : [];
 }
 
-function remember(endpoint: Endpoint, original: OpenAiRequest, adaptation: Adaptation): void {
-  const known = workingAdaptations.get(modelKey(endpoint)) ?? new Set();
-  workingAdaptations.set(modelKey(endpoint), known.add(adaptationKey(adaptation, original)));
+function remember(key: string, original: OpenAiRequest, adaptation: Adaptation): void {
+  const known = workingAdaptations.get(key) ?? new Set();
+  workingAdaptations.set(key, known.add(adaptationKey(adaptation, original)));
 }
 
 /** Returns what the server said, if the error may be a complaint about the request. llama.cpp gives those status 500. */
@@ -49,7 +51,12 @@ function send(
 ): Promise<ModelAnswer> {
   if (api === 'chat') return completeChat(endpoint, body, completion, hooks);
   const temperature = 'temperature' in body ? completion.temperature : undefined;
-  return completeWithSdk(endpoint, { ...completion, temperature }, hooks);
+  const settings = {
+    ...completion.settings,
+    ...(!('top_p' in body) && { topP: undefined }),
+    ...(!('reasoning_effort' in body) && { reasoning: undefined }),
+  };
+  return completeWithSdk(endpoint, { ...completion, temperature, settings }, hooks);
 }
 
 /**
@@ -63,9 +70,9 @@ async function completeAdapting(
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
   const original: OpenAiRequest = { api: 'chat', body: { ...buildChatRequest(endpoint, completion) } };
+  const key = memoryKey(endpoint, completion);
   let request = original;
-  for (const adaptation of recall(endpoint, original))
-    request = adaptation.apply(request, completion) ?? request;
+  for (const adaptation of recall(key, original)) request = adaptation.apply(request, completion) ?? request;
   const rejectedRequests: OpenAiRequest[] = [];
   const newAdaptations: Adaptation[] = [];
   let mayBeBilled = false;
@@ -76,7 +83,7 @@ async function completeAdapting(
   for (;;) {
     try {
       const answer = await send(endpoint, request, completion, { ...hooks, onAccepted });
-      for (const adaptation of newAdaptations) remember(endpoint, original, adaptation);
+      for (const adaptation of newAdaptations) remember(key, original, adaptation);
       return answer;
     } catch (error) {
       const complaint = mayBeBilled ? undefined : findComplaint(endpoint, error);

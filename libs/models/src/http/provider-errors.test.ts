@@ -157,6 +157,7 @@ test.each([
   [says('Overloaded', { type: 'overloaded_error' }), true],
   [says('Our servers are currently overloaded', { type: 'server_error' }), true],
   [{ type: 'response.failed', response: says('No', { code: 'rate_limit_exceeded' }) }, true],
+  [says(`error parsing tool call: raw='{"query":"rate limit', err=unexpected end of JSON input`), false],
   [{ throttlingException: { message: 'No' } }, true],
   [{ serviceUnavailableException: { message: 'No' } }, true],
   [{ modelStreamErrorException: { message: 'No' } }, false],

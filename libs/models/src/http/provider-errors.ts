@@ -19,10 +19,18 @@ const STATUS_BY_KIND: [RegExp, number][] = [
 /** Some servers give an error inside a stream no type, or a generic one, and say only in words that they are busy. */
 const BUSY_MESSAGE = /\boverloaded\b|\brate.limit|too many requests|^loading model|\bserver (is )?busy/i;
 
+/** The errors in which Ollama, llama.cpp and Groq quote an answer that they could not parse. */
+const UNPARSED_OUTPUT = /error parsing tool call|failed to parse input at pos|tool call validation failed/i;
+
 /** 408 is a timeout, 409 a conflict, and 424 Bedrock's status for an error of the model itself. */
 const TRANSIENT_CLIENT_STATUSES = [408, 409, 424];
 
 const MS_PER_UNIT: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** Whether an error message holds a model's own words, which say nothing about the request or the server. */
+export function quotesModelOutput(message: string): boolean {
+  return UNPARSED_OUTPUT.test(message);
+}
 
 function clampRetryDelay(ms: number): number {
   return Math.min(Math.max(0, ms), MAX_RETRY_AFTER_MS);
@@ -172,7 +180,8 @@ export function httpFailure(name: string, provider: Provider, response: ErrorRes
 export function streamFailure(name: string, provider: Provider, body: string): Failure {
   const { code, type, status: statusName, message } = extractError(body);
   const kind = [code, type, statusName].map(asText).join(' ');
-  const defaultStatus = BUSY_MESSAGE.test(asText(message)) ? 529 : 500;
+  const isBusy = BUSY_MESSAGE.test(asText(message)) && !quotesModelOutput(asText(message));
+  const defaultStatus = isBusy ? 529 : 500;
   const status = /^[45]\d\d /.test(kind)
     ? Number(code)
     : (STATUS_BY_KIND.find(([pattern]) => pattern.test(kind))?.[1] ?? defaultStatus);

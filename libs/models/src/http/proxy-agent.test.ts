@@ -7,7 +7,7 @@ import tls from 'node:tls';
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { TestProxy, createCertificate } from '../../../../test/support/proxy.js';
 import { callAnthropic } from '../clients/anthropic-proxy.js';
-import { completeChat } from '../clients/chat-client.js';
+import { completeOpenAi } from '../clients/openai-client.js';
 import { completeWithSdk } from '../clients/sdk-client.js';
 import { ProxyServer } from './proxy-server.js';
 import { sendRequest } from './transport.js';
@@ -157,7 +157,7 @@ describe.each([
 const completion = { messages: [{ role: 'user', content: 'Hello' }], tools: [] };
 
 describe.each([
-  ['openai', (model, hooks) => completeChat(model, completion, hooks)],
+  ['openai', (model, hooks) => completeOpenAi(model, completion, hooks)],
   ['anthropic', (model, hooks) => completeWithSdk(model, completion, hooks)],
   ['google', (model, hooks) => completeWithSdk(model, completion, hooks)],
   ['anthropic', (model, hooks) => callAnthropic(model, {}, undefined, hooks)],

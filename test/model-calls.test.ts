@@ -77,6 +77,18 @@ describe('a busy provider', () => {
     });
   });
 
+  test('is waited out for moderation too', async () => {
+    let count = 0;
+    shop.routes.set('/v1/moderations', (response) =>
+      ++count <= 2 ? response.writeHead(429).end('{}') : response.end('{"results":[{"flagged":false}]}'),
+    );
+    stage.configure(
+      `providers: { m: { type: openai, base_url: "${shop.url}" } }\nmoderation: { model: m/omni }`,
+    );
+    const run = await stage.run('blocks:\n  a: { type: value, value: kind, moderate: output }');
+    expect([run.status, count]).toEqual(['completed', 3]);
+  });
+
   test('holds no slot during a long wait', async () => {
     model.on('later', (call) => call.refuse(429, 'Slow down', { 'retry-after': '200' }));
     const runs = [];

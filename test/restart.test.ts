@@ -106,7 +106,9 @@ test('timers, deadlines, approvals and early signals outlive a restart', async (
     'blocks:\n  ok: { type: approval }\n  s: { type: wait, needs: ok, signal: go }\noutputs: { s: "{{ blocks.s.output }}" }',
   );
   await server.post(`/api/runs/${asking.id}/signals/go`, { data: 7 });
-  const retrying = await stage.begin('blocks:\n  a: { type: linear, prompt: limited }');
+  const retrying = await stage.begin(
+    'blocks:\n  a: { type: linear, prompt: limited, retry: { attempts: 2 } }',
+  );
   await server.event(retrying, 'node.retried');
   const sleeping = await stage.begin('blocks:\n  w: { type: wait, for: 2s }');
   const expiring = await stage.run('blocks:\n  ok: { type: approval, timeout: 2s }');

@@ -2,7 +2,7 @@
 // a Markdown code fence or a few sentences around its JSON.
 
 import type { ModelAnswer } from './ipc.js';
-import { type Json, parseJson } from './json.js';
+import { type Json, tryParseJson } from './json.js';
 
 /** Mistral's models write their tags in square brackets. */
 const REASONING_TAG = /<\/?(?:think|thinking|thought|reasoning|seed:think)>|\[\/?THINK\]/g;
@@ -25,14 +25,6 @@ interface Candidate {
   value: Json;
   before: string;
   after: string;
-}
-
-function tryParseJson(text: string): Json | undefined {
-  try {
-    return parseJson(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function matchFrom(pattern: RegExp, text: string, position: number): RegExpExecArray | null {

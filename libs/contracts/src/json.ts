@@ -70,3 +70,12 @@ export function findJsonError(value: unknown, maxBytes: number = LIMITS.outputBy
 export function getOwn<Value>(map: Record<string, Value> | null | undefined, key: string): Value | undefined {
   return map && Object.hasOwn(map, key) ? map[key] : undefined;
 }
+
+/** Returns undefined if the text is not JSON. */
+export function tryParseJson(text: string): Json | undefined {
+  try {
+    return parseJson(text);
+  } catch {
+    return undefined;
+  }
+}

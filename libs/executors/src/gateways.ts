@@ -65,7 +65,7 @@ export class Gateways {
     this.addSetupHint = addSetupHint;
     this.modelResolver = new ModelResolver(settings, config);
     this.models = new ModelGateway(this.modelResolver, ledger);
-    this.moderation = new ModerationGateway(config, this.modelResolver);
+    this.moderation = new ModerationGateway(config, this.modelResolver, this.models);
     this.secrets = new Secrets(settings.environment, config, log);
     this.outbound = new OutboundGateway(settings.allowlist, this.secrets, settings.environment);
     this.mcp = new McpGateway(settings.environment, config, this.secrets);

@@ -47,7 +47,11 @@ export async function runModerated(
   attempt: Attempt,
 ): Promise<BlockResult> {
   const check = async (side: 'input' | 'output', value: Json): Promise<void> => {
-    const reason = await gateway.check(collectTexts(value), attempt.signal);
+    const reason = await gateway.check(collectTexts(value), {
+      signal: attempt.signal,
+      treeId: attempt.treeId,
+      policy: () => attempt.callPolicy(),
+    });
     if (reason === undefined) return;
     attempt.observe({ type: 'moderation.flagged', payload: { side, reason } });
     throw new Failure('moderation_flagged', `moderation flagged the ${side}: ${reason}`);

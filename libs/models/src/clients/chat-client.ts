@@ -39,7 +39,8 @@ function findFinishReason(
   { answer, finishReason: reason, isDone, usage }: ChatResponseReader,
   { maxTokens, tools }: CompletionRequest,
 ): FinishReason | undefined {
-  if (reason === undefined && !isDone) return undefined;
+  // A gateway may add `[DONE]` to a stream that broke off. Only the model's own server sends usage, and it sends that last.
+  if (reason === undefined && !(isDone && usage)) return undefined;
   if (answer.isRefusal) return { kind: 'refused', reason: 'refusal' };
   if (reason !== undefined) return { kind: FINISH_KINDS.get(reason) ?? 'complete', reason };
   // The server ended its response without giving a reason, so the answer itself must show whether it is complete.

@@ -120,6 +120,13 @@ describe('an answer that fails', () => {
 
 describe('without a finish reason', () => {
   test.each([
+    ['usage', DONE],
+    ['[DONE]', USAGE],
+  ])('text that also lacks %s has broken off', async (_what, end) => {
+    expect(await read(say('Ye') + end)).toMatchObject({ code: 'network_error' });
+  });
+
+  test.each([
     ['text that used every token is truncated', say('Ye'), 10, { text: 'Ye', truncated: true }],
     ['a call that used every token fails', piece('{}', 'now'), 10, { code: 'limit_exceeded' }],
     ['a whole call is run', piece('{"path":"a"}', 'erase'), 11, { calls: ['erase{"path":"a"}'] }],

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type Json, type ToolCall, asText, isJsonObject } from '#contracts';
+import { type ToolCall, asText, isJsonObject, tryParseJson } from '#contracts';
 import type { ToolDescription } from '../completion/completion.js';
 import type { ToolCallDelta } from './chat-chunk.js';
 
@@ -9,14 +9,6 @@ interface PartialCall {
   call: ToolCall;
   /** The last piece of the arguments that was not blank. */
   lastPiece: string;
-}
-
-function tryParseJson(text: string): Json | undefined {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function isCompleteJson(text: string): boolean {

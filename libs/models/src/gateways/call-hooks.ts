@@ -54,8 +54,11 @@ export type CallRecord = Pick<
 
 export interface ModelCallHooks {
   signal: AbortSignal;
-  /** Aborts when the server begins to stop. A call then sends no further request, and suspends its attempt. */
-  stopping: AbortSignal | undefined;
+  /**
+   * Set if the caller's attempt can be suspended, which the call does for a long wait. It also does so, in place of its
+   * next request, once `serverStopping` has aborted.
+   */
+  suspension: { serverStopping: AbortSignal } | undefined;
   /** Names the caller's run tree. Trees take turns in a model's limiter. */
   treeId: string;
   budget: CallBudget;

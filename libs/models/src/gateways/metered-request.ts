@@ -46,9 +46,11 @@ export class MeteredRequest {
     let failure: Failure | undefined;
     try {
       this.checkBudget();
-      await withAbortController([hooks.signal, hooks.stopping], (waiting) => this.queue(waiting, patienceMs));
+      await withAbortController([hooks.signal, hooks.suspension?.serverStopping], (waiting) =>
+        this.queue(waiting, patienceMs),
+      );
       hooks.signal.throwIfAborted();
-      if (!this.turn || hooks.stopping?.aborted) return undefined;
+      if (!this.turn || hooks.suspension?.serverStopping.aborted) return undefined;
       // Other calls may have spent the budget in the meantime.
       this.checkBudget();
       await hooks.recordStart({ model: this.model.name, free: this.meter.isFree || undefined });

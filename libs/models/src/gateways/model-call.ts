@@ -64,9 +64,9 @@ export class ModelCall {
   }
 
   private throwIfInterrupted(): void {
-    const { signal, stopping } = this.hooks;
+    const { signal, suspension } = this.hooks;
     signal.throwIfAborted();
-    if (stopping?.aborted)
+    if (suspension?.serverStopping.aborted)
       throw new Failure('interrupted', 'The server is stopping; the block goes on afterwards.', {
         suspendMs: 0,
       });
@@ -119,8 +119,10 @@ export class ModelCall {
     const cause = soonest.failure?.message ?? `${name} is turning requests away`;
     const message = `Trying again in ${formatDuration(delayMs)}, as ${cause}`;
     hooks.recordWait({ model: name, reason: 'throttled', message });
-    if (isLong) throw new Failure('rate_limit', message, { suspendMs: delayMs });
-    await withAbortController([hooks.signal, hooks.stopping], ({ signal }) => sleep(delayMs, signal));
+    if (isLong && hooks.suspension) throw new Failure('rate_limit', message, { suspendMs: delayMs });
+    await withAbortController([hooks.signal, hooks.suspension?.serverStopping], ({ signal }) =>
+      sleep(delayMs, signal),
+    );
   }
 
   private combineFailures(): Failure {

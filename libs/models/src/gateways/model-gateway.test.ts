@@ -48,7 +48,7 @@ function setUp(provider, settings = {}) {
     let throttledSince;
     const hooks = {
       signal: new AbortController().signal,
-      stopping,
+      suspension: { serverStopping: stopping ?? new AbortController().signal },
       treeId,
       budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
       policy: () => ({

@@ -1,9 +1,13 @@
 import * as z from 'zod';
 import { type ConfigSource, Failure, parseJson } from '#contracts';
 import { compileUserPattern } from '#language';
+import type { CompletionHooks } from '../completion/completion.js';
 import { type Endpoint, bearerHeader, postJson, readText } from '../http/provider-request.js';
 import type { ModelConfig } from '../settings/config.js';
 import type { ModelResolver } from '../settings/model-resolver.js';
+import type { ModelCallHooks } from './call-hooks.js';
+import type { SendRequest } from './metered-request.js';
+import type { ModelGateway } from './model-gateway.js';
 
 const verdictSchema = z.object({
   results: z
@@ -34,7 +38,7 @@ function parseVerdict(name: string, body: string): z.infer<typeof verdictSchema>
 async function callModerationApi(
   endpoint: Endpoint,
   input: string,
-  signal: AbortSignal,
+  hooks: CompletionHooks,
 ): Promise<string | undefined> {
   const { name, id, provider } = endpoint;
   const response = await postJson(
@@ -42,13 +46,36 @@ async function callModerationApi(
     '/moderations',
     bearerHeader(provider),
     { model: id, input },
-    { signal },
+    hooks,
   );
   const { results } = parseVerdict(name, await readText(endpoint, response));
   const flagged = results.find((result) => result.flagged);
   if (!flagged) return undefined;
   const categories = Object.keys(flagged.categories).filter((category) => flagged.categories[category]);
   return `${name} flagged it: ${categories.join(', ')}`;
+}
+
+/** The attempt whose text is checked. */
+type Caller = Pick<ModelCallHooks, 'signal' | 'treeId' | 'policy'>;
+
+/** A moderation call is free, so it has no budget and no events. It is limited, and waits, like any model call. */
+function createUnrecordedHooks({ signal, treeId, policy }: Caller, input: string): ModelCallHooks {
+  let throttledSince: number | undefined;
+  return {
+    signal,
+    treeId,
+    suspension: undefined,
+    budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
+    maxTokens: 0,
+    policy: () => ({ ...policy(), throttledSince }),
+    promptLength: () => input.length,
+    onDelta: () => undefined,
+    recordWait: ({ reason }) => {
+      if (reason === 'throttled') throttledSince ??= Date.now();
+    },
+    recordStart: () => Promise.resolve(),
+    recordCall: () => undefined,
+  };
 }
 
 /**
@@ -59,6 +86,7 @@ export class ModerationGateway {
   constructor(
     private readonly config: ConfigSource<ModelConfig>,
     private readonly resolver: ModelResolver,
+    private readonly models: ModelGateway,
   ) {}
 
   /** Returns the current rules. Throws if moderation is not configured, or its model cannot be used. */
@@ -81,12 +109,23 @@ export class ModerationGateway {
   }
 
   /** Returns the reason if any of the texts is flagged. The reason never quotes the texts. */
-  async check(texts: string[], signal: AbortSignal): Promise<string | undefined> {
+  async check(texts: string[], caller: Caller): Promise<string | undefined> {
     const { deny, model } = this.resolveRules();
     const matchIndex = deny.findIndex((source) =>
       texts.some((text) => compileUserPattern(source).test(text)),
     );
     if (matchIndex >= 0) return `it matches pattern ${matchIndex + 1} of moderation.deny`;
-    return model && texts.length > 0 ? callModerationApi(model, texts.join('\n'), signal) : undefined;
+    if (!model || texts.length === 0) return undefined;
+    const input = texts.join('\n');
+    const send: SendRequest = async (_model, hooks) => ({
+      text: (await callModerationApi(model, input, hooks)) ?? '',
+      truncated: false,
+    });
+    const { text: reason } = await this.models.callWithFallback(
+      model.name,
+      send,
+      createUnrecordedHooks(caller, input),
+    );
+    return reason || undefined;
   }
 }

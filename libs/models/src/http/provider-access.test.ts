@@ -9,6 +9,7 @@ import { completeOpenAi } from '../clients/openai-client.js';
 import { withPromptCache } from '../clients/prompt-cache.js';
 import { completeWithSdk } from '../clients/sdk-client.js';
 import { vendorOf } from '../clients/sdk-request.js';
+import { ModelGateway } from '../gateways/model-gateway.js';
 import { ModerationGateway } from '../gateways/moderation-gateway.js';
 import { modelConfigSchema } from '../settings/config.js';
 import { ModelResolver } from '../settings/model-resolver.js';
@@ -25,7 +26,7 @@ await once(server.listen(0, '127.0.0.1'), 'listening');
 afterAll(() => server.close().closeAllConnections());
 const ORIGIN = `http://127.0.0.1:${server.address().port}`;
 
-/** Configures the provider `p`, whose server answers with `respond`. Returns the arguments of `ModerationGateway`. */
+/** Configures the provider `p`, whose server answers with `respond`. Returns the config and its resolver. */
 function configure(entry, respond, environment) {
   [requests, serve] = [[], respond];
   const providers = { p: { base_url: ORIGIN, ...entry } };
@@ -84,7 +85,11 @@ describe("a provider's query and headers", () => {
   });
 
   test('reach the moderation API', async () => {
-    const checking = new ModerationGateway(...setUp('openai')).check(['a'], new AbortController().signal);
+    const [config, resolver] = setUp('openai');
+    const checking = new ModerationGateway(config, resolver, new ModelGateway(resolver)).check(['a'], {
+      signal: new AbortController().signal,
+      policy: () => ({ timeoutMs: 600_000, stalledModels: [] }),
+    });
     await expect(checking).rejects.toThrow(echoOf('/moderations?'));
   });
 

@@ -2,7 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { sharedStage, site } from './fixtures.js';
 
 const shop = await site();
-const stage = sharedStage({ env: { PINRUN_HTTP_URL_ALLOWLIST: shop.host, PINRUN_STOP_GRACE: '1m' } });
+const stage = sharedStage({
+  env: { PINRUN_HTTP_URL_ALLOWLIST: shop.host, PINRUN_STOP_GRACE: '1m', PINRUN_MAX_CONCURRENT_NODES: '25' },
+});
 const { server, model } = stage;
 
 let modelCount = 0;
@@ -111,6 +113,17 @@ describe('a busy provider', () => {
     for (const nth of [1, 2, 3]) (await model.call('limited', nth)).answer('ok');
     expect((await server.wait(run)).status).toBe('completed');
   });
+
+  test('leaves room for other runs while a wide loop waits for it', async () => {
+    model.hold('crowd');
+    const run = await stage.begin(loop(30, 'crowd', `model: ${freshModel('limits: { concurrent: 1 }')}`));
+    await model.call('crowd');
+    expect((await stage.run(ask('unrelated'))).status).toBe('completed');
+    expect(await payloads(run, 'node.suspended')).toHaveLength(1);
+    model.on('crowd', (call) => call.answer('ok'));
+    (await model.call('crowd')).answer('ok');
+    expect([(await server.wait(run)).status, model.callsOf('crowd').length]).toEqual(['completed', 30]);
+  });
 });
 
 describe('a model that never answers', () => {
@@ -140,6 +153,18 @@ describe('a budget', () => {
     expect(run).toMatchObject({ fail_reason: 'budget_exceeded', total_cost_usd: 0.011 });
   });
 
+  test('is not misled by the short first answers of tool loops', async () => {
+    const usage = { prompt_tokens: 100, completion_tokens: 2000 };
+    model.on('steps', (call) =>
+      call.results.length > 0 ? call.answer('ok', { usage }) : call.callTools(['note', {}]),
+    );
+    const run = await stage.run(`budget: { tokens: 20000 }
+tools: { note: { type: value, description: Notes., value: ok } }
+${loop(30, 'steps', `model: ${freshModel()}, tools: [note]`)}`);
+    expect(run.fail_reason).toBe('budget_exceeded');
+    expect(run.total_tokens).toBeLessThanOrEqual(20_000 + 2100);
+  });
+
   test('fails no run that fits it, however high the estimates are', async () => {
     const keys = `model: ${freshModel()}, max_tokens: 100000`;
     const run = await stage.run(`budget: { tokens: 2200, on_exceed: fail }\n${loop(20, 'tight', keys)}`);
@@ -148,7 +173,7 @@ describe('a budget', () => {
 
   test('with room for all calls lets them run at once', async () => {
     model.hold('roomy');
-    const run = await stage.begin(`budget: { usd: 1 }\n${loop(20, 'roomy', `model: ${freshModel()}`)}`);
+    const run = await stage.begin(`budget: { usd: 10 }\n${loop(20, 'roomy', `model: ${freshModel()}`)}`);
     await model.call('roomy', 20);
     for (const call of model.callsOf('roomy')) call.answer('ok');
     expect((await server.wait(run)).status).toBe('completed');

@@ -66,6 +66,11 @@ export class FairQueue<Item> {
     };
   }
 
+  /** How many more items a lane holds than the lane whose turn is next. It is negative if no lane is waiting. */
+  leadOf(laneName: string): number {
+    return (this.lanes.get(laneName)?.held ?? 0) - Math.min(...this.ranks.keys());
+  }
+
   /** Takes the item whose turn it is, if any is waiting. */
   take(): Turn<Item> | undefined {
     const lane = this.ranks.get(Math.min(...this.ranks.keys()))?.first;

@@ -68,3 +68,20 @@ test.each([1, 100_000])('100,000 items in %i lanes can be withdrawn or taken, in
   expect(taken.join()).toBe(items.filter((item) => item % 2 === 0).join());
   expect([queue.waiting, queue.held]).toEqual([0, 0]);
 });
+
+test('offered places are taken up one at a time, and only to even out the shares', async () => {
+  const { semaphore, started, ask, finish } = share(4);
+  await Promise.all(ask('a1', 'a2', 'a3', 'a4'));
+  const wanted = [];
+  const withdrawals = ['a1', 'a2', 'a3', 'a4'].map((name) => semaphore.offer('a', () => wanted.push(name)));
+  void ask('a5');
+  expect(wanted).toEqual([]);
+  withdrawals[3]();
+  void ask('b1', 'b2', 'b3');
+  expect(wanted).toEqual(['a3']);
+  await finish('a3', 'a2');
+  expect([wanted, started.slice(4)]).toEqual([
+    ['a3', 'a2'],
+    ['b1', 'b2'],
+  ]);
+});

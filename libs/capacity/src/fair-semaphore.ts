@@ -7,6 +7,10 @@ const NOTHING_TO_RELEASE: Release = () => undefined;
 /** Shares a limited number of places among run trees. The next free place goes to the tree that holds the fewest. */
 export class FairSemaphore {
   private readonly queue = new FairQueue<(release: Release) => void>();
+  /** The holders that would give their place up. */
+  private readonly offers = new Set<{ treeId: string; onWanted: () => void }>();
+  /** True from when an offer is taken up until the next place is released. */
+  private isReclaiming = false;
 
   constructor(private readonly places: number) {}
 
@@ -26,9 +30,32 @@ export class FairSemaphore {
         if (mustWait) signal.removeEventListener('abort', onAbort);
         resolve(release);
       });
-      if (mustWait) signal.addEventListener('abort', onAbort);
-      else this.grantNext();
+      if (!mustWait) return this.grantNext();
+      signal.addEventListener('abort', onAbort);
+      this.reclaim();
     });
+  }
+
+  /**
+   * Offers a place whose holder is only waiting. `onWanted` is called, once, if a tree that holds clearly fewer places is
+   * waiting for one. The holder must then release it. Returns a function that withdraws the offer.
+   */
+  offer(treeId: string, onWanted: () => void): () => void {
+    const offer = { treeId, onWanted };
+    this.offers.add(offer);
+    this.reclaim();
+    return () => this.offers.delete(offer);
+  }
+
+  /** Takes up the newest offer that evens out the shares, as its holder has waited least. */
+  private reclaim(): void {
+    if (this.isReclaiming || this.offers.size === 0) return;
+    // With a lead of one, the two trees would only swap their shares.
+    const offer = [...this.offers].findLast(({ treeId }) => this.queue.leadOf(treeId) > 1);
+    if (!offer) return;
+    this.offers.delete(offer);
+    this.isReclaiming = true;
+    offer.onWanted();
   }
 
   private grantNext(): void {
@@ -36,6 +63,8 @@ export class FairSemaphore {
     turn?.item(() => {
       turn.release();
       this.grantNext();
+      this.isReclaiming = false;
+      this.reclaim();
     });
   }
 }

@@ -141,6 +141,8 @@ export const eventSchema = z.discriminatedUnion('type', [
      * `budget`: calls in flight may use up a budget.
      */
     reason: z.enum(['throttled', 'turn', 'budget']),
+    /** Only for `throttled`, as the other waits have no known end. */
+    delay_ms: z.int().optional(),
     message: z.string(),
   }),
   // Is on disk before the request is sent. A `model.called` with the same `request_hash` always follows.
@@ -163,6 +165,8 @@ export const eventSchema = z.discriminatedUnion('type', [
     error: z.string().optional(),
     /** Set if the model fell silent, or if the server stopped or crashed during the call. */
     cut_off_by: z.enum(['idle_timeout', 'restart']).optional(),
+    /** The delay that a busy provider asked for. */
+    retry_after_ms: z.int().optional(),
     withheld: z.literal(true).optional(),
     /** Only for an agent, which needs the answer in the provider's own format: that answer, gzipped, in base64. */
     wire: z.string().optional(),

@@ -1,7 +1,7 @@
 import type { BlockResult, Json } from '#contracts';
 import type { Observation, RecordedAnswer, WorkspaceState } from '#engine';
 import type { Task, TaskOf } from '#language';
-import type { CallBudget, CallPolicy } from '#models';
+import type { CallBudget, CallPolicy, Suspension } from '#models';
 import type { FairSemaphore } from '#capacity';
 
 /** An executor's view of the attempt that it carries out, and its way to report back. The orchestrator makes it. */
@@ -37,8 +37,8 @@ export interface Attempt {
   /** What the node's block and its earlier calls mean for the next model call. It is always up to date. */
   callPolicy(): CallPolicy;
   budget: CallBudget;
-  /** Aborts when the server begins to stop. Work in flight may go on, but should not begin anything that is paid for. */
-  stopping: AbortSignal;
+  /** Tells an LLM block when to suspend itself. */
+  suspension: Suspension;
 }
 
 /** Carries out one type of task. `table.ts` must list one for every type of task that a block can prepare. */

@@ -19,7 +19,7 @@ export function createModelCallHooks(attempt: Attempt, description: CallDescript
   return {
     signal: attempt.signal,
     // An agent cannot be suspended, as its own work would be lost.
-    suspension: step === undefined ? undefined : { serverStopping: attempt.stopping },
+    suspension: step === undefined ? undefined : attempt.suspension,
     treeId: attempt.treeId,
     budget: attempt.budget,
     maxTokens,

@@ -83,14 +83,17 @@ export class TaskRunner {
   }
 
   /** Runs one attempt. A failure of the task is returned, not thrown. */
-  async run(command: ExecuteCommand, attempt: Omit<Attempt, 'stopping'>): Promise<Outcome> {
+  async run(command: ExecuteCommand, attempt: Omit<Attempt, 'suspension'>): Promise<Outcome> {
     const { task, moderate, attemptRef } = command;
     // No side effect may begin before the attempt's start is on disk.
     if (!isSelfContained(command) && !isPlainModelCall(command)) await attempt.durable();
     const batcher = new ObservationBatcher((observation) => attempt.observe(observation));
     const batched: Attempt = {
       ...attempt,
-      stopping: this.stop.signal,
+      suspension: {
+        serverStopping: this.stop.signal,
+        offerPlace: (onWanted) => this.capacity.offer(attempt.treeId, onWanted),
+      },
       observe: (observation) => batcher.add(observation),
     };
     const executor = executorFor(this.table, task.type);

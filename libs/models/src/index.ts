@@ -13,6 +13,7 @@ export type {
   CallEstimate,
   CallPolicy,
   ModelCallHooks,
+  Suspension,
 } from './gateways/call-hooks.js';
 export { ModelGateway } from './gateways/model-gateway.js';
 export { ModerationGateway } from './gateways/moderation-gateway.js';

@@ -24,8 +24,10 @@ export interface ConversationState {
   requestHashes: string[];
   /** The models that took a request and then timed out. The one that did so last is at the end. */
   stalledModels: string[];
-  /** When a provider first turned the current call away. */
-  throttledSince: number | undefined;
+  /** When each busy model may be asked again, by its own word. */
+  retryTimes: Record<string, number>;
+  /** How long the current call has waited for busy providers. */
+  throttledMs: number;
 }
 
 function conversationOf(node: NodeState): ConversationState {
@@ -34,7 +36,8 @@ function conversationOf(node: NodeState): ConversationState {
     answers: new Map(),
     requestHashes: [],
     stalledModels: [],
-    throttledSince: undefined,
+    retryTimes: {},
+    throttledMs: 0,
   });
 }
 
@@ -76,13 +79,14 @@ export function applyCallEnd(node: NodeState, call: EventPayload<'model.called'>
   node.openCalls = stillOpen?.length ? stillOpen : undefined;
   if (node.finishedAt !== undefined) return;
   if (call.cut_off_by === 'idle_timeout') markStalled(node, call.model);
+  if (call.retry_after_ms) conversationOf(node).retryTimes[call.model] = event.at + call.retry_after_ms;
   if (!call.answer) return;
   recordAnswer(node, call, event);
-  conversationOf(node).throttledSince = undefined;
+  conversationOf(node).throttledMs = 0;
 }
 
-export function applyThrottling(node: NodeState, at: number): void {
-  conversationOf(node).throttledSince ??= at;
+export function applyThrottling(node: NodeState, delayMs: number): void {
+  conversationOf(node).throttledMs += delayMs;
 }
 
 /** When an attempt times out, the models that it was waiting for count as stalled. */

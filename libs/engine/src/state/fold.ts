@@ -173,7 +173,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
       node.mayBeUndone ||= node.undone;
       break;
     case 'model.waiting':
-      if (payload.reason === 'throttled') applyThrottling(node, at);
+      if (payload.delay_ms) applyThrottling(node, payload.delay_ms);
       return setClockStopped(node, payload.reason !== 'throttled', at);
     case 'model.started':
       applyCallStart(node, payload);

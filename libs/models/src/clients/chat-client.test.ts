@@ -22,7 +22,13 @@ async function ask(script, { earlier = [], name = 'p/m', signal = new AbortContr
       {
         signal,
         promptLength: () => 0,
-        policy: () => ({ waitsOutThrottling: false, timeoutMs: 600_000, stalledModels: [] }),
+        policy: () => ({
+          waitsOutThrottling: false,
+          timeoutMs: 600_000,
+          stalledModels: [],
+          retryTimes: {},
+          throttledMs: 0,
+        }),
         budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
         recordStart: () => Promise.resolve(),
         recordWait: () => undefined,

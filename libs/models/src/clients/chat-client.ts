@@ -36,11 +36,10 @@ function reportChatUsage(usage: ChatUsage, hooks: CompletionHooks): void {
 
 /** Returns why the answer ended, or undefined if it broke off. */
 function findFinishReason(
-  { answer, finishReason: reason, isDone, usage }: ChatResponseReader,
+  { answer, finishReason: reason, isWhole, usage }: ChatResponseReader,
   { maxTokens, tools }: CompletionRequest,
 ): FinishReason | undefined {
-  // A gateway may add `[DONE]` to a stream that broke off. Only the model's own server sends usage, and it sends that last.
-  if (reason === undefined && !(isDone && usage)) return undefined;
+  if (reason === undefined && !isWhole) return undefined;
   if (answer.isRefusal) return { kind: 'refused', reason: 'refusal' };
   if (reason !== undefined) return { kind: FINISH_KINDS.get(reason) ?? 'complete', reason };
   // The server ended its response without giving a reason, so the answer itself must show whether it is complete.

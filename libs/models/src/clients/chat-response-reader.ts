@@ -63,6 +63,14 @@ export class ChatResponseReader {
     this.checkStrayText();
   }
 
+  /**
+   * Whether the response has reached its end, judging without a finish reason. `[DONE]` alone does not show that, as a
+   * gateway may add it to a stream that broke off. Usage comes from the model's own server, which sends it last.
+   */
+  get isWhole(): boolean {
+    return this.isDone && (this.format === 'json' || this.usage !== undefined);
+  }
+
   private readJsonBody(body: string): void {
     const chunk = tryParseChunk(body);
     if (!chunk?.choices && (chunk || ERROR_KEY.test(body))) throw this.toFailure(body);

@@ -6,8 +6,10 @@ import type { EventPayload, Failure, Spend } from '#contracts';
 export interface CallPolicy {
   /** Whether the call waits while the provider turns it away. Otherwise it fails, and the caller may retry. */
   waitsOutThrottling: boolean;
-  /** When a provider first turned this call away, which may have been before a suspension or a restart. */
-  throttledSince: number | undefined;
+  /** How long this call has waited for busy providers, including before a suspension or a restart. */
+  throttledMs: number;
+  /** When each model that has turned this node away may be asked again, if its provider has said so. */
+  retryTimes: Record<string, number>;
   /** The block's `timeout`, and when the current attempt reaches it. */
   timeoutMs: number;
   timesOutAt: number;
@@ -15,15 +17,19 @@ export interface CallPolicy {
   stalledModels: string[];
 }
 
-/** What a request will use at least, which is its prompt, and what it may use with a long answer. */
+/** What a request may use, for a budget. */
 export interface CallEstimate {
+  /** With an empty answer. */
   least: Spend;
-  most: Spend;
+  /** With an answer of `max_tokens`, if the block sets that. */
+  allowed: Spend | undefined;
+  /** With a very long answer. */
+  long: Spend;
 }
 
 export interface BudgetReservation {
   /** Call once, when the request has been recorded or will not be sent. */
-  settle(spent: Spend): void;
+  settle(spent: Spend, isFinalAnswer: boolean): void;
 }
 
 /** The budgets that cover a call. */
@@ -37,7 +43,7 @@ export interface CallBudget {
   reserve(estimate: () => CallEstimate, signal: AbortSignal): Promise<BudgetReservation | undefined>;
 }
 
-export type WaitRecord = Pick<EventPayload<'model.waiting'>, 'model' | 'reason' | 'message'>;
+export type WaitRecord = Pick<EventPayload<'model.waiting'>, 'model' | 'reason' | 'delay_ms' | 'message'>;
 
 export type CallRecord = Pick<
   EventPayload<'model.called'>,
@@ -45,6 +51,7 @@ export type CallRecord = Pick<
   | 'answer'
   | 'error'
   | 'cut_off_by'
+  | 'retry_after_ms'
   | 'tokens'
   | 'estimate'
   | 'cached_tokens'
@@ -52,13 +59,21 @@ export type CallRecord = Pick<
   | 'duration_ms'
 >;
 
+/** The reasons for which a call suspends its attempt before its next request, besides a long wait for a provider. */
+export interface Suspension {
+  /** Aborts when the server begins to stop. */
+  serverStopping: AbortSignal;
+  /**
+   * Offers the attempt's place among the blocks that run at once. `onWanted` is called if another run needs it, and the
+   * attempt must then end. Returns a function that withdraws the offer.
+   */
+  offerPlace(onWanted: () => void): () => void;
+}
+
 export interface ModelCallHooks {
   signal: AbortSignal;
-  /**
-   * Set if the caller's attempt can be suspended, which the call does for a long wait. It also does so, in place of its
-   * next request, once `serverStopping` has aborted.
-   */
-  suspension: { serverStopping: AbortSignal } | undefined;
+  /** Set if the caller's attempt can be suspended. */
+  suspension: Suspension | undefined;
   /** Names the caller's run tree. Trees take turns in a model's limiter. */
   treeId: string;
   budget: CallBudget;

@@ -7,9 +7,9 @@ const DEFAULT_IDLE_MS = 300_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
- * Notices when a provider has sent nothing for too long during one request. Without an `idle_timeout`, a model may
- * reason in silence for all but the last five minutes of its block's timeout, which are left for a fallback. Once its
- * text has begun, five minutes of silence are a stall.
+ * Notices when a provider has sent nothing for too long during one request. Without an `idle_timeout`, five minutes of
+ * silence are a stall once the text has begun. Before that the model may be reasoning, so it gets its block's whole
+ * timeout, less five minutes for a fallback if there is one.
  */
 export class IdleTimer {
   /** Set once the limit has passed. */
@@ -19,11 +19,11 @@ export class IdleTimer {
 
   constructor(
     private readonly model: Model,
-    blockTimeoutMs: number,
+    { blockTimeoutMs, hasFallback }: { blockTimeoutMs: number; hasFallback: boolean },
     private readonly onStall: () => void,
   ) {
-    this.limitMs =
-      model.provider?.idleTimeoutMs ?? Math.max(DEFAULT_IDLE_MS, blockTimeoutMs - DEFAULT_IDLE_MS);
+    const reasoningMs = hasFallback ? Math.max(DEFAULT_IDLE_MS, blockTimeoutMs - DEFAULT_IDLE_MS) : Infinity;
+    this.limitMs = model.provider?.idleTimeoutMs ?? reasoningMs;
     this.timer = this.start();
   }
 

@@ -11,7 +11,7 @@ import { findCostFunction } from './prices.js';
 const MAX_THROTTLED_MS = 300_000;
 /** Without a `Retry-After`, a call that was turned away waits for half the time that it has waited so far. */
 const BACKOFF_MS = { min: 250, max: 30_000 };
-/** A fallback is used in place of a model that is paused for longer than this, or that gives no turn within this. */
+/** Another model is asked in place of one that is paused for longer than this, or that gives no turn within this. */
 const FALLBACK_AFTER_MS = { pause: 1000, queue: 10_000 };
 
 /** One of the models that may answer a call. */
@@ -22,10 +22,12 @@ interface Candidate {
   failure?: Failure;
   /** It is not asked again before this time, in milliseconds since 1970. Infinity means never. */
   retryAt: number;
+  /** Set if the call cannot wait for the end of the limiter's pause. The model itself may still accept it. */
+  skipsLongPause: boolean;
 }
 
-function waitMsOf({ retryAt, limiter }: Candidate): number {
-  return Math.max(retryAt - Date.now(), limiter.pauseMs);
+function waitMsOf({ retryAt, limiter, skipsLongPause }: Candidate): number {
+  return Math.max(retryAt - Date.now(), skipsLongPause ? 0 : limiter.pauseMs);
 }
 
 /**
@@ -40,23 +42,23 @@ export class ModelCall {
     private readonly send: SendRequest,
     private readonly hooks: ModelCallHooks,
   ) {
-    const { stalledModels } = hooks.policy();
+    const { stalledModels, retryTimes } = hooks.policy();
     this.candidates = models
-      .map(({ model, limiter }) => ({ model, limiter, retryAt: 0 }))
+      .map(({ model, limiter }) => ({
+        model,
+        limiter,
+        retryAt: retryTimes[model.name] ?? 0,
+        skipsLongPause: false,
+      }))
       .toSorted((a, b) => stalledModels.indexOf(a.model.name) - stalledModels.indexOf(b.model.name));
   }
 
   /** Throws a `Failure` if no model answers. An abort or a spent budget ends the call at once. */
   async run(): Promise<ModelAnswer> {
     for (;;) {
-      for (const [index, candidate] of this.candidates.entries()) {
+      for (const candidate of this.candidates) {
         this.throwIfInterrupted();
-        const hasFallback = this.candidates
-          .slice(index + 1)
-          .some((each) => waitMsOf(each) <= FALLBACK_AFTER_MS.pause);
-        const isPaused = candidate.limiter.pauseMs > (hasFallback ? FALLBACK_AFTER_MS.pause : SHORT_WAIT_MS);
-        if (isPaused || candidate.retryAt > Date.now()) continue;
-        const answer = await this.ask(candidate, hasFallback ? FALLBACK_AFTER_MS.queue : undefined);
+        const answer = await this.askIfReady(candidate);
         if (answer) return answer;
       }
       await this.waitForAnyModel();
@@ -72,37 +74,49 @@ export class ModelCall {
       });
   }
 
-  /** Returns undefined if the model gave no answer, and notes when it may be asked again. */
-  private async ask(candidate: Candidate, patienceMs: number | undefined): Promise<ModelAnswer | undefined> {
-    const { model, limiter } = candidate;
+  /** Returns undefined if the model was not asked or gave no answer, and then notes when it may be asked again. */
+  private async askIfReady(candidate: Candidate): Promise<ModelAnswer | undefined> {
+    const { hooks } = this;
+    const { model, limiter, retryAt, skipsLongPause } = candidate;
+    const others = this.candidates.filter((each) => each !== candidate && each.retryAt < Infinity);
+    const isAnotherReady = others.some((each) => waitMsOf(each) <= FALLBACK_AFTER_MS.pause);
+    const isPaused = waitMsOf(candidate) > (isAnotherReady ? FALLBACK_AFTER_MS.pause : SHORT_WAIT_MS);
+    if (isPaused || retryAt > Date.now()) return undefined;
+
+    const request = new MeteredRequest(model, await findCostFunction(model), limiter, hooks);
     try {
-      const request = new MeteredRequest(model, await findCostFunction(model), limiter, this.hooks);
-      return await request.run(this.send, patienceMs);
+      return await request.run(this.send, {
+        patienceMs: isAnotherReady ? FALLBACK_AFTER_MS.queue : undefined,
+        hasFallback: others.some((each) => !hooks.policy().stalledModels.includes(each.model.name)),
+        skipsLongPause,
+      });
     } catch (error) {
-      if (!(error instanceof Failure) || error.code === 'budget_exceeded' || this.hooks.signal.aborted)
-        throw error;
-      const { throttled, retryAfterMs = 0 } = error.details;
+      if (!(error instanceof Failure) || hooks.signal.aborted) throw error;
+      const { throttled, retryAfterMs = 0, suspendMs } = error.details;
+      if (error.code === 'budget_exceeded' || suspendMs !== undefined) throw error;
       const delayMs = Math.max(retryAfterMs, this.backoffMs());
+      // An overload in mid-answer uses an attempt, as each repeat may be billed.
+      const waits = throttled && !request.mayBeBilled && this.mayWait(delayMs);
       candidate.failure = error;
-      candidate.retryAt = throttled && this.mayWait(delayMs) ? Date.now() + delayMs : Infinity;
+      candidate.retryAt = waits ? Date.now() + delayMs : Infinity;
       return undefined;
     }
   }
 
   private backoffMs(): number {
-    const waitedMs = Date.now() - (this.hooks.policy().throttledSince ?? Date.now());
-    const delayMs = Math.min(Math.max(waitedMs / 2, BACKOFF_MS.min), BACKOFF_MS.max);
+    const delayMs = Math.min(Math.max(this.hooks.policy().throttledMs / 2, BACKOFF_MS.min), BACKOFF_MS.max);
     // The jitter keeps calls that were turned away together from coming back together.
     return delayMs * (1 - Math.random() / 4);
   }
 
   private mayWait(delayMs: number): boolean {
-    const now = Date.now();
-    const { waitsOutThrottling, throttledSince = now, timesOutAt } = this.hooks.policy();
-    return waitsOutThrottling && now + delayMs < Math.min(throttledSince + MAX_THROTTLED_MS, timesOutAt);
+    const { waitsOutThrottling, throttledMs, timesOutAt } = this.hooks.policy();
+    return (
+      waitsOutThrottling && throttledMs + delayMs < MAX_THROTTLED_MS && Date.now() + delayMs < timesOutAt
+    );
   }
 
-  /** Waits until one of the models may be asked again. Throws if none may be, or if the wait is a long one. */
+  /** Waits until one of the models may be asked again. Throws if none may be, or to suspend the attempt. */
   private async waitForAnyModel(): Promise<void> {
     const { hooks } = this;
     const soonest = this.candidates.reduce((best, each) => (waitMsOf(each) < waitMsOf(best) ? each : best));
@@ -113,30 +127,28 @@ export class ModelCall {
     const isLong = waitMs > SHORT_WAIT_MS;
     // Many calls may be sent away by one pause. The backoff keeps them from all coming back after each.
     const delayMs = isLong ? Math.ceil(Math.max(waitMs, this.backoffMs())) : waitMs;
-    if (isLong && !this.mayWait(delayMs)) throw this.combineFailures();
+    if (isLong && !this.mayWait(delayMs)) return this.stopWaiting();
 
     const { name } = soonest.model;
     const cause = soonest.failure?.message ?? `${name} is turning requests away`;
     const message = `Trying again in ${formatDuration(delayMs)}, as ${cause}`;
-    hooks.recordWait({ model: name, reason: 'throttled', message });
+    hooks.recordWait({ model: name, reason: 'throttled', delay_ms: delayMs, message });
     if (isLong && hooks.suspension) throw new Failure('rate_limit', message, { suspendMs: delayMs });
     await withAbortController([hooks.signal, hooks.suspension?.serverStopping], ({ signal }) =>
       sleep(delayMs, signal),
     );
   }
 
+  /** Gives up on the models that have failed. The others are asked now, so that no call fails without a request. */
+  private stopWaiting(): void {
+    for (const candidate of this.candidates) {
+      candidate.retryAt = candidate.failure ? Infinity : 0;
+      candidate.skipsLongPause = true;
+    }
+  }
+
   private combineFailures(): Failure {
-    const failures = this.candidates.map(({ model, limiter, failure }) => {
-      const { lastRefusal, pauseMs } = limiter;
-      const notAsked = `${model.name} was not asked, as it is turning all requests away`;
-      return (
-        failure ??
-        new Failure(lastRefusal?.code ?? 'rate_limit', notAsked, {
-          throttled: true,
-          retryAfterMs: Math.ceil(pauseMs),
-        })
-      );
-    });
+    const failures = this.candidates.flatMap(({ failure }) => failure ?? []);
     // A transient error decides the code: if any model may succeed later, the attempt is worth a retry.
     const deciding = failures.find(({ code }) => isTransientCode(code)) ?? failures[0];
     const message = failures.map((failure) => failure.message).join('; then ');

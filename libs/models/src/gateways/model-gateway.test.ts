@@ -31,7 +31,7 @@ function setUp(provider, settings = {}) {
   const entry = { type: 'openai-compatible', base_url: 'http://127.0.0.1:1' };
   const price = { input: 1, output: 1 };
   const config = modelConfigSchema.parse({
-    providers: { a: { ...entry, ...settings }, b: entry },
+    providers: { a: { ...entry, ...settings }, b: { ...entry, ...settings } },
     models: { both: ['a/m', 'b/m'] },
     prices: { 'a/m': price, 'b/m': price },
   });
@@ -44,16 +44,22 @@ function setUp(provider, settings = {}) {
   };
 
   /** Makes one call, and starts it again after each suspension, as the engine would. */
-  async function call(name = 'a/m', { treeId = 'tree', stopping, ...policy } = {}) {
-    let throttledSince;
+  async function call(name = 'a/m', { treeId = 'tree', stopping, maxTokens, ...policy } = {}) {
+    let throttledMs = 0;
+    const retryTimes = {};
     const hooks = {
       signal: new AbortController().signal,
-      suspension: { serverStopping: stopping ?? new AbortController().signal },
+      suspension: {
+        serverStopping: stopping ?? new AbortController().signal,
+        offerPlace: () => () => undefined,
+      },
       treeId,
+      maxTokens,
       budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
       policy: () => ({
         waitsOutThrottling: true,
-        throttledSince,
+        throttledMs,
+        retryTimes,
         timeoutMs: 10 * MINUTE,
         timesOutAt: Infinity,
         stalledModels: [],
@@ -62,11 +68,14 @@ function setUp(provider, settings = {}) {
       promptLength: () => 400,
       onDelta: () => undefined,
       recordWait: (wait) => {
-        if (wait.reason === 'throttled') throttledSince ??= Date.now();
+        throttledMs += wait.delay_ms ?? 0;
         seen.waits.push(wait);
       },
       recordStart: () => Promise.resolve(),
-      recordCall: (record) => seen.records.push(record),
+      recordCall: (record) => {
+        if (record.retry_after_ms) retryTimes[record.model] = Date.now() + record.retry_after_ms;
+        seen.records.push(record);
+      },
     };
     for (;;) {
       const outcome = await gateway.callWithFallback(name, send, hooks).catch((error) => error);
@@ -132,11 +141,11 @@ describe('a provider that throttles', () => {
     expect(Math.min(...requests.slice(1).map(({ at }) => at))).toBeGreaterThanOrEqual(2 * SECOND);
   });
 
-  test('every call gives up within five minutes', async () => {
+  test('every call gives up after about five minutes', async () => {
     const { call } = setUp(() => refuse(undefined, 'provider_error'));
     const { failures } = await finish(loop(call, 50));
     expect(failures.map(({ outcome }) => outcome.code)).toEqual(Array(50).fill('provider_error'));
-    for (const { at } of failures) expect(at / MINUTE).toSatisfy((minutes) => minutes > 4.4 && minutes < 5.2);
+    for (const { at } of failures) expect(at / MINUTE).toSatisfy((minutes) => minutes > 4.4 && minutes < 5.4);
   });
 
   test.each([
@@ -162,6 +171,20 @@ describe('a provider that throttles', () => {
       expect(requests).toHaveLength(1);
     },
   );
+
+  test('a call that cannot wait is still sent while the others pause', async () => {
+    let count = 0;
+    const { call } = setUp(() => (++count <= 2 ? refuse(8 * SECOND) : after(10, OK)));
+    const impatient = after(9 * SECOND).then(() => call('a/m', { waitsOutThrottling: false }));
+    expect((await finish(Promise.all([call(), impatient])))[1]).toEqual({ outcome: OK, at: 9 * SECOND + 10 });
+  });
+
+  test('an overload in mid-answer may be billed, so it is not waited out', async () => {
+    const { call, requests } = setUp(
+      (_model, hooks) => (hooks.onAccepted(), refuse(undefined, 'provider_error')),
+    );
+    expect([(await finish(call())).outcome.code, requests.length]).toEqual(['provider_error', 1]);
+  });
 
   test('a stop suspends a call that waits, without another request', async () => {
     const { call, requests } = setUp(() => refuse(3 * SECOND));
@@ -205,6 +228,22 @@ describe('an alias', () => {
     ]);
   });
 
+  test("comes back from its fallback's queue", async () => {
+    const { call, requests } = setUp((model) => after(model === 'a/m' ? 12 * SECOND : 4 * MINUTE, OK), {
+      limits: { concurrent: 1 },
+    });
+    await finish(loop(call, 3, 'both'));
+    expect(requests.at(-1)).toEqual({ model: 'a/m', at: 20 * SECOND });
+  });
+
+  test("remembers each model's Retry-After across a suspension", async () => {
+    const { call, requests } = setUp((model) =>
+      Date.now() > SECOND ? after(10, OK) : refuse(model === 'a/m' ? 2 * MINUTE : 6 * SECOND),
+    );
+    await finish(call('both'));
+    expect(requests.map(({ model }) => model)).toEqual(['a/m', 'b/m', 'b/m']);
+  });
+
   test('tries a model that has stalled last', async () => {
     const { call, requests } = setUp(() => after(10, OK));
     await finish(call('both', { stalledModels: ['a/m'] }));
@@ -219,6 +258,12 @@ describe('configured limits', () => {
     await finish(loop(call, 3));
     expect(requests.map(({ at }) => at)).toEqual([0, SECOND, 2 * SECOND]);
     expect(waits.map(({ reason }) => reason)).toEqual(['turn', 'turn']);
+  });
+
+  test('let a huge max_tokens through without an empty minute', async () => {
+    const { call, requests } = setUp(() => after(MINUTE, OK), { limits: { tokens_per_minute: 50_000 } });
+    await finish(Promise.all([call(), call('a/m', { maxTokens: 64_000 }), call()]));
+    expect(requests.map(({ at }) => at)).toEqual([0, 0, 0]);
   });
 
   test('are shared evenly, so a run does not wait behind the whole of a wide loop', async () => {
@@ -242,6 +287,12 @@ describe('a model that falls silent', () => {
     );
     expect(await finish(call('both', { timeoutMs }))).toEqual({ outcome: OK, at: idleMs + 10 });
     expect(records[0]).toMatchObject({ cut_off_by: 'idle_timeout', cost_usd: null });
+    expect(records[0].estimate).toBeUndefined();
+  });
+
+  test('may reason for longer if there is no fallback', async () => {
+    const { call } = setUp((_model, hooks) => Promise.race([staySilent(hooks), after(9 * MINUTE, OK)]));
+    expect((await finish(call())).outcome).toBe(OK);
   });
 
   test('is given up after 5 minutes once its text has begun', async () => {

@@ -60,19 +60,17 @@ type Caller = Pick<ModelCallHooks, 'signal' | 'treeId' | 'policy'>;
 
 /** A moderation call is free, so it has no budget and no events. It is limited, and waits, like any model call. */
 function createUnrecordedHooks({ signal, treeId, policy }: Caller, input: string): ModelCallHooks {
-  let throttledSince: number | undefined;
+  let throttledMs = 0;
   return {
     signal,
     treeId,
     suspension: undefined,
     budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
     maxTokens: 0,
-    policy: () => ({ ...policy(), throttledSince }),
+    policy: () => ({ ...policy(), throttledMs }),
     promptLength: () => input.length,
     onDelta: () => undefined,
-    recordWait: ({ reason }) => {
-      if (reason === 'throttled') throttledSince ??= Date.now();
-    },
+    recordWait: ({ delay_ms = 0 }) => (throttledMs += delay_ms),
     recordStart: () => Promise.resolve(),
     recordCall: () => undefined,
   };

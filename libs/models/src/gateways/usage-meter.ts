@@ -7,8 +7,10 @@ const CHARACTERS_PER_TOKEN = 4;
 
 /** Counts what one request to a model uses and costs, from what its client reports. */
 export class UsageMeter {
-  /** Set if the provider has accepted the request, or we have aborted it. */
-  mayBeBilled = false;
+  /** Set if the provider has accepted the request. */
+  isAccepted = false;
+  /** Set if we have ended the request after it was sent. */
+  isAborted = false;
   answerLength = 0;
   usage: TokenCount | undefined;
 
@@ -17,6 +19,10 @@ export class UsageMeter {
     private readonly costOf: CostFunction | undefined,
     private readonly promptLength: () => number,
   ) {}
+
+  get mayBeBilled(): boolean {
+    return this.isAccepted || this.isAborted;
+  }
 
   get isFree(): boolean {
     return this.costOf?.({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) === 0;
@@ -41,7 +47,10 @@ export class UsageMeter {
     };
     if (usage) return { ...counts, cost_usd: this.costOf ? roundUsd(this.costOf(usage)) : null };
     if (!this.mayBeBilled) return { ...counts, cost_usd: 0 };
+    const cost_usd = this.isFree ? 0 : null;
+    // A model that stayed silent may never have begun. An estimate could then use up the budget that its fallback needs.
+    if (this.isAborted && this.answerLength === 0) return { ...counts, cost_usd };
     const { tokens, usd } = this.estimate(Math.ceil(this.answerLength / CHARACTERS_PER_TOKEN));
-    return { ...counts, estimate: { tokens, cost_usd: usd }, cost_usd: this.isFree ? 0 : null };
+    return { ...counts, estimate: { tokens, cost_usd: usd }, cost_usd };
   }
 }

@@ -88,7 +88,7 @@ describe("a provider's query and headers", () => {
     const [config, resolver] = setUp('openai');
     const checking = new ModerationGateway(config, resolver, new ModelGateway(resolver)).check(['a'], {
       signal: new AbortController().signal,
-      policy: () => ({ timeoutMs: 600_000, stalledModels: [] }),
+      policy: () => ({ timeoutMs: 600_000, stalledModels: [], retryTimes: {}, throttledMs: 0 }),
     });
     await expect(checking).rejects.toThrow(echoOf('/moderations?'));
   });

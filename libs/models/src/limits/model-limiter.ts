@@ -14,6 +14,8 @@ export interface TurnRequest {
   treeId: string;
   limits: ModelLimits | undefined;
   estimateTokens: () => number;
+  /** Set if the caller cannot wait for long. It is then let through a long pause, and not sent away. */
+  skipsLongPause: boolean;
   signal: AbortSignal;
 }
 
@@ -31,8 +33,6 @@ export class ModelLimiter {
   /** Only the caller at the head of the queue waits for the limits. The others wait here. */
   private readonly head = new FairSemaphore(1);
   private readonly rate = new AdaptiveRate();
-  /** The provider's last refusal, which tells the callers that are sent away why. */
-  lastRefusal: Failure | undefined;
 
   constructor(
     private readonly model: string,
@@ -45,14 +45,15 @@ export class ModelLimiter {
   }
 
   /** Waits for a turn. Resolves with undefined if the signal aborts, or if there is a pause longer than a short wait. */
-  async acquire({ treeId, limits, estimateTokens, signal }: TurnRequest): Promise<Turn | undefined> {
+  async acquire(request: TurnRequest): Promise<Turn | undefined> {
+    const { treeId, limits, estimateTokens, signal } = request;
     const leaveQueue = await this.head.acquire(treeId, signal);
     try {
-      if (!(await this.waitForRate(signal))) return undefined;
+      if (!(await this.waitForRate(request))) return undefined;
       if (!limits) return this.grant(undefined);
       const permit = await this.ledger.take(this.model, limits, estimateTokens(), signal);
       // The request that has just given up its permit may have been refused.
-      if (permit && (await this.waitForRate(signal))) return this.grant(permit);
+      if (permit && (await this.waitForRate(request))) return this.grant(permit);
       permit?.release(0);
       return undefined;
     } finally {
@@ -61,8 +62,9 @@ export class ModelLimiter {
   }
 
   /** Returns true when a request may be sent. */
-  private async waitForRate(signal: AbortSignal): Promise<boolean> {
-    while (!signal.aborted && this.pauseMs <= SHORT_WAIT_MS) {
+  private async waitForRate({ signal, skipsLongPause }: TurnRequest): Promise<boolean> {
+    while (!signal.aborted) {
+      if (this.pauseMs > SHORT_WAIT_MS) return skipsLongPause;
       const now = performance.now();
       const delayMs = this.rate.nextRequestAt(now) - now;
       if (delayMs <= 0) return true;
@@ -81,7 +83,6 @@ export class ModelLimiter {
             retryAfterMs: failure.details.retryAfterMs,
           };
           this.rate.onRefused(request, refusal, performance.now());
-          this.lastRefusal = failure;
         }
         permit?.release(usedTokens);
       },

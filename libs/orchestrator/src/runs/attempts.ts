@@ -28,7 +28,8 @@ function callPolicyOf({ block, conversation, dueAt }: NodeState): CallPolicy {
   return {
     // Claude Code retries by itself.
     waitsOutThrottling: block.retry.isDefault && block.type !== 'agent',
-    throttledSince: conversation?.throttledSince,
+    throttledMs: conversation?.throttledMs ?? 0,
+    retryTimes: conversation?.retryTimes ?? {},
     timeoutMs: block.timeoutMs ?? Infinity,
     timesOutAt: dueAt ?? Infinity,
     stalledModels: conversation?.stalledModels ?? [],

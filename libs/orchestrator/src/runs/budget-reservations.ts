@@ -5,11 +5,12 @@ import type { BudgetReservation, CallBudget, CallEstimate } from '#models';
 
 /** What the calls of one block have used so far. */
 interface History {
-  calls: number;
+  /** Answers that only call tools are not counted: they are short, and say nothing about the final one. */
+  finalAnswers: number;
   dearest: Spend;
 }
 
-const NO_HISTORY: History = { calls: 0, dearest: { tokens: 0, usd: 0 } };
+const NO_HISTORY: History = { finalAnswers: 0, dearest: { tokens: 0, usd: 0 } };
 
 const UNITS = ['tokens', 'usd'] as const;
 
@@ -21,13 +22,14 @@ interface CallInFlight {
 }
 
 /**
- * Returns how much of a budget is set aside for a call. A block's first call may have a long answer. The more calls it
- * has made, the more its dearest one so far is trusted instead. A guess takes at most half of the budget, so that one
- * slow call does not hold up all the others.
+ * Returns how much of a budget is set aside for a call. At first its answer may be very long. The more answers its block
+ * has had, the more their dearest is trusted instead, but never less than `max_tokens` allows. A guess takes at most
+ * half of the budget, so that one slow call does not hold up all the others.
  */
 function reservedFor({ estimate, history }: CallInFlight, unit: keyof Spend, limit: number): number {
   const least = estimate.least[unit];
-  const guess = least + (estimate.most[unit] - least) / (1 + history.calls);
+  const longAnswer = (estimate.long[unit] - least) / (1 + history.finalAnswers);
+  const guess = Math.max(least + longAnswer, estimate.allowed?.[unit] ?? 0);
   return Math.max(least, history.dearest[unit], Math.min(guess, limit / 2));
 }
 
@@ -62,15 +64,13 @@ export class BudgetReservations {
     const call = { owners, estimate: estimateCall(), history: history() };
     this.inFlight.add(call);
     return {
-      settle: ({ tokens, usd }) => {
+      settle: ({ tokens, usd }, isFinalAnswer) => {
         this.inFlight.delete(call);
-        const { calls, dearest } = history();
-        // A request that was turned away says nothing about the next one.
-        if (tokens > 0)
-          this.histories.set(node.block, {
-            calls: calls + 1,
-            dearest: { tokens: Math.max(dearest.tokens, tokens), usd: Math.max(dearest.usd, usd) },
-          });
+        const { finalAnswers, dearest } = history();
+        this.histories.set(node.block, {
+          finalAnswers: finalAnswers + Number(isFinalAnswer),
+          dearest: { tokens: Math.max(dearest.tokens, tokens), usd: Math.max(dearest.usd, usd) },
+        });
         for (const wake of this.onSettled) wake();
       },
     };

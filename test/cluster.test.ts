@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { sharedPostgres } from './fixtures.js';
 import { Client } from './support/client.js';
 import { Cluster } from './support/cluster.js';
@@ -44,6 +44,23 @@ async function heldChain(id, server = servers[0]) {
   const call = await model.call(`second ${id}`);
   return { run, call, owner: ownerOf(call) };
 }
+
+test("the servers share a provider's limits", async () => {
+  cluster.configure('providers: { openai: { type: openai, limits: { concurrent: 1 } } }');
+  onTestFinished(() => cluster.configure(''));
+  model.hold('shared');
+  const first = await servers[0].begin('ask', { say: 'shared' });
+  const call = await model.call('shared');
+  // A server with a free slot takes the runs that it is asked to start.
+  const others = await Promise.all(
+    besides(ownerOf(call)).map((server) => server.begin('ask', { say: 'shared' })),
+  );
+  await Promise.all(others.map((run) => servers[0].event(run, 'model.waiting')));
+  expect(model.callsOf('shared')).toHaveLength(1);
+  for (const nth of [1, 2, 3]) (await model.call('shared', nth)).answer('ok');
+  for (const run of [first, ...others]) expect((await servers[0].wait(run)).status).toBe('completed');
+  expect(new Set(model.callsOf('shared').map(ownerOf)).size).toBeGreaterThan(1);
+});
 
 test('any server streams, approves, signals and cancels a run that another is working on', async () => {
   model.on('both', (call) => call.stream('thinking'));

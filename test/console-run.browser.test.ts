@@ -245,3 +245,16 @@ outputs: { answer: "{{ blocks.ask.output }}" }`);
     .poll(() => page.evaluate('shown.toSorted()'))
     .toEqual(['Refund completed', 'Refund failed', 'Refund needs an approval', 'Refund needs an approval']);
 });
+
+test('a wait for a busy provider is shown with its reason', async () => {
+  model.on('Busy', (call) => call.refuse(429, 'Slow down', { 'retry-after': '200' }));
+  const run = await stage.begin('blocks:\n  ask: { type: linear, model: openai/busy, prompt: Busy }');
+  const page = await open(stage, `/runs/${run.id}`);
+  const reason = 'Trying again in 3m20s, as openai/busy answered 429: Slow down';
+  await textOf(section(page, 'Waiting').locator('pre')).toBe(reason);
+  await button(page, 'Show ask').click();
+  await textOf(section(page, 'Prompt').locator('pre')).toBe('Busy');
+  await textOf(section(page, 'Waiting').locator('pre')).toBe(reason);
+  await server.post(`/api/runs/${run.id}/cancel`);
+  await section(page, 'Waiting').waitFor({ state: 'detached' });
+});

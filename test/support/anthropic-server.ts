@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
-import { type ServerResponse, createServer } from 'node:http';
-import { json } from 'node:stream/consumers';
+import type { ServerResponse } from 'node:http';
+import { LoopbackApi } from './loopback-api.js';
 
 interface AnthropicEvent {
   type: string;
@@ -39,26 +39,14 @@ class MessageCall {
 }
 
 /** Anthropic's Messages API on loopback. It answers nothing by itself. */
-export class AnthropicServer {
-  url = '';
+export class AnthropicServer extends LoopbackApi<MessageCall['body']> {
   /** The requests that no test has taken with `next`. */
   readonly waiting: MessageCall[] = [];
   private readonly arrivals = new EventEmitter();
-  private readonly server = createServer((request, response) => {
-    json(request).then(
-      (body) => this.arrivals.emit('call', this.waiting.push(new MessageCall(Object(body), response))),
-      () => response.destroy(),
-    );
-  });
 
-  async start(): Promise<this> {
-    await once(this.server.listen(0, '127.0.0.1'), 'listening');
-    this.url = `http://127.0.0.1:${Object(this.server.address()).port}/v1`;
-    return this;
-  }
-
-  stop(): void {
-    this.server.close().closeAllConnections();
+  protected receive(body: MessageCall['body'], response: ServerResponse): void {
+    this.waiting.push(new MessageCall(body, response));
+    this.arrivals.emit('call');
   }
 
   /** Takes the next request, once it has come. */

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
-import { type ServerResponse, createServer } from 'node:http';
-import { json } from 'node:stream/consumers';
+import type { ServerResponse } from 'node:http';
 import { type JsonObject, hashOf } from '#contracts';
+import { LoopbackApi } from './loopback-api.js';
 
 interface MessagesBody {
   model: string;
@@ -62,28 +61,16 @@ function eventsOf(block: JsonObject, index: number): object[] {
 }
 
 /** Anthropic's Messages API on loopback. It keeps a prompt cache, whose entries never expire, and bills each request. */
-export class BillingServer {
+export class BillingServer extends LoopbackApi<MessagesBody> {
   readonly bills: Bill[] = [];
-  url = '';
   /** Gives the content of the answer, or an HTTP status to refuse with. `step` counts the earlier answers. */
   reply: (step: number) => JsonObject[] | number | Promise<JsonObject[]> = () => [
     { type: 'text', text: 'Done' },
   ];
   private readonly cache = new Set<string>();
-  private readonly server = createServer((request, response) => {
-    json(request)
-      .then((body) => this.answer(Object(body), response))
-      .catch(() => response.destroy());
-  });
 
-  async start(): Promise<this> {
-    await once(this.server.listen(0, '127.0.0.1'), 'listening');
-    this.url = `http://127.0.0.1:${Object(this.server.address()).port}/v1`;
-    return this;
-  }
-
-  stop(): void {
-    this.server.close().closeAllConnections();
+  protected receive(body: MessagesBody, response: ServerResponse): void {
+    this.answer(body, response).catch(() => response.destroy());
   }
 
   private async answer(body: MessagesBody, response: ServerResponse): Promise<void> {

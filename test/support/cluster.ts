@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ModelServer } from './model-server.js';
 import { type Files, Repo, scratchDirectory } from './repo.js';
@@ -25,6 +25,12 @@ export class Cluster {
     await this.model.start();
     await Promise.all(Array.from({ length: count }, (_, index) => this.add(index)));
     return this;
+  }
+
+  /** Gives every server this config.yaml. */
+  configure(yaml: string): void {
+    for (const index of this.servers.keys())
+      writeFileSync(join(this.directory, `data${index}`, 'config.yaml'), yaml);
   }
 
   /** Pushes to the remote, and tells one server. */

@@ -64,6 +64,7 @@ export class CrashLoad {
   private readonly lives = new Map<string, number[]>();
   private hostKills = 0;
   private started = 0;
+  private recordedCalls = 0;
   private loading = true;
   private up = Promise.resolve();
 
@@ -86,6 +87,10 @@ export class CrashLoad {
       for (const run of this.acknowledged) await this.checkRun(run);
       const repeatedCalls = this.checkCalls();
       const { hostKills, faults } = this;
+      if (this.recordedCalls < stage.model.calls.length)
+        faults.push(
+          `the journals have ${this.recordedCalls} of the model's ${stage.model.calls.length} calls`,
+        );
       if (stage.server.output.includes('"level":"error"'))
         faults.push(`the server logged errors:\n${stage.server.output}`);
       return {
@@ -158,7 +163,9 @@ export class CrashLoad {
     if (!isDeepStrictEqual(tree.outputs, { out: LOAD[workflow_id]?.output(name) }))
       this.faults.push(`wrong result: ${JSON.stringify(tree)}`);
     for (const run of [tree, ...tree.children]) {
-      const answered = (await this.stage.server.events(run, 'model.called'))
+      const calls = await this.stage.server.events(run, 'model.called');
+      this.recordedCalls += calls.length;
+      const answered = calls
         .filter(({ payload }) => payload['answer'])
         .map(({ payload }) => payload['node_id']);
       if (new Set(answered).size < answered.length)

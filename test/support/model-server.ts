@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
-import { type IncomingHttpHeaders, type ServerResponse, createServer } from 'node:http';
-import { json } from 'node:stream/consumers';
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import { LoopbackApi } from './loopback-api.js';
 
 interface ChatBody {
   model: string;
@@ -76,17 +76,10 @@ export class Call {
 }
 
 /** A model on loopback. It repeats the prompt in capitals, unless a test has taken the prompt over. */
-export class ModelServer {
+export class ModelServer extends LoopbackApi<ChatBody> {
   readonly calls: Call[] = [];
-  url = '';
   private readonly scripts = new Map<string, (call: Call, count: number) => void>();
   private readonly arrivals = new EventEmitter().setMaxListeners(0);
-  private readonly server = createServer((request, response) => {
-    json(request).then(
-      (body) => this.receive(new Call(Object(body), request.headers, response)),
-      () => response.destroy(),
-    );
-  });
 
   /** The variables that point a server's default model here. */
   get env(): Record<string, string> {
@@ -95,16 +88,6 @@ export class ModelServer {
       OPENAI_BASE_URL: this.url,
       PINRUN_MODEL: 'openai/gpt-4.1-mini',
     };
-  }
-
-  async start(): Promise<this> {
-    await once(this.server.listen(0, '127.0.0.1'), 'listening');
-    this.url = `http://127.0.0.1:${Object(this.server.address()).port}/v1`;
-    return this;
-  }
-
-  stop(): void {
-    this.server.close().closeAllConnections();
   }
 
   /** Takes over the prompts that start with `start`. `count` is 1 for the first of them. */
@@ -138,7 +121,8 @@ export class ModelServer {
     }
   }
 
-  private receive(call: Call): void {
+  protected receive(body: ChatBody, response: ServerResponse, headers: IncomingHttpHeaders): void {
+    const call = new Call(body, headers, response);
     this.calls.push(call);
     const script = [...this.scripts].findLast(([start]) => call.prompt.startsWith(start))?.[1];
     if (script) script(call, 0);

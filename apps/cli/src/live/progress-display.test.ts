@@ -21,3 +21,15 @@ test('a call that is reported after its node has ended leaves no row behind', ()
   vi.advanceTimersToNextTimer();
   expect(write.mock.calls.join().match(/slow|other/g)).toEqual(['other']);
 });
+
+test('a wait for a provider is printed once, with its reason', () => {
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  const display = new ProgressDisplay();
+  const payload = { node_id: 'ask', message: 'Trying again in 20s' };
+  for (const type of ['node.started', 'model.waiting', 'node.suspended'])
+    display.onEvent('', { type, payload }, 0);
+  expect(write.mock.calls.slice(1)).toEqual([
+    [expect.stringMatching(/^ask +waiting .* Trying again in 20s\n$/)],
+  ]);
+});

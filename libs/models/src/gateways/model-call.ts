@@ -131,7 +131,8 @@ export class ModelCall {
 
     const { name } = soonest.model;
     const cause = soonest.failure?.message ?? `${name} is turning requests away`;
-    const message = `Trying again in ${formatDuration(delayMs)}, as ${cause}`;
+    const shownMs = delayMs < 1000 ? delayMs : Math.round(delayMs / 1000) * 1000;
+    const message = `Trying again in ${formatDuration(shownMs)}, as ${cause}`;
     hooks.recordWait({ model: name, reason: 'throttled', delay_ms: delayMs, message });
     if (isLong && hooks.suspension) throw new Failure('rate_limit', message, { suspendMs: delayMs });
     await withAbortController([hooks.signal, hooks.suspension?.serverStopping], ({ signal }) =>

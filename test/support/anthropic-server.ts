@@ -39,7 +39,7 @@ class MessageCall {
 }
 
 /** Anthropic's Messages API on loopback. It answers nothing by itself. */
-export class AnthropicServer extends LoopbackApi<MessageCall['body']> {
+export class AnthropicServer extends LoopbackApi {
   /** The requests that no test has taken with `next`. */
   readonly waiting: MessageCall[] = [];
   private readonly arrivals = new EventEmitter();

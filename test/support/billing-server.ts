@@ -61,7 +61,7 @@ function eventsOf(block: JsonObject, index: number): object[] {
 }
 
 /** Anthropic's Messages API on loopback. It keeps a prompt cache, whose entries never expire, and bills each request. */
-export class BillingServer extends LoopbackApi<MessagesBody> {
+export class BillingServer extends LoopbackApi {
   readonly bills: Bill[] = [];
   /** Gives the content of the answer, or an HTTP status to refuse with. `step` counts the earlier answers. */
   reply: (step: number) => JsonObject[] | number | Promise<JsonObject[]> = () => [

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { type IncomingHttpHeaders, type ServerResponse, createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 
-/** A server on loopback that takes JSON, from which the mock providers are made. */
-export abstract class LoopbackApi<Body> {
+/** A server on loopback that takes JSON, from which the mock providers are made. Each trusts the body's shape. */
+export abstract class LoopbackApi {
   url = '';
   private readonly server = createServer((request, response) => {
     json(request).then(
@@ -22,5 +22,5 @@ export abstract class LoopbackApi<Body> {
     this.server.close().closeAllConnections();
   }
 
-  protected abstract receive(body: Body, response: ServerResponse, headers: IncomingHttpHeaders): void;
+  protected abstract receive(body: object, response: ServerResponse, headers: IncomingHttpHeaders): void;
 }

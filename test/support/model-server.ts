@@ -76,7 +76,7 @@ export class Call {
 }
 
 /** A model on loopback. It repeats the prompt in capitals, unless a test has taken the prompt over. */
-export class ModelServer extends LoopbackApi<ChatBody> {
+export class ModelServer extends LoopbackApi {
   readonly calls: Call[] = [];
   private readonly scripts = new Map<string, (call: Call, count: number) => void>();
   private readonly arrivals = new EventEmitter().setMaxListeners(0);

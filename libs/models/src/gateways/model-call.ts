@@ -13,6 +13,8 @@ const MAX_THROTTLED_MS = 300_000;
 const BACKOFF_MS = { min: 250, max: 30_000 };
 /** Another model is asked in place of one that is paused for longer than this, or that gives no turn within this. */
 const FALLBACK_AFTER_MS = { pause: 1000, queue: 10_000 };
+/** A pause up to this long is spent in the limiter's queue. A longer one is recorded, and counts as time throttled. */
+const QUEUED_PAUSE_MS = 250;
 
 /** One of the models that may answer a call. */
 interface Candidate {
@@ -80,7 +82,7 @@ export class ModelCall {
     const { model, limiter, retryAt, skipsLongPause } = candidate;
     const others = this.candidates.filter((each) => each !== candidate && each.retryAt < Infinity);
     const isAnotherReady = others.some((each) => waitMsOf(each) <= FALLBACK_AFTER_MS.pause);
-    const isPaused = waitMsOf(candidate) > (isAnotherReady ? FALLBACK_AFTER_MS.pause : SHORT_WAIT_MS);
+    const isPaused = waitMsOf(candidate) > (isAnotherReady ? FALLBACK_AFTER_MS.pause : QUEUED_PAUSE_MS);
     if (isPaused || retryAt > Date.now()) return undefined;
 
     const request = new MeteredRequest(model, await findCostFunction(model), limiter, hooks);

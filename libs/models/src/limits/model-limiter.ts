@@ -5,7 +5,7 @@ import { AdaptiveRate } from './adaptive-rate.js';
 import type { LimitLedger, Permit } from './limit-ledger.js';
 import { sleep } from './waiting.js';
 
-/** A pause up to this long is spent in the limiter's queue. For a longer one, callers are sent away. */
+/** The callers in the queue sit out a pause up to this long. For a longer one, they are sent away. */
 export const SHORT_WAIT_MS = 5000;
 /** The rate grows while a caller waits, so it looks again this often. */
 const RECHECK_MS = 250;

@@ -21,7 +21,7 @@ const itemLoop = (model: string): string => `blocks:
   all:
     type: loop
     each: "{{ (1..${ITEMS}) }}"
-    parallel: 10
+    parallel: 50
     max_iterations: ${ITEMS}
     blocks:
       a: { type: linear, model: ${model}, system: ${textOf(5000)}, prompt: "Item {{ loop.item }}" }

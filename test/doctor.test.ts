@@ -101,6 +101,11 @@ providers:
     expect(text).not.toMatch(/postgres|k3J9x0Qp7Lm2/);
   }
 
+  writeFileSync(join(data, 'config.yaml'), 'providers: { openai: { type: openai, limitz: {} } }');
+  expect(JSON.stringify(await server.get('/api/doctor'))).toMatch(
+    /"fault".{0,200}stay as they were.*did you mean ."limits/,
+  );
+
   const { token } = await server.post('/api/tokens', { name: 'reader', scopes: ['read'] });
   const asReader = await pinrun(directory, ['doctor', '--probe'], {
     PINRUN_URL: server.url,

@@ -100,7 +100,11 @@ describe('a busy provider', () => {
       await server.event(runs[index], 'node.suspended');
     }
     expect((await stage.run(ask('meanwhile'))).status).toBe('completed');
-    expect((await server.nodes(runs[0])).a).toMatchObject({ status: 'retrying', attempt: 1 });
+    expect((await server.nodes(runs[0])).a).toMatchObject({
+      status: 'retrying',
+      attempt: 1,
+      error: expect.stringContaining('429: Slow down'),
+    });
     for (const { id } of runs) await server.post(`/api/runs/${id}/cancel`, {});
   });
 

@@ -8,6 +8,8 @@ export interface ConfigSource<Sections> {
   readonly path: string;
   /** Returns the same object until the file changes. */
   current(): Sections;
+  /** If the last call of `current` found the file invalid, this says why. */
+  readonly rejectedEdit?: string | undefined;
 }
 
 export const configUrlSchema = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });

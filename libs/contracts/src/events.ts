@@ -86,7 +86,12 @@ export const eventSchema = z.discriminatedUnion('type', [
     continues: z.literal(true).optional(),
   }),
   // The attempt has given up its worker for a while. It goes on from its last recorded call, under the same number.
-  defineEvent('node.suspended', { ...attemptFields, delay_ms: z.int(), message: z.string() }),
+  defineEvent('node.suspended', {
+    ...attemptFields,
+    error_code: failureCodeSchema,
+    delay_ms: z.int(),
+    message: z.string(),
+  }),
   defineEvent('node.blocked', { ...nodeFields, signal: z.string().optional(), until: timeSchema.nullable() }),
   // Only for a loop that has an `output`: what that gave for one iteration.
   defineEvent('node.iterated', { ...nodeFields, index: z.int(), output: jsonSchema }),

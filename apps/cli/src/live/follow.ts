@@ -116,8 +116,12 @@ class RunFollower {
 }
 
 export function formatRunSummary(run: Run): string {
+  const { unpriced_calls: count } = run;
+  // A cost of null already says that no call has a price.
+  const unpriced =
+    count > 0 && run.total_cost_usd !== null ? ` and ${count} unpriced call${count === 1 ? '' : 's'}` : '';
   const tokens =
-    run.total_tokens > 0 ? `, ${run.total_tokens} tokens, ${formatCost(run.total_cost_usd)}` : '';
+    run.total_tokens > 0 ? `, ${run.total_tokens} tokens, ${formatCost(run.total_cost_usd)}${unpriced}` : '';
   const time = run.started_at === null ? '' : ` in ${formatElapsed(run)}`;
   const status = run.finished_at === null ? `is ${run.status}` : `${run.status}${time}`;
   const error = run.error === null ? '' : `: ${sanitize(run.error)}`;

@@ -33,3 +33,14 @@ test('a wait for a provider is printed once, with its reason', () => {
     [expect.stringMatching(/^ask +waiting .* Trying again in 20s\n$/)],
   ]);
 });
+
+test('a fallback is printed with the error that led to it', () => {
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  const display = new ProgressDisplay();
+  const report = (type, fields) => display.onEvent('', { type, payload: { node_id: 'ask', ...fields } }, 0);
+  report('node.started');
+  report('model.called', { model: 'a/m', error: 'a/m sent nothing for 5m', cost_usd: null });
+  report('model.started', { model: 'b/m' });
+  expect(write.mock.lastCall[0]).toContain('Asking b/m, as a/m sent nothing for 5m');
+});

@@ -11,6 +11,8 @@ interface Row {
   /** Undefined until the node has called a model, and null if its calls have no price. */
   cost: number | null | undefined;
   note: string;
+  /** The node's last request, if that failed. */
+  failedCall?: { model: string; error: string } | undefined;
 }
 
 /**
@@ -55,10 +57,17 @@ export class ProgressDisplay {
     if (type === 'node.started') {
       row.startedAt ??= at;
       setStatus('running');
-    } else if (type === 'model.called')
+    } else if (type === 'model.called') {
+      const { model, error } = payload;
+      row.failedCall = error === undefined ? undefined : { model, error };
       row.cost = payload.cost_usd === null && !row.cost ? null : (row.cost ?? 0) + (payload.cost_usd ?? 0);
-    else if (type === 'model.waiting') setStatus('waiting', payload.message);
-    else if (type === 'model.started') Object.assign(row, { status: 'running', note: '' });
+    } else if (type === 'model.waiting') setStatus('waiting', payload.message);
+    else if (type === 'model.started') {
+      const { failedCall } = row;
+      if (failedCall && failedCall.model !== payload.model)
+        setStatus('running', `Asking ${payload.model}, as ${failedCall.error}`);
+      else Object.assign(row, { status: 'running', note: '' });
+    }
     // A suspension for a busy provider has just been shown as a wait.
     else if (type === 'node.suspended' && row.note !== payload.message) setStatus('waiting', payload.message);
     else if (type === 'node.stream.delta') row.note = (row.note + payload.text).slice(-40);

@@ -109,10 +109,15 @@ export function failAttempt(
 }
 
 /** Lets an attempt wait without a worker, and perhaps without a slot. Its timer starts it again. */
-function suspendAttempt(context: EngineContext, node: NodeState, delayMs: number, message: string): void {
+function suspendAttempt(
+  context: EngineContext,
+  node: NodeState,
+  { code, message }: Failure,
+  delayMs: number,
+): void {
   context.emit(node.run, {
     type: 'node.suspended',
-    payload: { node_id: node.id, attempt: node.attempt, delay_ms: delayMs, message },
+    payload: { node_id: node.id, attempt: node.attempt, error_code: code, delay_ms: delayMs, message },
   });
   context.setNodeTimer(node);
 }
@@ -128,9 +133,9 @@ export function endAttempt(
   extraFields: CompletionFields = {},
 ): void {
   if ('failure' in checked) {
-    const { message, details } = checked.failure;
+    const { details } = checked.failure;
     if (details.suspendMs === undefined) return failAttempt(context, node, checked.failure, checked);
-    return suspendAttempt(context, node, details.suspendMs, message);
+    return suspendAttempt(context, node, checked.failure, details.suspendMs);
   }
   const { output, exit, assertions } = checked;
   context.emit(node.run, {

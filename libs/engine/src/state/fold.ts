@@ -136,6 +136,7 @@ function applyToNode(node: NodeState, event: NodeEvent): void {
     case 'node.suspended':
       setStatus(node, 'retrying', at);
       suspendClock(node, payload.delay_ms, at);
+      node.failure = { code: payload.error_code, message: payload.message };
       break;
     case 'node.blocked':
       setStatus(node, 'paused', at);

@@ -114,7 +114,9 @@ export async function checkSetup(
   const hasPython = blocks.some((block) => block.type === 'code' && block.language === 'python');
 
   checklist.add('Settings', 'ok', [gateways.configPath, ...describeVariables(settings)].join('\n'));
-  checkProxies(checklist, settings.environment, gateways.config.current());
+  const config = gateways.config.current();
+  if (gateways.config.rejectedEdit) checklist.add('Settings', 'fault', gateways.config.rejectedEdit);
+  checkProxies(checklist, settings.environment, config);
   if (sandbox.warning) checklist.add('Sandbox', hasAgent ? 'fault' : 'warning', sandbox.warning);
   else checklist.add('Sandbox', 'ok', 'bubblewrap');
   await checkScriptLimits(checklist, settings, sandbox);

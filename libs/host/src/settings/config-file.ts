@@ -33,6 +33,7 @@ function parseConfig(path: string): ExecutionConfig {
 export class ConfigFile implements ConfigSource<ExecutionConfig> {
   private fingerprint: string | undefined;
   private config: ExecutionConfig;
+  rejectedEdit: string | undefined;
 
   constructor(
     readonly path: string,
@@ -49,10 +50,12 @@ export class ConfigFile implements ConfigSource<ExecutionConfig> {
     const fingerprint = this.readFingerprint();
     if (fingerprint === this.fingerprint) return this.config;
     this.fingerprint = fingerprint;
+    this.rejectedEdit = undefined;
     try {
       this.config = fingerprint ? parseConfig(this.path) : {};
     } catch (error) {
-      this.log.warn(`The settings stay as they were: ${messageOf(error)}`);
+      this.rejectedEdit = `The settings stay as they were: ${messageOf(error)}`;
+      this.log.warn(this.rejectedEdit);
     }
     return this.config;
   }

@@ -65,7 +65,8 @@ function describeInvalidValue(issue: z.core.$ZodIssue, value: Json): string {
 /** Returns the keys that a schema allows in the nested map at `path`. */
 function keysAt(schema: unknown, path: PropertyKey[]): string[] {
   const [first, ...rest] = path;
-  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) return keysAt(schema.unwrap(), path);
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodNullable || schema instanceof z.ZodDefault)
+    return keysAt(schema.unwrap(), path);
   if (schema instanceof z.ZodRecord) return keysAt(schema.valueType, rest);
   if (!(schema instanceof z.ZodObject)) return [];
   return first === undefined ? Object.keys(schema.shape) : keysAt(schema.shape[String(first)], rest);

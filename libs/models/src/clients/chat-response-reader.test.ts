@@ -118,6 +118,14 @@ describe('an answer that fails', () => {
   });
 });
 
+test('a web page is named as such, and is not billed', async () => {
+  expect(await read('<!DOCTYPE html>\n<title>Sign in</title>')).toMatchObject({
+    code: 'provider_rejected',
+    message: expect.stringContaining('answered with a web page'),
+    isBilled: false,
+  });
+});
+
 describe('without a finish reason', () => {
   test.each([
     ['usage', DONE],

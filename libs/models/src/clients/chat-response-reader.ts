@@ -113,9 +113,17 @@ export class ChatResponseReader {
     if (newText) this.onText(newText);
   }
 
-  /** Throws if the lines that were not part of any event hold an error. */
+  /** Throws if the lines that were not part of any event hold an error, or a web page. */
   private checkStrayText(): void {
     const { strayText } = this.decoder;
+    const { name, provider } = this.endpoint;
+    if (this.answer.size === 0 && /^\s*<(!doctype )?html/i.test(strayText)) {
+      this.wasRejected = true;
+      throw new Failure(
+        'provider_rejected',
+        `${name} answered with a web page, such as a sign-in form; check ${provider.urlSetting}`,
+      );
+    }
     if (ERROR_FIELD.test(strayText) || (this.finishReason === undefined && ERROR_KEY.test(strayText)))
       throw this.toFailure(strayText.replace(ERROR_FIELD, ''));
   }

@@ -1,12 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { EventEmitter, once } from 'node:events';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { BillingServer } from '../../../../test/support/billing-server.js';
 import { buildChatRequest } from './chat-request.js';
 import { withPromptCache } from './prompt-cache.js';
 import { completeWithSdk } from './sdk-client.js';
 
-const HOOKS = { signal: new AbortController().signal, onAccepted() {}, onDelta() {}, onUsage() {} };
+const HOOKS = {
+  signal: new AbortController().signal,
+  onActivity() {},
+  onAccepted() {},
+  onDelta() {},
+  onUsage() {},
+};
 const TOOLS = [{ name: 'find', description: 'Finds. '.repeat(1000), parameters: { type: 'object' } }];
 const DONE = [{ type: 'text', text: 'Done' }];
 
@@ -100,19 +105,13 @@ test('a refused request is neither a repeat nor a write', async () => {
   expect(cacheUse()).toEqual(['none', 'write']);
 });
 
-test('of the calls that are made at once, only one pays for the write', async () => {
-  const arrivals = new EventEmitter();
-  server.reply = async () => {
-    if (arrivals.listenerCount('all') === 2) arrivals.emit('all');
-    else await once(arrivals, 'all');
-    return DONE;
-  };
-  const waves = [];
-  for (const wave of [1, 2, 3]) {
-    await Promise.all([1, 2, 3].map((item) => ask([system, user(`${wave}.${item}`)])));
-    waves.push(cacheUse().slice(-3).toSorted().join(' '));
-  }
-  expect(waves).toEqual(['none none none', 'none none write', 'read read read']);
+test.each([
+  ['without tools', [], ['none', 'write']],
+  ['with tools', TOOLS, ['write', 'read']],
+])('of the calls %s that are made at once, one writes the system prompt', async (_what, tools, firstTwo) => {
+  await Promise.all([1, 2, 3, 4, 5].map((item) => ask([system, user(`Item ${item}`)], { tools })));
+  const uses = server.bills.map(({ read, write }) => (read ? 'read' : write ? 'write' : 'none'));
+  expect(uses.toSorted()).toEqual([...firstTwo, 'read', 'read', 'read'].toSorted());
 });
 
 test('the option cache_control turns the breakpoints off', async () => {

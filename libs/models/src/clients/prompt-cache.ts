@@ -1,10 +1,11 @@
 // Decides where a request to Claude gets cache breakpoints. Anthropic caches the prompt up to each breakpoint, in the
 // order tools, system prompt, messages. A write costs a quarter more than plain input, and a read costs a tenth.
 
-import { LRUCache } from 'lru-cache';
 import { type ModelAnswer, hashOf } from '#contracts';
 import type { CacheBreakpoints, CompletionHooks, CompletionRequest } from '../completion/completion.js';
 import type { Endpoint } from '../http/provider-request.js';
+import { sleep, withAbortController } from '../limits/waiting.js';
+import { PrefixTracker } from './prefix-tracker.js';
 import { claudeVersionOf } from './reasoning.js';
 import { optionsFor } from './request-options.js';
 
@@ -14,12 +15,11 @@ type Client = (
   hooks: CompletionHooks,
 ) => Promise<ModelAnswer>;
 
-const CACHE_LIFETIME_MS = 5 * 60_000;
+/** Anthropic caches no prefix of fewer than 1,024 tokens, so there is no write to wait for. */
+const MIN_CACHED_LENGTH = 4096;
+const MAX_WRITE_WAIT_MS = 5000;
 
-/** The prefixes that a provider accepted within its cache's lifetime, by hash, and whether they had a breakpoint. */
-const recentPrefixes = new LRUCache<string, 'sent' | 'cached'>({ max: 10_000, ttl: CACHE_LIFETIME_MS });
-/** The prefixes that a request is writing. None can be read until its answer begins, so others would only pay again. */
-const prefixesBeingWritten = new Set<string>();
+const prefixes = new PrefixTracker();
 
 function takesBreakpoints({ id, provider }: Endpoint): boolean {
   if (provider.type === 'anthropic') return true;
@@ -39,40 +39,69 @@ function toolLoopBreakpoints({ messages }: CompletionRequest): CacheBreakpoints 
   return { tools: true, messages: [system, previousEnd, messages.length - 1].filter((index) => index >= 0) };
 }
 
-/** Sends a request without tools. Its system prompt and its whole prompt get a breakpoint only once they repeat. */
-async function sendMarkingRepeats(
+/** A start of a prompt that other requests may share. `index` is that of its last message. */
+interface Prefix {
+  index: number;
+  hash: string;
+  isLong: boolean;
+}
+
+/** Lists the tools with the system prompt, and for a request without tools also the whole prompt. */
+function listSharedPrefixes(
+  endpoint: Endpoint,
+  { messages, tools, schema, settings }: CompletionRequest,
+): Prefix[] {
+  const systemIndex = messages[0]?.role === 'system' ? 0 : -1;
+  const ends =
+    tools.length > 0 ? [systemIndex] : [systemIndex, messages.length - 1].filter((index) => index >= 0);
+  return ends.map((index) => {
+    const content = JSON.stringify([tools, messages.slice(0, index + 1)]);
+    const hash = hashOf([endpoint.name, endpoint.provider.baseUrl, schema, settings?.reasoning, content]);
+    return { index, hash, isLong: content.length >= MIN_CACHED_LENGTH };
+  });
+}
+
+/**
+ * A request with tools always gets breakpoints. One without gets them only on prefixes that repeat. If another request
+ * is writing a prefix, this one first waits a moment for that, as the items of a parallel loop would otherwise all pay.
+ */
+async function sendWithBreakpoints(
   client: Client,
   endpoint: Endpoint,
   completion: CompletionRequest,
   hooks: CompletionHooks,
 ): Promise<ModelAnswer> {
-  const { messages, schema, settings } = completion;
-  let hash = hashOf([endpoint.name, endpoint.provider.baseUrl, schema, settings?.reasoning]);
-  const prefixes = messages
-    .map((message, index) => {
-      hash = hashOf([hash, message]);
-      const state = recentPrefixes.get(hash);
-      const isWrite = state === 'sent' && !prefixesBeingWritten.has(hash);
-      return { index, hash, isWrite, isMarked: isWrite || state === 'cached' };
-    })
-    .filter(({ index }) => index === messages.length - 1 || (index === 0 && messages[0]?.role === 'system'));
-  const writes = prefixes.filter(({ isWrite }) => isWrite);
-  const marked = prefixes.filter(({ isMarked }) => isMarked).map(({ index }) => index);
-  // A request that was refused does not count, so that its retry is not taken for a repeat.
-  const onAccepted = (): void => {
-    for (const prefix of prefixes)
-      recentPrefixes.set(
-        prefix.hash,
-        prefix.isMarked ? 'cached' : (recentPrefixes.get(prefix.hash) ?? 'sent'),
-      );
-    hooks.onAccepted();
+  const shared = listSharedPrefixes(endpoint, completion);
+  const writes = shared.flatMap(({ hash, isLong }) => (isLong && prefixes.findWrite(hash)) || []);
+  if (writes.length > 0) {
+    // The request's idle timeout is already running.
+    const waitMs = Math.min(MAX_WRITE_WAIT_MS, (endpoint.provider.idleTimeoutMs ?? Infinity) / 2);
+    await withAbortController([hooks.signal, ...writes], ({ signal }) => sleep(waitMs, signal));
+    hooks.onActivity();
+  }
+
+  const hasTools = completion.tools.length > 0;
+  const uses = shared.map(({ index, hash }) => ({
+    index,
+    use: prefixes.begin(hash, { alwaysMark: hasTools }),
+  }));
+  const marked = uses.filter(({ use }) => use.isMarked).map(({ index }) => index);
+  const cacheBreakpoints = hasTools ? toolLoopBreakpoints(completion) : { tools: false, messages: marked };
+  const watchingHooks: CompletionHooks = {
+    ...hooks,
+    onActivity: () => {
+      for (const { use } of uses) use.onAnswerBegun();
+      hooks.onActivity();
+    },
+    onAccepted: () => {
+      for (const { use } of uses) use.onAccepted();
+      hooks.onAccepted();
+    },
   };
-  for (const prefix of writes) prefixesBeingWritten.add(prefix.hash);
   try {
-    const cacheBreakpoints = { tools: false, messages: marked };
-    return await client(endpoint, { ...completion, cacheBreakpoints }, { ...hooks, onAccepted });
+    return await client(endpoint, { ...completion, cacheBreakpoints }, watchingHooks);
   } finally {
-    for (const prefix of writes) prefixesBeingWritten.delete(prefix.hash);
+    for (const { use } of uses) use.end();
   }
 }
 
@@ -82,7 +111,6 @@ export function withPromptCache(client: Client): Client {
     // Whoever sets `cache_control` decides on caching. Further breakpoints could conflict with that one's lifetime.
     const isManual = optionsFor(endpoint, completion.settings).some((fields) => 'cache_control' in fields);
     if (isManual || !takesBreakpoints(endpoint)) return client(endpoint, completion, hooks);
-    if (completion.tools.length === 0) return sendMarkingRepeats(client, endpoint, completion, hooks);
-    return client(endpoint, { ...completion, cacheBreakpoints: toolLoopBreakpoints(completion) }, hooks);
+    return sendWithBreakpoints(client, endpoint, completion, hooks);
   };
 }

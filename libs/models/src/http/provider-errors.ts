@@ -136,6 +136,7 @@ function classifyError(
     : {};
   const providerMessage = [asText(error['message']) || body, asText(raw)].filter(Boolean).join(': ');
   const message = `${prefix}: ${sanitizeProviderMessage(provider, providerMessage)}`;
+  const withRemedy = (remedy: string): string => `${message.replace(/\.$/, '')}; ${remedy}`;
   const retryAfterMs =
     parseRetryAfterMs(headers, Date.now()) ?? parseRetryInfoMs(error) ?? parseMessageDelayMs(providerMessage);
   // OpenRouter's moderation sets `flagged_input`, and its guardrails set `patterns`.
@@ -143,9 +144,9 @@ function classifyError(
     return new Failure('model_refused', message);
   // Google answers an invalid key with status 400.
   if (status === 401 || status === 403 || body.includes('API_KEY_INVALID'))
-    return new Failure('not_configured', `${message}; check ${provider.keySetting}`);
+    return new Failure('not_configured', withRemedy(`check ${provider.keySetting}`));
   const quotaRemedy = findQuotaRemedy(status, body, retryAfterMs);
-  if (quotaRemedy) return new Failure('provider_rejected', `${message}; ${quotaRemedy}`);
+  if (quotaRemedy) return new Failure('provider_rejected', withRemedy(quotaRemedy));
   const isRateLimit =
     status === 429 || status === 402 || headers['x-amzn-errortype']?.startsWith('ThrottlingException');
   if (isRateLimit || status >= 500 || TRANSIENT_CLIENT_STATUSES.includes(status)) {
@@ -160,7 +161,7 @@ function classifyError(
   return new Failure(
     'provider_rejected',
     status === 404 || status < 400
-      ? `${message}; check the model's name and ${provider.urlSetting}`
+      ? withRemedy(`check the model's name and ${provider.urlSetting}`)
       : message,
   );
 }

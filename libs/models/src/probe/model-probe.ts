@@ -8,6 +8,7 @@ import {
   type ToolDescription,
   parseToolArguments,
 } from '../completion/completion.js';
+import { IdleTimer } from '../gateways/idle-timer.js';
 import type { Model } from '../settings/model-resolver.js';
 
 /** Leaves room for a model's reasoning, and with the prompt still fits a context of 4,096 tokens. */
@@ -121,13 +122,19 @@ export class ModelProbe {
     findProblem: (answer: ModelAnswer) => string | undefined,
   ): Promise<ModelAnswer | undefined> {
     this.callCount++;
+    const stall = new AbortController();
+    const idleTimer = new IdleTimer(
+      this.model,
+      { blockTimeoutMs: this.timeLimitMs, hasFallback: false },
+      () => stall.abort(),
+    );
     try {
       const answer = await completeWithModel(
         this.model,
         { messages, schema: SCHEMA, tools, temperature: undefined, maxTokens: MAX_TOKENS },
         {
-          signal: this.signal,
-          onActivity: () => undefined,
+          signal: AbortSignal.any([this.signal, stall.signal]),
+          onActivity: () => idleTimer.onActivity(),
           onAccepted: () => undefined,
           onDelta: () => undefined,
           onUsage: (tokens) => this.usages.push(tokens),
@@ -137,12 +144,16 @@ export class ModelProbe {
       const problem = findProblem(answer);
       this.findings.push({ feature, problem });
       return problem === undefined ? answer : undefined;
-    } catch (error) {
+    } catch (thrown) {
+      const error = idleTimer.failure ?? thrown;
       this.findings.push({ feature, problem: this.explain(error) });
       this.isUnavailable =
         this.signal.aborted ||
-        (error instanceof Failure && ['not_configured', 'network_error', 'rate_limit'].includes(error.code));
+        (error instanceof Failure &&
+          ['not_configured', 'network_error', 'rate_limit', 'timeout'].includes(error.code));
       return undefined;
+    } finally {
+      idleTimer.stop();
     }
   }
 

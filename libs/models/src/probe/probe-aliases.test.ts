@@ -9,6 +9,7 @@ beforeEach(() => void (server.calls.length = 0));
 
 const KEY = 'sk-probe-77d1';
 const providers = {
+  impatient: { type: 'openai-compatible', base_url: server.url, idle_timeout: 50 },
   local: { type: 'openai-compatible', base_url: server.url, api_key_env: 'OPENAI_API_KEY' },
 };
 const prices = { 'local/m': { input: 1, output: 10 } };
@@ -102,6 +103,12 @@ test.each([
 ])('a %i ends the probe after one call', async (status, pattern) => {
   expect(await probe((call) => call.refuse(status, `no ${KEY}`))).toEqual([check('fault', pattern)]);
   expect(server.calls).toHaveLength(1);
+});
+
+test('a silent model is cut off by its idle_timeout', async () => {
+  expect(await probe(() => undefined, { model: 'impatient/m' })).toEqual([
+    check('fault', /sent nothing for 50ms/),
+  ]);
 });
 
 test('a silent model is cut off at the time limit', async () => {

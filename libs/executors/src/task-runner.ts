@@ -20,8 +20,8 @@ export function isSelfContained({ task, moderate }: ExecuteCommand): boolean {
   return task.type === 'javascript' && !moderate;
 }
 
-/** Whether an attempt only calls a model. Its executor then waits for the disk itself, while the worker gets ready. */
-function isPlainModelCall({ task, moderate }: ExecuteCommand): boolean {
+/** Whether an attempt only calls a model. It then waits for the disk only once, just before its request. */
+export function isPlainModelCall({ task, moderate }: ExecuteCommand): boolean {
   return task.type === 'llm' && task.tools.length === 0 && !moderate;
 }
 

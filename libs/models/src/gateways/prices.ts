@@ -71,3 +71,13 @@ export async function findCostFunction({ id, provider, price }: Model): Promise<
   listPriceCache.set(key, costFunction);
   return costFunction;
 }
+
+/** Each request asks this, and looking a price up in the list is slow. */
+const freeByCostFunction = new WeakMap<CostFunction, boolean>();
+
+export function isFree(costOf: CostFunction): boolean {
+  const free =
+    freeByCostFunction.get(costOf) ?? costOf({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) === 0;
+  freeByCostFunction.set(costOf, free);
+  return free;
+}

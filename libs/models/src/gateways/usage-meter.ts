@@ -1,7 +1,7 @@
 import { type Spend, roundUsd } from '#contracts';
 import type { TokenCount } from '../completion/completion.js';
 import type { CallRecord } from './call-hooks.js';
-import type { CostFunction } from './prices.js';
+import { type CostFunction, isFree } from './prices.js';
 
 const CHARACTERS_PER_TOKEN = 4;
 
@@ -25,7 +25,7 @@ export class UsageMeter {
   }
 
   get isFree(): boolean {
-    return this.costOf?.({ input: 1, cacheRead: 0, cacheWrite: 0, output: 1 }) === 0;
+    return this.costOf !== undefined && isFree(this.costOf);
   }
 
   /** Estimates the request from its prompt's length, if its answer has so many tokens. */

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { type ConfigSource, Failure, type JsonObject, getOwn, catchFailure } from '#contracts';
 import { didYouMean } from '#language';
 import { ProxyServer, findProxy } from '../http/proxy-server.js';
@@ -66,6 +67,9 @@ const UNSAFE_IN_PATH = /[?#%\\\s\p{Cc}]|(^|\/)\.*(\/|$)/u;
  * It reads the current configuration on every call.
  */
 export class ModelResolver {
+  /** The models that were resolved under one version of config.yaml, by name. */
+  private cache: { config: ModelConfig; models: LRUCache<string, Model> } | undefined;
+
   constructor(
     private readonly settings: ModelSettings,
     private readonly config: ConfigSource<ModelConfig>,
@@ -75,7 +79,7 @@ export class ModelResolver {
   resolve(name: string): Model[] {
     const config = this.config.current();
     const models = this.expandAlias(name, config).map((each) =>
-      catchFailure(() => this.resolveModel(each, config)),
+      catchFailure(() => this.resolveCached(each, config)),
     );
     const usable = models.filter((model): model is Model => !(model instanceof Failure));
     if (usable.length > 0) return usable;
@@ -146,6 +150,15 @@ export class ModelResolver {
       didYouMean(target, Object.keys(config.models ?? {})) ||
       `; write provider/model, or add it under "models" in ${this.config.path}`;
     throw notConfigured(`unknown model alias "${target}"${hint}`);
+  }
+
+  private resolveCached(name: string, config: ModelConfig): Model {
+    if (this.cache?.config !== config) this.cache = { config, models: new LRUCache({ max: 500 }) };
+    const { models } = this.cache;
+    const model = models.get(name) ?? this.resolveModel(name, config);
+    // Credentials may come from a file, which can be replaced at any time.
+    if (!model.provider?.credentials) models.set(name, model);
+    return model;
   }
 
   private resolveModel(name: string, config: ModelConfig): Model {

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Command, NodeState } from '#engine';
-import { type ExecuteCommand, type TaskRunner, isSelfContained } from '#executors';
+import { type ExecuteCommand, type TaskRunner, isPlainModelCall, isSelfContained } from '#executors';
 import type { CallPolicy } from '#models';
 import { BudgetReservations } from './budget-reservations.js';
 import type { TreeDriver } from './tree-driver.js';
@@ -22,6 +22,13 @@ interface ActiveAttempt {
 
 function nodeKey({ runId, nodeId }: { runId: string; nodeId: string }): string {
   return `${runId}:${nodeId}`;
+}
+
+/** How long the write of an attempt's start or end may be delayed. */
+function writeDelayMsOf(command: ExecuteCommand): number {
+  if (isSelfContained(command)) return SELF_CONTAINED_WRITE_DELAY_MS;
+  // In a chain of model calls, one block's end then shares a commit with the next one's `model.started`.
+  return isPlainModelCall(command) ? OBSERVATION_WRITE_DELAY_MS : 0;
 }
 
 function callPolicyOf({ block, conversation, dueAt }: NodeState): CallPolicy {
@@ -133,7 +140,7 @@ export class Attempts {
     const { attemptRef, task } = command;
     // Libraries leave an abort listener behind for each call of a tool loop, which would make Node warn of a leak.
     if ('tools' in task) setMaxListeners(0, signal);
-    const writeDelayMs = isSelfContained(command) ? SELF_CONTAINED_WRITE_DELAY_MS : 0;
+    const writeDelayMs = writeDelayMsOf(command);
 
     driver.send({ type: 'attemptStarted', attemptRef }, writeDelayMs);
     const node = driver.machine.node(attemptRef);

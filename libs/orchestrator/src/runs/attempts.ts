@@ -57,7 +57,7 @@ export class Attempts {
   constructor(
     private readonly driver: Pick<
       TreeDriver,
-      'rootId' | 'machine' | 'values' | 'send' | 'sendWhenLoaded' | 'durable'
+      'rootId' | 'machine' | 'values' | 'send' | 'sendWhenLoaded' | 'durable' | 'whenSubmitted'
     >,
     private readonly runner: AttemptRunner,
     private readonly affinity: string,
@@ -171,5 +171,7 @@ export class Attempts {
       budget: this.reservations.forNode(node),
     });
     await driver.sendWhenLoaded({ type: 'attemptEnded', attemptRef, outcome }, writeDelayMs);
+    // The attempt keeps its place until then, so that a crash repeats no more calls than may run at once.
+    if (isPlainModelCall(command)) await driver.whenSubmitted();
   }
 }

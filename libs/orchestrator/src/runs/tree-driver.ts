@@ -165,6 +165,11 @@ export class TreeDriver {
     if (this.state.name === 'stopped') throw this.state.error;
   }
 
+  /** Resolves when everything that has happened so far is on its way to the disk. */
+  whenSubmitted(): Promise<void> {
+    return this.writes.whenSubmitted();
+  }
+
   /** Called for each write to the tree in a cluster. A newer epoch means that another server has taken the tree. */
   checkEpoch(epoch: number): void {
     if (epoch > this.writes.epoch) this.fail(new SupersededError());

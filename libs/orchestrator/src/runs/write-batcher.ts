@@ -25,6 +25,7 @@ interface WriteBatcherOptions {
 export class WriteBatcher {
   private nextEpoch: number;
   private delayed: { at: number; timer: NodeJS.Timeout } | undefined;
+  private readonly onSubmitted: (() => void)[] = [];
   private lastWrite = Promise.resolve();
   private writesInFlight = 0;
   /** The last write has not collected its changes yet, so new changes need no write of their own. */
@@ -59,7 +60,13 @@ export class WriteBatcher {
     this.delayed = undefined;
     if (!this.isClosed && !this.isCollecting && this.options.machine.hasChanges)
       this.lastWrite = this.submit();
+    for (const resolve of this.onSubmitted.splice(0)) resolve();
     return this.lastWrite;
+  }
+
+  /** Resolves when no write is delayed any more. Unlike `write`, it does not hasten one. */
+  whenSubmitted(): Promise<void> {
+    return this.delayed ? new Promise((resolve) => this.onSubmitted.push(resolve)) : Promise.resolve();
   }
 
   /** Submits no more writes. One that is already submitted is still made. */

@@ -1,4 +1,4 @@
-// For tests of `ModelGateway` under fake timers.
+// For tests of `ModelGateway`. `setUp`, `finish` and `loop` need fake timers.
 
 import { vi } from 'vitest';
 import { Failure } from '#contracts';
@@ -7,6 +7,18 @@ import { MemoryLimitLedger, ModelGateway, ModelResolver, modelConfigSchema } fro
 export const SECOND = 1000;
 export const MINUTE = 60_000;
 export const OK = { text: 'ok', truncated: false };
+export const NO_BUDGET = {
+  findError: () => undefined,
+  reserve: () => Promise.resolve({ settle: () => undefined }),
+};
+/** The policy of a first call that does not wait for a busy provider. */
+export const NO_WAITING = {
+  waitsOutThrottling: false,
+  timeoutMs: 10 * MINUTE,
+  stalledModels: [],
+  retryTimes: {},
+  throttledMs: 0,
+};
 export const after = (ms, value) => new Promise((resolve) => setTimeout(resolve, ms, value));
 export const refuse = (retryAfterMs, code = 'rate_limit') =>
   after(5).then(() => Promise.reject(new Failure(code, 'it is busy', { throttled: true, retryAfterMs })));
@@ -42,7 +54,7 @@ export function setUp(provider, settings = {}) {
       },
       treeId,
       maxTokens,
-      budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
+      budget: NO_BUDGET,
       policy: () => ({
         waitsOutThrottling: true,
         throttledMs,

@@ -3,3 +3,4 @@
 export { FairQueue, type Turn } from './fair-queue.js';
 export { FairSemaphore } from './fair-semaphore.js';
 export { LinkedQueue } from './linked-queue.js';
+export { Waiters } from './waiters.js';

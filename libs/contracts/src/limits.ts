@@ -63,3 +63,6 @@ export function formatBytes(bytes: number): string {
   if (bytes % MIB === 0) return `${bytes / MIB} MiB`;
   return bytes % KIB === 0 ? `${bytes / KIB} KiB` : `${bytes} bytes`;
 }
+
+/** `setTimeout` fires at once if it is given a longer delay. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;

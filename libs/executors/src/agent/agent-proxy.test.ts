@@ -3,6 +3,7 @@ import { request } from 'node:http';
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Failure } from '#contracts';
 import { MemoryLimitLedger, ModelGateway, ModelResolver } from '#models';
+import { NO_BUDGET, NO_WAITING } from '../../../../test/gateway-fixtures.js';
 import { AnthropicServer, formatEvents } from '../../../../test/support/anthropic-server.js';
 import { AgentProxy } from './agent-proxy.js';
 
@@ -49,14 +50,8 @@ async function startProxy({
       observe: ({ type, payload }) => type === 'model.called' && calls.push(payload),
       durable: async () => calls.length > 0 && writeAnswer?.(),
       findRecordedAnswer: async (hash) => calls.findLast((call) => call.answer && call.request_hash === hash),
-      callPolicy: () => ({
-        waitsOutThrottling: false,
-        timeoutMs: 600_000,
-        stalledModels: [],
-        retryTimes: {},
-        throttledMs: 0,
-      }),
-      budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
+      callPolicy: () => NO_WAITING,
+      budget: NO_BUDGET,
     },
     models: new ModelGateway(resolver, new MemoryLimitLedger()),
     hasFallback: model === 'both',

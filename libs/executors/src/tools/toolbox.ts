@@ -1,11 +1,17 @@
-import { Failure, type JsonObject, LIMITS, asText, isJsonObject, findJsonError, parseJson } from '#contracts';
+import {
+  Failure,
+  type JsonObject,
+  LIMITS,
+  MAX_TIMER_MS,
+  asText,
+  isJsonObject,
+  findJsonError,
+  parseJson,
+} from '#contracts';
 import { didYouMean, formatDuration } from '#language';
 import type { ToolDescription } from '#models';
 import type { Attempt } from '../executor.js';
 import { type Tool, ToolError } from './tool.js';
-
-/** `setTimeout` fires at once if it is given a longer delay. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function parseArguments(text: string): JsonObject {
   try {

@@ -159,7 +159,7 @@ export async function callAnthropic(
     if (events) events.end();
     else handleEvent(Buffer.concat(chunks).toString());
   } catch (error) {
-    const failure = error instanceof Failure ? error : networkFailure(name, provider, error);
+    const failure = networkFailure(name, provider, error);
     // A request that is throttled inside the stream, before any output, is not billed.
     if (failure.details.throttled && !hasOutput) mayBeBilled = false;
     throw failure;

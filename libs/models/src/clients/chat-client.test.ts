@@ -1,5 +1,6 @@
 import { afterAll, describe, expect, test } from 'vitest';
 import { modelAnswerSchema } from '#contracts';
+import { NO_BUDGET, NO_WAITING } from '../../../../test/gateway-fixtures.js';
 import { ModelServer } from '../../../../test/support/model-server.js';
 import { ModelGateway } from '../gateways/model-gateway.js';
 import { MemoryLimitLedger } from '../limits/memory-limit-ledger.js';
@@ -22,14 +23,8 @@ async function ask(script, { earlier = [], name = 'p/m', signal = new AbortContr
       {
         signal,
         promptLength: () => 0,
-        policy: () => ({
-          waitsOutThrottling: false,
-          timeoutMs: 600_000,
-          stalledModels: [],
-          retryTimes: {},
-          throttledMs: 0,
-        }),
-        budget: { findError: () => undefined, reserve: () => Promise.resolve({ settle: () => undefined }) },
+        policy: () => NO_WAITING,
+        budget: NO_BUDGET,
         recordStart: () => Promise.resolve(),
         recordWait: () => undefined,
         onDelta: () => undefined,

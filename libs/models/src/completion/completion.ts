@@ -1,4 +1,4 @@
-import { type JsonObject, type ModelRequest, type ToolCall, isJsonObject, parseJson } from '#contracts';
+import { type JsonObject, type ModelRequest, type ToolCall, isJsonObject, tryParseJson } from '#contracts';
 import type { RequestSettings } from '#language';
 
 export type Message = ModelRequest['messages'][number];
@@ -74,13 +74,9 @@ export function reportUsage(hooks: CompletionHooks, tokens: TokenCount): void {
  * so anything else becomes `{}`.
  */
 export function parseToolArguments(call: ToolCall): JsonObject {
-  try {
-    const input = parseJson(call.arguments);
-    return isJsonObject(input) ? input : {};
-  } catch {
-    // The tool's result already tells the model that the arguments were not valid JSON.
-    return {};
-  }
+  const input = tryParseJson(call.arguments);
+  // The tool's result already tells the model if the arguments were not valid JSON.
+  return isJsonObject(input) ? input : {};
 }
 
 /** Replaces an empty tool result, which some providers reject, with a placeholder. */

@@ -1,4 +1,4 @@
-import { type Json, type JsonObject, asText, isJsonObject, parseJson } from '#contracts';
+import { type Json, type JsonObject, asText, isJsonObject, tryParseJson } from '#contracts';
 import {
   type Alternative,
   SchemaExpander,
@@ -78,14 +78,11 @@ function asJsonText(schema: JsonObject, type: string, note?: string): GeminiSche
   const what = type === 'any' ? 'text, or any other value written as JSON' : `an ${type}, written as JSON`;
   const decode = (value: Json): Json => {
     if (typeof value !== 'string') return value;
-    try {
-      const parsed = parseJson(value);
-      // Text such as "1.10" would change if it became a number.
-      const isLossless = typeof parsed === 'object' || JSON.stringify(parsed) === value;
-      return (type === 'any' ? isLossless : typeOfValue(parsed) === type) ? parsed : value;
-    } catch {
-      return value;
-    }
+    const parsed = tryParseJson(value);
+    if (parsed === undefined) return value;
+    // Text such as "1.10" would change if it became a number.
+    const isLossless = typeof parsed === 'object' || JSON.stringify(parsed) === value;
+    return (type === 'any' ? isLossless : typeOfValue(parsed) === type) ? parsed : value;
   };
   return { schema: { type: 'string', ...describe(schema, note ? `${what}, ${note}` : what) }, decode };
 }

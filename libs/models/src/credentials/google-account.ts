@@ -116,9 +116,7 @@ class GoogleAccount implements RequestCredentials {
       headers: { 'content-type': 'application/x-www-form-urlencoded' },
       body: new URLSearchParams(form).toString(),
       signal: AbortSignal.timeout(TOKEN_TIMEOUT_MS),
-    }).catch((error: unknown) =>
-      Promise.reject(error instanceof Failure ? error : networkFailure(name, provider, error)),
-    );
+    }).catch((error: unknown) => Promise.reject(networkFailure(name, provider, error)));
     const body = await readText({ ...endpoint, name, provider }, response);
     const errorBody = proxy?.mask(body) ?? body;
     const { statusCode: status = 0 } = response;

@@ -1,10 +1,8 @@
-import { Failure } from '#contracts';
+import { Failure, MAX_TIMER_MS } from '#contracts';
 import { formatDuration } from '#language';
 import type { Model } from '../settings/model-resolver.js';
 
 const DEFAULT_IDLE_MS = 300_000;
-/** `setTimeout` fires at once if it is given a longer delay. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Notices when a provider has sent nothing for too long during one request. Without an `idle_timeout`, five minutes of

@@ -1,4 +1,12 @@
-import { Failure, type Json, type JsonObject, asText, isJsonObject, messageOf, parseJson } from '#contracts';
+import {
+  Failure,
+  type Json,
+  type JsonObject,
+  asText,
+  isJsonObject,
+  messageOf,
+  tryParseJson,
+} from '#contracts';
 import type { Provider } from '../settings/model-resolver.js';
 import { findQuotaRemedy } from './exhausted-quota.js';
 
@@ -99,12 +107,7 @@ export function sanitizeProviderMessage(provider: Provider, message: string): st
  * it under its type, and OpenAI's Responses API may put it in the `response`.
  */
 function extractError(body: string): JsonObject {
-  let value: Json;
-  try {
-    value = parseJson(body);
-  } catch {
-    return {};
-  }
+  const value = tryParseJson(body);
   const outer = Array.isArray(value) ? value[0] : value;
   if (!isJsonObject(outer)) return {};
   const [type, exception] = Object.entries(outer).find(([key]) => key.endsWith('Exception')) ?? [];
@@ -189,8 +192,9 @@ export function streamFailure(name: string, provider: Provider, body: string): F
   return toFailure(`${name} reported an error in mid-answer`, provider, { status, headers: {}, body });
 }
 
-/** Builds the `Failure` for a connection that failed, with the message of the error's root cause. */
+/** Builds the `Failure` for a connection that failed, with the message of the error's root cause. A `Failure` stays as it is. */
 export function networkFailure(name: string, provider: Provider, error: unknown): Failure {
+  if (error instanceof Failure) return error;
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
   // A host name with several addresses fails once for each, in an `AggregateError` without a message.

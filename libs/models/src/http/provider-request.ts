@@ -24,7 +24,7 @@ export function readChunks(
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
-      reject(error instanceof Failure ? error : networkFailure(name, provider, error));
+      reject(networkFailure(name, provider, error));
       response.off('data', receive).destroy();
     };
     const receive = (chunk: Buffer): void => {
@@ -77,9 +77,7 @@ export async function postJson(
     signal,
     onActivity,
     proxy: provider.proxy,
-  }).catch((error: unknown) =>
-    Promise.reject(error instanceof Failure ? error : networkFailure(name, provider, error)),
-  );
+  }).catch((error: unknown) => Promise.reject(networkFailure(name, provider, error)));
   const { statusCode: status = 0 } = response;
   if (status < 300) return response;
   throw httpFailure(name, provider, {

@@ -1,3 +1,4 @@
+import { Waiters } from '#capacity';
 import type { ModelLimits } from '../settings/config.js';
 import type { LimitLedger, Permit } from './limit-ledger.js';
 import { NO_USAGE, type Usage, correctTokens, countRequest, waitMsFor } from './usage.js';
@@ -5,23 +6,7 @@ import { NO_USAGE, type Usage, correctTokens, countRequest, waitMsFor } from './
 interface Account {
   usage: Usage;
   inFlight: number;
-  /** Each of these makes a waiting `take` look again. */
-  wakers: Set<() => void>;
-}
-
-/** Resolves after `waitMs`, when a permit is released, or when the signal aborts. */
-function waitForChange({ wakers }: Account, waitMs: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const wake = (): void => {
-      clearTimeout(timer);
-      wakers.delete(wake);
-      signal.removeEventListener('abort', wake);
-      resolve();
-    };
-    const timer = waitMs === Infinity ? undefined : setTimeout(wake, waitMs);
-    wakers.add(wake);
-    signal.addEventListener('abort', wake);
-  });
+  waiters: Waiters;
 }
 
 /** The `LimitLedger` of a process that shares its limits with no other. */
@@ -34,14 +19,14 @@ export class MemoryLimitLedger implements LimitLedger {
     estimatedTokens: number,
     signal: AbortSignal,
   ): Promise<Permit | undefined> {
-    const account = this.accounts.get(model) ?? { usage: NO_USAGE, inFlight: 0, wakers: new Set() };
+    const account = this.accounts.get(model) ?? { usage: NO_USAGE, inFlight: 0, waiters: new Waiters() };
     this.accounts.set(model, account);
     const request = { limits, estimatedTokens };
     for (;;) {
       if (signal.aborted) return undefined;
       const waitMs = waitMsFor(account.usage, account.inFlight, request, performance.now());
       if (waitMs === 0) break;
-      await waitForChange(account, waitMs, signal);
+      await account.waiters.wait(signal, waitMs);
     }
 
     const startedAt = performance.now();
@@ -52,7 +37,7 @@ export class MemoryLimitLedger implements LimitLedger {
         const correction = { startedAt, tokens: usedTokens - estimatedTokens };
         account.usage = correctTokens(account.usage, correction, performance.now());
         account.inFlight--;
-        for (const wake of account.wakers) wake();
+        account.waiters.wakeAll();
       },
     };
   }

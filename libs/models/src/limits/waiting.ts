@@ -1,14 +1,8 @@
+import { Waiters } from '#capacity';
+
 /** Resolves after a delay, or at once when the signal aborts. */
 export function sleep(ms: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const wake = (): void => {
-      clearTimeout(timer);
-      signal.removeEventListener('abort', wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, signal.aborted ? 0 : ms);
-    signal.addEventListener('abort', wake);
-  });
+  return new Waiters().wait(signal, ms);
 }
 
 /**

@@ -1,3 +1,4 @@
+import { Waiters } from '#capacity';
 import type { Spend } from '#contracts';
 import { type NodeState, budgetBalances, findBudgetError } from '#engine';
 import type { Block } from '#language';
@@ -41,7 +42,7 @@ function reservedFor({ estimate, history }: CallInFlight, unit: keyof Spend, lim
 export class BudgetReservations {
   private readonly inFlight = new Set<CallInFlight>();
   private readonly histories = new Map<Block, History>();
-  private readonly onSettled = new Set<() => void>();
+  private readonly heldCalls = new Waiters();
 
   forNode(node: NodeState): CallBudget {
     return {
@@ -57,7 +58,7 @@ export class BudgetReservations {
   ): Promise<BudgetReservation | undefined> {
     const owners = budgetBalances(node).map(({ owner }) => owner);
     if (owners.length === 0) return { settle: () => undefined };
-    while (!signal.aborted && this.mustWait(node)) await this.nextSettlement(signal);
+    while (!signal.aborted && this.mustWait(node)) await this.heldCalls.wait(signal);
     if (signal.aborted) return undefined;
 
     const history = (): History => this.histories.get(node.block) ?? NO_HISTORY;
@@ -71,7 +72,7 @@ export class BudgetReservations {
           finalAnswers: finalAnswers + Number(isFinalAnswer),
           dearest: { tokens: Math.max(dearest.tokens, tokens), usd: Math.max(dearest.usd, usd) },
         });
-        for (const wake of this.onSettled) wake();
+        this.heldCalls.wakeAll();
       },
     };
   }
@@ -85,18 +86,6 @@ export class BudgetReservations {
         const reserved = calls.reduce((sum, call) => sum + reservedFor(call, unit, limit[unit]), 0);
         return spent[unit] + reserved >= limit[unit];
       });
-    });
-  }
-
-  private nextSettlement(signal: AbortSignal): Promise<void> {
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        this.onSettled.delete(wake);
-        signal.removeEventListener('abort', wake);
-        resolve();
-      };
-      this.onSettled.add(wake);
-      signal.addEventListener('abort', wake);
     });
   }
 }
